@@ -1,0 +1,22 @@
+"""Gravity reduction for xarray. Importing this package registers the accessor ``ds.gba``.
+
+The names below are the public interface. The subpackages are not part of it.
+"""
+
+from gba_xr._errors import GravityWarning, InputError
+from gba_xr._version import __version__
+from gba_xr.accessor import GravityAccessor, datum_surfaces
+from gba_xr.io.grids import open_grid
+from gba_xr.io.stations import open_stations
+from gba_xr.physics.standard import Standard
+
+__all__ = [
+    "GravityAccessor",
+    "GravityWarning",
+    "InputError",
+    "Standard",
+    "__version__",
+    "datum_surfaces",
+    "open_grid",
+    "open_stations",
+]

@@ -1,0 +1,49 @@
+"""Progress bars for long work, shown only where a person is watching."""
+
+import sys
+from typing import Any
+
+import dask
+from tqdm import tqdm
+
+#: Work that ends sooner than this, in seconds, shows no bar.
+_PATIENCE = 2.0
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _compute_locally(collection: Any, label: str, **options: Any) -> Any:
+    with tqdm(desc=label, unit="task", delay=_PATIENCE, leave=False, disable=not _is_watched()) as bar:
+
+        def start(_: Any, state: dict[str, Any]) -> None:
+            bar.total = len(state["ready"]) + len(state["waiting"])
+
+        # Passed to this one call: a registered callback would also see other threads' work.
+        callbacks = [(None, start, None, lambda *_: bar.update(), None)]
+        return collection.compute(callbacks=callbacks, **options)
+
+
+def compute_here(collection: Any, label: str) -> Any:
+    """Compute on this machine's cores, whatever scheduler is set."""
+    return _compute_locally(collection, label, scheduler="threads", optimize_graph=False)
+
+
+def compute_with_progress(collection: Any, label: str) -> Any:
+    """Compute on the active scheduler, which is the distributed Client if there is one."""
+    client = _active_client()
+    if client is None:
+        return _compute_locally(collection, label)
+    from distributed import progress
+
+    future = client.compute(collection)
+    if _is_watched():
+        progress(future)
+    return future.result()
+
+
+def _active_client() -> Any:
+    scheduler = dask.base.get_scheduler()
+    client = getattr(scheduler, "__self__", None)
+    return client if hasattr(client, "scheduler_info") else None

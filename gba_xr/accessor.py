@@ -1,0 +1,387 @@
+"""``ds.gba``: signatures and docstrings that delegate."""
+
+import html
+import os
+from typing import Any
+
+import xarray as xr
+
+from gba_xr.dataset.outputs import remembering
+from gba_xr.dataset.survey import Survey
+from gba_xr.io.grids import as_dems, as_geoid, as_grid
+from gba_xr.io.writing import write
+from gba_xr.physics.constants import CAP_RADIUS, CRUST_DENSITY, WATER_DENSITY
+from gba_xr.physics.standard import Standard
+from gba_xr.reduction import checks, reduce, steps
+from gba_xr.reduction.quantities import Reduction
+from gba_xr.reduction.summary import summary
+from gba_xr.terrain.assign import assign_terrain
+
+Density = float | xr.DataArray
+Datum = str | float | xr.DataArray
+
+
+@xr.register_dataset_accessor("gba")
+class GravityAccessor:
+    """Gravity reduction of a Dataset of stations or of a grid, as ``ds.gba``.
+
+    Gravity is in mGal, lengths in metres and densities in kg/m³. No method changes its input. If an input is
+    backed by dask, so is the result. These arguments mean the same wherever they appear:
+
+    standard : Standard or str
+        The conventions; see :class:`gba_xr.Standard`.
+    density : float or DataArray
+        The density of the topography.
+    datum : str, float or DataArray
+        The level Hd of the anomaly: metres above the geoid, or ``"geoid"``, ``"ellipsoid"``, ``"hd0"``,
+        ``"hd1"`` or ``"hd2"``.
+    vgg_anomaly : float or DataArray
+        The anomaly Δβ of the vertical gravity gradient, mGal/m.
+    """
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    def __repr__(self) -> str:
+        return summary(self._dataset)
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
+
+    # Steps
+
+    def assign_geoid(self, geoid: Any) -> xr.Dataset:
+        """Add ``geoid_height``, the height N of the geoid above the ellipsoid.
+
+        Parameters
+        ----------
+        geoid : float, DataArray, path or str
+            A number in metres, a grid, a file, or the name of an installed PROJ grid such as ``"egm96_15"``.
+            A grid is interpolated bilinearly.
+
+        Examples
+        --------
+        >>> float(survey.gba.assign_geoid(-31.0).geoid_height)
+        -31.0
+        """
+        geoid = as_geoid(geoid)
+        return remembering(steps.assign_geoid(self._dataset, geoid), self._dataset, geoid)
+
+    def assign_terrain(
+        self,
+        dem: Any,
+        *,
+        radius: float = CAP_RADIUS,
+        inner_radius: float = 0.0,
+        method: str = "smooth",
+        station_height: str = "ground",
+        sea: Any = "auto",
+        water_density: float = WATER_DENSITY,
+        fill_voids: float | None = None,
+        dem_datum: str = "geoid",
+    ) -> xr.Dataset:
+        """Compute terrain corrections on a curved Earth.
+
+        Adds ``unit_terrain_correction`` (mGal per kg/m³), ``water_correction`` (mGal), ``dem_height``,
+        ``rim_height``, ``dem_coverage`` and ``flags``. A grid of anomalies without heights also gets ``height``.
+        Chunked coordinates are computed at once, since the graph depends on them. So is the range of the geoid,
+        where an ellipsoidal DEM may hold sea.
+
+        Parameters
+        ----------
+        dem : DataArray, path, or list of them
+            In any CRS. With several, the finest that has a value counts at each place.
+        radius, inner_radius : float
+            The zone around each station, m.
+        method : {"smooth", "blocks", "exact"}
+            The bilinear surface through the cell centres; flat-topped cells; or those same cells, each as a
+            prism through Harmonica, which is a slow check.
+        station_height : {"ground", "given", "dem"}
+            Bend the DEM to meet the station; bend nothing (aircraft, towers, boreholes); or compute at the
+            DEM's height.
+        sea : "auto", bool or DataArray
+            Which cells below zero hold water: all, none, or those of a boolean mask. ``"auto"`` is True, except
+            for a station that stands on ground below sea level.
+        water_density : float
+            kg/m³.
+        fill_voids : float, optional
+            The height of voids, m. Without it they add nothing and lower ``dem_coverage``.
+        dem_datum : {"geoid", "ellipsoid"}
+            What the DEM's heights are above.
+
+        Examples
+        --------
+        >>> with_terrain = survey.gba.assign_terrain(dem, radius=5000)
+        >>> with_terrain.unit_terrain_correction.attrs["radius"]
+        5000
+        """
+        dems, sea = as_dems(dem), sea if isinstance(sea, str) and sea == "auto" else as_grid(sea)
+        result = assign_terrain(
+            self._dataset, dems, radius=radius, inner_radius=inner_radius, method=method,
+            station_height=station_height, sea=sea, water_density=water_density, fill_voids=fill_voids,
+            dem_datum=dem_datum,
+        )  # fmt: skip
+        return checks.checked(remembering(result, self._dataset, sea, *dems))
+
+    def assign_terrain_correction(self, name_or_values: Any, *, density: Density, add: bool = False) -> xr.Dataset:
+        """Take terrain corrections that were made elsewhere.
+
+        Parameters
+        ----------
+        name_or_values : str, array or DataArray
+            The corrections in mGal, or the name of the variable that holds them.
+        density : float or DataArray
+            The density that they were made with.
+        add : bool
+            Add them to the corrections already there, such as inner zones from the field to those of a DEM.
+
+        Examples
+        --------
+        >>> taken = survey.gba.assign_terrain_correction(1.335, density=2670)
+        >>> float(taken.gba.terrain_correction(density=2000))
+        1.0
+        """
+        return remembering(steps.assign_terrain_correction(self._dataset, name_or_values, density, add), self._dataset)
+
+    def reduce(
+        self,
+        dem: Any = None,
+        *,
+        geoid: Any = None,
+        density: Any = CRUST_DENSITY,
+        datum: Datum = "geoid",
+        standard: Standard | str = "default",
+        vgg_anomaly: float | xr.DataArray = 0.0,
+        **terrain_options: Any,
+    ) -> xr.Dataset:
+        """The input with every quantity that it allows. A warning names those that it does not.
+
+        Parameters
+        ----------
+        dem : optional
+            As for :meth:`assign_terrain`. Without it, the terrain variables already there are used.
+        geoid : optional
+            As for :meth:`assign_geoid`.
+        density : float or DataArray
+            The density of the topography.
+        datum : str, float or DataArray
+            The datum of ``generalized_bouguer_anomaly``.
+        **terrain_options
+            The options of :meth:`assign_terrain`.
+
+        Examples
+        --------
+        >>> result = survey.gba.reduce(dem, geoid=-31.0, radius=5000)
+        >>> result.bouguer_disturbance.attrs["units"]
+        'mGal'
+        """
+        dems, geoid = None if dem is None else as_dems(dem), as_geoid(geoid)
+        reduce.require_reducible(Survey(self._dataset))
+        Reduction(self._dataset, standard, density, datum, vgg_anomaly)
+        prepared = reduce.prepare(self._dataset, dems, geoid, standard, terrain_options)
+        result = reduce.reduce(Reduction(prepared, standard, density, datum, vgg_anomaly), {})
+        return checks.checked(remembering(result, self._dataset, geoid, *dems or []))
+
+    # Quantities
+
+    def normal_gravity(self, *, standard: Standard | str = "default") -> xr.DataArray:
+        """γ at the station's ellipsoidal height, less the atmosphere if the standard says so.
+
+        Examples
+        --------
+        >>> pole = xr.Dataset({"longitude": 0.0, "latitude": 90.0, "ellipsoidal_height": 0.0})
+        >>> round(float(pole.gba.normal_gravity()), 2)
+        983218.64
+        """
+        return Reduction(self._dataset, standard).quantity("normal_gravity")
+
+    def gravity_disturbance(self, *, standard: Standard | str = "default") -> xr.DataArray:
+        """δg = g − γ(φ, h): gravity less normal gravity at the same point (Oliveira et al. 2018, Eq. 3).
+
+        Examples
+        --------
+        >>> survey.gba.assign_geoid(-31.0).gba.gravity_disturbance().name
+        'gravity_disturbance'
+        """
+        return Reduction(self._dataset, standard).quantity("gravity_disturbance")
+
+    def free_air_anomaly(self, *, standard: Standard | str = "default") -> xr.DataArray:
+        """FA = g − γ(φ, Hp) (Nozaki 2006, Eq. 25).
+
+        Examples
+        --------
+        >>> survey.gba.free_air_anomaly(standard="grs67").attrs["ellipsoid"]
+        'GRS67'
+        """
+        return Reduction(self._dataset, standard).quantity("free_air_anomaly")
+
+    def terrain_correction(self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default") -> xr.DataArray:
+        """ρ·T + W. Of the standard, only ``outer="rim"`` changes it.
+
+        Examples
+        --------
+        >>> reduced.gba.terrain_correction(density=2400).attrs["density"]
+        2400.0
+        """
+        return Reduction(self._dataset, standard, density).quantity("terrain_correction")
+
+    def simple_bouguer_anomaly(
+        self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
+    ) -> xr.DataArray:
+        """FA − 2πGρ·Hp, with a slab under every standard (Oliveira et al. 2018, Eq. 9).
+
+        Under a station afloat or in the air the slab is that of the ground, with rock in place of water.
+
+        Examples
+        --------
+        >>> slab = survey.gba.free_air_anomaly() - survey.gba.simple_bouguer_anomaly()
+        >>> round(float((slab / survey.height).mean()), 4)
+        0.112
+        """
+        return Reduction(self._dataset, standard, density).quantity("simple_bouguer_anomaly")
+
+    def bouguer_anomaly(self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default") -> xr.DataArray:
+        """The classical complete Bouguer anomaly: FA less the pull of the rock and sea about sea level.
+
+        Examples
+        --------
+        >>> reduced.gba.bouguer_anomaly(density=2400).attrs["long_name"]
+        'complete Bouguer anomaly'
+        """
+        return Reduction(self._dataset, standard, density).quantity("bouguer_anomaly")
+
+    def bouguer_disturbance(
+        self,
+        *,
+        density: Density = CRUST_DENSITY,
+        standard: Standard | str = "default",
+        vgg_anomaly: float | xr.DataArray = 0.0,
+    ) -> xr.DataArray:
+        """The disturbance less the pull of all rock above the ellipsoid (Oliveira et al. 2018, Eq. 10).
+
+        Examples
+        --------
+        >>> on_ellipsoid = reduced.gba.generalized_bouguer_anomaly(datum="ellipsoid")
+        >>> bool((reduced.gba.bouguer_disturbance() == on_ellipsoid).all())
+        True
+        """
+        return Reduction(self._dataset, standard, density, "ellipsoid", vgg_anomaly).quantity("bouguer_disturbance")
+
+    def generalized_bouguer_anomaly(
+        self,
+        *,
+        datum: Datum = "geoid",
+        density: Density = CRUST_DENSITY,
+        standard: Standard | str = "default",
+        vgg_anomaly: float | xr.DataArray = 0.0,
+    ) -> xr.DataArray:
+        """The Bouguer anomaly on any datum (Nozaki 2006, Eqs. 9 and 10).
+
+        Examples
+        --------
+        On Hd0 it is the disturbance, whatever the density:
+
+        >>> anomaly = reduced.gba.generalized_bouguer_anomaly(datum="hd0", density=5000)
+        >>> bool(abs(anomaly - reduced.gravity_disturbance).max() < 1e-9)
+        True
+        """
+        return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity("generalized_bouguer_anomaly")
+
+    def reduced_gravity(
+        self,
+        *,
+        datum: Datum = "geoid",
+        density: Density = CRUST_DENSITY,
+        standard: Standard | str = "default",
+        vgg_anomaly: float | xr.DataArray = 0.0,
+    ) -> xr.DataArray:
+        """Observed gravity reduced to the datum (Nozaki 2006, Eq. 11).
+
+        Examples
+        --------
+        >>> anomaly = reduced.gba.reduced_gravity() - reduced.gba.reference_gravity()
+        >>> bool(abs(anomaly - reduced.generalized_bouguer_anomaly).max() < 1e-6)
+        True
+        """
+        return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity("reduced_gravity")
+
+    def reference_gravity(
+        self, *, datum: Datum = "geoid", density: Density = CRUST_DENSITY, standard: Standard | str = "default"
+    ) -> xr.DataArray:
+        """Normal gravity carried to the datum through rock, by the Prey reduction (Nozaki 2006, Eq. 8).
+
+        Examples
+        --------
+        >>> reduced.gba.reference_gravity(datum=500.0).attrs["datum"]
+        500.0
+        """
+        return Reduction(self._dataset, standard, density, datum).quantity("reference_gravity")
+
+    def datum_levels(self, *, standard: Standard | str = "default") -> xr.Dataset:
+        """Nozaki's levels ``hd1``, ``hd2`` and, with a geoid, ``hd0``, in metres above the geoid (Eqs. 14, 16, 17).
+
+        Examples
+        --------
+        >>> list(reduced.gba.datum_levels())
+        ['hd0', 'hd1', 'hd2']
+        """
+        return reduce.datum_levels(self._dataset, standard)
+
+    # Output
+
+    def check(self) -> dict[str, int]:
+        """Count the stations with each flag, and warn once of each kind of doubt. This computes lazy flags.
+
+        Examples
+        --------
+        >>> reduced.gba.check()["off_dem"]
+        0
+        """
+        return checks.check(self._dataset)
+
+    def write(self, path: str | os.PathLike, *, resume: bool = False) -> None:
+        """Write the Dataset with its settings. The output appears whole or not at all.
+
+        A lazy result is computed chunk by chunk on the active dask scheduler, and then checked.
+
+        Parameters
+        ----------
+        path : path
+            Ending in ``.csv``, ``.xlsx``, ``.nc``, ``.zarr`` or ``.tif``.
+        resume : bool
+            Go on with a lazy result that an earlier run left unfinished, if the inputs and settings are the same.
+
+        Examples
+        --------
+        >>> reduced.gba.write("reduced.nc")
+        """
+        write(self._dataset, path, resume)
+
+
+def datum_surfaces(dem: Any, *, geoid: Any = None, standard: Standard | str = "default", **terrain_options: Any) -> xr.Dataset:
+    """Nozaki's datum surfaces on the nodes of a DEM. No gravity is needed.
+
+    Parameters
+    ----------
+    dem : DataArray, path, or list of them
+        The nodes are those of the first. Over the sea they lie at sea level. A chunked DEM gives a lazy result.
+    geoid : optional
+        As for :meth:`GravityAccessor.assign_geoid`. Hd0 needs it.
+    standard : Standard or str
+        The conventions.
+    **terrain_options
+        The options of :meth:`GravityAccessor.assign_terrain`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``height``, the terrain variables, ``hd1``, ``hd2`` and, with a geoid, ``hd0``.
+
+    Examples
+    --------
+    >>> surfaces = datum_surfaces(dem.chunk(100), geoid=-31.0, radius=5000)
+    >>> surfaces.hd0.shape == dem.shape
+    True
+    """
+    dems, geoid = as_dems(dem), as_geoid(geoid)
+    return checks.checked(remembering(reduce.datum_surfaces(dems, geoid, standard, terrain_options), geoid, *dems))

@@ -1,0 +1,1 @@
+"""What the variables of a Dataset mean: names, units, positions, flags and the attributes of outputs."""

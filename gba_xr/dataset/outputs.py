@@ -1,0 +1,120 @@
+"""The attributes of every output, and how outputs join a Dataset."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._version import __version__
+from gba_xr.dataset.flags import Flag
+
+#: The attribute that says where a variable of ours came from.
+ORIGIN = "gba_origin"
+#: Worked out from other variables: always recomputed, never an input.
+DERIVED = "derived"
+#: Put there by a step such as assign_terrain: an input to later steps, until that step runs again.
+ASSIGNED = "assigned"
+#: A height taken from the DEM, for lack of any other.
+FROM_DEM = "dem"
+
+_OUTPUTS = {
+    "height": ("orthometric height", "m"),
+    "ellipsoidal_height": ("height above the ellipsoid", "m"),
+    "geoid_height": ("geoid height", "m"),
+    "unit_terrain_correction": ("terrain correction per unit density", "mGal m3 kg-1"),
+    "water_correction": ("water correction", "mGal"),
+    "dem_height": ("height of the DEM at the station", "m"),
+    "rim_height": ("mean height of the terrain zone's rim", "m"),
+    "dem_coverage": ("share of the terrain zone that the DEM covers", "1"),
+    "flags": ("station flags", None),
+    "normal_gravity": ("normal gravity at the station", "mGal"),
+    "gravity_disturbance": ("gravity disturbance", "mGal"),
+    "free_air_anomaly": ("free-air anomaly", "mGal"),
+    "terrain_correction": ("terrain correction", "mGal"),
+    "simple_bouguer_anomaly": ("simple Bouguer anomaly", "mGal"),
+    "bouguer_anomaly": ("complete Bouguer anomaly", "mGal"),
+    "bouguer_disturbance": ("Bouguer disturbance", "mGal"),
+    "generalized_bouguer_anomaly": ("generalized Bouguer anomaly", "mGal"),
+    "reduced_gravity": ("observed gravity reduced to the datum", "mGal"),
+    "reference_gravity": ("Prey-reduced reference gravity on the datum", "mGal"),
+    "hd0": ("density-free datum level Hd0", "m"),
+    "hd1": ("lower datum level Hd1", "m"),
+    "hd2": ("upper datum level Hd2", "m"),
+    "density": ("reduction density", "kg m-3"),
+}
+
+
+def describe(values: xr.DataArray, name: str, origin: str = DERIVED, **settings: Any) -> xr.DataArray:
+    """Give values their name and attributes, and nothing of those of the inputs."""
+    long_name, unit = _OUTPUTS[name]
+    result = values.rename(name).copy(deep=False)
+    result.attrs = {"long_name": long_name, **({"units": unit} if unit else {}), ORIGIN: origin, **settings}
+    result.encoding = {}
+    if name == "flags":
+        result.attrs["flag_masks"] = np.array([flag.value for flag in Flag], np.uint8)
+        result.attrs["flag_meanings"] = " ".join(str(flag.name).lower() for flag in Flag)
+    return result
+
+
+def with_coordinates(values: xr.DataArray, dataset: xr.Dataset, position: tuple[Any, ...] = ()) -> xr.DataArray:
+    """Values with the dataset's coordinates, its order of dimensions and its CRS."""
+    coordinates = {
+        name: dataset.variables[name]
+        for name in (*dataset.coords, *position)
+        if set(dataset.variables[name].dims) <= set(values.dims) and name != values.name and name not in values.xindexes
+    }
+    widest = max((variable.dims for variable in dataset.variables.values()), key=len, default=())
+    order = [dimension for dimension in widest if dimension in values.dims]
+    result = values.assign_coords(coordinates).transpose(..., *order)
+    mapping = next((name for name in dataset.coords if "crs_wkt" in dataset.variables[name].attrs), None)
+    if mapping is not None and result.ndim:
+        result.encoding = {"grid_mapping": mapping}
+    return result
+
+
+def without_derived(dataset: xr.Dataset) -> xr.Dataset:
+    """Drop what a change to the inputs would leave stale."""
+    return dataset.drop_vars([name for name, v in dataset.variables.items() if v.attrs.get(ORIGIN) == DERIVED])
+
+
+def joined(dataset: xr.Dataset, outputs: Mapping[str, xr.DataArray], step: str) -> xr.Dataset:
+    """A new Dataset with the outputs in it and a line of history. The user's own variables are never lost."""
+    for name in outputs:
+        if name in dataset.variables and ORIGIN not in dataset.variables[name].attrs:
+            spare, count = f"{name}_input", 1
+            while spare in dataset.variables:
+                count += 1
+                spare = f"{name}_input_{count}"
+            dataset = dataset.rename({name: spare})
+    dataset = dataset.drop_vars(list(outputs), errors="ignore")
+    result = dataset.assign({name: with_coordinates(values, dataset).variable for name, values in outputs.items()})
+    result.attrs = {**dataset.attrs, "history": add_history(dataset.attrs, step)}
+    return result
+
+
+def add_history(attributes: Mapping[Any, Any], step: str) -> str:
+    """The history with one more line. It has no date, so that the same run gives the same result."""
+    return "\n".join(filter(None, [str(attributes.get("history", "")), f"gba-xr {__version__}: {step}"]))
+
+
+def call(function: str, **arguments: Any) -> str:
+    """A step as a line of history."""
+    return f"{function}({', '.join(f'{name}={value!r}' for name, value in arguments.items())})"
+
+
+def input_files(*data: Any) -> list[str]:
+    """The files that results or grids were read from, so far as they remember."""
+    files = []
+    for item in data:
+        if isinstance(item, xr.Dataset | xr.DataArray):
+            variables = item.variables.values() if isinstance(item, xr.Dataset) else []
+            files += [part.encoding["source"] for part in (item, *variables) if "source" in part.encoding]
+            files += item.encoding.get("inputs", [])
+    return list(dict.fromkeys(files))
+
+
+def remembering(result: xr.Dataset, *inputs: Any) -> xr.Dataset:
+    """Note the inputs' files in a new result, outside its attributes, so that writing never replaces one."""
+    result.encoding = {"inputs": input_files(result, *inputs)}
+    return result

@@ -1,0 +1,65 @@
+"""Find the variables that play each role, and read them in standard units."""
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.dataset import names, units
+from gba_xr.dataset.outputs import DERIVED, ORIGIN
+
+
+def candidates(data: xr.Dataset | xr.DataArray) -> dict[str, list[str]]:
+    """For each role, the variables with the best claim to it.
+
+    CF attributes beat names, and a role's own name beats its other spellings. Derived variables have no claim.
+    """
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    claims: dict[str, list[tuple[int, str]]] = {}
+    for key, variable in variables.items():
+        name = str(key)
+        if variable.attrs.get(ORIGIN) == DERIVED or variable.dtype.kind in "mMb":
+            continue
+        stated = names.role_in_attributes(variable.attrs)
+        stem = name.removesuffix("_input")
+        if stem != name:
+            # An observation that was set aside for an output still counts, and before that output.
+            if stem in names.OBSERVATIONS:
+                claims.setdefault(stem, []).append((-1, name))
+        elif role := stated or names.read_header(name).role:
+            claims.setdefault(role, []).append((0 if name == role else 1 if stated else 2, name))
+    return {role: [name for rank, name in found if rank == min(found)[0]] for role, found in claims.items()}
+
+
+def choose(found: dict[str, list[str]], role: str) -> str | None:
+    """The one variable that plays a role, if any."""
+    options = found.get(role, [])
+    if len(options) > 1:
+        raise InputError(
+            f"More than one variable could be the {role}: {', '.join(map(repr, options))}. "
+            f"Rename the right one, as in ds.rename({{{options[0]!r}: {role!r}}})."
+        )
+    return options[0] if options else None
+
+
+def unit_of(variable: xr.DataArray, kind: str) -> str | None:
+    """The unit in a variable's attributes or, failing that, in its name."""
+    return variable.attrs.get("units") or names.unit_in(str(variable.name or ""), kind)
+
+
+def as_numbers(variable: xr.DataArray, scale: float = 1.0) -> xr.DataArray:
+    """A variable as float64 without attributes. Infinities become NaN."""
+    if variable.dtype.kind not in "iuf":
+        raise InputError(
+            f"The variable {variable.name!r} holds {variable.dtype} values, not numbers. "
+            "Convert it first, or read the file with gba_xr.open_stations."
+        )
+    values = variable.variable.to_base_variable().astype(np.float64)
+    values = values.where(np.isfinite(values))
+    values = values if scale == 1 else values * scale
+    indexes = {name: variable.coords[name] for name in variable.xindexes}
+    return xr.DataArray(values.data, coords=indexes, dims=values.dims, name=variable.name)
+
+
+def in_standard_units(variable: xr.DataArray, kind: str) -> xr.DataArray:
+    """A variable in mGal, metres, kg/m³ or degrees."""
+    return as_numbers(variable, units.factor(unit_of(variable, kind), kind, f"The variable {variable.name!r}"))

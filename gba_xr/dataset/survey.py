@@ -1,0 +1,173 @@
+"""A read-only view of a Dataset: its heights and its observation, in standard units."""
+
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.dataset import names, roles
+from gba_xr.dataset.outputs import with_coordinates
+from gba_xr.dataset.position import Position, find_position
+
+GEOID_REMEDY = (
+    "Give one with ds.gba.assign_geoid(number, grid or file), with geoid= in reduce, or with --geoid. "
+    "It is never taken to be zero unless you say so."
+)
+
+
+class MissingInputError(InputError):
+    """A quantity needs something that the Dataset lacks. `lack` names it."""
+
+    def __init__(self, message: str, lack: str = "") -> None:
+        super().__init__(message)
+        self.lack = lack
+
+
+class Survey:
+    """Stations or a grid. Make a new one for each call: it keeps what it has read."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset = dataset
+        self.found = roles.candidates(dataset)
+        self._read: dict[str, xr.DataArray] = {}
+
+    def name_of(self, role: str) -> str | None:
+        return roles.choose(self.found, role)
+
+    def read(self, role: str) -> xr.DataArray:
+        if role not in self._read:
+            self._read[role] = roles.in_standard_units(self.dataset[self.name_of(role)], names.KINDS[role])
+        return self._read[role]
+
+    @cached_property
+    def position(self) -> Position:
+        return find_position(self.dataset)
+
+    @cached_property
+    def template(self) -> xr.DataArray:
+        """The variable whose chunks the results follow."""
+        dimensions = {*self.position.x.dims, *self.position.y.dims}
+        lazy = (self.dataset[name] for name, v in self.dataset.variables.items() if v.chunks is not None)
+        return next((variable for variable in lazy if dimensions <= set(variable.dims)), self.position.x)
+
+    @cached_property
+    def latitude(self) -> xr.DataArray:
+        return self.position.chunked_like(self.template).latitude()
+
+    def finish(self, values: xr.DataArray) -> xr.DataArray:
+        """Give a result the Dataset's coordinates."""
+        position = [name for role in ("longitude", "latitude", "x", "y") for name in self.found.get(role, [])]
+        return with_coordinates(values, self.dataset, tuple(position))
+
+    @property
+    def heights_given(self) -> set[str]:
+        return {"height", "ellipsoidal_height", "geoid_height"} & set(self.found)
+
+    @property
+    def has_any_height(self) -> bool:
+        return bool(self.heights_given - {"geoid_height"})
+
+    @property
+    def has_geoid(self) -> bool:
+        return "geoid_height" in self.found or len(self.heights_given) == 2
+
+    def _height(self, role: str, other: str, sign: int, words: str) -> xr.DataArray:
+        if role in self.found:
+            return self.read(role)
+        if other not in self.found:
+            raise MissingInputError(
+                f"There is no height among the variables ({', '.join(map(repr, self.dataset.variables))}). "
+                "Name it 'height' if it is above sea level, or 'ellipsoidal_height' if it is from GNSS "
+                "(--column height=HEADER on the command line).",
+                "a height",
+            )
+        if "geoid_height" not in self.found:
+            raise MissingInputError(
+                f"This needs a geoid, to turn {self.name_of(other)!r} into the height above {words}. {GEOID_REMEDY}",
+                "a geoid",
+            )
+        return self.read(other) + sign * self.read("geoid_height")
+
+    @cached_property
+    def height(self) -> xr.DataArray:
+        """Hp."""
+        return self._height("height", "ellipsoidal_height", -1, "sea level")
+
+    @cached_property
+    def ellipsoidal_height(self) -> xr.DataArray:
+        """h."""
+        return self._height("ellipsoidal_height", "height", +1, "the ellipsoid")
+
+    @cached_property
+    def geoid_height(self) -> xr.DataArray:
+        """N. Two measured heights come before a geoid model, so that h = Hp + N always holds."""
+        if "geoid_height" in self.found and len(self.heights_given) < 3:
+            return self.read("geoid_height")
+        return self.ellipsoidal_height - self.height
+
+    @cached_property
+    def observed(self) -> str:
+        """The role of the observation."""
+        for role in names.OBSERVATIONS:
+            if role in self.found:
+                return role
+        raise MissingInputError(
+            f"There is no observation among the variables ({', '.join(map(repr, self.dataset.variables))}). "
+            "Name it 'gravity', 'gravity_disturbance' or 'free_air_anomaly' (--column gravity=HEADER).",
+            "an observation",
+        )
+
+    @property
+    def has_observation(self) -> bool:
+        return any(role in self.found for role in names.OBSERVATIONS)
+
+    @cached_property
+    def observation(self) -> xr.DataArray:
+        values = self.read(self.observed)
+        if values.chunks is None:
+            require_plausible(values.values, self.observed, f"The variable {values.name!r}", _ATTRIBUTE)
+        return values
+
+    @cached_property
+    def unit_terrain(self) -> xr.DataArray:
+        """T."""
+        if "unit_terrain_correction" not in self.dataset:
+            raise MissingInputError(
+                "This needs terrain corrections. Compute them with ds.gba.assign_terrain(dem) (--dem), or take "
+                "existing ones with ds.gba.assign_terrain_correction (--terrain-column).",
+                "terrain corrections",
+            )
+        return roles.as_numbers(self.dataset["unit_terrain_correction"])
+
+    def optional(self, name: str, kind: str) -> xr.DataArray | None:
+        """A terrain variable, if it is there."""
+        return roles.in_standard_units(self.dataset[name], kind) if name in self.dataset else None
+
+
+_ATTRIBUTE = "Set its 'units' attribute to {unit!r}."
+#: Absolute gravity in mGal, from a balloon to the deepest trench.
+_GRAVITY_RANGE = (9.5e5, 9.9e5)
+
+
+def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> None:
+    """Refuse observations whose typical value cannot be what the role says. `remedy` has a place for a unit."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return
+    typical = float(np.median(finite[:: 1 + finite.size // 10_000]))
+    low, high = _GRAVITY_RANGE
+    if role != "gravity":
+        if abs(typical) > 1e4:
+            raise InputError(
+                f"{what}: values near {typical:.6g} mGal cannot be a {role}. If they are absolute gravity, "
+                "name them 'gravity'; otherwise check the unit."
+            )
+    elif not low < typical < high:
+        for unit, factor in (("m/s2", 1e5), ("Gal", 1e3), ("um/s2", 0.1), ("uGal", 1e-3), ("nm/s2", 1e-4)):
+            if low < typical * factor < high:
+                raise InputError(f"{what}: values near {typical:.6g} look like {unit}. {remedy.format(unit=unit)}")
+        raise InputError(
+            f"{what}: values near {typical:.6g} mGal are not absolute gravity, which is near 980,000. Tie relative "
+            "readings to a base station first, or name an anomaly 'free_air_anomaly' or 'gravity_disturbance'."
+        )

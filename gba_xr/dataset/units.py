@@ -1,0 +1,64 @@
+"""Units as people write them, and their factors to mGal, metres, kg/m³ and degrees."""
+
+import math
+import re
+import unicodedata
+
+from gba_xr._errors import InputError
+
+
+def _table(*rows: tuple[float, str]) -> dict[str, float]:
+    return {spelling: factor for factor, spellings in rows for spelling in spellings.split()}
+
+
+FACTORS = {
+    "length": _table(
+        (1.0, "m meter meters metre metres metro metros masl mamsl msnm mslm munn"),
+        (0.3048, "ft foot feet pied pieds pie pies pes fuss internationalfoot"),
+        (1200 / 3937, "usft ftus footus ussurveyfoot ussurveyfeet"),
+        (1000.0, "km kilometer kilometers kilometre kilometres"),
+        (0.1, "dm"),
+        (0.01, "cm"),
+        (0.001, "mm"),
+    ),
+    "acceleration": _table(
+        (1.0, "mgal mgals mgl milligal milligals miligal miligales 105ms2 1e5ms2"),
+        (1e3, "gal gals cms2"),
+        (1e5, "ms2 msec2"),
+        (0.1, "ums2 umsec2 gu gravityunit gravityunits 106ms2"),
+        (1e-3, "ugal microgal microgals"),
+        (1e-4, "nms2"),
+    ),
+    "angle": _table(
+        (1.0, "deg degree degrees dd decdeg decimaldegrees degre degres grados graus dezimalgrad ° °n °e"),
+        (1.0, "degreeseast degreeeast degreese degreee dege degreesnorth degreenorth degreesn degreen degn"),
+        (-1.0, "degreeswest degreewest degreesw degw °w degreessouth degreesouth degreess degs °s"),
+        (180 / math.pi, "rad radian radians"),
+    ),
+    "density": _table((1.0, "kgm3"), (1e3, "gcm3 gcc tm3")),
+}
+_EXAMPLES = {"length": "m, ft or km", "acceleration": "mGal, m/s2, um/s2 or Gal", "angle": "degrees", "density": "kg/m3"}
+
+
+def fold(text: str) -> str:
+    """Lower case, without accents."""
+    text = unicodedata.normalize("NFKD", text.replace("º", "°").casefold()).replace("μ", "u")
+    return "".join(character for character in text if not unicodedata.combining(character))
+
+
+def lookup(unit: str, kind: str) -> float | None:
+    """The factor of a unit, or None if it is no unit of that kind."""
+    return FACTORS[kind].get(re.sub(r"[^a-z0-9°]", "", fold(unit)))
+
+
+def factor(unit: object, kind: str, what: str) -> float:
+    """The factor of a `units` attribute. None and blank mean the standard unit."""
+    if unit is None or not str(unit).strip():
+        return 1.0
+    found = lookup(str(unit), kind)
+    if found is None:
+        raise InputError(
+            f"{what} has the unit {unit!r}, which is no unit of {kind} that is known here. "
+            f"Correct its 'units' attribute or its header, for instance to {_EXAMPLES[kind]}."
+        )
+    return found

@@ -1,0 +1,105 @@
+"""Arrays that stay in their files until a window of them is asked for.
+
+A reader holds only a path, so it can be sent to any worker. It opens the file for each window, which also
+keeps GDAL's block cache from growing with the file.
+"""
+
+import os
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import rasterio
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from gba_xr._errors import InputError
+
+# A missing geotransform gets an error of our own. The filter is set once, as readers run in threads.
+warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning, module="rasterio")
+
+
+def stamp(path: str) -> tuple[Any, ...]:
+    """What changes when a file, or a file in a folder, does."""
+    files = [os.path.join(folder, name) for folder, _, names in os.walk(path) for name in names] or [path]
+    stats = [os.stat(file) for file in files]
+    return path, sum(stat.st_size for stat in stats), max(stat.st_mtime_ns for stat in stats)
+
+
+class Windowed(BackendArray):
+    """A two-dimensional array whose subclass reads rectangles."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype
+
+    def read(self, rows: slice, columns: slice) -> np.ndarray:
+        raise NotImplementedError
+
+    def lazy(self) -> Any:
+        """For xarray, which then indexes it without reading."""
+        return indexing.LazilyIndexedArray(self)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._basic)
+
+    def _basic(self, key: tuple[Any, Any]) -> np.ndarray:
+        spans, picks = [], []
+        for index, size in zip(key, self.shape, strict=True):
+            wanted = range(size)[index]
+            if isinstance(wanted, range):
+                spans.append(slice(wanted[0], wanted[-1] + 1) if wanted else slice(0, 0))
+                picks.append(slice(None, None, wanted.step))
+            else:
+                spans.append(slice(wanted, wanted + 1))
+                picks.append(0)  # type: ignore[arg-type]
+        shape = tuple(span.stop - span.start for span in spans)
+        return np.asarray((self.read(*spans) if all(shape) else np.empty(shape, self.dtype))[tuple(picks)])
+
+
+def unreadable(path: str, error: BaseException) -> InputError:
+    return InputError(f"{path} cannot be read: {error.__cause__ or error}. Restore or replace that file.")
+
+
+@dataclass(eq=False)
+class RasterBand(Windowed):
+    """One band of a file that GDAL reads, unpacked, with NaN for voids."""
+
+    path: str
+    band: int
+    shape: tuple[int, int]
+    dtype: np.dtype
+    stamps: tuple[Any, ...]
+
+    def read(self, rows: slice, columns: slice) -> np.ndarray:
+        try:
+            with rasterio.open(self.path) as file:
+                stored = file.read(self.band, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True)
+                scale, offset = file.scales[self.band - 1], file.offsets[self.band - 1]
+        except rasterio.errors.RasterioError as error:
+            raise unreadable(self.path, error) from error
+        values = stored.data.astype(self.dtype, copy=False)
+        values[np.ma.getmaskarray(stored)] = np.nan
+        return values if (scale, offset) == (1, 0) else values * scale + offset
+
+
+@dataclass(eq=False)
+class StoredVariable(Windowed):
+    """One variable of a netCDF file or a Zarr store."""
+
+    variable: xr.Variable
+    path: str
+    stamps: tuple[Any, ...]
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.variable.shape, self.variable.dtype  # type: ignore[assignment]
+
+    def __dask_tokenize__(self) -> Any:
+        return self.stamps
+
+    def read(self, rows: slice, columns: slice) -> np.ndarray:
+        try:
+            return self.variable[rows, columns].values
+        except (OSError, RuntimeError, ValueError) as error:
+            raise unreadable(self.path, error) from error

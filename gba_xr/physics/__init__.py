@@ -1,0 +1,1 @@
+"""Constants, conventions and formulas, as plain functions of arrays."""

@@ -1,0 +1,109 @@
+"""The conventions of a reduction."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import boule
+
+from gba_xr._errors import InputError, require_choice, require_number
+from gba_xr.physics.constants import CAP_RADIUS, EARTH_RADIUS
+
+_ELLIPSOIDS = {
+    "GRS80": boule.GRS80,
+    "WGS84": boule.WGS84,
+    # Geodetic Reference System 1967, which Boule does not ship.
+    "GRS67": boule.Ellipsoid(
+        name="GRS67",
+        semimajor_axis=6_378_160.0,
+        flattening=1 / 298.247167427,
+        geocentric_grav_const=3.98603e14,
+        angular_velocity=7.2921151467e-5,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Standard:
+    """The conventions of a reduction.
+
+    Wherever a ``standard`` is asked for, one of these names will also do: ``"default"``,
+    ``"nozaki2006"`` (linear, thin cap), ``"hinze2005"`` (second order, exact cap, atmosphere) and
+    ``"grs67"`` (GRS67, linear, slab).
+
+    Parameters
+    ----------
+    ellipsoid : {"GRS80", "WGS84", "GRS67"} or boule.Ellipsoid
+        The normal Earth.
+    free_air : {"exact", "second_order", "linear"}
+        How normal gravity falls with height: the closed form, the polynomial of Hinze et al. (2005),
+        or 0.3086 mGal/m.
+    cap : {"exact", "thin", "slab"}
+        The Bouguer body: a spherical cap, Nozaki's thin cap, or an endless slab.
+    cap_radius : float
+        Radius of the cap along the surface, m.
+    outer : {"station", "rim"}
+        The level of the terrain outside the terrain zone: the station's, or that of the zone's rim.
+    atmosphere : bool
+        Take the pull of the air above the station off normal gravity.
+
+    Examples
+    --------
+    >>> Standard(ellipsoid="WGS84", cap="slab").cap
+    'slab'
+    """
+
+    ellipsoid: str | boule.Ellipsoid = "GRS80"
+    free_air: str = "exact"
+    cap: str = "exact"
+    cap_radius: float = CAP_RADIUS
+    outer: str = "station"
+    atmosphere: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.ellipsoid, boule.Ellipsoid):
+            require_choice("ellipsoid", self.ellipsoid, _ELLIPSOIDS)
+        require_choice("free_air", self.free_air, ("exact", "second_order", "linear"))
+        require_choice("cap", self.cap, ("exact", "thin", "slab"))
+        require_choice("outer", self.outer, ("station", "rim"))
+        if self.atmosphere not in (True, False):
+            raise InputError(f"atmosphere={self.atmosphere!r} is not known. Use True or False.")
+        radius = require_number("cap_radius", self.cap_radius, "metres", positive=True)
+        if radius > math.pi * EARTH_RADIUS + 1:
+            raise InputError(
+                f"cap_radius={radius:,.0f} m reaches past the antipode. "
+                f"The whole shell is {math.pi * EARTH_RADIUS:,.0f} m."
+            )
+
+
+PRESETS = {
+    "default": Standard(),
+    "nozaki2006": Standard(free_air="linear", cap="thin"),
+    "hinze2005": Standard(free_air="second_order", atmosphere=True),
+    "grs67": Standard(ellipsoid="GRS67", free_air="linear", cap="slab"),
+}
+
+
+def as_standard(standard: Standard | str) -> Standard:
+    """The Standard that an argument names."""
+    if isinstance(standard, Standard):
+        return standard
+    require_choice("standard", standard, PRESETS)
+    return PRESETS[standard]
+
+
+def ellipsoid_of(standard: Standard) -> boule.Ellipsoid:
+    """The normal Earth of a standard."""
+    return _ELLIPSOIDS[standard.ellipsoid] if isinstance(standard.ellipsoid, str) else standard.ellipsoid
+
+
+def settings_of(standard: Standard) -> dict[str, Any]:
+    """A standard as attributes that netCDF can hold."""
+    settings = {field.name: getattr(standard, field.name) for field in fields(standard)}
+    name = next((name for name, preset in PRESETS.items() if preset == standard), "custom")
+    return {
+        "standard": name,
+        **settings,
+        "ellipsoid": ellipsoid_of(standard).name,
+        "atmosphere": int(standard.atmosphere),
+    }

@@ -1,0 +1,144 @@
+"""Run a function on each piece of a survey, as one dask array."""
+
+import itertools
+import math
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import dask
+import dask.array
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+
+from gba_xr._progress import compute_here
+from gba_xr.dataset.position import Position
+from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.pieces import BOX_SIDE, Piece, grid_pieces, scattered_pieces
+from gba_xr.raster.source import Source
+
+#: Work is cut into about this many pieces, within the bounds on their number of stations.
+_PIECES = 32
+_MOST_STATIONS = BOX_SIDE**2
+
+
+class Job(Protocol):
+    """What to do with a piece."""
+
+    #: Names the dask tasks and the progress bar.
+    label: str
+    #: How many rows the function gives.
+    outputs: int
+    #: Fewer stations than this are not worth a task of their own.
+    fewest: int
+    #: Every grid that is read.
+    sources: Sequence[Source]
+    #: The lattices in which each piece gets a box.
+    lattices: Sequence[Lattice]
+    #: Everything else that the result depends on.
+    settings: Any
+
+    def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:
+        """A task that gives a function of (x, y, crs, *values). Tasks that pieces share go into `graph`."""
+
+
+def map_stations(
+    job: Job, position: Position, values: Sequence[xr.DataArray], template: xr.DataArray
+) -> list[xr.DataArray]:
+    """Each output of a job at the stations: lazy if any input is, and otherwise computed on all cores.
+
+    `values` are per station, and `template` gives the chunks. Chunked coordinates are computed here, since the
+    graph depends on where the stations are.
+    """
+    arrays = [position.y, position.x, *values]
+    sizes = {dimension: size for array in arrays for dimension, size in array.sizes.items()}
+    lazy = any(a.chunks is not None for a in (*arrays, template)) or any(s.is_lazy for s in job.sources)
+    on_grid = position.is_grid and len(sizes) == 2
+    chunks = _chunks(sizes, [*values, template, *arrays], lazy)
+    x, y = dask.compute(position.x.variable, position.y.variable)
+    inputs = [_as_dask(array, sizes, chunks, lazy) for array in values]
+    if lazy:
+        for source in job.sources:
+            source.share()
+        tokens = [source.token() for source in job.sources]
+        token = tokenize(x, y, position.crs.srs, chunks, inputs, tokens, job.settings)
+    else:
+        token = uuid.uuid4().hex
+
+    name = f"{job.label}-{token}"
+    most = min(max(math.prod(sizes.values()) // _PIECES, job.fewest), _MOST_STATIONS)
+    graph: dict[Any, Any] = {}
+    for block, cuts in _blocks(chunks):
+        if on_grid:
+            pieces = list(grid_pieces(x.values[cuts[1]], y.values[cuts[0]], position.crs, job.lattices, most))
+        else:
+            xs, ys = (axis.set_dims(sizes).values[cuts] for axis in (x, y))
+            pieces = list(scattered_pieces(np.atleast_1d(xs), np.atleast_1d(ys), position.crs, job.lattices, most))
+        keys = [(f"{job.label}-piece-{token}", *block, number) for number in range(len(pieces))]
+        for key, piece in zip(keys, pieces, strict=True):
+            blocks = List(*(TaskRef((array.name, *block)) for array in inputs))
+            graph[key] = Task(key, _RunPiece(piece, position.crs), job.task(piece.boxes, token, graph), blocks)
+        gather = _Gather(job.outputs, tuple(cut.stop - cut.start for cut in cuts), [p.index for p in pieces])
+        graph[name, 0, *block] = Task((name, 0, *block), gather, List(*map(TaskRef, keys)))
+
+    dependencies = [*inputs, *(array for source in job.sources for array in source.arrays)]
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=dependencies)
+    stacked = dask.array.Array(layers, name, ((job.outputs,), *chunks), meta=np.empty((0,) * (len(sizes) + 1)))
+    if lazy:
+        rows = [stacked.map_blocks(_row, row, drop_axis=0, meta=stacked._meta[0:0].sum(0)) for row in range(job.outputs)]
+    else:
+        rows = list(compute_here(stacked, job.label))
+    coordinates = {name: array.coords[name] for array in arrays for name in array.xindexes}
+    return [xr.DataArray(row, coords=coordinates, dims=list(sizes)) for row in rows]
+
+
+def _row(block: np.ndarray, row: int) -> np.ndarray:
+    return block[row].copy()  # a view would keep every other row in memory
+
+
+def _chunks(sizes: dict[Any, int], arrays: Sequence[xr.DataArray], lazy: bool) -> tuple[tuple[int, ...], ...]:
+    stated = {d: n for array in reversed(arrays) if array.chunks is not None for d, n in array.chunksizes.items()}
+    side = -1 if not lazy else BOX_SIDE if len(sizes) > 1 else _MOST_STATIONS
+    wanted = tuple(stated.get(dimension, side) for dimension in sizes)
+    return dask.array.core.normalize_chunks(wanted, tuple(sizes.values()))
+
+
+def _as_dask(array: xr.DataArray, sizes: dict[Any, int], chunks: tuple[Any, ...], lazy: bool) -> Any:
+    data = array.variable.set_dims({**dict.fromkeys(sizes, 1), **array.sizes}).transpose(*sizes).data
+    own = tuple(chunk if length > 1 else (length,) for chunk, length in zip(chunks, data.shape, strict=True))
+    if isinstance(data, np.ndarray):
+        data = dask.array.from_array(data, chunks=own, name=None if lazy else False)
+    return dask.array.broadcast_to(data.rechunk(own), tuple(sizes.values()), chunks=chunks).rechunk(chunks)
+
+
+def _blocks(chunks: tuple[tuple[int, ...], ...]) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
+    indices = itertools.product(*(range(len(sizes)) for sizes in chunks))
+    return zip(indices, dask.array.core.slices_from_chunks(chunks), strict=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _RunPiece:
+    piece: Piece
+    crs: Any
+
+    def __call__(self, function: Callable[..., np.ndarray], blocks: list[np.ndarray]) -> np.ndarray:
+        x, y = np.broadcast_arrays(self.piece.x, self.piece.y)
+        values = [np.atleast_1d(block)[self.piece.index].ravel() for block in blocks]
+        return function(x.ravel(), y.ravel(), self.crs, *values).reshape(-1, *x.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class _Gather:
+    outputs: int
+    shape: tuple[int, ...]
+    indices: list[Any]
+
+    def __call__(self, results: list[np.ndarray]) -> np.ndarray:
+        block = np.empty((self.outputs, *(self.shape or (1,))))
+        for index, result in zip(self.indices, results, strict=True):
+            block[:, *index] = result
+        return block.reshape(self.outputs, *self.shape)

@@ -1,0 +1,61 @@
+"""The values of a grid at stations."""
+
+import functools
+
+import numpy as np
+import pyproj
+import xarray as xr
+from dask.task_spec import Task
+
+from gba_xr.dataset.position import Position
+from gba_xr.raster.graph import map_stations
+from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.source import Source
+
+
+def sample(source: Source, position: Position, template: xr.DataArray) -> xr.DataArray:
+    """Bilinear values, level in the outer half of the edge cells, and NaN off the grid or on a void."""
+    return map_stations(_Sampling(source), position, [], template)[0]
+
+
+class _Sampling:
+    label, outputs, fewest, settings = "sample", 1, 250_000, None
+
+    def __init__(self, source: Source) -> None:
+        self.sources, self.lattices = [source], [source.lattice]
+
+    def task(self, boxes: list[Window | None], name: str, graph: dict) -> Task:
+        lattice = self.lattices[0]
+        window = (boxes[0] and boxes[0].grown(2, 2).overlap(lattice.bounds)) or Window(-1, 0, 0, 1)
+        return Task(None, functools.partial, functools.partial(_interpolate, lattice, window), self.sources[0].task(window))
+
+
+def _interpolate(
+    lattice: Lattice, window: Window, cells: np.ndarray, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
+) -> np.ndarray:
+    u, v = locate_in(lattice, window, x, y, crs)
+    u, v = u - window.left + 1, v - window.top + 1
+    cells = np.pad(cells, 1, constant_values=np.nan)
+    inside = (u >= 1) & (u < cells.shape[1] - 1) & (v >= 1) & (v < cells.shape[0] - 1)
+    u, v = u[inside], v[inside]
+    column, row = (u - 0.5).astype(int), (v - 0.5).astype(int)
+    total, weights = np.zeros(u.size), np.zeros(u.size)
+    for down, across in np.ndindex(2, 2):
+        value = cells[row + down, column + across]
+        weight = (1 - abs(v - 0.5 - row - down)) * (1 - abs(u - 0.5 - column - across)) * np.isfinite(value)
+        total, weights = total + weight * np.nan_to_num(value), weights + weight
+    result = np.full(x.size, np.nan)
+    result[inside] = total / np.where(np.isfinite(cells[v.astype(int), u.astype(int)]), weights, np.nan)
+    return result
+
+
+def locate_in(
+    lattice: Lattice, window: Window, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
+) -> tuple[np.ndarray, np.ndarray]:
+    """(u, v) in the turn of the Earth that the window is in. A station on the grid's very edge is on the grid."""
+    u, v = lattice.locate(x, y, crs, near=(window.left + window.right) / 2 if lattice.wraps else None)
+    hair = 1e-6
+    v = np.where((v > -hair) & (v < lattice.rows + hair), np.clip(v, 0, lattice.rows - hair), v)
+    if not lattice.wraps:
+        u = np.where((u > -hair) & (u < lattice.columns + hair), np.clip(u, 0, lattice.columns - hair), u)
+    return u, v

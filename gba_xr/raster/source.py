@@ -1,0 +1,170 @@
+"""Read windows of a grid inside dask tasks, whether it is in memory, in a file or chunked."""
+
+import bisect
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.task_spec import List, Task, TaskRef
+
+from gba_xr._errors import InputError
+from gba_xr.dataset import roles, units
+from gba_xr.dataset.position import find_position
+from gba_xr.raster.lattice import Lattice, Window
+
+#: No height or geoid height is as large as this, in metres or in feet, but -32767 and its kin are.
+_LARGEST = 32_000.0
+#: A dummy that lies within the range of real depths.
+_DUMMY = 9999.0
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """How stored numbers become float32 values with NaN for voids."""
+
+    scale: float = 1.0
+    #: Declared voids that whoever opened the file did not mask.
+    nodata: tuple[float, ...] = ()
+    #: Whether the usual dummies of a DEM are voids even when the file does not say so.
+    heights: bool = False
+    fill: float | None = None
+
+    def apply(self, stored: Any, out: np.ndarray) -> None:
+        with np.errstate(over="ignore"):
+            out[...] = stored
+        for value in self.nodata:
+            out[stored == value] = np.nan
+        if self.heights:
+            size = np.abs(out)
+            out[(size > _LARGEST) | (size == _DUMMY)] = np.nan
+        if self.scale != 1:
+            out *= self.scale
+        if self.fill is not None:
+            out[np.isnan(out)] = self.fill
+
+
+class Source:
+    """A grid's lattice, and tasks that read windows of its values."""
+
+    def __init__(self, grid: xr.DataArray, what: str, *, heights: bool = True, fill: float | None = None) -> None:
+        if not isinstance(grid, xr.DataArray):
+            raise InputError(
+                f"{what} is a {type(grid).__name__}. Give a DataArray (for a Dataset: one variable of it) or a path."
+            )
+        self.what = f"{what} {label_of(grid)!r}" if label_of(grid) else what
+        position = find_position(grid, self.what)
+        self.lattice = Lattice.of(position, self.what)
+        axes = (*position.y.dims, *position.x.dims)
+        others = [dimension for dimension in grid.dims if dimension not in axes]
+        if any(grid.sizes[dimension] != 1 for dimension in others):
+            raise InputError(f"{self.what} has the further dimensions {others}. Select one layer with .isel.")
+        if grid.dtype.kind not in "iufb":
+            raise InputError(f"{self.what} holds {grid.dtype} values. Give a grid of numbers.")
+        if {"scale_factor", "add_offset"} & set(grid.attrs):
+            grid = _unpacked(grid)
+        self.variable = grid.variable.isel(dict.fromkeys(others, 0))
+        self._axes = axes
+        scale = units.factor(roles.unit_of(grid, "length"), "length", self.what) if heights else 1.0
+        declared = (grid.attrs.get(key) for key in ("_FillValue", "missing_value", "nodata"))
+        self.cleaning = Cleaning(scale, tuple(float(v) for v in declared if v is not None and v == v), heights, fill)
+        self.is_lazy = grid.chunks is not None
+        if self.is_lazy:
+            self._adopt_chunks()
+
+    def _adopt_chunks(self) -> None:
+        self.variable = self.variable.transpose(*self._axes)
+        self._edges = [[0, *itertools.accumulate(sizes)] for sizes in self.variable.chunks or ()]
+
+    def share(self) -> None:
+        """Prepare for a lazy graph: values in memory become chunks of their own, not parts of each task."""
+        if self.variable.chunks is None and self.variable._in_memory:
+            self.variable = self.variable.chunk(dict.fromkeys(self._axes, 1024))
+            self._adopt_chunks()
+
+    def as_dask(self) -> Any:
+        """The stored values, as (row, column)."""
+        chunked = self.variable if self.arrays else self.variable.chunk(dict.fromkeys(self._axes, 1024))
+        return chunked.transpose(*self._axes).data
+
+    @property
+    def arrays(self) -> list[Any]:
+        """The dask arrays that the tasks refer to."""
+        return [] if self.variable.chunks is None else [self.variable.data]
+
+    def token(self) -> str:
+        # A file's reader stands for its values: Variable's own token would read them all.
+        stored = self.variable.data if self.arrays else self.variable._data
+        return tokenize(stored, self.variable.dims, repr(self.lattice), self.lattice.crs.srs, self.cleaning)
+
+    def task(self, window: Window) -> Task:
+        """A task that gives the window as float32, with NaN outside the grid."""
+        places, parts = [], []
+        for part, shift in self._parts(window):
+            if self.arrays:
+                for index, cells, chunk in self._chunks(part):
+                    places.append((cells.moved(shift).within(window), cells.within(chunk)))
+                    parts.append(TaskRef((self.variable.data.name, *index)))
+            else:
+                places.append((part.moved(shift).within(window), (slice(None), slice(None))))
+                cut = dict(zip(self._axes, (slice(*part[:2]), slice(*part[2:])), strict=True))
+                parts.append(Task(None, _Loader(self.variable.isel(cut), self._axes, self.what)))
+        return Task(None, _Assembler(window.shape, places, self.cleaning), List(*parts))
+
+    def _parts(self, window: Window) -> Iterator[tuple[Window, int]]:
+        """The stored cells in a window, and how many columns further on the window has them."""
+        lattice = self.lattice
+        turn = int(lattice.turn) if lattice.wraps else 0
+        for shift in range(window.left // turn * turn, window.right, turn) if turn else [0]:
+            if part := window.moved(-shift).overlap(Window(0, lattice.rows, 0, lattice.columns)):
+                yield part, shift
+
+    def _chunks(self, part: Window) -> Iterator[tuple[tuple[int, int], Window, Window]]:
+        rows, columns = self._edges
+        for i in range(bisect.bisect_right(rows, part.top) - 1, bisect.bisect_left(rows, part.bottom)):
+            for j in range(bisect.bisect_right(columns, part.left) - 1, bisect.bisect_left(columns, part.right)):
+                chunk = Window(rows[i], rows[i + 1], columns[j], columns[j + 1])
+                if cells := part.overlap(chunk):
+                    yield (i, j), cells, chunk
+
+
+def label_of(grid: xr.DataArray) -> str:
+    """A grid's file name, or else its own name."""
+    return str(grid.encoding.get("source") or grid.name or "").replace("\\", "/").rsplit("/", 1)[-1]
+
+
+def _unpacked(grid: xr.DataArray) -> xr.DataArray:
+    """Apply the packing that whoever opened the file left in the attributes."""
+    if grid.attrs.get("scale_factor", 1) == 1 and grid.attrs.get("add_offset", 0) == 0:
+        return grid
+    return xr.decode_cf(grid.drop_encoding().to_dataset(name="values"))["values"].rename(grid.name)
+
+
+@dataclass(frozen=True, eq=False)
+class _Loader:
+    variable: xr.Variable
+    axes: tuple[Any, ...]
+    what: str
+
+    def __call__(self) -> np.ndarray:
+        try:
+            # On a copy, so that the graph does not keep the values.
+            return self.variable.compute().transpose(*self.axes).values
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"{self.what} cannot be read: {error}. Restore or replace the file.") from error
+
+
+@dataclass(frozen=True, eq=False)
+class _Assembler:
+    shape: tuple[int, int]
+    places: list[tuple[tuple[slice, slice], tuple[slice, slice]]]
+    cleaning: Cleaning
+
+    def __call__(self, parts: list[np.ndarray]) -> np.ndarray:
+        values = np.full(self.shape, np.nan, np.float32)
+        for (target, cut), part in zip(self.places, parts, strict=True):
+            self.cleaning.apply(part[cut], values[target])
+        return values

@@ -1,0 +1,54 @@
+"""Densities, datums and other arguments that may be a number or vary from station to station."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import InputError, require_number
+from gba_xr.dataset import roles
+from gba_xr.dataset.survey import Survey
+
+
+def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | None = None) -> xr.DataArray:
+    """A number, or a DataArray on the survey's own stations or nodes."""
+    if not isinstance(value, xr.DataArray):
+        if np.ndim(value):
+            raise InputError(f"{name} is a plain array. Give a number, or a DataArray with the dataset's dimensions.")
+        return xr.DataArray(require_number(name, value, unit))
+    dataset = survey.dataset
+    foreign = [role for role in ("longitude", "latitude", "x", "y") for n in roles.candidates(value).get(role, [])
+               if n in value.dims and n not in dataset.dims]  # fmt: skip
+    try:
+        xr.align(dataset, value, join="exact", copy=False)
+    except ValueError:
+        foreign.append("other coordinates")
+    if foreign:
+        raise InputError(
+            f"{name} is not on the dataset's stations or nodes: it has the dimensions {dict(value.sizes)}, with "
+            "coordinates of its own. Bring it to them first, for instance with .interp or .sel."
+        )
+    value = value.rename(name)
+    return roles.in_standard_units(value, kind) if kind else roles.as_numbers(value)
+
+
+def as_density(survey: Survey, density: Any) -> xr.DataArray:
+    """In kg/m³. Lazy values are checked when they are computed."""
+    values = per_station(survey, "density", density, "kg/m³", "density")
+    return xr.apply_ufunc(_checked_density, values, dask="parallelized", output_dtypes=[float])
+
+
+def _checked_density(values: np.ndarray) -> np.ndarray:
+    wrong = np.asarray(values)[(values != 0) & (values < 30)]
+    if wrong.size and wrong[0] < 0:
+        raise InputError(f"density={wrong[0]:g} is negative. Give the rock's density in kg/m³, such as 2670.")
+    if wrong.size:
+        raise InputError(f"density={wrong[0]:g} looks like g/cm³. Give it in kg/m³: {1000 * wrong[0]:g}.")
+    return values
+
+
+def setting(value: xr.DataArray | str) -> float | str:
+    """An argument as an attribute."""
+    if isinstance(value, str):
+        return value
+    return float(value) if value.ndim == 0 and value.chunks is None else "variable"

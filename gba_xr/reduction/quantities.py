@@ -1,0 +1,261 @@
+"""Every quantity of a reduction, for one survey under one standard."""
+
+import dataclasses
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import InputError, require_choice, warn
+from gba_xr.dataset import outputs
+from gba_xr.dataset.flags import Flag
+from gba_xr.dataset.survey import Survey
+from gba_xr.physics import bouguer
+from gba_xr.physics.cap import Cap, ring, thickness_term
+from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR, WATER_DENSITY
+from gba_xr.physics.normal import normal_gravity
+from gba_xr.physics.standard import Standard, as_standard, settings_of
+from gba_xr.reduction.parameters import as_density, per_station, setting
+from gba_xr.terrain.stance import MISMATCH_RANGE
+
+DATUMS = ("geoid", "ellipsoid", "hd0", "hd1", "hd2")
+
+#: The arguments, beside the standard, that each quantity depends on and records.
+_DEPENDS = {
+    "terrain_correction": ("density",),
+    "simple_bouguer_anomaly": ("density",),
+    "bouguer_anomaly": ("density",),
+    "bouguer_disturbance": ("density", "vgg_anomaly"),
+    "generalized_bouguer_anomaly": ("density", "vgg_anomaly", "datum"),
+    "reduced_gravity": ("density", "vgg_anomaly", "datum"),
+    "reference_gravity": ("density", "datum"),
+}
+_WITHOUT_TERRAIN = ("normal_gravity", "gravity_disturbance", "free_air_anomaly", "simple_bouguer_anomaly")
+
+
+def _blockwise(function: Any, *arrays: xr.DataArray, **arguments: Any) -> xr.DataArray:
+    """One dask task a chunk for a long formula."""
+    return xr.apply_ufunc(function, *arrays, kwargs=arguments, dask="parallelized", output_dtypes=[float])
+
+
+class Reduction:
+    """Each quantity is a property. `quantity` adds its name, attributes and coordinates."""
+
+    def __init__(
+        self,
+        dataset: xr.Dataset,
+        standard: Standard | str = "default",
+        density: Any = CRUST_DENSITY,
+        datum: Any = "geoid",
+        vgg_anomaly: Any = 0.0,
+    ) -> None:
+        self.survey = survey = Survey(dataset)
+        self.standard = as_standard(standard)
+        self.cap = Cap.of(self.standard)
+        self.density = as_density(survey, density)
+        self.vgg_anomaly = per_station(survey, "vgg_anomaly", vgg_anomaly, "mGal/m")
+        if isinstance(datum, str):
+            require_choice("datum", datum, DATUMS)
+        self.datum = datum if isinstance(datum, str) else per_station(survey, "datum", datum, "metres", "length")
+
+    def settings(self, name: str) -> dict[str, Any]:
+        settings = settings_of(self.standard) | {key: setting(getattr(self, key)) for key in _DEPENDS.get(name, ())}
+        if name not in _WITHOUT_TERRAIN:
+            settings |= {key: self._terrain[key] for key in ("radius", "method", "dem") if key in self._terrain}
+        return settings
+
+    def quantity(self, name: str) -> xr.DataArray:
+        described = outputs.describe(getattr(self, name), name, **self.settings(name))
+        described.attrs["history"] = outputs.add_history(self.survey.dataset.attrs, name)
+        return self.survey.finish(described)
+
+    # Normal gravity and the observation
+
+    def _gamma(self, height: xr.DataArray) -> xr.DataArray:
+        """Anomalies and disturbances that come as input have had the atmosphere seen to already."""
+        standard = self.standard
+        if self.survey.has_observation and self.survey.observed != "gravity":
+            standard = dataclasses.replace(standard, atmosphere=False)
+        return _blockwise(normal_gravity, self.survey.latitude, height, standard=standard)
+
+    @cached_property
+    def normal_gravity(self) -> xr.DataArray:
+        return self._gamma(self.survey.ellipsoidal_height)
+
+    @cached_property
+    def _gamma_at_telluroid(self) -> xr.DataArray:
+        return self._gamma(self.survey.height)
+
+    @cached_property
+    def gravity(self) -> xr.DataArray:
+        observed, values = self.survey.observed, self.survey.observation
+        if observed == "gravity":
+            return values
+        return values + (self.normal_gravity if observed == "gravity_disturbance" else self._gamma_at_telluroid)
+
+    @cached_property
+    def gravity_disturbance(self) -> xr.DataArray:
+        if self.survey.observed == "gravity_disturbance":
+            return self.survey.observation
+        return self.gravity - self.normal_gravity
+
+    @cached_property
+    def free_air_anomaly(self) -> xr.DataArray:
+        if self.survey.observed == "free_air_anomaly":
+            return self.survey.observation
+        return self.gravity - self._gamma_at_telluroid
+
+    # Terrain
+
+    @cached_property
+    def _terrain(self) -> dict[Any, Any]:
+        """The settings of the terrain correction."""
+        dataset = self.survey.dataset
+        return dataset["unit_terrain_correction"].attrs if "unit_terrain_correction" in dataset else {}
+
+    def _has_flag(self, flag: Flag) -> xr.DataArray:
+        flags = self.survey.dataset.get("flags")
+        if flags is None or "flag_masks" not in flags.attrs:
+            return xr.DataArray(False)
+        return (flags.reset_coords(drop=True).fillna(0).astype(np.uint8) & flag.value) > 0
+
+    def _level(self, name: str) -> xr.DataArray | None:
+        """A stored height of the DEM, on the datum of `_height`."""
+        level = self.survey.optional(name, "length")
+        on_ellipsoid = level is not None and self.survey.dataset[name].attrs.get("vertical_datum") == "ellipsoid"
+        return level - self.survey.geoid_height if on_ellipsoid and self.survey.has_geoid else level
+
+    @cached_property
+    def _height(self) -> xr.DataArray:
+        """Hp or, for GNSS heights without a geoid, h. The cap's curvature term hardly tells them apart."""
+        survey = self.survey
+        return survey.ellipsoidal_height if survey.heights_given == {"ellipsoidal_height"} else survey.height
+
+    @cached_property
+    def _rings(self) -> tuple[Any, Any]:
+        """What the terrain and the sea beyond the zone add to T and W."""
+        if self.standard.outer == "station":
+            return 0.0, 0.0
+        rim, terrain = self._level("rim_height"), self._terrain
+        if rim is None or "radius" not in terrain:
+            raise InputError(
+                "outer='rim' needs the rim_height that assign_terrain stores. Compute the terrain from a DEM, "
+                "or use outer='station'."
+            )
+        inner = terrain.get("inner_radius", 0.0)
+        # Where the DEM ends early, the ring starts at the radius of a circle with the area covered.
+        coverage = self.survey.dataset["dem_coverage"].reset_coords(drop=True)
+        start = np.sqrt(inner**2 + coverage * (terrain["radius"] ** 2 - inner**2))
+        height = self._height
+        if terrain.get("station_height") == "dem":
+            height = xr.where(self._has_flag(Flag.AFLOAT), 0.0, self._level("dem_height"))
+        rock = _blockwise(ring, rim - height, start, cap=self.cap)
+        flooded = self._has_flag(Flag.SEA_IN_ZONE) & (rim < 0)
+        water = _blockwise(ring, -height, start, cap=self.cap) - rock
+        return rock, terrain.get("water_density", WATER_DENSITY) * water.where(flooded, 0.0)
+
+    @cached_property
+    def water(self) -> Any:
+        """W."""
+        water = self.survey.optional("water_correction", "acceleration")
+        return 0.0 if water is None else water + self._rings[1]
+
+    @cached_property
+    def _unit_terrain(self) -> xr.DataArray:
+        """T, or T′ for an exact cap."""
+        unit_terrain, radius = self.survey.unit_terrain, self._terrain.get("radius", 0.0)
+        if self.standard.cap != "slab" and radius > self.standard.cap_radius + 0.5:
+            raise InputError(
+                f"The terrain correction reaches {radius:,.0f} m, beyond the standard's cap of "
+                f"{self.standard.cap_radius:,.0f} m. Use a smaller radius, or Standard(cap_radius={radius:.0f})."
+            )
+        unit_terrain = unit_terrain + self._rings[0]
+        if self.standard.cap == "exact":
+            return unit_terrain + _blockwise(thickness_term, self._height, cap=self.cap)
+        return unit_terrain
+
+    @cached_property
+    def terrain_correction(self) -> xr.DataArray:
+        return self.density * (self.survey.unit_terrain + self._rings[0]) + self.water
+
+    # Datum levels
+
+    def _missing_on_whole_shell(self, name: str) -> xr.DataArray:
+        warn(f"{name} does not exist for the whole shell (Nozaki 2006, section 4.1.3), and is NaN. Use Hd1.")
+        return self.hd1 * np.nan
+
+    @cached_property
+    def hd0(self) -> xr.DataArray:
+        level = -self.survey.geoid_height
+        if self.cap.is_whole_shell:
+            return self._missing_on_whole_shell("Hd0")
+        return bouguer.density_free_level(self.survey.height, level, self._unit_terrain, self.cap)
+
+    @cached_property
+    def hd1(self) -> xr.DataArray:
+        return bouguer.lower_datum_level(self.survey.height, self._unit_terrain, self.cap)
+
+    @cached_property
+    def hd2(self) -> xr.DataArray:
+        if self.cap.is_whole_shell:
+            return self._missing_on_whole_shell("Hd2")
+        return bouguer.upper_datum_level(self.survey.height, self._unit_terrain, self.cap)
+
+    @cached_property
+    def datum_above_ellipsoid(self) -> xr.DataArray:
+        """Hd − H0. Counting from the ellipsoid lets GNSS heights reach it without a geoid."""
+        if not isinstance(self.datum, str):
+            return self.datum + self.survey.geoid_height
+        if self.datum == "ellipsoid":
+            return xr.DataArray(0.0)
+        return self.survey.geoid_height + (0.0 if self.datum == "geoid" else getattr(self, self.datum))
+
+    # Anomalies
+
+    def _reduction_to(self, above_ellipsoid: Any) -> xr.DataArray:
+        rise = above_ellipsoid - self.survey.ellipsoidal_height
+        return self.water + bouguer.bouguer_reduction(rise, self._unit_terrain, self.density, self.vgg_anomaly, self.cap)
+
+    @cached_property
+    def generalized_bouguer_anomaly(self) -> xr.DataArray:
+        """Nozaki's Eqs. 9 and 10."""
+        level = self.datum_above_ellipsoid
+        return self.gravity_disturbance + self._reduction_to(level) - bouguer.prey_term(level, self.density)
+
+    @cached_property
+    def bouguer_disturbance(self) -> xr.DataArray:
+        return self.gravity_disturbance + self._reduction_to(0.0)
+
+    @cached_property
+    def reduced_gravity(self) -> xr.DataArray:
+        """Eq. 11."""
+        level = self.datum_above_ellipsoid
+        return self.gravity_disturbance + self._gamma(level) + self._reduction_to(level)
+
+    @cached_property
+    def reference_gravity(self) -> xr.DataArray:
+        """Eq. 8."""
+        level = self.datum_above_ellipsoid
+        return self._gamma(level) + bouguer.prey_term(level, self.density)
+
+    @cached_property
+    def bouguer_anomaly(self) -> xr.DataArray:
+        reduction = bouguer.bouguer_reduction(-self.survey.height, self._unit_terrain, self.density, 0.0, self.cap)
+        return self.free_air_anomaly + self.water + reduction
+
+    @cached_property
+    def simple_bouguer_anomaly(self) -> xr.DataArray:
+        """Under a station afloat or in the air, the slab is that of the ground, with rock in place of water."""
+        height, ground = self.survey.height, self._level("dem_height")
+        if ground is None:
+            return self.free_air_anomaly - SLAB_FACTOR * self.density * height
+        afloat = self._has_flag(Flag.AFLOAT)
+        cell_size = self.survey.dataset["dem_height"].attrs.get("cell_size", 2 * MISMATCH_RANGE[0])
+        if self._terrain.get("station_height", "given") == "given":
+            # Higher than a slope within the cell could explain.
+            aloft = height - ground > min(cell_size / 2, MISMATCH_RANGE[1])
+        else:
+            aloft = self._has_flag(Flag.HEIGHT_MISMATCH) & (height > ground)
+        water = self._terrain.get("water_density", WATER_DENSITY) * (-ground).where(afloat, 0.0)
+        return self.free_air_anomaly - SLAB_FACTOR * (self.density * xr.where(afloat | aloft, ground, height) + water)

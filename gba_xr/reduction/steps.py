@@ -1,0 +1,102 @@
+"""Steps that bring in what was made elsewhere: a geoid, and terrain corrections."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import InputError, require_number, warn
+from gba_xr.dataset import outputs, roles
+from gba_xr.dataset.survey import Survey
+from gba_xr.raster.sampling import sample
+from gba_xr.raster.source import Source, label_of
+from gba_xr.reduction.parameters import as_density, per_station, setting
+
+#: The geoid lies within 110 m of any ellipsoid in use.
+_LARGEST_GEOID = 200.0
+#: Measured heights may disagree with a geoid model by this much, m.
+_GEOID_TOLERANCE = 1.0
+
+
+def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
+    """`geoid` is a number, a grid, or values on the dataset's own stations."""
+    dataset = outputs.without_derived(dataset)
+    survey = Survey(dataset)
+    if not isinstance(geoid, xr.DataArray) or geoid.ndim == 0:
+        label: Any = require_number("geoid", geoid, "metres, or give a grid or a file")
+        values = xr.DataArray(label)
+    else:
+        label = label_of(geoid) or "unnamed"
+        position = survey.position
+        if not position.is_grid and set(geoid.dims) <= {*position.x.dims, *position.y.dims}:
+            values = per_station(survey, "geoid", geoid, "metres", "length")
+        else:
+            values = sample(Source(geoid, "The geoid"), position, survey.template)
+    if values.chunks is None:
+        _require_geoid(values.values, label)
+        _compare_with_heights(survey, values)
+    described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label)
+    return outputs.joined(dataset, {"geoid_height": described}, outputs.call("assign_geoid", geoid=label))
+
+
+def _require_geoid(values: np.ndarray, label: Any) -> None:
+    if np.isnan(values).all():
+        raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
+    if (largest := np.nanmax(np.abs(values))) > _LARGEST_GEOID:
+        raise InputError(
+            f"The geoid {label!r} reaches {largest:.0f} m, but geoid heights lie within about 110 m of zero. "
+            "Check that it is the geoid, in metres, and not a DEM."
+        )
+
+
+def _compare_with_heights(survey: Survey, geoid: xr.DataArray) -> None:
+    if not {"height", "ellipsoidal_height"} <= survey.heights_given:
+        return
+    misfit = abs(survey.ellipsoidal_height - survey.height - geoid)
+    if misfit.chunks is None and (largest := float(misfit.max())) > _GEOID_TOLERANCE:
+        warn(
+            f"The stations have both heights, whose difference is up to {largest:.1f} m off this geoid. The two "
+            "heights are used and the geoid is not; drop one of them to use the geoid."
+        )
+
+
+def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: Any, add: bool) -> xr.Dataset:
+    survey = Survey(dataset)
+    label = corrections if isinstance(corrections, str) else "values"
+    if isinstance(corrections, str):
+        if corrections not in dataset.variables:
+            raise InputError(
+                f"There is no variable {corrections!r} for the terrain corrections. "
+                f"Choose one of: {', '.join(map(repr, dataset.data_vars))}."
+            )
+        values = roles.in_standard_units(dataset[corrections], "acceleration")
+    else:
+        if not isinstance(corrections, xr.DataArray) and np.ndim(corrections):
+            corrections = _on_stations(survey, np.asarray(corrections))
+        values = per_station(survey, "terrain correction", corrections, "mGal", "acceleration")
+    density = as_density(survey, density)
+    if setting(density) == 0:
+        raise InputError("density=0 cannot have made terrain corrections. Give the density that did, in kg/m³.")
+
+    unit_terrain, settings = values / density, {"corrections": label, "corrections_density": setting(density)}
+    dataset = outputs.without_derived(dataset)
+    if add:
+        unit_terrain = unit_terrain + survey.unit_terrain
+        settings = dataset["unit_terrain_correction"].attrs | settings
+        settings = {key: value for key, value in settings.items() if key not in ("long_name", "units", outputs.ORIGIN)}
+    else:  # What described the last DEM's zone does not describe these.
+        stale = ("water_correction", "dem_height", "rim_height", "dem_coverage", "flags")
+        dataset = dataset.drop_vars([name for name in stale if name in dataset and outputs.ORIGIN in dataset[name].attrs])
+    described = outputs.describe(unit_terrain, "unit_terrain_correction", outputs.ASSIGNED, **settings)
+    step = outputs.call("assign_terrain_correction", corrections=label, density=setting(density), add=add)
+    return outputs.joined(dataset, {"unit_terrain_correction": described}, step)
+
+
+def _on_stations(survey: Survey, values: np.ndarray) -> xr.DataArray:
+    stations = survey.position.x
+    if survey.position.is_grid or values.shape != stations.shape:
+        raise InputError(
+            f"The terrain corrections have the shape {values.shape}, which is not one for each station. "
+            "Give one value a station or, for a grid, a DataArray."
+        )
+    return xr.DataArray(values, dims=stations.dims)

@@ -1,0 +1,173 @@
+"""The terrain variables of a Dataset."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import InputError, warn
+from gba_xr.dataset import outputs
+from gba_xr.dataset.flags import Flag
+from gba_xr.dataset.position import stated_crs, to_degrees
+from gba_xr.dataset.survey import GEOID_REMEDY, Survey
+from gba_xr.physics.constants import CAP_RADIUS, WATER_DENSITY
+from gba_xr.raster.graph import map_stations
+from gba_xr.raster.lattice import Lattice
+from gba_xr.raster.source import Source, label_of
+from gba_xr.terrain.averaging import averaged_to_grid
+from gba_xr.terrain.options import Options
+from gba_xr.terrain.piece import OUTPUTS
+from gba_xr.terrain.tasks import TerrainJob
+
+
+def assign_terrain(
+    dataset: xr.Dataset,
+    dems: Sequence[xr.DataArray],
+    *,
+    radius: float = CAP_RADIUS,
+    inner_radius: float = 0.0,
+    method: str = "smooth",
+    station_height: str = "ground",
+    sea: Any = "auto",
+    water_density: float = WATER_DENSITY,
+    fill_voids: float | None = None,
+    dem_datum: str = "geoid",
+    average: bool = True,
+) -> xr.Dataset:
+    """The accessor's method without its closing check. `average` allows a DEM to be averaged to a coarser grid."""
+    options = Options(radius, inner_radius, method, station_height, _sea_rule(sea), water_density, fill_voids, dem_datum)
+    dataset = outputs.without_derived(dataset)
+    if "height" in dataset.variables and dataset["height"].attrs.get(outputs.ORIGIN) == outputs.FROM_DEM:
+        dataset = dataset.drop_vars(["height", "ellipsoidal_height"], errors="ignore")
+    survey = Survey(dataset)
+    on_surface = not survey.has_any_height and survey.position.is_grid and "gravity" not in survey.found
+    settings = {name: value for name, value in dataclasses.asdict(options).items() if value is not None}
+    settings["dem"] = ", ".join(label_of(dem) or "unnamed" for dem in dems if isinstance(dem, xr.DataArray))
+    del settings["sea_level"]
+
+    sources = _finest_first(dems, fill_voids)
+    if on_surface and average and (averaged := averaged_to_grid(sources, survey.position)):
+        sources, settings["dem_averaged"] = averaged
+    mask = _sea_mask(sea, dems[0], sources) if options.sea == "mask" else None
+    ellipsoidal = dem_datum == "ellipsoid"
+    heights = [] if on_surface else [survey.ellipsoidal_height if ellipsoidal else survey.height]
+    sea_level = xr.DataArray(0.0)
+    if ellipsoidal:
+        sea_level, options = _ellipsoidal_sea(survey, options)
+
+    job = TerrainJob(sources, mask, options)
+    results = dict(zip(OUTPUTS, map_stations(job, survey.position, [sea_level, *heights], survey.template), strict=True))
+    results["flags"] = results["flags"].astype(np.uint8)
+    _require_overlap(job, survey, results["flags"])
+
+    surface_name, levels = "height", {"vertical_datum": "geoid"}
+    if ellipsoidal and survey.has_geoid:
+        results |= {name: results[name] - sea_level for name in ("dem_height", "rim_height", "height")}
+    elif ellipsoidal:
+        surface_name, levels = "ellipsoidal_height", {"vertical_datum": "ellipsoid"}
+    extra: dict[str, dict[str, Any]] = {
+        "dem_height": {**levels, "cell_size": max(sources[0].lattice.cell_size())},
+        "rim_height": levels,
+    }
+    surface = results.pop("height")
+    described = {
+        name: outputs.describe(values, name, outputs.ASSIGNED, **settings, **extra.get(name, {}))
+        for name, values in results.items()
+    }
+    if on_surface:
+        described[surface_name] = outputs.describe(surface, surface_name, outputs.FROM_DEM, **settings)
+    return outputs.joined(dataset, described, outputs.call("assign_terrain", **settings))
+
+
+def _sea_rule(sea: Any) -> str:
+    if isinstance(sea, xr.DataArray):
+        return "mask"
+    if isinstance(sea, bool | np.bool_):
+        return "all" if sea else "none"
+    if isinstance(sea, str) and sea == "auto":
+        return sea
+    raise InputError(f"sea={sea!r} is not known. Use 'auto', True, False or a boolean DataArray.")
+
+
+def _finest_first(dems: Sequence[xr.DataArray], fill_voids: float | None) -> list[Source]:
+    """Only the last DEM has its voids filled: those of the others fall through to the next."""
+    if not dems:
+        raise InputError("The list of DEMs is empty. Give at least one.")
+    sources = [Source(dem, "The DEM") for dem in dems]
+    # Rounded, so that DEMs of one resolution stay in the order given.
+    sources.sort(key=lambda source: round(10 * math.log(math.prod(source.lattice.cell_size()) or 1)))
+    sources[-1].cleaning = dataclasses.replace(sources[-1].cleaning, fill=fill_voids)
+    for fine, coarse in zip(sources, sources[1:], strict=False):
+        width, length = fine.lattice.cell_size()
+        if min(width * fine.lattice.columns, length * fine.lattice.rows) < 2 * max(coarse.lattice.cell_size()):
+            warn(
+                f"{fine.what} is less than two cells of {coarse.what} wide, so the seam between them is rough "
+                "beside the stations. Add a DEM whose resolution lies between the two."
+            )
+    return sources
+
+
+def _sea_mask(sea: xr.DataArray, dem: xr.DataArray, dems: list[Source]) -> Source:
+    if stated_crs(sea) is None and stated_crs(dem) is not None and set(sea.dims) <= set(dem.dims):
+        sea = sea.rio.write_crs(stated_crs(dem))
+    mask = Source(sea, "The sea mask", heights=False)
+    own = mask.lattice
+    for source in dems:
+        lattice = source.lattice
+        x, y = lattice.coordinates(np.linspace(0.5, lattice.columns - 0.5, 5), np.linspace(0.5, lattice.rows - 0.5, 5))
+        u, v = own.locate(x[None, :], y[:, None], lattice.crs)
+        if not ((v > -1) & (v < own.rows + 1) & (own.wraps | ((u > -1) & (u < own.columns + 1)))).all():
+            raise InputError(f"{mask.what} does not cover {source.what}. Extend the mask, or crop the DEM to it.")
+    return mask
+
+
+def _ellipsoidal_sea(survey: Survey, options: Options) -> tuple[xr.DataArray, Options]:
+    """Sea level on an ellipsoidal DEM: at each station, and the one level that tells sea cells from land."""
+    if not survey.has_geoid:
+        if options.sea in ("all", "mask"):
+            raise InputError(f"Sea level on a DEM with dem_datum='ellipsoid' needs a geoid. {GEOID_REMEDY}")
+        return xr.DataArray(np.nan), dataclasses.replace(options, sea="none")
+    geoid = survey.geoid_height
+    if options.sea == "none":
+        return geoid, options
+    low, high = xr.concat([geoid.min(), geoid.max()], "end").values
+    if high - low > 5 and options.sea != "mask":
+        warn(
+            f"The geoid varies by {high - low:.0f} m across the stations, so on this ellipsoidal DEM, sea shallower "
+            "than that may be taken for land. Give a sea mask or sea=False, or take the geoid off the DEM first."
+        )
+    return geoid, dataclasses.replace(options, sea_level=float(high if options.sea == "mask" else low))
+
+
+def _extent(lattice: Lattice) -> str:
+    x, y = lattice.coordinates(np.array([0, lattice.columns]), np.array([0, lattice.rows]))
+    longitude, latitude = to_degrees(x[None, :], y[:, None], lattice.crs)
+    return _range_in_degrees(longitude, latitude)
+
+
+def _range_in_degrees(longitude: np.ndarray, latitude: np.ndarray) -> str:
+    if np.isnan(longitude + latitude).all():
+        return "no known place"
+    return (
+        f"longitude {np.nanmin(longitude):.4f} to {np.nanmax(longitude):.4f}, "
+        f"latitude {np.nanmin(latitude):.4f} to {np.nanmax(latitude):.4f}"
+    )
+
+
+def _require_overlap(job: TerrainJob, survey: Survey, flags: xr.DataArray) -> None:
+    if job.meets_a_dem and (flags.chunks is not None or (flags.values != Flag.OFF_DEM).any()):
+        return
+    if not flags.size:
+        raise InputError("There are no stations. Check the selection or the region that made this dataset.")
+    x, y = (axis.values.ravel() for axis in (survey.position.x, survey.position.y))
+    if survey.position.is_grid:
+        x, y = x[[0, -1], None], y[None, [0, -1]]
+    dems = "; ".join(f"{source.what} covers {_extent(source.lattice)}" for source in job.sources[: len(job.lattices)])
+    raise InputError(
+        f"No station lies on the DEM. The stations span {_range_in_degrees(*to_degrees(x, y, survey.position.crs))}. "
+        f"{dems}. Check the CRS of each, that longitude and latitude are not swapped, and that the DEM is not "
+        "all voids there."
+    )

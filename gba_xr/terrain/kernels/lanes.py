@@ -1,0 +1,193 @@
+"""A numba type for a short vector of float32, so that formulas read as scalars and run as SIMD.
+
+The rows of a terrain window are too short for numba's loop vectoriser. LLVM lowers these vectors to whatever
+the processor has. A plain number that meets a vector is repeated in every lane.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+#: A vector inside a kernel. In most places a number will do as well.
+Lanes: TypeAlias = Any
+
+WIDTH = 16
+
+_INDEX = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+# Not "fast": NaN marks voids, so comparisons must honour it.
+_FLAGS = ("contract", "arcp", "afn", "nsz")
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"gba_lanes{WIDTH}")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, WIDTH), list(order)))
+
+
+def _lanewise(emit: Callable[..., Any], kinds: Sequence[Any], result: Any = _LANES) -> Any:
+    """The signature and code of an intrinsic whose arguments are all taken as vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = []
+        for value, kind in zip(values, signature.args, strict=True):
+            if kind != _LANES:
+                number = context.cast(builder, value, kind, types.float32)
+                value = builder.insert_element(ir.Constant(_VECTOR, None), number, _INDEX(0))
+                value = _shuffle(builder, value, value, [0] * WIDTH)
+            vectors.append(value)
+        return emit(builder, *vectors)
+
+    return result(*kinds), generate
+
+
+def _llvm(builder: Any, name: str, vector: Any, flags: Sequence[str] = ()) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
+    return builder.call(function, [vector], fastmath=flags)
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        return _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=_FLAGS), (a, b))
+
+    @overload(operation, jit_options={"forceinline": True})
+    def choose(a: Any, b: Any) -> Any:
+        def implementation(a: Any, b: Any) -> Any:
+            return apply(a, b)
+
+        return implementation if _LANES in (a, b) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+@intrinsic
+def repeat(_: Any, number: Any) -> Any:
+    """A number in every lane."""
+    return _lanewise(lambda builder, x: x, (number,))
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    """0, 1, 2, ..."""
+    return _lanewise(lambda builder: ir.Constant(_VECTOR, [float(lane) for lane in range(WIDTH)]), ())
+
+
+@intrinsic
+def absolute(_: Any, a: Any) -> Any:
+    return _lanewise(lambda builder, x: _llvm(builder, "fabs", x), (a,))
+
+
+@intrinsic
+def inverse_root(_: Any, a: Any) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
+        root = _llvm(builder, "sqrt", x, (*_FLAGS, "ninf"))
+        return builder.fdiv(ir.Constant(_VECTOR, [1.0] * WIDTH), root, flags=(*_FLAGS, "ninf"))
+
+    return _lanewise(emit, (a,))
+
+
+@intrinsic
+def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` where a < b. A NaN gives `otherwise`."""
+    return _lanewise(
+        lambda builder, x, y, yes, no: builder.select(builder.fcmp_ordered("<", x, y), yes, no),
+        (a, b, then, otherwise),
+    )
+
+
+@intrinsic
+def any_less(_: Any, a: Any, b: Any) -> Any:
+    """Whether a < b in any lane."""
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return _lanewise(emit, (a, b), types.boolean)
+
+
+@intrinsic
+def first(_: Any, a: Any) -> Any:
+    """The first lane."""
+    return _lanewise(lambda builder, x: builder.extract_element(x, _INDEX(0)), (a,), types.float32)
+
+
+@intrinsic
+def total(_: Any, a: Any) -> Any:
+    """The sum over the lanes."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        step = WIDTH
+        while step := step // 2:
+            x = builder.fadd(x, _shuffle(builder, x, x, [lane ^ step for lane in range(WIDTH)]))
+        return builder.extract_element(x, _INDEX(0))
+
+    return _lanewise(emit, (a,), types.float32)
+
+
+@intrinsic
+def alternate(_: Any, a: Any, b: Any) -> Any:
+    """The even lanes of two vectors laid end to end, and their odd lanes."""
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        halves = [_shuffle(builder, x, y, range(start, 2 * WIDTH, 2)) for start in (0, 1)]
+        return cgutils.pack_array(builder, halves)
+
+    return _lanewise(emit, (a, b), types.UniTuple(_LANES, 2))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, index_kinds = signature.args[:2]
+    index = [
+        context.cast(builder, value, index_kind, types.intp)
+        for value, index_kind in zip(cgutils.unpack_tuple(builder, values[1]), index_kinds, strict=True)
+    ]
+    array = context.make_array(kind)(context, builder, values[0])
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, index), _VECTOR.as_pointer())
+
+
+def _holds_lanes(array: Any) -> bool:
+    return bool(array.dtype == types.float32 and array.layout == "C")
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """WIDTH values from an index tuple on. Nothing checks bounds: the caller pads the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return (_LANES(array, index), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """The reverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+
+    return (types.void(array, index, _LANES), generate) if _holds_lanes(array) else None

@@ -1,0 +1,102 @@
+"""The surface of the DEM inside one cell.
+
+With s and t running from −½ to ½ across the cell, the bilinear surface through the cell centres is the
+product of the bases (1, s, |s|) and (1, t, |t|), with nine coefficients. A neighbour that is a void
+takes the cell's own height.
+"""
+
+import math
+
+import numpy as np
+
+from gba_xr.terrain.kernels.compiling import inline, kernel
+from gba_xr.terrain.kernels.lanes import Lanes, first, if_less, load
+
+_ANY_HEIGHT = 1e9
+
+
+@inline
+def _or_else(value: Lanes, fallback: Lanes) -> Lanes:
+    return if_less(value, _ANY_HEIGHT, value, fallback)
+
+
+@inline
+def _kinked(before: Lanes, middle: Lanes, after: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The coefficients of 1, s and |s| for the broken line through three nodes."""
+    return middle, 0.5 * (after - before), 0.5 * (after + before) - middle
+
+
+@inline
+def coefficients(heights: np.ndarray, row: int, column: int) -> tuple[Lanes, ...]:
+    """For a run of cells from (row, column) on: the coefficients of 1, s, |s|, t, st, |s|t, |t|, s|t|, |st|."""
+    centre = load(heights, (row, column))
+    west = _or_else(load(heights, (row, column - 1)), centre)
+    east = _or_else(load(heights, (row, column + 1)), centre)
+    south = _or_else(load(heights, (row - 1, column)), centre)
+    north = _or_else(load(heights, (row + 1, column)), centre)
+    a0, a1, a2 = _kinked(
+        _or_else(load(heights, (row - 1, column - 1)), south + west - centre),
+        south,
+        _or_else(load(heights, (row - 1, column + 1)), south + east - centre),
+    )
+    b0, b1, b2 = _kinked(west, centre, east)
+    c0, c1, c2 = _kinked(
+        _or_else(load(heights, (row + 1, column - 1)), north + west - centre),
+        north,
+        _or_else(load(heights, (row + 1, column + 1)), north + east - centre),
+    )
+    _, t0, k0 = _kinked(a0, b0, c0)
+    _, t1, k1 = _kinked(a1, b1, c1)
+    _, t2, k2 = _kinked(a2, b2, c2)
+    return b0, b1, b2, t0, t1, t2, k0, k1, k2
+
+
+@inline
+def height_in_cell(c: tuple[Lanes, ...], s: Lanes, abs_s: Lanes, t: Lanes, abs_t: Lanes) -> Lanes:
+    return (
+        (c[0] + c[1] * s + c[2] * abs_s)
+        + t * (c[3] + c[4] * s + c[5] * abs_s)
+        + abs_t * (c[6] + c[7] * s + c[8] * abs_s)
+    )
+
+
+@inline
+def moments_in_cell(c: tuple[Lanes, ...]) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The mean height, its variance, and its covariances with s and t.
+
+    1, s and |s| − ¼ are orthogonal over the cell, with mean squares 1, 1/12 and 1/48.
+    """
+    mean = c[0] + 0.25 * (c[2] + c[6]) + 0.0625 * c[8]
+    slope_s, kink_s = c[1] + 0.25 * c[7], c[2] + 0.25 * c[8]
+    slope_t, kink_t = c[3] + 0.25 * c[5], c[6] + 0.25 * c[8]
+    variance = (
+        (slope_s * slope_s + slope_t * slope_t) * (1 / 12)
+        + (kink_s * kink_s + kink_t * kink_t) * (1 / 48)
+        + c[4] * c[4] * (1 / 144)
+        + (c[5] * c[5] + c[7] * c[7]) * (1 / 576)
+        + c[8] * c[8] * (1 / 2304)
+    )
+    return mean, variance, slope_s * (1 / 12), slope_t * (1 / 12)
+
+
+@inline
+def coefficients_of_cell(heights: np.ndarray, row: int, column: int) -> tuple[float, ...]:
+    """`coefficients` for one cell."""
+    c = coefficients(heights, row, column)
+    return (
+        first(c[0]), first(c[1]), first(c[2]),
+        first(c[3]), first(c[4]), first(c[5]),
+        first(c[6]), first(c[7]), first(c[8]),
+    )  # fmt: skip
+
+
+@kernel
+def sample(heights: np.ndarray, u: np.ndarray, v: np.ndarray, smooth: bool, out: np.ndarray) -> None:
+    """The surface at positions counted in cells from the corner of `heights`, which must hold them."""
+    for station in range(u.size):
+        row, column = math.floor(v[station]), math.floor(u[station])
+        if smooth:
+            s, t = u[station] - column - 0.5, v[station] - row - 0.5
+            out[station] = height_in_cell(coefficients_of_cell(heights, row, column), s, abs(s), t, abs(t))
+        else:
+            out[station] = heights[row, column]

@@ -1,0 +1,54 @@
+"""The options of a terrain correction."""
+
+import math
+from dataclasses import dataclass
+
+from gba_xr._errors import InputError, require_choice, require_number
+from gba_xr.physics.cap import chord
+from gba_xr.physics.constants import EARTH_RADIUS
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of assign_terrain, checked. `sea` is "auto", "all", "none" or "mask"."""
+
+    radius: float
+    inner_radius: float
+    method: str
+    station_height: str
+    sea: str
+    water_density: float
+    fill_voids: float | None
+    dem_datum: str
+    #: Cells below this height of the DEM can be sea.
+    sea_level: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_number("radius", self.radius, "metres", positive=True)
+        if not 0 <= require_number("inner_radius", self.inner_radius, "metres") < self.radius:
+            raise InputError(f"inner_radius={self.inner_radius!r} must lie from 0 up to the radius, {self.radius!r} m.")
+        require_choice("method", self.method, ("smooth", "blocks", "exact"))
+        require_choice("station_height", self.station_height, ("ground", "given", "dem"))
+        require_choice("dem_datum", self.dem_datum, ("geoid", "ellipsoid"))
+        if require_number("water_density", self.water_density, "kg/m³") < 30 and self.water_density != 0:
+            raise InputError(f"water_density={self.water_density!r} is no density in kg/m³. Sea water has 1030.")
+        if self.fill_voids is not None:
+            require_number("fill_voids", self.fill_voids, "metres")
+
+    @property
+    def smooth(self) -> bool:
+        return self.method == "smooth"
+
+    @property
+    def reach(self) -> float:
+        return min(self.radius, math.pi * EARTH_RADIUS)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The zone as a range of the squared chord. The whole Earth has no edge."""
+        whole = self.radius > 3.1 * EARTH_RADIUS
+        return float(chord(self.inner_radius)) ** 2, float(3 * EARTH_RADIUS if whole else chord(self.radius)) ** 2
+
+    @property
+    def area(self) -> float:
+        return math.pi * float(chord(self.radius) ** 2 - chord(self.inner_radius) ** 2)
