@@ -13,16 +13,18 @@ from gba_xr.terrain.geometry import Geometry, Scales
 from gba_xr.terrain.kernels.near import BEND_CELLS
 from gba_xr.terrain.options import Options
 
-#: A level reaches this many of its blocks from the station.
-REACH = 11.5
-#: It reaches up to this many to take in an edge of the zone, where coarser blocks would cost accuracy.
-EDGE_REACH = 20.0
-#: The same for level 0, which alone can apply the rule that a cell counts by its centre.
-CELL_EDGE_REACH = 48.0
+#: A level reaches this many of its blocks from the station, so that a row of a window fills one vector.
+REACH = 7.9
+#: To take in the zone's edge, the first levels reach up to this many, and the rest as many as the last.
+#: The nearer an edge is, the more a block that it cuts can err. Level 0 alone counts whole cells.
+EDGE_REACH = (48.0, 32.0, 24.0, 20.0, 16.0)
+#: The least for the inner edge, where the terrain weighs more.
+INNER_EDGE_REACH = 28.0
 
 
-def _edge_reach(level: int) -> float:
-    return EDGE_REACH * 2**level if level else CELL_EDGE_REACH
+def _edge_reach(level: int, least: float = 0.0) -> float:
+    """In cells."""
+    return max(EDGE_REACH[min(level, len(EDGE_REACH) - 1)], least) * 2**level
 
 
 def _half_widths(geometry: Geometry, scales: Scales, metres: np.ndarray | float) -> np.ndarray:
@@ -63,7 +65,8 @@ def level_windows(
         metres = REACH * 2**level * scales.size
         if options.inner_radius:
             beyond = options.inner_radius + 2 * parent * scales.size
-            metres = np.where(options.inner_radius <= edge, np.maximum(metres, beyond), metres)
+            takes_it_in = options.inner_radius <= _edge_reach(level, INNER_EDGE_REACH) * scales.size
+            metres = np.where(takes_it_in, np.maximum(metres, beyond), metres)
         half = _half_widths(geometry, scales, metres)
         count = np.ceil(half * (2 / parent))
         low = np.floor(place / parent - count / 2 + 0.5) * parent
@@ -92,10 +95,9 @@ def touched(geometry: Geometry, box: Window, options: Options) -> list[Window]:
     if geometry.is_geographic:  # the widest cell and the narrowest may lie at different latitudes
         sizes = np.full_like(sizes, sizes.max())
     levels = []
-    blocks = float(max(CELL_EDGE_REACH + 4, BEND_CELLS))
     for level in range(40):
-        blocks = max(blocks, _edge_reach(level) + 2 ** (level + 2))
-        half = _half_widths(geometry, scales, blocks * sizes).max(1) + 2 ** (level + 2)
+        cells = _edge_reach(level, INNER_EDGE_REACH if options.inner_radius else 0.0) + 2 ** (level + 2)
+        half = _half_widths(geometry, scales, cells * sizes).max(1) + 2 ** (level + 2)
         levels.append(box.grown(*half).overlap(zone) or zone)
         if options.reach <= _edge_reach(level) * scales.size.min() * 0.999:
             break

@@ -6,6 +6,7 @@ the sloping surface, skewed cells and the wedges at a pole alike.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from choclo.prism import kernel_u
@@ -14,7 +15,7 @@ from gba_xr.physics.constants import EARTH_RADIUS
 from gba_xr.terrain.kernels.compiling import inline, kernel
 from gba_xr.terrain.kernels.distance import cell_shape, distance_and_area
 from gba_xr.terrain.kernels.far import clamp
-from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, absolute, if_less, inverse_root, load, repeat, total
+from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, absolute, first, if_less, inverse_root, load, repeat, total
 from gba_xr.terrain.kernels.surface import coefficients_of_cell, height_in_cell
 
 #: The DEM is bent to a station within this many cells.
@@ -67,6 +68,17 @@ def _push(stack: np.ndarray, count: int, s: float, t: float, width: float, lengt
 
 
 @inline
+def _push_halves(
+    stack: np.ndarray, count: int, s: float, t: float, span_s: float, span_t: float, along_s: bool, along_t: bool
+) -> int:
+    step_s, step_t = 0.25 * span_s * along_s, 0.25 * span_t * along_t
+    for sign_s in range(-1, 2 * along_s, 2):
+        for sign_t in range(-1, 2 * along_t, 2):
+            count = _push(stack, count, s + sign_s * step_s, t + sign_t * step_t, span_s - 2 * step_s, span_t - 2 * step_t)
+    return count
+
+
+@inline
 def _push_cell(stack: np.ndarray, covered: np.uint64, low: float, high: float) -> int:
     """Queue what a finer DEM leaves of a cell. The cell runs from t = low to high: a pole may cut it."""
     if covered == 0:
@@ -79,12 +91,126 @@ def _push_cell(stack: np.ndarray, covered: np.uint64, low: float, high: float) -
     return count
 
 
+class _Station(NamedTuple):
+    frame: np.ndarray
+    geographic: bool
+    smooth: bool
+    #: The sides of its cell, and the longer of them, m.
+    width: float
+    length: float
+    size: float
+    #: Whether flat distances are good enough to choose the parts by.
+    plain: bool
+    bend: float
+    #: Relative to the station.
+    sea_level: float
+    inner: float
+    outer: float
+
+
+class _Cell(NamedTuple):
+    #: Its centre, in cells from the station.
+    u: float
+    v: float
+    #: Its surface relative to the station is `top` plus, if smooth, the bilinear one of `shape`.
+    top: float
+    shape: tuple[float, ...]
+    wet: bool
+
+
 @inline
-def _finest_part(slope_squared: float, clearance: float) -> float:
-    """The size in metres below which halving the part under the station gains less than about 0.002 mGal."""
+def _locate(station: _Station, u: float, v: float) -> tuple[float, float]:
+    """q at a place, and the width of a cell there."""
+    if station.plain:
+        return (u * station.width) ** 2 + (v * station.length) ** 2, station.width
+    q, area = distance_and_area(station.frame, station.geographic, u, v)
+    return max(q, 0.0), area / station.length
+
+
+@inline
+def _finest_part(station: _Station, cell: _Cell, width: float) -> float:
+    """The size in metres below which halving the part under the station gains less than about 0.003 mGal."""
+    c = cell.shape
+    under = cell.top + height_in_cell(c, -cell.u, abs(cell.u), -cell.v, abs(cell.v))
+    clearance = abs(under + station.bend) if station.smooth and not cell.wet else abs(under)
+    if cell.wet:
+        clearance = max(clearance, abs(station.sea_level))
     if clearance > 0.02:
         return 0.3 + clearance / 300
-    return 0.3 + 0.7 / (slope_squared + 1e-4)
+    slope_squared = ((abs(c[1]) + abs(c[2])) / width) ** 2 + ((abs(c[3]) + abs(c[6])) / station.length) ** 2
+    return 0.3 + 1.5 / (slope_squared + 1e-4)
+
+
+@inline
+def _gauss_sums(
+    station: _Station, cell: _Cell, s: float, t: float, span_s: float, span_t: float, size: float, cut: bool
+) -> tuple[Lanes, Lanes]:
+    """Rock and water for the part of a cell centred on (s, t), one point a lane."""
+    at_s, at_t = load(_POINTS, (0, 0)) * span_s + s, load(_POINTS, (1, 0)) * span_t + t
+    q, area = distance_and_area(station.frame, station.geographic, at_s + cell.u, at_t + cell.v)
+    area = area * (span_s * span_t / WIDTH)
+    if cut:
+        per_width = inverse_root(absolute(q) * (0.25 * size * size) + 1e-9)
+        share = clamp(0.5 + (station.outer - q) * per_width)
+        area = area * (share - clamp(0.5 + (station.inner - q) * per_width) if station.inner > 0 else share)
+    # A point under the station stands for its share of the part, not for a pole of g.
+    floor = size * size * (1 / 128)
+    q = if_less(q, floor, floor, q)
+    z, sea_level = repeat(cell.top), station.sea_level
+    if station.smooth:
+        z = z + height_in_cell(cell.shape, at_s, absolute(at_s), at_t, absolute(at_t))
+        bent = z + station.bend * bend_share(q, station.size)
+        z = if_less(z, sea_level, z, if_less(bent, sea_level, sea_level, bent)) if cell.wet else bent
+    ground, water = _column(q, z), repeat(0.0)
+    if cell.wet:
+        water = if_less(z, sea_level, area * (_column(q, repeat(sea_level)) - ground), 0.0)
+    return area * (inverse_root(q) - ground), water
+
+
+@inline
+def _sum_parts(station: _Station, cell: _Cell, stack: np.ndarray, count: int) -> tuple[Lanes, Lanes]:
+    """Rock and water for the parts on the stack, halving them as needed."""
+    rock = water = repeat(0.0)
+    finest = -1.0
+    while count:
+        count -= 1
+        s, t, span_s, span_t = stack[count, 0], stack[count, 1], stack[count, 2], stack[count, 3]
+        q, width = _locate(station, cell.u + s, cell.v + t)
+        wide, long = span_s * width, span_t * station.length
+        size = max(wide, long)
+        halve, cut = q < (_OPENING * size) ** 2, False
+        if station.smooth and not station.plain:  # the zone's edge is a true circle
+            reach = 2.0 * q * size * size + 0.25 * size**4
+            cut = (q - station.outer) ** 2 < reach or (station.inner > 0 and (q - station.inner) ** 2 < reach)
+            if not cut and not station.inner <= q < station.outer:
+                continue
+        if halve and finest < 0:
+            finest = _finest_part(station, cell, width)
+        halve = (halve and size > finest) or (cut and q < 25 * size * size and size > 0.1)
+        if halve and count + 4 <= STACK_SIZE:
+            count = _push_halves(stack, count, s, t, span_s, span_t, wide > 0.7 * size, long > 0.7 * size)
+        else:
+            part_rock, part_water = _gauss_sums(station, cell, s, t, span_s, span_t, size, cut)
+            rock, water = rock + part_rock, water + part_water
+    return rock, water
+
+
+@inline
+def _sum_prism(station: _Station, cell: _Cell) -> tuple[float, float]:
+    west, east = (cell.u - 0.5) * station.width, (cell.u + 0.5) * station.width
+    south, north = (cell.v - 0.5) * station.length, (cell.v + 0.5) * station.length
+    face = _prism_face(west, east, south, north, cell.top)
+    rock = _prism_face(west, east, south, north, 0.0) - face
+    if cell.wet and cell.top < station.sea_level:
+        return rock, _prism_face(west, east, south, north, station.sea_level) - face
+    return rock, 0.0
+
+
+@inline
+def _bend_of_cell(station: _Station, u: float, v: float) -> float:
+    """A flat cell moves as its nearest point would, so the station's own cell meets the station."""
+    gap_u, gap_v = max(abs(u) - 0.5, 0.0) * station.width, max(abs(v) - 0.5, 0.0) * station.length
+    return station.bend * first(bend_share(gap_u**2 + gap_v**2, station.size))
 
 
 @kernel
@@ -113,105 +239,38 @@ def add_cells(
     empty. `poles` is the range of v that exists. A station whose sea level is NaN sees no water.
     """
     inner, outer = limits
-    for station in range(u.size):
-        frame, height, bend = frames[station], heights[station], bends[station]
-        sea_level = sea_levels[station] - height
-        cell_width, cell_length, skew = cell_shape(frame, geographic)
-        cell_size = max(cell_width, cell_length)
+    f = np.float32(0.0)
+    flat = (f, f, f, f, f, f, f, f, f)
+    for k in range(u.size):
+        width, length, skew = cell_shape(frames[k], geographic)
+        size = max(width, length)
+        plain = skew < 0.02 and inner == 0 and outer > (2 * (BEND_CELLS + 2) * size) ** 2
+        sea_level = sea_levels[k] - heights[k]
+        station = _Station(frames[k], geographic, smooth, width, length, size, plain, bends[k], sea_level, inner, outer)
         rock = water = repeat(0.0)
-        for row in range(max(windows[station, 0], corner[0]), windows[station, 1]):
-            i = row - corner[0]
-            if i >= cells.shape[0] - 2:
-                break
-            centre_v = row + 0.5 - v[station]
-            low, high = max(-0.5, poles[0] - row - 0.5), min(0.5, poles[1] - row - 0.5)
-            for column in range(max(windows[station, 2], corner[1]), windows[station, 3]):
-                j = column - corner[1]
-                if j >= cells.shape[1] - WIDTH - 2:
-                    break
-                top = cells[i + 1, j + 1] - height
+        for i in range(max(windows[k, 0] - corner[0], 0), min(windows[k, 1] - corner[0], cells.shape[0] - 2)):
+            row = i + corner[0] + 0.5
+            low, high = max(-0.5, poles[0] - row), min(0.5, poles[1] - row)
+            for j in range(max(windows[k, 2] - corner[1], 0), min(windows[k, 3] - corner[1], cells.shape[1] - 2)):
+                top = cells[i + 1, j + 1] - heights[k]
                 if math.isnan(top) or low >= high:
                     continue
-                centre_u = column + 0.5 - u[station]
+                du, dv = j + corner[1] + 0.5 - u[k], row - v[k]
                 wet = sea.size > 0 and sea[i, j] and not math.isnan(sea_level)
                 covered = cover[i, j] if cover.size else np.uint64(0)
-                q, cell_area = distance_and_area(frame, geographic, centre_u, centre_v)
-                f = np.float32(0.0)
-                c = (f, f, f, f, f, f, f, f, f)
                 if smooth:
-                    c = coefficients_of_cell(cells, i + 1, j + 1)
-                    top = -height
+                    cell = _Cell(du, dv, -heights[k], coefficients_of_cell(cells, i + 1, j + 1), wet)
                 else:
-                    if q >= outer or max(q, 0.0) < inner:
+                    cell = _Cell(du, dv, top if wet else top + _bend_of_cell(station, du, dv), flat, wet)
+                    q = _locate(station, du, dv)[0]
+                    if not inner <= q < outer or (cell.top == 0 and not wet):
                         continue
-                    if bend != 0 and not wet:
-                        gap_u = max(abs(centre_u) - 0.5, 0.0) * cell_width
-                        gap_v = max(abs(centre_v) - 0.5, 0.0) * cell_length
-                        top += bend * total(bend_share(gap_u**2 + gap_v**2, cell_size)) / WIDTH
-                    if q < (_OPENING * cell_size) ** 2 and skew < _RECTANGULAR and covered == 0:
-                        west, east = (centre_u - 0.5) * cell_width, (centre_u + 0.5) * cell_width
-                        south, north = (centre_v - 0.5) * cell_length, (centre_v + 0.5) * cell_length
-                        face = _prism_face(west, east, south, north, top)
-                        sums[station, 0] += _prism_face(west, east, south, north, 0.0) - face
-                        if wet and top < sea_level:
-                            sums[station, 1] += _prism_face(west, east, south, north, sea_level) - face
+                    if q < size * size and skew < _RECTANGULAR and covered == 0:
+                        prism_rock, prism_water = _sum_prism(station, cell)
+                        sums[k, 0] += prism_rock
+                        sums[k, 1] += prism_water
                         continue
-
-                finest = -1.0
-                count = _push_cell(stack, covered, low, high)
-                while count:
-                    count -= 1
-                    s, t, width, length = stack[count, 0], stack[count, 1], stack[count, 2], stack[count, 3]
-                    if width < 1 or length < 1:
-                        q, cell_area = distance_and_area(frame, geographic, centre_u + s, centre_v + t)
-                    wide, long = width * cell_area / cell_length, length * cell_length
-                    size = max(wide, long)
-                    halve = q < (_OPENING * size) ** 2
-                    cut = False
-                    if smooth and (inner > 0 or q + 2 * size * size > 0.5 * outer):
-                        reach = 2.0 * q * size * size + 0.25 * size**4
-                        cut = (q - outer) ** 2 < reach or (inner > 0 and (q - inner) ** 2 < reach)
-                        halve = halve or (cut and q < 25 * size * size)
-                    if halve and finest < 0:
-                        under = top + height_in_cell(c, -centre_u, abs(centre_u), -centre_v, abs(centre_v))
-                        clearance = abs(under + bend) if smooth and not wet else abs(under)
-                        steepest = (abs(c[1]) + abs(c[2])) * cell_length / cell_area
-                        steepest = steepest**2 + ((abs(c[3]) + abs(c[6])) / cell_length) ** 2
-                        finest = _finest_part(steepest, max(clearance, abs(sea_level)) if wet else clearance)
-                    if halve and (size > finest or (cut and size > 0.1)) and count + 4 <= STACK_SIZE:
-                        parts_u, parts_v = 2 if wide > 0.7 * size else 1, 2 if long > 0.7 * size else 1
-                        width, length = width / parts_u, length / parts_v
-                        for a in range(parts_u):
-                            for b in range(parts_v):
-                                at_s, at_t = s + (a - 0.5 * parts_u + 0.5) * width, t + (b - 0.5 * parts_v + 0.5) * length
-                                count = _push(stack, count, at_s, at_t, width, length)
-                        continue
-
-                    for point in range(0, 16, WIDTH):
-                        off_s, off_t = load(_POINTS, (0, point)) * width, load(_POINTS, (1, point)) * length
-                        at, area = distance_and_area(frame, geographic, off_s + (centre_u + s), off_t + (centre_v + t))
-                        area = area * (width * length / 16)
-                        if cut:
-                            per_width = inverse_root(at * (0.25 * size * size) + 1e-9)
-                            share = clamp(0.5 + (outer - at) * per_width)
-                            area = area * (share - clamp(0.5 + (inner - at) * per_width) if inner > 0 else share)
-                        elif smooth:
-                            area = if_less(at, outer, if_less(absolute(at), inner, 0.0, area), 0.0)
-                        # A point under the station stands for its share of the part, not for a pole of g.
-                        floor = size * size * (1 / 128)
-                        at = if_less(at, floor, floor, at)
-                        z = repeat(top)
-                        if smooth:
-                            off_s, off_t = off_s + s, off_t + t
-                            z = z + height_in_cell(c, off_s, absolute(off_s), off_t, absolute(off_t))
-                            if bend != 0:
-                                bent = z + bend * bend_share(at, cell_size)
-                                if wet:
-                                    bent = if_less(z, sea_level, z, if_less(bent, sea_level, sea_level, bent))
-                                z = bent
-                        ground = _column(at, z)
-                        rock = rock + area * (_column(at, repeat(0.0)) - ground)
-                        if wet:
-                            water = water + if_less(z, sea_level, area * (_column(at, repeat(sea_level)) - ground), 0.0)
-        sums[station, 0] += total(rock)
-        sums[station, 1] += total(water)
+                cell_rock, cell_water = _sum_parts(station, cell, stack, _push_cell(stack, covered, low, high))
+                rock, water = rock + cell_rock, water + cell_water
+        sums[k, 0] += total(rock)
+        sums[k, 1] += total(water)

@@ -1,0 +1,32 @@
+"""What the examples in docstrings take for granted: a DEM, a synthetic survey on it, and its reduction."""
+
+
+
+import functools
+
+import pytest
+import xarray as xr
+from hypothesis import HealthCheck, settings
+
+from tests.support.scenes import hills, synthetic_survey
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@functools.cache
+def _examples():
+    dem = hills()
+    survey = synthetic_survey(dem, count=300, radius=5000)
+    return {"xr": xr, "dem": dem, "survey": survey, "reduced": survey.gba.reduce(dem, geoid=-31.0, radius=5000)}
+
+
+@pytest.fixture(autouse=True)
+def _doctest_setting(request):
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("doctest_namespace").update(_examples())
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+        _examples()["dem"].rio.to_raster("dem.tif")
+        _examples()["survey"].gba.write("survey.csv")

@@ -1,0 +1,52 @@
+"""One function for each command."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.accessor import datum_surfaces
+from gba_xr.cli.inputs import Options, pick, read_survey, surroundings
+from gba_xr.dataset.survey import Survey
+from gba_xr.reduction.reduce import TERRAIN_OPTIONS, prepare, require_reducible
+
+
+def demo(options: Options) -> None:
+    from gba_xr.cli.demo import run_demo
+
+    run_demo(Path(options["output"]))
+
+
+def reduce(options: Options) -> None:
+    survey, dems, arguments = _with_field_corrections(options)
+    _write(survey.gba.reduce(dems, **arguments, **pick(options, "density", "datum", "vgg_anomaly")), options)
+
+
+def surfaces(options: Options) -> None:
+    dems, arguments = surroundings(options)
+    assert dems is not None
+    _write(datum_surfaces([dems[0].chunk(1024), *dems[1:]], **arguments), options)
+
+
+def _with_field_corrections(options: Options) -> tuple[xr.Dataset, list[xr.DataArray] | None, Options]:
+    """The survey, and the DEMs and arguments that are still to be applied to it."""
+    dems, arguments = surroundings(options)
+    survey = read_survey(options)
+    require_reducible(Survey(survey))
+    if "terrain_column" not in options:
+        return survey, dems, arguments
+    if dems and not options.get("inner_radius"):
+        raise InputError(
+            "--terrain-column with --dem would count the near terrain twice. Give --inner-radius, the distance "
+            "that the column's corrections reach, or leave one of the two out."
+        )
+    standard = arguments["standard"]
+    survey = prepare(survey, dems, arguments["geoid"], standard, pick(arguments, *TERRAIN_OPTIONS))
+    column, density = options["terrain_column"], options["terrain_density"]
+    return survey.gba.assign_terrain_correction(column, density=density, add=bool(dems)), None, {"standard": standard}
+
+
+def _write(result: xr.Dataset, options: Options) -> None:
+    result.gba.write(options["output"], resume=options.get("resume", False))
+    sizes = " x ".join(f"{size:,}" for size in result.sizes.values())
+    print(f"Wrote {options['output']}: {sizes} {'nodes' if len(result.sizes) > 1 else 'stations'}.")

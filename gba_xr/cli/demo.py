@@ -1,0 +1,50 @@
+"""``gba demo``: a synthetic survey, reduced from end to end."""
+
+from pathlib import Path
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gba_xr._errors import InputError
+from gba_xr.cli import synthetic
+from gba_xr.plot.maps import draw_map
+
+_PANELS = ("gravity_disturbance", "terrain_correction", "hd0", "bouguer_disturbance")
+
+
+def run_demo(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder with -o.")
+    folder.mkdir(parents=True, exist_ok=True)
+    dem = synthetic.jacksboro()
+    dems = [dem, synthetic.plain(dem)]
+    print("Making a SYNTHETIC survey over the real Jacksboro DEM (Tennessee), with Harmonica ...", flush=True)
+    survey = synthetic.survey(dem)
+    print("Reducing it (a first run also compiles the terrain kernels) ...", flush=True)
+    # The survey's gravity is that of flat-topped prisms.
+    result = survey.gba.reduce(dems, geoid=synthetic.GEOID, density=synthetic.DENSITY, method="blocks")
+
+    survey.gba.write(folder / "synthetic-survey.csv")
+    for grid in dems:
+        grid.to_dataset().gba.write(folder / f"{grid.name}.tif")
+    result.gba.write(folder / "reduced.csv")
+    _figure(result, dem).savefig(folder / "demo.png", dpi=110)
+
+    print(f"\n{result.sizes['station']} synthetic stations, {result.height.min():.0f} to {result.height.max():.0f} m high")
+    for name in ("free_air_anomaly", *_PANELS):
+        values = result[name]
+        print(f"  {values.long_name:<30}{values.min():9.2f} to {values.max():8.2f} {values.units}")
+    print("With the terrain gone, the Bouguer disturbance shows the buried block.")
+    print(f"\nIn {folder}: reduced.csv, demo.png, and the inputs. To run them as you would your own:")
+    print(
+        f"  gba reduce {folder / 'synthetic-survey.csv'} --dem {folder / 'jacksboro.tif'} --dem {folder / 'plain.tif'}"
+        f" --geoid {synthetic.GEOID:g} --method blocks -o {folder / 'mine.csv'}"
+    )
+
+
+def _figure(result: xr.Dataset, dem: xr.DataArray) -> Figure:
+    figure = Figure(figsize=(11, 9), layout="constrained")
+    figure.suptitle(result.title)
+    for axes, name in zip(figure.subplots(2, 2).flat, _PANELS, strict=True):
+        draw_map(result, name, ax=axes, hillshade=dem)
+    return figure

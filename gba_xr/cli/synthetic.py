@@ -1,0 +1,85 @@
+"""The demo's data: a real DEM set in a plain, and a synthetic survey whose gravity comes from Harmonica."""
+
+import boule
+import numpy as np
+import pyproj
+import xarray as xr
+
+from gba_xr.physics.constants import CAP_RADIUS, EARTH_RADIUS
+
+DENSITY = 2450.0
+GEOID = -31.0
+PLAIN_HEIGHT = 450.0
+#: A block under the middle of the DEM: half its width, its bottom and top above sea level, and its contrast.
+BODY = (2500.0, -2500.0, -1000.0, 250.0)
+NOISE = 0.02
+
+_PLAIN_PRISM = 2000.0
+
+
+def jacksboro() -> xr.DataArray:
+    """The Jacksboro Fault area of Tennessee, in cells of 3 arc-seconds, from matplotlib's sample data."""
+    from matplotlib.cbook import get_sample_data
+
+    sample: dict = dict(get_sample_data("jacksboro_fault_dem.npz"))  # type: ignore[arg-type]
+    heights, step = sample["elevation"].astype(float), 1 / 1200
+    # The file calls its northern edge ymin.
+    latitude = float(sample["ymin"]) - step * (np.arange(heights.shape[0]) + 0.5)
+    longitude = float(sample["xmin"]) + step * (np.arange(heights.shape[1]) + 0.5)
+    dem = xr.DataArray(heights, {"latitude": latitude, "longitude": longitude}, name="jacksboro", attrs={"units": "m"})
+    return dem.rio.write_crs(4326)
+
+
+def plain(dem: xr.DataArray) -> xr.DataArray:
+    """Level ground out to beyond the cap, in cells of 30 arc-seconds."""
+    axes = {name: float(dem[name].mean()) + np.arange(-270, 271) / 120 for name in ("latitude", "longitude")}
+    return xr.DataArray(PLAIN_HEIGHT, axes, tuple(axes), name="plain", attrs={"units": "m"}).rio.write_crs(4326)
+
+
+def _pull(centres: np.ndarray, sides: np.ndarray, bottom: object, top: object, density: object, height: float) -> float:
+    """Prisms around a station, each lowered by the Earth's curvature."""
+    import harmonica
+
+    (east, north), (width, length) = centres, sides
+    drop = (east**2 + north**2) / (2 * EARTH_RADIUS)
+    outline = [east - width / 2, east + width / 2, north - length / 2, north + length / 2]
+    prisms = np.column_stack([*outline, bottom - drop, top - drop])
+    densities = np.broadcast_to(density, east.shape).astype(float)  # type: ignore[call-overload]
+    return float(harmonica.prism_gravity((0.0, 0.0, height), prisms, densities, "g_z", parallel=False, disable_checks=True))
+
+
+def survey(dem: xr.DataArray, count: int = 300) -> xr.Dataset:
+    """Stations at cell centres, pulled by the plain above the ellipsoid, its relief and the buried block."""
+    rng = np.random.default_rng(2006)
+    longitude, latitude = (a.ravel() for a in np.meshgrid(dem.longitude, dem.latitude))
+    heights = dem.values.ravel()
+    local = pyproj.Proj(proj="tmerc", lon_0=longitude.mean(), lat_0=latitude.mean(), ellps="GRS80")
+    cells = np.array(local(longitude, latitude))
+    corners = [np.array(local(longitude + a / 1200, latitude + b / 1200)) for a, b in ((1, 0), (0, 1))]
+    sides = np.array([np.hypot(*(corner - cells)) for corner in corners])
+    low, high = np.minimum(heights, PLAIN_HEIGHT), np.maximum(heights, PLAIN_HEIGHT)
+    relief_density = DENSITY * np.sign(heights - PLAIN_HEIGHT)
+    disc = _PLAIN_PRISM * np.mgrid[-90:91, -90:91].reshape(2, -1)
+    disc = disc[:, np.hypot(*disc) < CAP_RADIUS]
+    half_width, bottom, top, contrast = BODY
+
+    def pull_at(cell: int) -> float:
+        here, height = cells[:, [cell]], heights[cell]
+        return (
+            _pull(disc, np.full(2, _PLAIN_PRISM), -GEOID, PLAIN_HEIGHT, DENSITY, height)
+            + _pull(cells - here, sides, low, high, relief_density, height)
+            + _pull(-here, np.full(2, 2 * half_width), bottom, top, contrast, height)
+        )
+
+    chosen = np.sort(rng.choice(heights.size, count, replace=False))
+    pulls = np.array([pull_at(cell) for cell in chosen])
+    normal = boule.GRS80.normal_gravity((None, latitude[chosen], heights[chosen] + GEOID))
+    columns = {
+        "name": ([f"SYNTHETIC-{number:03}" for number in range(1, count + 1)], {}),
+        "longitude": (longitude[chosen], {"units": "degrees_east"}),
+        "latitude": (latitude[chosen], {"units": "degrees_north"}),
+        "height": (heights[chosen], {"units": "m"}),
+        "gravity": (normal + pulls + rng.normal(0, NOISE, count), {"units": "mGal"}),
+    }
+    title = "Synthetic survey over the Jacksboro DEM"
+    return xr.Dataset({name: ("station", *column) for name, column in columns.items()}, attrs={"title": title})

@@ -1,0 +1,55 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.support.scenes import hills, on_ground
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data."""
+    if "GBA_XR_DATA" not in os.environ:
+        pytest.skip("needs the public data: set GBA_XR_DATA to the folder that holds data/")
+    return Path(os.environ["GBA_XR_DATA"]).resolve() / "data"
+
+
+@pytest.fixture(scope="session")
+def dem():
+    return hills()
+
+
+@pytest.fixture
+def stations(dem):
+    """Twenty stations at least 6 km inside the DEM, with made-up gravity."""
+    return on_ground(dem, 20, margin=6000).assign(gravity=lambda ds: 980_700.0 - 0.2 * ds.height)
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    from distributed import LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(processes=True, scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}, **options) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def client(cluster):
+    with cluster.get_client() as client:
+        client.wait_for_workers(2, timeout=120)
+        yield client
+
+
+@pytest.fixture
+def gba(capsys, tmp_path, monkeypatch):
+    """Run the command in a scratch folder, and give its status, output and errors."""
+    from _gba_command import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
