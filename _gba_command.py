@@ -24,7 +24,9 @@ def _bounds(text: str) -> tuple[float, ...]:
     try:
         west, east, south, north = map(float, text.split("/"))
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not four numbers W/E/S/N, such as 25/31/-28/-22") from None
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not four numbers W/E/S/N, such as 25/31/-28/-22"
+        ) from None
     return west, east, south, north
 
 
@@ -40,7 +42,11 @@ def _sea(text: str) -> bool | str:
 
 
 def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> None:
-    parser.add_argument("input", metavar=name, help="a table of stations, or a grid" if "GRID" in name else "a table of stations")
+    parser.add_argument(
+        "input",
+        metavar=name,
+        help="a table of stations, or a grid" if "GRID" in name else "a table of stations",
+    )
     add = parser.add_argument_group("input").add_argument
     add("--column", action="append", type=_assignment, metavar="NAME=HEADER",
         help="say which column, by header or number, plays a role: longitude, latitude, x, y, height, ellipsoidal_height, "
@@ -49,24 +55,41 @@ def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> N
     add("--region", type=_bounds, metavar="W/E/S/N", help="keep the stations inside; the DEM is not cropped")
     add("--dem", action="append", metavar="FILE", required=needs_dem,
         help="a DEM, or a quoted pattern of tiles; repeat it to nest DEMs")  # fmt: skip
-    add("--terrain-column", metavar="HEADER", help="terrain corrections made elsewhere, mGal; added to those of a DEM")
+    add(
+        "--terrain-column",
+        metavar="HEADER",
+        help="terrain corrections made elsewhere, mGal; added to those of a DEM",
+    )
     add("--terrain-density", type=float, metavar="RHO", help="the density that they were made with")
 
 
 def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("terrain").add_argument
-    add("--geoid", type=_number_or_word, metavar="N|FILE", help="geoid height in m, a grid, or a PROJ grid's name")
+    add(
+        "--geoid",
+        type=_number_or_word,
+        metavar="N|FILE",
+        help="geoid height in m, a grid, or a PROJ grid's name",
+    )
     add("--radius", type=float, metavar="M", help="of the terrain zone (166735)")
     add("--inner-radius", type=float, metavar="M", help="leave out the terrain within it (0)")
     add("--method", choices=["smooth", "blocks", "exact"], help="the DEM's surface (smooth)")
-    add("--station-height", choices=["ground", "given", "dem"], help="how stations meet the DEM (ground); given for aircraft")
+    add(
+        "--station-height",
+        choices=["ground", "given", "dem"],
+        help="how stations meet the DEM (ground); given for aircraft",
+    )
     add("--sea", type=_sea, metavar="auto|true|false|FILE", help="which cells below zero hold water (auto)")
     add("--water-density", type=float, metavar="RHO", help="kg/m3 (1030)")
     add("--fill-voids", type=float, metavar="M", help="the height of voids; 0 for a land-only DEM")
     add("--dem-datum", choices=["geoid", "ellipsoid"], help="what the DEM's heights are above (geoid)")
     add("--dem-crs", metavar="CRS", help="the CRS of DEM files that have none")
     add = parser.add_argument_group("conventions").add_argument
-    add("--standard", choices=["default", "nozaki2006", "hinze2005", "grs67"], help="a preset, which the flags below amend")
+    add(
+        "--standard",
+        choices=["default", "nozaki2006", "hinze2005", "grs67"],
+        help="a preset, which the flags below amend",
+    )
     add("--ellipsoid", choices=["GRS80", "WGS84", "GRS67"])
     add("--free-air", choices=["exact", "second_order", "linear"])
     add("--cap", choices=["exact", "thin", "slab"])
@@ -78,8 +101,15 @@ def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
 def _add_anomaly(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("anomaly").add_argument
     add("--density", type=_number_or_word, metavar="RHO", help="kg/m3 (2670)")
-    add("--datum", type=_number_or_word, metavar="D", help="metres, geoid (the default), ellipsoid, hd0, hd1 or hd2")
-    add("--vgg-anomaly", type=float, metavar="MGAL_PER_M", help="anomaly of the vertical gravity gradient (0)")
+    add(
+        "--datum",
+        type=_number_or_word,
+        metavar="D",
+        help="metres, geoid (the default), ellipsoid, hd0, hd1 or hd2",
+    )
+    add(
+        "--vgg-anomaly", type=float, metavar="MGAL_PER_M", help="anomaly of the vertical gravity gradient (0)"
+    )
 
 
 def _add_output(parser: argparse.ArgumentParser, required: bool = True) -> None:
@@ -99,14 +129,20 @@ class _Version(argparse.Action):
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="gba", description="Gravity reduction, in mGal, metres and kg/m3.")
-    parser.add_argument("--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and exit")
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and exit"
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary, argument_default=argparse.SUPPRESS, allow_abbrev=False)
+        return commands.add_parser(
+            name, help=summary, description=summary, argument_default=argparse.SUPPRESS, allow_abbrev=False
+        )
 
     demo = command("demo", "reduce a synthetic survey over a real DEM; needs no network")
-    demo.add_argument("-o", "--output", default="gba-demo", metavar="DIR", help="the folder to write to (gba-demo)")
+    demo.add_argument(
+        "-o", "--output", default="gba-demo", metavar="DIR", help="the folder to write to (gba-demo)"
+    )
 
     reduce = command("reduce", "compute disturbances, anomalies, terrain corrections and datum levels")
     _add_input(reduce, "STATIONS_OR_GRID", needs_dem=False)
@@ -115,7 +151,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_output(reduce)
 
     surfaces = command("surfaces", "compute the datum surfaces Hd0, Hd1 and Hd2 on the nodes of a DEM")
-    surfaces.add_argument("dem", nargs="+", metavar="DEM", help="the first gives the nodes; quote a pattern of tiles")
+    surfaces.add_argument(
+        "dem", nargs="+", metavar="DEM", help="the first gives the nodes; quote a pattern of tiles"
+    )
     _add_terrain_and_standard(surfaces)
     _add_output(surfaces)
     return parser
@@ -133,7 +171,9 @@ def _with_negative_values(arguments: Sequence[str]) -> list[str]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(_with_negative_values(sys.argv[1:] if arguments is None else arguments))
+    options = build_parser().parse_args(
+        _with_negative_values(sys.argv[1:] if arguments is None else arguments)
+    )
     from gba_xr.cli.running import run
 
     return run(vars(options))

@@ -1,7 +1,5 @@
 """What the examples in docstrings take for granted: a DEM, a synthetic survey on it, and its reduction."""
 
-
-
 import functools
 
 import pytest
@@ -11,7 +9,12 @@ from hypothesis import HealthCheck, settings
 from tests.support.scenes import hills, synthetic_survey
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -20,7 +23,12 @@ settings.load_profile("seeded")
 def _examples():
     dem = hills()
     survey = synthetic_survey(dem, count=300, radius=5000)
-    return {"xr": xr, "dem": dem, "survey": survey, "reduced": survey.gba.reduce(dem, geoid=-31.0, radius=5000)}
+    return {
+        "xr": xr,
+        "dem": dem,
+        "survey": survey,
+        "reduced": survey.gba.reduce(dem, geoid=-31.0, radius=5000),
+    }
 
 
 @pytest.fixture(autouse=True)

@@ -123,7 +123,9 @@ class GravityAccessor:
         )  # fmt: skip
         return checks.checked(remembering(result, self._dataset, sea, *dems))
 
-    def assign_terrain_correction(self, name_or_values: Any, *, density: Density, add: bool = False) -> xr.Dataset:
+    def assign_terrain_correction(
+        self, name_or_values: Any, *, density: Density, add: bool = False
+    ) -> xr.Dataset:
         """Take terrain corrections that were made elsewhere.
 
         Parameters
@@ -141,7 +143,9 @@ class GravityAccessor:
         >>> float(taken.gba.terrain_correction(density=2000))
         1.0
         """
-        return remembering(steps.assign_terrain_correction(self._dataset, name_or_values, density, add), self._dataset)
+        return remembering(
+            steps.assign_terrain_correction(self._dataset, name_or_values, density, add), self._dataset
+        )
 
     def reduce(
         self,
@@ -215,7 +219,9 @@ class GravityAccessor:
         """
         return Reduction(self._dataset, standard).quantity("free_air_anomaly")
 
-    def terrain_correction(self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default") -> xr.DataArray:
+    def terrain_correction(
+        self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
+    ) -> xr.DataArray:
         """ρ·T + W. Of the standard, only ``outer="rim"`` changes it.
 
         Examples
@@ -240,7 +246,9 @@ class GravityAccessor:
         """
         return Reduction(self._dataset, standard, density).quantity("simple_bouguer_anomaly")
 
-    def bouguer_anomaly(self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default") -> xr.DataArray:
+    def bouguer_anomaly(
+        self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
+    ) -> xr.DataArray:
         """The classical complete Bouguer anomaly: FA less the pull of the rock and sea about sea level.
 
         Examples
@@ -265,7 +273,9 @@ class GravityAccessor:
         >>> bool((reduced.gba.bouguer_disturbance() == on_ellipsoid).all())
         True
         """
-        return Reduction(self._dataset, standard, density, "ellipsoid", vgg_anomaly).quantity("bouguer_disturbance")
+        return Reduction(self._dataset, standard, density, "ellipsoid", vgg_anomaly).quantity(
+            "bouguer_disturbance"
+        )
 
     def generalized_bouguer_anomaly(
         self,
@@ -285,7 +295,9 @@ class GravityAccessor:
         >>> bool(abs(anomaly - reduced.gravity_disturbance).max() < 1e-9)
         True
         """
-        return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity("generalized_bouguer_anomaly")
+        return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity(
+            "generalized_bouguer_anomaly"
+        )
 
     def reduced_gravity(
         self,
@@ -306,7 +318,11 @@ class GravityAccessor:
         return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity("reduced_gravity")
 
     def reference_gravity(
-        self, *, datum: Datum = "geoid", density: Density = CRUST_DENSITY, standard: Standard | str = "default"
+        self,
+        *,
+        datum: Datum = "geoid",
+        density: Density = CRUST_DENSITY,
+        standard: Standard | str = "default",
     ) -> xr.DataArray:
         """Normal gravity carried to the datum through rock, by the Prey reduction (Nozaki 2006, Eq. 8).
 
@@ -358,7 +374,9 @@ class GravityAccessor:
         write(self._dataset, path, resume)
 
 
-def datum_surfaces(dem: Any, *, geoid: Any = None, standard: Standard | str = "default", **terrain_options: Any) -> xr.Dataset:
+def datum_surfaces(
+    dem: Any, *, geoid: Any = None, standard: Standard | str = "default", **terrain_options: Any
+) -> xr.Dataset:
     """Nozaki's datum surfaces on the nodes of a DEM. No gravity is needed.
 
     Parameters
@@ -384,4 +402,6 @@ def datum_surfaces(dem: Any, *, geoid: Any = None, standard: Standard | str = "d
     True
     """
     dems, geoid = as_dems(dem), as_geoid(geoid)
-    return checks.checked(remembering(reduce.datum_surfaces(dems, geoid, standard, terrain_options), geoid, *dems))
+    return checks.checked(
+        remembering(reduce.datum_surfaces(dems, geoid, standard, terrain_options), geoid, *dems)
+    )

@@ -30,7 +30,9 @@ def cluster():
     from distributed import LocalCluster
 
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(processes=True, scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}, **options) as cluster:
+    with LocalCluster(
+        processes=True, scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}, **options
+    ) as cluster:
         yield cluster
 
 

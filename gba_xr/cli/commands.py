@@ -43,7 +43,11 @@ def _with_field_corrections(options: Options) -> tuple[xr.Dataset, list[xr.DataA
     standard = arguments["standard"]
     survey = prepare(survey, dems, arguments["geoid"], standard, pick(arguments, *TERRAIN_OPTIONS))
     column, density = options["terrain_column"], options["terrain_density"]
-    return survey.gba.assign_terrain_correction(column, density=density, add=bool(dems)), None, {"standard": standard}
+    return (
+        survey.gba.assign_terrain_correction(column, density=density, add=bool(dems)),
+        None,
+        {"standard": standard},
+    )
 
 
 def _write(result: xr.Dataset, options: Options) -> None:

@@ -30,7 +30,9 @@ def run_demo(folder: Path) -> None:
     result.gba.write(folder / "reduced.csv")
     _figure(result, dem).savefig(folder / "demo.png", dpi=110)
 
-    print(f"\n{result.sizes['station']} synthetic stations, {result.height.min():.0f} to {result.height.max():.0f} m high")
+    print(
+        f"\n{result.sizes['station']} synthetic stations, {result.height.min():.0f} to {result.height.max():.0f} m high"
+    )
     for name in ("free_air_anomaly", *_PANELS):
         values = result[name]
         print(f"  {values.long_name:<30}{values.min():9.2f} to {values.max():8.2f} {values.units}")

@@ -77,7 +77,9 @@ def read_survey(options: Options) -> xr.Dataset:
     if "region" in options:
         dataset = _within(dataset, options["region"])
     if ("terrain_column" in options) != ("terrain_density" in options):
-        raise InputError("--terrain-column and --terrain-density go together: give the column and its density.")
+        raise InputError(
+            "--terrain-column and --terrain-density go together: give the column and its density."
+        )
     return dataset.chunk() if "scheduler" in options else dataset
 
 

@@ -2,17 +2,19 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyproj
-import rioxarray  # noqa: F401  (registers .rio)
+import rioxarray
 import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import roles, units
 
 WGS84 = pyproj.CRS.from_epsg(4326)
+
+_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
 
 def as_crs(crs: Any) -> pyproj.CRS:
@@ -32,11 +34,32 @@ def as_crs(crs: Any) -> pyproj.CRS:
 
 def stated_crs(data: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
     """The CRS set through rioxarray, if any."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    # rioxarray loses sight of the grid mapping when variables drop their reference to it.
+    texts = {variable.attrs["crs_wkt"] for variable in variables.values() if "crs_wkt" in variable.attrs}
+    if len(texts) == 1:
+        return _from_wkt(texts.pop())
     try:
         crs = data.rio.crs
     except (ValueError, rioxarray.exceptions.RioXarrayError):  # a "crs" attribute that is only a remark
         return None
     return None if crs is None else _from_wkt(crs.to_wkt())
+
+
+def with_crs(data: _Data, crs: pyproj.CRS) -> _Data:
+    """As rioxarray's write_crs, which fails on stations that have a variable called "name"."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    stale = [
+        name for name, variable in variables.items() if {"crs_wkt", "grid_mapping_name"} & set(variable.attrs)
+    ]
+    mapping = xr.Variable((), 0, {**crs.to_cf(), "spatial_ref": crs.to_wkt()})
+    result = data.drop_vars(stale).assign_coords(spatial_ref=mapping).copy(deep=False)
+    for variable in (
+        [result.variables[name] for name in result] if isinstance(result, xr.Dataset) else [result.variable]
+    ):
+        variable.attrs.pop("grid_mapping", None)
+        variable.encoding.update({"grid_mapping": "spatial_ref"} if variable.ndim else {})
+    return result
 
 
 _from_wkt = functools.lru_cache(maxsize=32)(as_crs)
@@ -119,7 +142,9 @@ class Position:
         """With the template's chunks, so that what is worked out from a large grid's axes stays lazy."""
         if template.chunks is None:
             return self
-        x, y = (a.chunk({d: n for d, n in template.chunksizes.items() if d in a.dims}) for a in (self.x, self.y))
+        x, y = (
+            a.chunk({d: n for d, n in template.chunksizes.items() if d in a.dims}) for a in (self.x, self.y)
+        )
         return Position(x, y, self.crs)
 
 

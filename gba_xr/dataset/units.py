@@ -37,7 +37,12 @@ FACTORS = {
     ),
     "density": _table((1.0, "kgm3"), (1e3, "gcm3 gcc tm3")),
 }
-_EXAMPLES = {"length": "m, ft or km", "acceleration": "mGal, m/s2, um/s2 or Gal", "angle": "degrees", "density": "kg/m3"}
+_EXAMPLES = {
+    "length": "m, ft or km",
+    "acceleration": "mGal, m/s2, um/s2 or Gal",
+    "angle": "degrees",
+    "density": "kg/m3",
+}
 
 
 def fold(text: str) -> str:

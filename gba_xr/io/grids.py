@@ -9,11 +9,10 @@ import pyproj
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.position import as_crs, find_position
+from gba_xr.dataset.position import as_crs, find_position, with_crs
 from gba_xr.io.mosaic import mosaic
 from gba_xr.io.rasters import open_raster
-from gba_xr.io.stores import UNFINISHED, grid_in_store, is_store, open_store
-from gba_xr.io.windowed import stamp
+from gba_xr.io.stores import UNFINISHED, grid_in_store, is_store
 
 PathLike = str | os.PathLike
 
@@ -50,7 +49,7 @@ def open_grid(
     """
     paths = expand(path_or_paths)
     grids = [_open_one(path, variable, crs) for path in paths]
-    grid = grids[0] if len(grids) == 1 else mosaic(grids, (*map(stamp, paths), variable))
+    grid = grids[0] if len(grids) == 1 else mosaic(grids)
     if chunks is None:
         return grid
     # Square chunks, whatever the file's own blocks: a zone is round.
@@ -60,7 +59,11 @@ def open_grid(
 def expand(path_or_paths: PathLike | Sequence[PathLike]) -> list[str]:
     """The absolute paths that an argument names. They all exist."""
     entries = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
-    if not isinstance(entries, Sequence) or not entries or not all(isinstance(e, str | os.PathLike) for e in entries):
+    if (
+        not isinstance(entries, Sequence)
+        or not entries
+        or not all(isinstance(e, str | os.PathLike) for e in entries)
+    ):
         raise InputError(f"Expected a path or a list of paths, not this {type(path_or_paths).__name__}.")
     paths = []
     for entry in (os.path.expanduser(os.fspath(entry)) for entry in entries):
@@ -74,13 +77,13 @@ def expand(path_or_paths: PathLike | Sequence[PathLike]) -> list[str]:
 
 
 def _open_one(path: str, variable: str | int | None, crs: Any) -> xr.DataArray:
-    grid = grid_in_store(open_store(path), path, variable) if is_store(path) else open_raster(path, variable)
+    grid = grid_in_store(path, variable) if is_store(path) else open_raster(path, variable)
     if crs is not None:
-        grid = grid.rio.write_crs(as_crs(crs), inplace=True)
+        grid = with_crs(grid, as_crs(crs))
     position = find_position(grid, path)
     if position.is_grid:
         grid = grid.transpose(..., *position.y.dims, *position.x.dims)
-    grid = grid.rio.write_crs(position.crs, inplace=True)
+    grid = with_crs(grid, position.crs)
     grid.encoding["source"] = path
     return grid
 
@@ -97,7 +100,10 @@ def as_dems(dem: Any) -> list[xr.DataArray]:
 def as_geoid(geoid: Any) -> Any:
     """Open a geoid that is a file, or the name of a grid that PROJ has."""
     if isinstance(geoid, str) and not os.path.exists(geoid) and os.path.basename(geoid) == geoid:
-        settings = [pyproj.datadir.get_data_dir(), *(os.environ.get(name, "") for name in ("PROJ_DATA", "PROJ_LIB"))]
+        settings = [
+            pyproj.datadir.get_data_dir(),
+            *(os.environ.get(name, "") for name in ("PROJ_DATA", "PROJ_LIB")),
+        ]
         folders = [folder for paths in settings for folder in paths.split(os.pathsep) if folder]
         folders += [pyproj.datadir.get_user_data_dir(), "/usr/share/proj", "/usr/local/share/proj"]
         for folder in folders:

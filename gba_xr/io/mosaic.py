@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.position import find_position, same_crs
+from gba_xr.dataset.position import find_position, same_crs, with_crs
 from gba_xr.io.windowed import Windowed
 from gba_xr.raster.lattice import Lattice, Window
 
@@ -24,10 +23,6 @@ class _Mosaic(Windowed):
     places: list[Window]
     shape: tuple[int, int]
     dtype: np.dtype
-    stamps: tuple[Any, ...]
-
-    def __dask_tokenize__(self) -> Any:
-        return self.stamps
 
     def read(self, rows: slice, columns: slice) -> np.ndarray:
         window = Window(rows.start, rows.stop, columns.start, columns.stop)
@@ -39,7 +34,7 @@ class _Mosaic(Windowed):
         return values
 
 
-def mosaic(grids: Sequence[xr.DataArray], stamps: tuple[Any, ...]) -> xr.DataArray:
+def mosaic(grids: Sequence[xr.DataArray]) -> xr.DataArray:
     """Grids with the dimensions (y, x). What no tile covers is NaN."""
     names = [grid.encoding["source"] for grid in grids]
     lattices = [Lattice.of(find_position(grid, name), name) for grid, name in zip(grids, names, strict=True)]
@@ -51,7 +46,11 @@ def mosaic(grids: Sequence[xr.DataArray], stamps: tuple[Any, ...]) -> xr.DataArr
             u = u - first.turn * np.round((u.mean() - first.columns / 2) / first.turn)
         place = Window(*np.round([*np.sort(v), *np.sort(u)]).astype(int).tolist())
         aligned = np.abs([u - np.round(u), v - np.round(v)]).max() < _SLACK and place.shape == grid.shape
-        if not (same_crs(lattice.crs, first.crs) and aligned and grid.attrs.get("units") == grids[0].attrs.get("units")):
+        if not (
+            same_crs(lattice.crs, first.crs)
+            and aligned
+            and grid.attrs.get("units") == grids[0].attrs.get("units")
+        ):
             raise InputError(
                 f"{name} does not fit the mosaic of {names[0]}: tiles need the same CRS, spacing, alignment and "
                 "unit. Give such grids as separate DEMs, in a list or with one --dem each."
@@ -63,10 +62,10 @@ def mosaic(grids: Sequence[xr.DataArray], stamps: tuple[Any, ...]) -> xr.DataArr
     top, left = edges[:, 0].min(), edges[:, 2].min()
     shape = (int(edges[:, 1].max() - top), int(edges[:, 3].max() - left))
     places = [Window(*edge) for edge in (edges - [top, top, left, left]).tolist()]
-    reader = _Mosaic(tiles, places, shape, np.result_type(np.float32, *(tile.dtype for tile in tiles)), stamps)
+    reader = _Mosaic(tiles, places, shape, np.result_type(np.float32, *(tile.dtype for tile in tiles)))
     x, y = first.coordinates(left + 0.5 + np.arange(shape[1]), top + 0.5 + np.arange(shape[0]))
     model = grids[0]
     axes = {name: (name, values, model[name].attrs) for name, values in zip(model.dims, (y, x), strict=True)}
     result = xr.DataArray(xr.Variable(model.dims, reader.lazy(), model.attrs), axes, name=model.name)
     result.encoding = {"source": f"{names[0]} and {len(names) - 1} more", "inputs": names}
-    return result.rio.write_crs(first.crs, inplace=True)
+    return with_crs(result, first.crs)

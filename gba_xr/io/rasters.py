@@ -8,7 +8,7 @@ import rasterio
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.position import as_crs
+from gba_xr.dataset.position import as_crs, with_crs
 from gba_xr.io.windowed import RasterBand, stamp, unreadable
 
 #: Formats that GDAL must parse from the start for each window, and that are therefore read once.
@@ -24,16 +24,22 @@ def open_raster(path: str, variable: str | int | None) -> xr.DataArray:
             stored = np.dtype(file.dtypes[band - 1])
             packed = (file.scales[band - 1], file.offsets[band - 1]) != (1, 0)
             dtype = np.dtype(np.float64) if packed else np.result_type(np.float32, stored)
-            missing = [name for name in file.files if not name.startswith("/vsi") and not os.path.exists(name)]
+            missing = [
+                name for name in file.files if not name.startswith("/vsi") and not os.path.exists(name)
+            ]
             stamps = tuple(stamp(name) for name in file.files if os.path.exists(name))
             reader = RasterBand(path, band, file.shape, dtype, stamps)
             name, unit, tags = file.descriptions[band - 1], file.units[band - 1], file.tags(band)
     except rasterio.errors.RasterioError as error:
         raise unreadable(path, error) from error
     if missing:
-        raise InputError(f"{path} refers to {missing[0]}, which does not exist. Restore that tile, or rebuild the file.")
+        raise InputError(
+            f"{path} refers to {missing[0]}, which does not exist. Restore that tile, or rebuild the file."
+        )
     if transform.is_identity:
-        raise InputError(f"{path} does not say where its cells lie. Georeference it, for instance with gdal_translate.")
+        raise InputError(
+            f"{path} does not say where its cells lie. Georeference it, for instance with gdal_translate."
+        )
     if transform.b or transform.d:
         raise InputError(f"{path} is rotated against its CRS. Make it north-up, for instance with gdalwarp.")
 
@@ -46,10 +52,12 @@ def open_raster(path: str, variable: str | int | None) -> xr.DataArray:
         attributes["units"] = unit
     x = transform.c + transform.a * (np.arange(reader.shape[1]) + 0.5)
     y = transform.f + transform.e * (np.arange(reader.shape[0]) + 0.5)
-    grid = xr.DataArray(xr.Variable(("y", "x"), reader.lazy(), attributes), {"y": y, "x": x}, name=name or None)
+    grid = xr.DataArray(
+        xr.Variable(("y", "x"), reader.lazy(), attributes), {"y": y, "x": x}, name=name or None
+    )
     if driver in _SEQUENTIAL:
         grid.load()
-    return grid if horizontal is None else grid.rio.write_crs(horizontal, inplace=True)
+    return grid if horizontal is None else with_crs(grid, horizontal)
 
 
 def _vertical_unit(wkt: str) -> str | None:
@@ -64,4 +72,6 @@ def _band(file: rasterio.DatasetReader, path: str, variable: str | int | None) -
     if str(variable).isdigit() and 1 <= int(str(variable)) <= file.count:
         return int(str(variable))
     bands = ", ".join(repr(name or number) for number, name in enumerate(file.descriptions, 1))
-    raise InputError(f"{path} has the bands {bands}. Choose one with variable= (FILE?NAME on the command line).")
+    raise InputError(
+        f"{path} has the bands {bands}. Choose one with variable= (FILE?NAME on the command line)."
+    )

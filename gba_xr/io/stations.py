@@ -9,11 +9,13 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import roles
-from gba_xr.dataset.position import as_crs, find_position
+from gba_xr.dataset.position import as_crs, find_position, with_crs
 from gba_xr.io.grids import expand
 
 
-def open_stations(path_or_dataframe: Any, *, columns: Mapping[str, str] | None = None, crs: Any = None) -> xr.Dataset:
+def open_stations(
+    path_or_dataframe: Any, *, columns: Mapping[str, str] | None = None, crs: Any = None
+) -> xr.Dataset:
     """Open stations from a CSV file or a DataFrame. `columns` says which header plays which role."""
     table, name = path_or_dataframe, "The table"
     if not isinstance(table, pd.DataFrame):
@@ -21,13 +23,13 @@ def open_stations(path_or_dataframe: Any, *, columns: Mapping[str, str] | None =
         table = pd.read_csv(expand(table)[0])
     dataset = xr.Dataset({str(header): ("station", table[header].to_numpy()) for header in table})
     found = roles.candidates(dataset) | {role: [header] for role, header in (columns or {}).items()}
-    for role in found:
+    for role in [role for role in found if not columns or role in columns]:
         header = roles.choose(found, role)
         if header not in dataset:
             raise InputError(f"{name} has no column {header!r}. It has: {', '.join(map(repr, dataset))}.")
         values = roles.in_standard_units(dataset[header], roles.names.KINDS[role])
         dataset = dataset.drop_vars([header]).assign({role: values.variable})
     if crs is not None:
-        dataset = dataset.rio.write_crs(as_crs(crs))
+        dataset = with_crs(dataset, as_crs(crs))
     find_position(dataset, name)
     return dataset

@@ -1,17 +1,25 @@
 """Read netCDF files and Zarr stores."""
 
+import contextlib
 import os
+import threading
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.io.windowed import StoredVariable, stamp, unreadable
+from gba_xr.io.windowed import Windowed, stamp, unreadable
 
 #: The attribute with the version of the layout of our files, and the version that is written.
 FORMAT_ATTRIBUTE = "gba_xr_format_version"
 FORMAT_VERSION = 1
 #: An unfinished output has this after its name.
 UNFINISHED = ".partial"
+
+#: The netCDF library cannot be entered by two threads.
+_NETCDF_LOCK = threading.RLock()
 
 
 def is_store(path: str) -> bool:
@@ -26,33 +34,66 @@ def require_format(attributes: dict, path: str) -> None:
         raise InputError(f"{path} was written by a newer gba-xr. Upgrade gba-xr to read it.")
 
 
+def _open(path: str, **options: Any) -> xr.Dataset:
+    if os.path.isdir(path):
+        return xr.open_dataset(path, engine="zarr", consolidated=False, decode_timedelta=False, **options)
+    return xr.open_dataset(path, engine="netcdf4", decode_timedelta=False, **options)
+
+
+@dataclass(eq=False)
+class _StoredGrid(Windowed):
+    path: str
+    name: str
+    #: The other variables, which need not be opened.
+    others: list[str]
+    shape: tuple[int, int]
+    dtype: np.dtype
+    stamps: tuple[Any, ...]
+
+    def read(self, rows: slice, columns: slice) -> np.ndarray:
+        lock = contextlib.nullcontext() if os.path.isdir(self.path) else _NETCDF_LOCK
+        try:
+            with lock, _open(self.path, drop_variables=self.others) as dataset:
+                return dataset.variables[self.name].squeeze()[rows, columns].values
+        except (OSError, RuntimeError, ValueError) as error:
+            raise unreadable(self.path, error) from error
+
+
 def open_store(path: str) -> xr.Dataset:
-    """Without reading the values."""
+    """Grids stay in the file until they are needed, and the rest is read. The file is not kept open."""
     try:
-        if os.path.isdir(path):
-            dataset = xr.open_dataset(path, engine="zarr", consolidated=False, cache=False)
-        else:
-            dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+        with _NETCDF_LOCK, _open(path) as stored:
+            require_format(stored.attrs, path)
+            variables, stamps = {}, stamp(path)
+            for name, variable in stored.variables.items():
+                layer = variable.squeeze()
+                if layer.ndim == 2 and layer.dtype.kind in "fiub":
+                    others = [str(other) for other in stored.variables if other != name]
+                    reader = _StoredGrid(path, str(name), others, layer.shape, layer.dtype, stamps)  # type: ignore[arg-type]
+                    variables[name] = xr.Variable(layer.dims, reader.lazy(), layer.attrs)
+                else:
+                    variables[name] = variable.compute()
+    except InputError:
+        raise
     except (OSError, ValueError, RuntimeError, KeyError) as error:
         raise unreadable(path, error) from error
-    require_format(dataset.attrs, path)
-    mappings = [name for name, v in dataset.data_vars.items() if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(v.attrs)]
-    return dataset.set_coords(mappings)
+    mappings = [
+        name
+        for name, v in variables.items()
+        if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(v.attrs)
+    ]
+    dataset = xr.Dataset(variables, attrs=stored.attrs).set_coords([*stored.coords, *mappings])
+    dataset.encoding["source"] = path
+    return dataset
 
 
-def grid_in_store(dataset: xr.Dataset, path: str, variable: str | int | None) -> xr.DataArray:
-    grids = [str(name) for name, values in dataset.data_vars.items() if values.squeeze().ndim >= 2]
+def grid_in_store(path: str, variable: str | int | None) -> xr.DataArray:
+    dataset = open_store(path)
+    grids = [str(name) for name, values in dataset.data_vars.items() if values.ndim >= 2]
     if variable not in grids and (variable is not None or len(grids) != 1):
         raise InputError(
             f"{path} has the grids {', '.join(map(repr, grids))}. Choose one with variable= (FILE?NAME on the command line)."
             if grids
             else f"{path} holds no grid. If it holds stations, use open_stations."
         )
-    grid = dataset[variable or grids[0]].squeeze()
-    if grid.ndim > 2:
-        return grid
-    reader = StoredVariable(grid.variable, path, (stamp(path), grid.name))
-    encoding = {key: value for key, value in grid.encoding.items() if key == "grid_mapping"}
-    result = xr.DataArray(xr.Variable(grid.dims, reader.lazy(), grid.attrs), grid.coords, name=grid.name)
-    result.encoding = encoding
-    return result
+    return dataset[variable or grids[0]]

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import rasterio
-import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
@@ -42,7 +41,9 @@ class Windowed(BackendArray):
         return indexing.LazilyIndexedArray(self)
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._basic)
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.BASIC, self._basic
+        )
 
     def _basic(self, key: tuple[Any, Any]) -> np.ndarray:
         spans, picks = [], []
@@ -75,31 +76,12 @@ class RasterBand(Windowed):
     def read(self, rows: slice, columns: slice) -> np.ndarray:
         try:
             with rasterio.open(self.path) as file:
-                stored = file.read(self.band, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True)
+                stored = file.read(
+                    self.band, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True
+                )
                 scale, offset = file.scales[self.band - 1], file.offsets[self.band - 1]
         except rasterio.errors.RasterioError as error:
             raise unreadable(self.path, error) from error
         values = stored.data.astype(self.dtype, copy=False)
         values[np.ma.getmaskarray(stored)] = np.nan
         return values if (scale, offset) == (1, 0) else values * scale + offset
-
-
-@dataclass(eq=False)
-class StoredVariable(Windowed):
-    """One variable of a netCDF file or a Zarr store."""
-
-    variable: xr.Variable
-    path: str
-    stamps: tuple[Any, ...]
-
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.variable.shape, self.variable.dtype  # type: ignore[assignment]
-
-    def __dask_tokenize__(self) -> Any:
-        return self.stamps
-
-    def read(self, rows: slice, columns: slice) -> np.ndarray:
-        try:
-            return self.variable[rows, columns].values
-        except (OSError, RuntimeError, ValueError) as error:
-            raise unreadable(self.path, error) from error

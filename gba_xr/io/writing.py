@@ -12,7 +12,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import outputs
-from gba_xr.dataset.position import find_position, stated_crs
+from gba_xr.dataset.position import Position, find_position, stated_crs, with_crs
 from gba_xr.io import geotiff, spreadsheets
 from gba_xr.io.staging import ZARR_OPTIONS, stage
 from gba_xr.io.stores import FORMAT_ATTRIBUTE, FORMAT_VERSION, UNFINISHED, is_store
@@ -25,16 +25,24 @@ def require_target(path: str | os.PathLike, formats: Iterable[str], inputs: Iter
     """Refuse an output that cannot be written, or that would replace an input."""
     target = Path(os.path.expanduser(path)).absolute()
     if target.suffix.lower() not in formats:
-        raise InputError(f"{path} does not end in a format that can be written. Use one of: {', '.join(formats)}.")
+        raise InputError(
+            f"{path} does not end in a format that can be written. Use one of: {', '.join(formats)}."
+        )
     if not target.parent.is_dir():
         raise InputError(f"The folder {target.parent} does not exist. Make it first, or write elsewhere.")
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"The folder {target.parent} is not writable. Write elsewhere.")
-    if target.is_dir() and any(target.iterdir()) and not (target.suffix.lower() == ".zarr" and is_store(str(target))):
+    if (
+        target.is_dir()
+        and any(target.iterdir())
+        and not (target.suffix.lower() == ".zarr" and is_store(str(target)))
+    ):
         raise InputError(f"{path} is a folder with other things in it. Choose another name.")
     for source in inputs:
         if target.exists() and os.path.exists(source) and target.samefile(source):
-            raise InputError(f"{path} is an input of this result, and is never replaced. Choose another name.")
+            raise InputError(
+                f"{path} is an input of this result, and is never replaced. Choose another name."
+            )
     return target
 
 
@@ -70,7 +78,9 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
         if not any(folder.glob("done/*")):  # there is nothing to resume
             shutil.rmtree(folder, ignore_errors=True)
         if isinstance(error, OSError):
-            raise InputError(f"{path} was not written: {error}. Check the disk's space and permissions.") from error
+            raise InputError(
+                f"{path} was not written: {error}. Check the disk's space and permissions."
+            ) from error
         raise
     shutil.rmtree(folder)
 
@@ -97,23 +107,32 @@ def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
     except InputError:
         position = None
     if position is not None and position.is_grid and {position.x.name, position.y.name} <= set(dataset.dims):
-        dataset = dataset.rio.set_spatial_dims(position.x.name, position.y.name, inplace=True)
-        units = {axis.name: dataset[axis.name].attrs.get("units") for axis in (position.x, position.y)}
-        dataset = dataset.rio.write_crs(position.crs, inplace=True).rio.write_coordinate_system(inplace=True)
-        dataset[dataset.rio.grid_mapping].attrs.pop("GeoTransform", None)  # stale after any slicing
-        for name, unit in units.items():
-            dataset[name].attrs.update({"units": unit} if unit else {})
-            dataset[name].encoding["_FillValue"] = None
-        dataset = dataset.transpose(..., position.y.name, position.x.name)
+        _describe_axes(dataset, position)
+        dataset = with_crs(dataset.transpose(..., position.y.name, position.x.name), position.crs)
     elif crs := stated_crs(dataset):
-        dataset = dataset.rio.write_crs(crs, inplace=True)
+        dataset = with_crs(dataset, crs)
     return _with_safe_names(dataset) if safe_names else dataset
+
+
+def _describe_axes(dataset: xr.Dataset, position: Position) -> None:
+    described = {axis["axis"]: axis for axis in position.crs.cs_to_cf()}
+    for letter, axis, fallback in (("X", position.x, 0), ("Y", position.y, 1)):
+        attributes = {**(described.get(letter) or list(described.values())[fallback]), "axis": letter}
+        if position.crs.is_projected:
+            attributes |= {"standard_name": f"projection_{letter.lower()}_coordinate"}
+        variable = dataset.variables[axis.name]
+        variable.attrs = attributes | variable.attrs
+        # GMT reads the registration from this.
+        variable.attrs["actual_range"] = np.array([variable.values.min(), variable.values.max()])
+        variable.encoding["_FillValue"] = None
 
 
 def _storable(value: object) -> object:
     if isinstance(value, bool | np.bool_):
         return int(value)
-    return value if isinstance(value, str | int | float | np.number | np.ndarray | list | tuple) else str(value)
+    return (
+        value if isinstance(value, str | int | float | np.number | np.ndarray | list | tuple) else str(value)
+    )
 
 
 def _with_safe_names(dataset: xr.Dataset) -> xr.Dataset:
@@ -131,7 +150,11 @@ def _with_safe_names(dataset: xr.Dataset) -> xr.Dataset:
 def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     for variable in dataset.variables.values():
         if variable.ndim > 1 and variable.dtype.kind in "fiu" and variable.size:
-            chunks = variable.data.chunksize if variable.chunks else tuple(min(size, 512) for size in variable.shape)
+            chunks = (
+                variable.data.chunksize
+                if variable.chunks
+                else tuple(min(size, 512) for size in variable.shape)
+            )
             variable.encoding.update(zlib=True, complevel=1, chunksizes=chunks)
     dataset.to_netcdf(path, engine="netcdf4")
 

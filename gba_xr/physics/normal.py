@@ -1,7 +1,5 @@
 """Normal gravity."""
 
-import warnings
-
 import numpy as np
 
 from gba_xr.physics.constants import FREE_AIR_GRADIENT, Array
@@ -12,17 +10,16 @@ _TROPOSPHERE = 10_000.0
 #: Scale height that carries on the polynomial's value and slope from there, m.
 _FADING = 8633.0
 
-# Boule's closed form continues smoothly below the ellipsoid, which is what a reduction needs. The filter is
-# set once, because warnings.catch_warnings is not safe in dask's threads.
-warnings.filterwarnings("ignore", "Formulas used are valid for points outside", module="boule")
-
 
 def normal_gravity(latitude: Array, height: Array, standard: Standard) -> np.ndarray:
     """γ in mGal at a geodetic latitude and a height above the ellipsoid."""
     latitude, height = np.asarray(latitude, np.float64), np.asarray(height, np.float64)
     ellipsoid = ellipsoid_of(standard)
     if standard.free_air == "exact":
-        gamma = ellipsoid.normal_gravity((None, *np.broadcast_arrays(latitude, height)))
+        # The closed form continues smoothly below the ellipsoid, as a reduction needs. Given geodetic
+        # coordinates, Boule would warn there.
+        place = ellipsoid.geodetic_to_ellipsoidal_harmonic((None, *np.broadcast_arrays(latitude, height)))
+        gamma = ellipsoid.normal_gravity(place, coordinate_system="ellipsoidal harmonic")
     else:
         gamma = ellipsoid.normal_gravity((None, latitude, np.zeros_like(latitude)))
         if standard.free_air == "linear":

@@ -43,5 +43,7 @@ def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
         return dataset[name]
     if name in QUANTITIES:
         return Reduction(dataset).quantity(name)
-    numeric = [repr(key) for key, values in dataset.data_vars.items() if values.dtype.kind in "fiub" and values.ndim]
+    numeric = [
+        repr(key) for key, values in dataset.data_vars.items() if values.dtype.kind in "fiub" and values.ndim
+    ]
     raise InputError(f"There is no numeric variable {name!r}. Choose one of: {', '.join(numeric)}.")

@@ -27,7 +27,12 @@ class _Sampling:
     def task(self, boxes: list[Window | None], name: str, graph: dict) -> Task:
         lattice = self.lattices[0]
         window = (boxes[0] and boxes[0].grown(2, 2).overlap(lattice.bounds)) or Window(-1, 0, 0, 1)
-        return Task(None, functools.partial, functools.partial(_interpolate, lattice, window), self.sources[0].task(window))
+        return Task(
+            None,
+            functools.partial,
+            functools.partial(_interpolate, lattice, window),
+            self.sources[0].task(window),
+        )
 
 
 def _interpolate(

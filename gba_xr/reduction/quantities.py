@@ -57,12 +57,18 @@ class Reduction:
         self.vgg_anomaly = per_station(survey, "vgg_anomaly", vgg_anomaly, "mGal/m")
         if isinstance(datum, str):
             require_choice("datum", datum, DATUMS)
-        self.datum = datum if isinstance(datum, str) else per_station(survey, "datum", datum, "metres", "length")
+        self.datum = (
+            datum if isinstance(datum, str) else per_station(survey, "datum", datum, "metres", "length")
+        )
 
     def settings(self, name: str) -> dict[str, Any]:
-        settings = settings_of(self.standard) | {key: setting(getattr(self, key)) for key in _DEPENDS.get(name, ())}
+        settings = settings_of(self.standard) | {
+            key: setting(getattr(self, key)) for key in _DEPENDS.get(name, ())
+        }
         if name not in _WITHOUT_TERRAIN:
-            settings |= {key: self._terrain[key] for key in ("radius", "method", "dem") if key in self._terrain}
+            settings |= {
+                key: self._terrain[key] for key in ("radius", "method", "dem") if key in self._terrain
+            }
         return settings
 
     def quantity(self, name: str) -> xr.DataArray:
@@ -92,7 +98,9 @@ class Reduction:
         observed, values = self.survey.observed, self.survey.observation
         if observed == "gravity":
             return values
-        return values + (self.normal_gravity if observed == "gravity_disturbance" else self._gamma_at_telluroid)
+        return values + (
+            self.normal_gravity if observed == "gravity_disturbance" else self._gamma_at_telluroid
+        )
 
     @cached_property
     def gravity_disturbance(self) -> xr.DataArray:
@@ -123,7 +131,9 @@ class Reduction:
     def _level(self, name: str) -> xr.DataArray | None:
         """A stored height of the DEM, on the datum of `_height`."""
         level = self.survey.optional(name, "length")
-        on_ellipsoid = level is not None and self.survey.dataset[name].attrs.get("vertical_datum") == "ellipsoid"
+        on_ellipsoid = (
+            level is not None and self.survey.dataset[name].attrs.get("vertical_datum") == "ellipsoid"
+        )
         return level - self.survey.geoid_height if on_ellipsoid and self.survey.has_geoid else level
 
     @cached_property
@@ -215,7 +225,9 @@ class Reduction:
 
     def _reduction_to(self, above_ellipsoid: Any) -> xr.DataArray:
         rise = above_ellipsoid - self.survey.ellipsoidal_height
-        return self.water + bouguer.bouguer_reduction(rise, self._unit_terrain, self.density, self.vgg_anomaly, self.cap)
+        return self.water + bouguer.bouguer_reduction(
+            rise, self._unit_terrain, self.density, self.vgg_anomaly, self.cap
+        )
 
     @cached_property
     def generalized_bouguer_anomaly(self) -> xr.DataArray:
@@ -241,7 +253,9 @@ class Reduction:
 
     @cached_property
     def bouguer_anomaly(self) -> xr.DataArray:
-        reduction = bouguer.bouguer_reduction(-self.survey.height, self._unit_terrain, self.density, 0.0, self.cap)
+        reduction = bouguer.bouguer_reduction(
+            -self.survey.height, self._unit_terrain, self.density, 0.0, self.cap
+        )
         return self.free_air_anomaly + self.water + reduction
 
     @cached_property
@@ -258,4 +272,6 @@ class Reduction:
         else:
             aloft = self._has_flag(Flag.HEIGHT_MISMATCH) & (height > ground)
         water = self._terrain.get("water_density", WATER_DENSITY) * (-ground).where(afloat, 0.0)
-        return self.free_air_anomaly - SLAB_FACTOR * (self.density * xr.where(afloat | aloft, ground, height) + water)
+        return self.free_air_anomaly - SLAB_FACTOR * (
+            self.density * xr.where(afloat | aloft, ground, height) + water
+        )

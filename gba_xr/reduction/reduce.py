@@ -8,7 +8,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, warn
 from gba_xr.dataset import outputs
-from gba_xr.dataset.position import find_position
+from gba_xr.dataset.position import find_position, with_crs
 from gba_xr.dataset.survey import GEOID_REMEDY, MissingInputError, Survey
 from gba_xr.physics.constants import CAP_RADIUS
 from gba_xr.physics.standard import Standard, as_standard
@@ -29,7 +29,11 @@ QUANTITIES = (
     "bouguer_disturbance",
     "generalized_bouguer_anomaly",
 )
-TERRAIN_OPTIONS = [name for name in inspect.signature(assign_terrain).parameters if name not in ("dataset", "dems", "average")]
+TERRAIN_OPTIONS = [
+    name
+    for name in inspect.signature(assign_terrain).parameters
+    if name not in ("dataset", "dems", "average")
+]
 _REMEDIES = {
     "a geoid": GEOID_REMEDY,
     "terrain corrections": "Give a DEM (--dem), or use assign_terrain_correction (--terrain-column).",
@@ -48,9 +52,13 @@ def prepare(
     """Assign the geoid and the terrain, where they are given. The zone is by default no wider than the cap."""
     standard = as_standard(standard)
     if unknown := [name for name in terrain_options if name not in TERRAIN_OPTIONS]:
-        raise InputError(f"{unknown[0]!r} is not an option. The terrain options are: {', '.join(TERRAIN_OPTIONS)}.")
+        raise InputError(
+            f"{unknown[0]!r} is not an option. The terrain options are: {', '.join(TERRAIN_OPTIONS)}."
+        )
     if dems is None and terrain_options:
-        raise InputError(f"{', '.join(terrain_options)} can only apply to a DEM. Give one, or leave that out.")
+        raise InputError(
+            f"{', '.join(terrain_options)} can only apply to a DEM. Give one, or leave that out."
+        )
     if geoid is not None:
         dataset = assign_geoid(dataset, geoid)
     if dems is None:
@@ -59,7 +67,9 @@ def prepare(
     return assign_terrain(dataset, dems, **{"radius": radius, **terrain_options}, average=average)
 
 
-def available(reduction: Reduction, names: Sequence[str]) -> tuple[dict[str, xr.DataArray], dict[str, list[str]]]:
+def available(
+    reduction: Reduction, names: Sequence[str]
+) -> tuple[dict[str, xr.DataArray], dict[str, list[str]]]:
     """The quantities that can be computed, and for each missing input those that cannot."""
     found: dict[str, xr.DataArray] = {}
     lacking: dict[str, list[str]] = {}
@@ -93,7 +103,9 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
     if outputs.ORIGIN in stored:
         results["flags"].attrs = dict(stored)
     settings = reduction.settings("generalized_bouguer_anomaly")
-    step = outputs.call("reduce", **{key: settings[key] for key in ("standard", "density", "datum", "vgg_anomaly")})
+    step = outputs.call(
+        "reduce", **{key: settings[key] for key in ("standard", "density", "datum", "vgg_anomaly")}
+    )
     return outputs.joined(survey.dataset, results | extra, step)
 
 
@@ -108,7 +120,7 @@ def nodes_of(grid: xr.DataArray) -> xr.Dataset:
     """An empty Dataset on the nodes of a grid."""
     position = find_position(grid, "The DEM")
     axes = {axis.name: grid.coords[axis.name].variable for axis in (position.y, position.x)}
-    return xr.Dataset(coords=axes).rio.write_crs(position.crs)
+    return with_crs(xr.Dataset(coords=axes), position.crs)
 
 
 def datum_surfaces(

@@ -17,7 +17,10 @@ def averaged_to_grid(dems: list[Source], position: Position) -> tuple[list[Sourc
     """The DEMs, those more than twice as fine as the grid averaged, and what was done; None if nothing."""
     if min(position.x.size, position.y.size) < 2:
         return None
-    ends = [axis.isel({axis.dims[0]: slice(axis.size // 2 - 1, axis.size // 2 + 1)}) for axis in (position.x, position.y)]
+    ends = [
+        axis.isel({axis.dims[0]: slice(axis.size // 2 - 1, axis.size // 2 + 1)})
+        for axis in (position.x, position.y)
+    ]
     grid = Lattice.of(Position(ends[0], ends[1], position.crs), "The grid")
     results, notes = [], []
     for dem in dems:
@@ -29,7 +32,9 @@ def averaged_to_grid(dems: list[Source], position: Position) -> tuple[list[Sourc
         if not ratios.max() > 2.001:
             results.append(dem)
             continue
-        columns, rows = np.clip(np.round(ratios), 1, [lattice.columns // 2, lattice.rows // 2]).astype(int).tolist()
+        columns, rows = (
+            np.clip(np.round(ratios), 1, [lattice.columns // 2, lattice.rows // 2]).astype(int).tolist()
+        )
         results.append(_averaged(dem, grid, rows, columns))
         notes.append(f"{dem.what} was averaged over {rows} x {columns} cells")
     return (results, "; ".join(notes)) if notes else None
@@ -41,7 +46,7 @@ def _cleaned(stored: np.ndarray, cleaning: Cleaning) -> np.ndarray:
     return values
 
 
-def _mean_of_known(values: np.ndarray, axis: tuple[int, ...]) -> np.ndarray:
+def _mean_of_known(values: np.ndarray, axis: tuple[int, ...] | None = None) -> np.ndarray:
     count = np.isfinite(values).sum(axis)
     return np.nansum(values, axis, dtype=float) / np.where(count, count, np.nan)
 
@@ -51,7 +56,9 @@ def _averaged(dem: Source, grid: Lattice, rows: int, columns: int) -> Source:
     lattice = dem.lattice
     u, v = (float(np.nan_to_num(a)) for a in lattice.locate(*grid.coordinates(0.5, 0.5), grid.crs))
     left, top = -round(columns / 2 - u) % columns, -round(rows / 2 - v) % rows
-    values = dem.as_dask()[:, : lattice.columns].map_blocks(functools.partial(_cleaned, cleaning=dem.cleaning), dtype="f4")
+    values = dem.as_dask()[:, : lattice.columns].map_blocks(
+        functools.partial(_cleaned, cleaning=dem.cleaning), dtype="f4"
+    )
     if lattice.wraps and lattice.columns == lattice.turn and lattice.columns % columns == 0:
         values, before = dask.array.roll(values, -left, axis=1), 0
     else:
@@ -61,9 +68,13 @@ def _averaged(dem: Source, grid: Lattice, rows: int, columns: int) -> Source:
     values = dask.array.pad(values, margins, constant_values=np.nan)
     values = values.rechunk(tuple(factor * math.ceil(1024 / factor) for factor in (rows, columns)))
     means = dask.array.coarsen(_mean_of_known, values, {0: rows, 1: columns})
-    x, y = lattice.coordinates(left + columns * (np.arange(means.shape[1]) + 0.5), top + rows * (np.arange(means.shape[0]) + 0.5))
+    x, y = lattice.coordinates(
+        left + columns * (np.arange(means.shape[1]) + 0.5), top + rows * (np.arange(means.shape[0]) + 0.5)
+    )
     keep = np.abs(y) <= 90 + 1e-4 if lattice.is_geographic else slice(None)
-    grid_of_means = xr.DataArray(means if dem.is_lazy else compute_here(means, "averaging"), {"y": y, "x": x}, ("y", "x"))
+    grid_of_means = xr.DataArray(
+        means if dem.is_lazy else compute_here(means, "averaging"), {"y": y, "x": x}, ("y", "x")
+    )
     result = Source(grid_of_means[keep].rio.write_crs(lattice.crs), "The DEM")
     result.what = dem.what
     return result

@@ -9,9 +9,8 @@ from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.geometry import Geometry
 from gba_xr.terrain.kernels import surface
-from gba_xr.terrain.kernels.cover import mark_covered
+from gba_xr.terrain.kernels.cover import PARTS
 from gba_xr.terrain.kernels.lanes import WIDTH
-from gba_xr.terrain.kernels.near import PARTS
 from gba_xr.terrain.options import Options
 
 #: Empty columns after the last, so that kernels may load whole vectors.
@@ -54,7 +53,9 @@ class Patch:
         if options.sea != "none" and (low := heights < options.sea_level).any():
             if mask is not None:
                 rows, columns = np.nonzero(low)
-                low[rows, columns] = mask.at(geometry.lattice, columns + window.left + 0.5, rows + window.top + 0.5)
+                low[rows, columns] = mask.at(
+                    geometry.lattice, columns + window.left + 0.5, rows + window.top + 0.5
+                )
             self.sea = low
         self.cover = np.zeros(window.shape if covers else (0, 0), np.uint64)
         for place, bits in covers:
@@ -88,12 +89,3 @@ class Patch:
         if self.sea.size:
             sea[inside] = self.sea[v.astype(int), u.astype(int)]
         return heights, sea
-
-
-def cover_of_tile(coarse: Lattice, place: Window, fine: Lattice, tile: Window, heights: np.ndarray) -> np.ndarray:
-    """The bits that one tile of a finer DEM sets in a window of a coarser one."""
-    corners = coarse.coordinates(np.arange(place.left, place.right + 1.0), np.arange(place.top, place.bottom + 1.0))
-    u, v = fine.locate(corners[0][None, :], corners[1][:, None], coarse.crs, near=(tile.left + tile.right) / 2)
-    bits = np.zeros(place.shape, np.uint64)
-    mark_covered(heights, bool(np.isnan(heights).any()), u - tile.left, v - tile.top, bits)
-    return bits

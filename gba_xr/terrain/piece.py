@@ -20,7 +20,15 @@ from gba_xr.terrain.pyramid import ROCK, VOID, WATER, Pyramid
 from gba_xr.terrain.stance import Stance, take_stance
 from gba_xr.terrain.sums import Stations, empty_sums, pyramid_sums
 
-OUTPUTS = ("unit_terrain_correction", "water_correction", "dem_height", "rim_height", "dem_coverage", "flags", "height")
+OUTPUTS = (
+    "unit_terrain_correction",
+    "water_correction",
+    "dem_height",
+    "rim_height",
+    "dem_coverage",
+    "flags",
+    "height",
+)
 
 _BATCH = 16_384
 
@@ -57,11 +65,11 @@ class Surroundings:
                 levels.setdefault(layer, {})[number] = level
         return cls(geometry, options, box, is_last, patch, levels)
 
-    def sums(self, stations: Stations) -> np.ndarray:
+    def sums(self, stations: Stations, finer: list[Patch]) -> np.ndarray:
         if self.options.method != "exact":
-            return pyramid_sums(self.geometry, self.options, self.patch, self.pyramid, stations)
+            return pyramid_sums(self.geometry, self.options, self.patch, self.pyramid, stations, finer)
         assert self.patch is not None
-        return exact_sums(self.patch, stations, self.is_last)
+        return exact_sums(self.patch, stations, finer, self.is_last)
 
 
 def terrain_of_piece(
@@ -81,7 +89,9 @@ def terrain_of_piece(
     for start in range(0, x.size, _BATCH):
         batch = order[start : start + _BATCH]
         own = None if height is None else height[batch]
-        result[:, batch] = _batch(options, dems, [(u[batch], v[batch]) for u, v in places], sea_level[batch], own)
+        result[:, batch] = _batch(
+            options, dems, [(u[batch], v[batch]) for u, v in places], sea_level[batch], own
+        )
     missing = np.isnan(x) | np.isnan(y) | (False if height is None else np.isnan(height))
     result[OUTPUTS.index("flags"), missing] = Flag.MISSING_INPUT
     return result
@@ -97,13 +107,20 @@ def _batch(
     count = sea_level.size
     dem_height, in_sea_cell = np.full(count, np.nan), np.zeros(count, bool)
     home, cell_size, coarsest = np.full(count, -1), np.zeros(count), np.zeros(count)
-    frames = [dem.geometry.frames(*map(np.nan_to_num, place)) for dem, place in zip(dems, places, strict=True)]
+    frames = [
+        dem.geometry.frames(*map(np.nan_to_num, place)) for dem, place in zip(dems, places, strict=True)
+    ]
     for number, (dem, place) in enumerate(zip(dems, places, strict=True)):
         coarsest = dem.geometry.scales(frames[number]).size
         if dem.patch is not None:
             found, sea = dem.patch.probe(*place)
             new = np.isfinite(found) & (home < 0)
-            dem_height[new], in_sea_cell[new], cell_size[new], home[new] = found[new], sea[new], coarsest[new], number
+            dem_height[new], in_sea_cell[new], cell_size[new], home[new] = (
+                found[new],
+                sea[new],
+                coarsest[new],
+                number,
+            )
 
     stance = take_stance(height, dem_height, in_sea_cell, cell_size, sea_level, options)
     valid = (home >= 0) & np.isfinite(stance.height)
@@ -112,18 +129,29 @@ def _batch(
         bend = np.where(home == number, stance.bend, 0.0)
         chosen = np.flatnonzero(valid & _in_reach(dem, frames[number], u, v))
         if chosen.size:
-            sums[:, chosen] += dem.sums(Stations(u, v, frames[number], stance.level, bend, stance.sea_level)[chosen])
+            stations = Stations(u, v, frames[number], stance.level, bend, stance.sea_level)[chosen]
+            sums[:, chosen] += dem.sums(stations, [finer.patch for finer in dems[:number] if finer.patch])
     return _variables(sums, stance, dem_height, valid, coarsest, options)
 
 
 def _in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     rows, columns = windows.zone_half_widths(dem.geometry, dem.geometry.scales(frames), dem.options)
     bounds = dem.geometry.lattice.bounds
-    return (v + rows > bounds.top) & (v - rows < bounds.bottom) & (u + columns > bounds.left) & (u - columns < bounds.right)
+    return (
+        (v + rows > bounds.top)
+        & (v - rows < bounds.bottom)
+        & (u + columns > bounds.left)
+        & (u - columns < bounds.right)
+    )
 
 
 def _variables(
-    sums: np.ndarray, stance: Stance, dem_height: np.ndarray, valid: np.ndarray, cell_size: np.ndarray, options: Options
+    sums: np.ndarray,
+    stance: Stance,
+    dem_height: np.ndarray,
+    valid: np.ndarray,
+    cell_size: np.ndarray,
+    options: Options,
 ) -> np.ndarray:
     rock, wet = sums[ROCK].T, np.isfinite(stance.sea_level)
     water = np.where(wet, -options.water_density * GRAVITATIONAL_CONSTANT * sums[WATER, :, PULL], 0.0) + 0.0
@@ -134,11 +162,13 @@ def _variables(
     error = 0.002 * math.pi * options.limits[1] + 2 * cell_size**2
     if options.method == "exact":
         error += 3 * cell_size * np.sqrt(cell_size * options.reach)
-    short = options.area - rock[COVERED]
-    coverage = np.clip(1 - np.where(short > error, short, sums[VOID, :, COVERED]) / options.area, 0, 1)
+    short, voids = options.area - rock[COVERED], sums[VOID, :, COVERED]
+    coverage = np.clip(1 - np.where(short - voids > error, short, voids) / options.area, 0, 1)
 
     flags = stance.flags + (coverage < 1) * Flag.INCOMPLETE_DEM.value
     flags += (wet & (sums[WATER, :, COVERED] > 0)) * Flag.SEA_IN_ZONE.value
-    terrain, water, rim, coverage = np.where(valid, [GRAVITATIONAL_CONSTANT * rock[PULL], water, rim, coverage], np.nan)
+    terrain, water, rim, coverage = np.where(
+        valid, [GRAVITATIONAL_CONSTANT * rock[PULL], water, rim, coverage], np.nan
+    )
     flags = np.where(valid, flags, Flag.OFF_DEM.value)
     return np.array([terrain, water, dem_height, rim, coverage, flags, stance.height])

@@ -11,11 +11,14 @@ import numpy as np
 from gba_xr.raster.lattice import Window
 from gba_xr.terrain.kernels import moments
 from gba_xr.terrain.patch import PADDING, Patch
+from gba_xr.terrain.seams import open_centroids
 
 ROCK, WATER, VOID = LAYERS = range(3)
 
 #: Each piece of stations builds this many levels itself. It takes the coarser ones from shared pages.
 OWN_LEVELS = 3
+#: A page reads no cell beyond its tile. So that a tile's size changes nothing, all are built as the smallest is.
+SMALLEST_TILE = 128
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Level:
 Pyramid = dict[int, dict[int, Level]]
 
 
-def build(patch: Patch, count: int, with_voids: bool) -> Pyramid:
+def build(patch: Patch, count: int, with_voids: bool, cut: int = 1 << 30) -> Pyramid:
     """The first levels of a patch, whose window is made of whole blocks of the last."""
     areas, offsets = patch.geometry.areas(patch.window)
     areas = areas * patch.open_share() if patch.cover.size else areas
@@ -57,7 +60,11 @@ def build(patch: Patch, count: int, with_voids: bool) -> Pyramid:
     for layer, (heights, own_areas, is_smooth, ceiling) in layers.items():
         padded[:, :-PADDING] = own_areas
         first = Level.empty(patch.window)
-        moments.from_cells(heights, padded, offsets, is_smooth, ceiling, first.blocks)
+        moments.from_cells(heights, padded, offsets, is_smooth, ceiling, cut, first.blocks)
+        rows, columns, centroids = open_centroids(patch.cover)
+        first.blocks[rows, moments.OFFSET_U, columns], first.blocks[rows, moments.OFFSET_V, columns] = (
+            centroids.T
+        )
         pyramid[layer] = _continued(first, 0, count - 1)
     return pyramid
 
@@ -91,4 +98,4 @@ def page_of_pages(cells: Window, first: int, last: int, pages: list[Pyramid]) ->
 
 def page_of_patch(cells: Window, last: int, with_voids: bool, patch: Patch) -> Pyramid:
     """The shared levels of one tile."""
-    return page_of_pages(cells, OWN_LEVELS, last, [build(patch, OWN_LEVELS + 1, with_voids)])
+    return page_of_pages(cells, OWN_LEVELS, last, [build(patch, OWN_LEVELS + 1, with_voids, SMALLEST_TILE)])

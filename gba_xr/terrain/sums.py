@@ -11,6 +11,7 @@ from gba_xr.terrain.kernels.lanes import WIDTH
 from gba_xr.terrain.options import Options
 from gba_xr.terrain.patch import Patch
 from gba_xr.terrain.pyramid import LAYERS, ROCK, WATER, Pyramid
+from gba_xr.terrain.seams import finer_for_kernel
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,12 @@ def empty_sums(count: int) -> np.ndarray:
 
 
 def pyramid_sums(
-    geometry: Geometry, options: Options, patch: Patch | None, pyramid: Pyramid, stations: Stations
+    geometry: Geometry,
+    options: Options,
+    patch: Patch | None,
+    pyramid: Pyramid,
+    stations: Stations,
+    finer: list[Patch],
 ) -> np.ndarray:
     """The sums of each station. Without a patch, the stations are too far from this DEM to need its cells."""
     scales, place = geometry.scales(stations.frames), np.array([stations.v, stations.u])
@@ -45,11 +51,14 @@ def pyramid_sums(
     sums = empty_sums(stations.u.size)
     if patch is not None:
         pulls = np.zeros((stations.u.size, 2))
+        covering = finer_for_kernel(
+            geometry.lattice, finer if patch.cover.size else [], stations.u, stations.v
+        )
         near.add_cells(
-            patch.bordered, patch.sea, patch.cover, (patch.window.top, patch.window.left),
+            patch.bordered, patch.sea, patch.cover, covering, (patch.window.top, patch.window.left),
             geometry.poles, geometry.is_geographic, options.smooth,
             stations.frames, stations.u, stations.v, stations.height, stations.bend, stations.sea_level,
-            cells, options.limits, np.empty((near.STACK_SIZE, 4)), pulls,
+            cells, options.limits, np.empty((near.STACK_SIZE, 4)), np.empty((1, WIDTH), np.float32), pulls,
         )  # fmt: skip
         sums[[ROCK, WATER], :, far.PULL] = pulls.T
 

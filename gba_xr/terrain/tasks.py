@@ -20,10 +20,11 @@ from gba_xr.raster.source import Source
 from gba_xr.terrain import pyramid, windows
 from gba_xr.terrain.geometry import geometry_of
 from gba_xr.terrain.options import Options
-from gba_xr.terrain.patch import Patch, SeaMask, cover_of_tile
+from gba_xr.terrain.patch import Patch, SeaMask
 from gba_xr.terrain.piece import OUTPUTS, Surroundings, terrain_of_piece
+from gba_xr.terrain.seams import cover_of_tile
 
-_TILE_RANGE = (128, 1024)
+_TILE_RANGE = (pyramid.SMALLEST_TILE, 1024)
 
 
 class TerrainJob:
@@ -56,10 +57,20 @@ class TerrainJob:
 class _DemTasks:
     """Tasks that read one DEM. `finer` are those that come before it."""
 
-    def __init__(self, source: Source, finer: list["_DemTasks"], count: int, mask: Source | None, options: Options) -> None:
-        self.source, self.lattice, self.finer, self.mask, self.options = source, source.lattice, finer, mask, options
+    def __init__(
+        self, source: Source, finer: list["_DemTasks"], count: int, mask: Source | None, options: Options
+    ) -> None:
+        self.source, self.lattice, self.finer, self.mask, self.options = (
+            source,
+            source.lattice,
+            finer,
+            mask,
+            options,
+        )
         self.number, self.is_last = len(finer), len(finer) == count - 1
-        self.geometry = geometry_of(self.lattice, options.reach, options.reach if count > 1 else 0.0, source.what)
+        self.geometry = geometry_of(
+            self.lattice, options.reach, options.reach if count > 1 else 0.0, source.what
+        )
         # Tiles follow the chunks, so that a zone pulls in no chunk that it does not touch.
         chunk = math.sqrt(math.prod(map(max, source.variable.chunks))) if source.is_lazy else math.inf  # type: ignore[arg-type]
         self.tile = 2 ** int(math.log2(min(max(chunk, _TILE_RANGE[0]), _TILE_RANGE[1])))
@@ -76,9 +87,17 @@ class _DemTasks:
                 tier = max(0, -(-(number - self._last_level(0)) // 2))
                 tiers[tier] = inside
                 wanted[number] = (inside.in_blocks(2**number), tier)
-        pages = [self._pages(tier, tiers.get(tier), name, graph) for tier in range(max(tiers, default=-1) + 1)]
+        pages = [
+            self._pages(tier, tiers.get(tier), name, graph) for tier in range(max(tiers, default=-1) + 1)
+        ]
         gather = functools.partial(Surroundings.gather, box, self.is_last, wanted, self.options)
-        return Task(None, gather, self._geometry(name, graph), self._patch(levels[:own][-1], name, graph), List(*pages))
+        return Task(
+            None,
+            gather,
+            self._geometry(name, graph),
+            self._patch(levels[:own][-1], name, graph),
+            List(*pages),
+        )
 
     def _last_level(self, tier: int) -> int:
         """The level at which a page of this tier has 2 × 2 blocks."""
@@ -101,7 +120,9 @@ class _DemTasks:
                 own, last = Window(row, row + 1, column, column + 1).in_cells(side), self._last_level(tier)
                 if tier:
                     parts = self._pages(tier - 1, own.overlap(self.lattice.bounds), name, graph)
-                    graph[key] = Task(key, functools.partial(pyramid.page_of_pages, own, last - 2, last), parts)
+                    graph[key] = Task(
+                        key, functools.partial(pyramid.page_of_pages, own, last - 2, last), parts
+                    )
                 else:
                     build = functools.partial(pyramid.page_of_patch, own, last, self.is_last)
                     graph[key] = Task(key, build, self._patch(own, name, graph))
@@ -115,7 +136,9 @@ class _DemTasks:
         window = inside.in_blocks(2**pyramid.OWN_LEVELS).in_cells(2**pyramid.OWN_LEVELS)
         places, covers = self._covers(window, name, graph)
         make = functools.partial(_make_patch, window, self.options, places)
-        return Task(None, make, self._geometry(name, graph), self.source.task(window), self._mask(inside), covers)
+        return Task(
+            None, make, self._geometry(name, graph), self.source.task(window), self._mask(inside), covers
+        )
 
     def _mask(self, cells: Window) -> Task | None:
         if self.mask is None:
@@ -124,7 +147,9 @@ class _DemTasks:
         box = _image(self.lattice, cells, lattice, 33)
         window = box and box.grown(*(2 + 0.02 * side for side in box.shape)).overlap(lattice.bounds)
         if window is None:
-            raise InputError(f"{self.mask.what} lies elsewhere than {self.source.what}. Give a mask that covers the DEM.")
+            raise InputError(
+                f"{self.mask.what} lies elsewhere than {self.source.what}. Give a mask that covers the DEM."
+            )
         return Task(None, functools.partial(SeaMask, lattice, window), self.mask.task(window))
 
     def _covers(self, window: Window, name: str, graph: dict[Any, Any]) -> tuple[list[Window], List]:
@@ -141,14 +166,22 @@ class _DemTasks:
 
 
 def _make_patch(
-    window: Window, options: Options, places: list[Window], geometry: Any, heights: np.ndarray, mask: Any, bits: list
+    window: Window,
+    options: Options,
+    places: list[Window],
+    geometry: Any,
+    heights: np.ndarray,
+    mask: Any,
+    bits: list,
 ) -> Patch:
     return Patch(geometry, window, options, heights, mask, list(zip(places, bits, strict=True)))
 
 
 def _image(source: Lattice, cells: Window, target: Lattice, samples: int) -> Window | None:
     """About where some cells lie in another lattice."""
-    x, y = source.coordinates(np.linspace(cells.left, cells.right, samples), np.linspace(cells.top, cells.bottom, samples))
+    x, y = source.coordinates(
+        np.linspace(cells.left, cells.right, samples), np.linspace(cells.top, cells.bottom, samples)
+    )
     u, v = target.locate(x[None, :], y[:, None], source.crs)
     if target.wraps and np.isfinite(u).any():
         u, v = target.locate(x[None, :], y[:, None], source.crs, near=float(np.nanmax(u)))

@@ -30,7 +30,9 @@ def speeds(dems, pace):
         }.items():
             correction(stations.isel(station=slice(10)), dem, **options)
             time = seconds(lambda: stations.gba.assign_terrain(dem, **options))  # noqa: B023
-            print(f"{name:<11}{label:<26}{time:6.2f} s {time / STATIONS / pace:6.1f} prism equivalents per station")
+            print(
+                f"{name:<11}{label:<26}{time:6.2f} s {time / STATIONS / pace:6.1f} prism equivalents per station"
+            )
 
 
 def whole_grid(dem, pace):
@@ -38,7 +40,9 @@ def whole_grid(dem, pace):
     nodes = dem[1536:2560, 1536:2560].to_dataset(name="height")
     for method in ("blocks", "smooth"):
         time = seconds(lambda: nodes.gba.assign_terrain(dem, method=method), repeats=1)  # noqa: B023
-        print(f"{'grid':<11}{method:<26}{time:6.2f} s {time / nodes.height.size / pace:6.1f} prism equivalents per node")
+        print(
+            f"{'grid':<11}{method:<26}{time:6.2f} s {time / nodes.height.size / pace:6.1f} prism equivalents per node"
+        )
 
 
 def errors(dems):

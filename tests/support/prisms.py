@@ -24,7 +24,9 @@ class Cells:
         """East and north along the grid's own axes."""
         lon, lat = self.to_degrees(x, y)
         north = GEOD.inv(lon, lat, *self.to_degrees(x, y + self.step))[0]
-        azimuth, _, distance = GEOD.inv(np.full(self.lon.size, lon), np.full(self.lon.size, lat), self.lon, self.lat)
+        azimuth, _, distance = GEOD.inv(
+            np.full(self.lon.size, lon), np.full(self.lon.size, lat), self.lon, self.lat
+        )
         angle = np.radians(azimuth - north)
         return distance * np.sin(angle), distance * np.cos(angle)
 
@@ -33,12 +35,18 @@ def pull(east, north, width, length, start, end, density, height):
     """Downward pull in mGal at a height of prisms from `start` up to `end` (negative if `end` is lower)."""
     import harmonica
 
-    east, north, width, length, start, end, density = np.broadcast_arrays(east, north, width, length, start, end, density)
+    east, north, width, length, start, end, density = np.broadcast_arrays(
+        east, north, width, length, start, end, density
+    )
     drop = (east**2 + north**2) / (2 * R)
     outline = [east - width / 2, east + width / 2, north - length / 2, north + length / 2]
     prisms = np.column_stack([*outline, np.minimum(start, end) - drop, np.maximum(start, end) - drop])
     signed = density * np.sign(end - start)
-    return float(harmonica.prism_gravity((0.0, 0.0, height), prisms, signed, "g_z", parallel=False, disable_checks=True))
+    return float(
+        harmonica.prism_gravity(
+            (0.0, 0.0, height), prisms, signed, "g_z", parallel=False, disable_checks=True
+        )
+    )
 
 
 def terrain_corrections(dem, stations, radius, inner_radius=0.0, sea=None):

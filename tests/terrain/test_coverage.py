@@ -45,7 +45,9 @@ def test_coverage_at_an_edge_and_a_corner(dem):
 def test_undeclared_nodata_is_never_a_height(dem, stations, dummy):
     holed = dem.copy()
     holed[110:125, :] = np.nan
-    assert_allclose(correction(stations, holed.fillna(dummy), radius=5000), correction(stations, holed, radius=5000))
+    assert_allclose(
+        correction(stations, holed.fillna(dummy), radius=5000), correction(stations, holed, radius=5000)
+    )
 
 
 def test_fill_voids_serves_a_land_only_dem(dem, stations):
@@ -80,7 +82,9 @@ def test_dem_that_misses_every_station(dem, stations):
 def test_zones_add_up_to_the_whole(dem, method, split):
     stations = on_ground(dem, 10, margin=5000)
     options = {"method": method, "station_height": "ground"}
-    parts = correction(stations, dem, radius=split, **options) + correction(stations, dem, inner_radius=split, radius=9000, **options)
+    parts = correction(stations, dem, radius=split, **options) + correction(
+        stations, dem, inner_radius=split, radius=9000, **options
+    )
     assert_within_limits(parts, correction(stations, dem, radius=9000, **options), method)
 
 
@@ -88,7 +92,9 @@ def test_zones_add_up_to_the_whole(dem, method, split):
 def test_cells_on_the_border_of_two_zones_count_once(method):
     dem, station = grid(np.zeros((41, 41)), 100), at(*ORIGIN, 400)
     split = 500 / 0.9996  # twelve centres lie on this circle
-    parts = correction(station, dem, radius=split, method=method) + correction(station, dem, inner_radius=split, radius=1900, method=method)
+    parts = correction(station, dem, radius=split, method=method) + correction(
+        station, dem, inner_radius=split, radius=1900, method=method
+    )
     assert_allclose(parts, correction(station, dem, radius=1900, method=method), atol=1e-3)
 
 
@@ -98,7 +104,12 @@ def test_fine_dem_nested_in_its_block_average(method):
     coarse, inner = fine.coarsen(x=3, y=3).mean(), fine[190:411, 185:410]
     stations = on_ground(inner, 20, margin=5000)
     nested = terrain(stations, [coarse, inner], radius=15_000, method=method)
-    assert_allclose(nested.gba.terrain_correction(), correction(stations, fine, radius=15_000, method=method), atol=0.1, rtol=0)
+    assert_allclose(
+        nested.gba.terrain_correction(),
+        correction(stations, fine, radius=15_000, method=method),
+        atol=0.1,
+        rtol=0,
+    )
     assert (nested.dem_coverage == 1).all()
 
 
@@ -113,6 +124,22 @@ def test_nothing_is_counted_twice_or_left_out_at_a_seam(method):
     disc = 2 * np.pi * 6.6743e-6 * 2670 * (150 + 4000 - np.hypot(4000, 150) + 150 * 4000 / (2 * 6_371_000))
     assert_within_limits(result.gba.terrain_correction(), np.full(5, disc))
     assert (result.dem_coverage == 1).all()
+
+
+@pytest.mark.parametrize("method", ["blocks", "exact"])
+def test_stations_on_a_cliff_at_the_seam(method):
+    """The seam runs through coarse cells ten times the size of the fine ones."""
+    whole = grid(np.full((200, 200), 450.0))
+    block = {"y": slice(63, 136), "x": slice(57, 144)}
+    whole[block] = 750.0
+    north = float(whole[block].y.max()) + 45
+    stations = at(
+        ORIGIN[0] + 130, north - np.array([2, 45, 150, 600, 3000, -20, -300]), [750] * 5 + [450] * 2
+    )
+    nested = correction(
+        stations, [whole[block], grid(np.full((40, 40), 450.0), 900)], radius=5000, method=method
+    )
+    assert_allclose(nested, terrain_corrections(whole, stations, 5000), atol=0.1, rtol=0)
 
 
 def test_the_finest_dem_that_has_a_value_gives_the_height():

@@ -63,7 +63,9 @@ def test_same_terrain_in_any_crs(crs, cell):
 def test_geographic_dem_against_harmonica(latitude):
     dem = grid(1500 + rough((200, 500), 300), 1 / 240, 4326, (20, latitude))
     stations = on_ground(dem, 5, margin=0.35)
-    assert_within_limits(correction(stations, dem, radius=35_000, method="blocks"), terrain_corrections(dem, stations, 35_000))
+    assert_within_limits(
+        correction(stations, dem, radius=35_000, method="blocks"), terrain_corrections(dem, stations, 35_000)
+    )
 
 
 def test_across_180_in_either_convention():
@@ -86,7 +88,9 @@ def globe(heights, first=-180.0, repeated=False):
 @pytest.mark.parametrize("method", ["smooth", "blocks"])
 def test_global_grids_wrap(method):
     heights = 2000 + rough((721, 1440), 600, wavelength=10)
-    stations = table(longitude=[179.9, -180, -179.7, 0.05, 359.9, 180], latitude=[10, -40, 70, 5, 89.4, -89.9], height=3000)
+    stations = table(
+        longitude=[179.9, -180, -179.7, 0.05, 359.9, 180], latitude=[10, -40, 70, 5, 89.4, -89.9], height=3000
+    )
     results = [
         terrain(stations, dem, method=method)
         for dem in (globe(heights), globe(heights, repeated=True), globe(np.roll(heights, 720, 1), 0.0))
@@ -95,7 +99,10 @@ def test_global_grids_wrap(method):
         assert_within_limits(result.gba.terrain_correction(), results[0].gba.terrain_correction())
         assert (result.dem_coverage == 1).all()
     if method == "blocks":
-        assert_within_limits(results[0].gba.terrain_correction(), correction(stations, globe(heights), method="exact", radius=166_735))
+        assert_within_limits(
+            results[0].gba.terrain_correction(),
+            correction(stations, globe(heights), method="exact", radius=166_735),
+        )
 
 
 @pytest.mark.parametrize("method", ["smooth", "blocks"])
@@ -106,15 +113,22 @@ def test_zone_that_holds_a_pole(kind, method):
         "cells": grid(np.zeros((120, 7200)), 0.05, 4326, (0, -87)),
         "stereographic": grid(np.zeros((400, 400)), 2000, 3031, (0, 0)),
     }[kind]
-    stations = table(longitude=[0, 77, -179.99, 10, 130], latitude=[-90, -89.99, -89.9, -89.3, -88.6], height=2000)
+    stations = table(
+        longitude=[0, 77, -179.99, 10, 130], latitude=[-90, -89.99, -89.9, -89.3, -88.6], height=2000
+    )
     result = terrain(stations, dem, method=method)
-    assert_within_limits(result.gba.terrain_correction(), np.full(5, CAP_AT_2000), method)
+    # Whole cells count by their centres, which around a pole moves the zone's edge by up to half a row.
+    expected = np.full(5, CAP_AT_2000) if method == "smooth" else correction(stations, dem, method="exact")
+    assert_within_limits(result.gba.terrain_correction(), expected, method)
+    assert_allclose(expected, CAP_AT_2000, atol=0.25)
     assert (result.dem_coverage == 1).all()
 
 
 def test_web_mercator_wraps_too():
     world = grid(np.zeros((200, 4000)), 2 * np.pi * 6_378_137 / 4000, 3857, (0, 0))
-    assert_within_limits(correction(table(longitude=[179.95, -179.5], latitude=1, height=2000), world), [CAP_AT_2000] * 2)
+    assert_within_limits(
+        correction(table(longitude=[179.95, -179.5], latitude=1, height=2000), world), [CAP_AT_2000] * 2
+    )
 
 
 def test_whole_earth_is_a_shell():
@@ -135,7 +149,9 @@ def test_int16_heights_and_float32_coordinates():
     dem = grid(np.round(5000 + rough((240, 240), 500)), 1 / 1200, 4326, (170.3, -43.6))
     stations = on_ground(dem, 20, margin=0.06)
     narrow = dem.astype(np.int16).assign_coords(x=dem.x.astype(np.float32), y=dem.y.astype(np.float32))
-    assert_allclose(correction(stations, narrow, radius=4000), correction(stations, dem, radius=4000), atol=0.01)
+    assert_allclose(
+        correction(stations, narrow, radius=4000), correction(stations, dem, radius=4000), atol=0.01
+    )
 
 
 def test_grid_that_is_not_regular(dem, stations):
@@ -147,12 +163,21 @@ def test_grid_that_is_not_regular(dem, stations):
 
 def test_dem_in_feet(dem, stations):
     in_feet = (dem / 0.3048).assign_attrs(units="ft")
-    assert_allclose(correction(stations, in_feet, radius=5000), correction(stations, dem, radius=5000), atol=1e-3)
+    assert_allclose(
+        correction(stations, in_feet, radius=5000), correction(stations, dem, radius=5000), atol=1e-3
+    )
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"radius": 0}, {"inner_radius": 2e5}, {"method": "fft"}, {"sea": 3}, {"water_density": 1.03}, {"dem_datum": "msl"}],
+    [
+        {"radius": 0},
+        {"inner_radius": 2e5},
+        {"method": "fft"},
+        {"sea": 3},
+        {"water_density": 1.03},
+        {"dem_datum": "msl"},
+    ],
 )
 def test_bad_options_are_named(dem, stations, options):
     with pytest.raises(InputError, match=next(iter(options))):

@@ -18,7 +18,8 @@ K = 2 * np.pi * 6.6743e-6
 def test_station_off_a_flat_dem(method, offset):
     dem, stations = grid(np.full((200, 200), 500.0), 30), at(ORIGIN[0] + 7, ORIGIN[1] - 4, 500 + offset)
     given, ground, on_dem = (
-        terrain(stations, dem, radius=2500, method=method, station_height=rule) for rule in ("given", "ground", "dem")
+        terrain(stations, dem, radius=2500, method=method, station_height=rule)
+        for rule in ("given", "ground", "dem")
     )
     assert_allclose(given.gba.terrain_correction(), K * 2670 * (10 + 2500 - np.hypot(2500, 10)), atol=0.005)
     assert 0 < ground.gba.terrain_correction() < 0.3
@@ -28,7 +29,9 @@ def test_station_off_a_flat_dem(method, offset):
 
 def test_ground_rule_is_the_same_in_blocks_and_exact(dem, stations):
     stations["height"] += np.linspace(-60, 60, 20)
-    blocks, exact = (correction(stations, dem, radius=3000, station_height="ground", method=m) for m in METHODS[1:])
+    blocks, exact = (
+        correction(stations, dem, radius=3000, station_height="ground", method=m) for m in METHODS[1:]
+    )
     assert_within_limits(blocks, exact)
 
 
@@ -47,7 +50,10 @@ def test_airborne_survey_with_the_defaults_is_told_of_given(dem, stations, clear
         stations.gba.assign_terrain(dem, radius=5000)
     result = stations.gba.assign_terrain(dem, radius=5000, station_height="given")
     slab = result.gba.free_air_anomaly() - result.gba.simple_bouguer_anomaly()
-    assert_allclose(slab[result.height - result.dem_height > 45], K * 2670 * result.dem_height[result.height - result.dem_height > 45])
+    assert_allclose(
+        slab[result.height - result.dem_height > 45],
+        K * 2670 * result.dem_height[result.height - result.dem_height > 45],
+    )
 
 
 def test_survey_far_below_the_dem_is_told_of_the_datum(dem, stations):
@@ -58,7 +64,9 @@ def test_survey_far_below_the_dem_is_told_of_the_datum(dem, stations):
 
 def test_real_stations_below_the_dem_get_corrections_like_their_neighbours(data):
     survey = gba_xr.open_stations(data / "southern-africa/southern-africa-gravity.csv.xz")
-    survey = survey.isel(station=((abs(survey.longitude - 28) <= 2.4) & (abs(survey.latitude + 25.05) <= 2.45)).values)
+    survey = survey.isel(
+        station=((abs(survey.longitude - 28) <= 2.4) & (abs(survey.latitude + 25.05) <= 2.45)).values
+    )
     dem = data / "southern-africa/bushveld-topography-1arcmin.nc"
     result = survey.gba.assign_terrain(dem, radius=50_000)
     buried = (result.dem_height - result.height > 10).values
@@ -140,7 +148,10 @@ def test_mask_must_cover_the_dem(coast):
 def test_ellipsoidal_dem_gives_what_the_orthometric_one_does(coast):
     stations = on_ground(coast, 12, margin=6000)
     stations = stations.assign(height=stations.height.clip(min=0)).gba.assign_geoid(35.0)
-    plain, raised = terrain(stations, coast, radius=6000), terrain(stations, coast + 35, radius=6000, dem_datum="ellipsoid")
+    plain, raised = (
+        terrain(stations, coast, radius=6000),
+        terrain(stations, coast + 35, radius=6000, dem_datum="ellipsoid"),
+    )
     for name in ("water_correction", "dem_height", "rim_height", "flags"):
         assert_allclose(raised[name], plain[name], atol=2e-3)
     assert_allclose(raised.gba.terrain_correction(), plain.gba.terrain_correction(), atol=2e-3)
@@ -160,10 +171,15 @@ def test_gnss_heights_on_an_ellipsoidal_dem_need_no_geoid(dem, stations):
 
 @pytest.mark.parametrize("level", [0.0, -2000.0])
 def test_rim_makes_up_the_ring_under_an_aircraft(level):
-    dem, aircraft = grid(np.full((350, 350), level), 1000), at(*ORIGIN, 3000).assign(free_air_anomaly=("station", [0.0]))
+    dem, aircraft = (
+        grid(np.full((350, 350), level), 1000),
+        at(*ORIGIN, 3000).assign(free_air_anomaly=("station", [0.0])),
+    )
     full, short = (terrain(aircraft, dem, radius=radius) for radius in (166_735, 50_000))
     assert abs(short.gba.bouguer_anomaly() - full.gba.bouguer_anomaly()) > 9
-    assert_allclose(short.gba.bouguer_anomaly(standard=Standard(outer="rim")), full.gba.bouguer_anomaly(), atol=0.05)
+    assert_allclose(
+        short.gba.bouguer_anomaly(standard=Standard(outer="rim")), full.gba.bouguer_anomaly(), atol=0.05
+    )
     assert_allclose(short.rim_height, level, atol=0.01)
 
 
@@ -172,7 +188,12 @@ def test_rim_comes_closer_to_the_full_radius_in_the_rockies(data):
     nodes = dem[200:400:10, 240:360:10].to_dataset(name="height").assign(free_air_anomaly=0.0)
     full, short = (quietly(nodes.gba.assign_terrain, dem, radius=radius) for radius in (166_735, 50_000))
     rim, station = (
-        float(((short.gba.bouguer_anomaly(standard=Standard(outer=outer)) - full.gba.bouguer_anomaly()) ** 2).mean()) ** 0.5
+        float(
+            (
+                (short.gba.bouguer_anomaly(standard=Standard(outer=outer)) - full.gba.bouguer_anomaly()) ** 2
+            ).mean()
+        )
+        ** 0.5
         for outer in ("rim", "station")
     )
     assert rim < station

@@ -43,7 +43,12 @@ def meridian_terms(frame: np.ndarray, v: Lanes) -> tuple[Lanes, Lanes, Lanes, La
     midway_sine = frame[SINE] * cosine + frame[COSINE] * sine
     end_sine = 2.0 * midway_sine * cosine - frame[SINE]
     step = diameter * frame[HALF_STEP_V]
-    return chord * chord, 2.0 * chord * cosine * step, frame[AXIS_DISTANCE] - chord * midway_sine, 0.0 - step * end_sine
+    return (
+        chord * chord,
+        2.0 * chord * cosine * step,
+        frame[AXIS_DISTANCE] - chord * midway_sine,
+        0.0 - step * end_sine,
+    )
 
 
 @inline

@@ -33,7 +33,15 @@ from gba_xr.terrain.kernels.lanes import (
     store,
     total,
 )
-from gba_xr.terrain.kernels.moments import AREA, COVARIANCE_U, COVARIANCE_V, MEAN, OFFSET_U, OFFSET_V, VARIANCE
+from gba_xr.terrain.kernels.moments import (
+    AREA,
+    COVARIANCE_U,
+    COVARIANCE_V,
+    MEAN,
+    OFFSET_U,
+    OFFSET_V,
+    VARIANCE,
+)
 
 #: What is summed: area·[g(z₀) − g(z)], the area, and the weight and weighted height of the zone's rim.
 PULL, COVERED, RIM_WEIGHT, RIM_HEIGHT = range(4)
@@ -171,7 +179,9 @@ def add_level(
 
                 mean = load(blocks, (i, MEAN, j))
                 z = mean - height
-                covariance = q_u * load(blocks, (i, COVARIANCE_U, j)) + q_v * load(blocks, (i, COVARIANCE_V, j))
+                covariance = q_u * load(blocks, (i, COVARIANCE_U, j)) + q_v * load(
+                    blocks, (i, COVARIANCE_V, j)
+                )
                 level, level_q, _, _ = _potential(q, reference, mean_q, variance_q)
                 ground, ground_q, cube, k_square = _potential(q, z, mean_q, variance_q)
                 lowered = z - q * (0.5 * _CURVATURE)

@@ -7,7 +7,7 @@ may be loaded from any block on. Offsets and covariances are in units of the lev
 import numpy as np
 
 from gba_xr.terrain.kernels.compiling import inline, kernel
-from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, alternate, if_less, load, repeat, store
+from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, alternate, if_less, lane_numbers, load, repeat, store
 from gba_xr.terrain.kernels.surface import coefficients, moments_in_cell
 
 #: The area that has heights (m²), the offset of its centroid, and the moments of those heights.
@@ -23,9 +23,18 @@ def _store_block(blocks: np.ndarray, row: int, column: int, block: tuple[Lanes, 
 
 @kernel
 def from_cells(
-    heights: np.ndarray, areas: np.ndarray, offsets: np.ndarray, smooth: bool, ceiling: float, out: np.ndarray
+    heights: np.ndarray,
+    areas: np.ndarray,
+    offsets: np.ndarray,
+    smooth: bool,
+    ceiling: float,
+    cut: int,
+    out: np.ndarray,
 ) -> None:
-    """Level 0. `heights` has a border of one cell. `offsets` is each row's centroid, off the cell's centre."""
+    """Level 0. `heights` has a border of one cell. `offsets` is each row's centroid, off the cell's centre.
+
+    No cell looks at a neighbour across a multiple of `cut` rows or columns.
+    """
     zero = repeat(0.0)
     for row in range(out.shape[0]):
         for column in range(0, out.shape[2] - WIDTH, WIDTH):
@@ -33,9 +42,23 @@ def from_cells(
             area = if_less(height, 1e9, load(areas, (row, column)), 0.0)
             mean, variance, along_u, along_v = height, zero, zero, zero
             if smooth:
-                mean, variance, along_u, along_v = moments_in_cell(coefficients(heights, row + 1, column + 1))
+                west = if_less(lane_numbers(), 0.5, np.nan if column % cut == 0 else 0.0, 0.0)
+                east = if_less(
+                    lane_numbers(), WIDTH - 1.5, 0.0, np.nan if (column + WIDTH) % cut == 0 else 0.0
+                )
+                hidden = (
+                    west,
+                    east,
+                    np.nan if row % cut == 0 else 0.0,
+                    np.nan if (row + 1) % cut == 0 else 0.0,
+                )
+                mean, variance, along_u, along_v = moments_in_cell(
+                    coefficients(heights, row + 1, column + 1, hidden)
+                )
             area = if_less(mean, ceiling, area, 0.0)
-            _store_block(out, row, column, (area, zero, repeat(offsets[row]), mean, variance, along_u, along_v))
+            _store_block(
+                out, row, column, (area, zero, repeat(offsets[row]), mean, variance, along_u, along_v)
+            )
 
 
 @inline

@@ -13,27 +13,39 @@ from choclo.prism import kernel_u
 
 from gba_xr.physics.constants import EARTH_RADIUS
 from gba_xr.terrain.kernels.compiling import inline, kernel
+from gba_xr.terrain.kernels.cover import FULL, Finer, is_covered, on_seam
 from gba_xr.terrain.kernels.distance import cell_shape, distance_and_area
 from gba_xr.terrain.kernels.far import clamp
-from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, absolute, first, if_less, inverse_root, load, repeat, total
+from gba_xr.terrain.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    first,
+    if_less,
+    inverse_root,
+    load,
+    repeat,
+    total,
+)
 from gba_xr.terrain.kernels.surface import coefficients_of_cell, height_in_cell
 
 #: The DEM is bent to a station within this many cells.
 BEND_CELLS = 3.0
-#: A cell is divided into PARTS × PARTS, one bit each, to say where a finer DEM covers it.
-PARTS = 8
-#: The most parts that can be waiting: a cell's own, and three for each halving.
-STACK_SIZE = PARTS * PARTS + 3 * 64
+#: The most parts that can be waiting: a cell's first ones, and three for each halving.
+STACK_SIZE = 16 + 3 * 64
 
 _CURVATURE = 1 / EARTH_RADIUS
 #: A part is halved when it is nearer than this many times its size.
 _OPENING = 1.5
+#: A part that a seam crosses is halved until it is this many times its size away, or this small in metres.
+_SEAM_OPENING, _SEAM_PART = 24.0, 0.5
 #: A cell counts as a rectangle up to this skew or taper.
 _RECTANGULAR = 5e-4
 
 # Two Gauss points in each half of a side, so that the kinks of the surface fall between the rules.
 _NODES = np.add.outer([-0.25, 0.25], np.array([-0.25, 0.25]) / math.sqrt(3)).ravel()
 _POINTS = np.array([np.tile(_NODES, 4), np.repeat(_NODES, 4)], np.float32)
+_TO_BORDER = 0.499 / _NODES.max()
 
 
 @inline
@@ -69,25 +81,36 @@ def _push(stack: np.ndarray, count: int, s: float, t: float, width: float, lengt
 
 @inline
 def _push_halves(
-    stack: np.ndarray, count: int, s: float, t: float, span_s: float, span_t: float, along_s: bool, along_t: bool
+    stack: np.ndarray,
+    count: int,
+    s: float,
+    t: float,
+    span_s: float,
+    span_t: float,
+    along_s: bool,
+    along_t: bool,
 ) -> int:
     step_s, step_t = 0.25 * span_s * along_s, 0.25 * span_t * along_t
     for sign_s in range(-1, 2 * along_s, 2):
         for sign_t in range(-1, 2 * along_t, 2):
-            count = _push(stack, count, s + sign_s * step_s, t + sign_t * step_t, span_s - 2 * step_s, span_t - 2 * step_t)
+            count = _push(
+                stack,
+                count,
+                s + sign_s * step_s,
+                t + sign_t * step_t,
+                span_s - 2 * step_s,
+                span_t - 2 * step_t,
+            )
     return count
 
 
 @inline
-def _push_cell(stack: np.ndarray, covered: np.uint64, low: float, high: float) -> int:
-    """Queue what a finer DEM leaves of a cell. The cell runs from t = low to high: a pole may cut it."""
-    if covered == 0:
-        return _push(stack, 0, 0.0, 0.5 * (low + high), 1.0, high - low)
+def _push_cell(stack: np.ndarray, parts: int, low: float, high: float) -> int:
+    """Queue a cell in parts × parts. It runs from t = low to high, since a pole may cut it."""
     count = 0
-    for part in range(PARTS * PARTS):
-        s, t = (part % PARTS + 0.5) / PARTS - 0.5, (part // PARTS + 0.5) / PARTS - 0.5
-        if not (covered >> np.uint64(part)) & np.uint64(1) and low < t < high:
-            count = _push(stack, count, s, t, 1 / PARTS, 1 / PARTS)
+    for part in range(parts * parts):
+        s, t = (part % parts + 0.5) / parts - 0.5, low + (high - low) * (part // parts + 0.5) / parts
+        count = _push(stack, count, s, t, 1 / parts, (high - low) / parts)
     return count
 
 
@@ -106,6 +129,8 @@ class _Station(NamedTuple):
     sea_level: float
     inner: float
     outer: float
+    number: int
+    finer: Finer
 
 
 class _Cell(NamedTuple):
@@ -116,6 +141,8 @@ class _Cell(NamedTuple):
     top: float
     shape: tuple[float, ...]
     wet: bool
+    seam: bool
+    cover: np.uint64
 
 
 @inline
@@ -142,6 +169,20 @@ def _finest_part(station: _Station, cell: _Cell, width: float) -> float:
 
 
 @inline
+def _open_points(
+    station: _Station, cell: _Cell, s: float, t: float, span_s: float, span_t: float, out: np.ndarray
+) -> float:
+    """Put 1 in `out` for each Gauss point that no finer DEM covers, and count them."""
+    for point in range(WIDTH):
+        at_s, at_t = s + _POINTS[0, point] * span_s, t + _POINTS[1, point] * span_t
+        covered = is_covered(
+            station.finer, station.number, cell.u + at_s, cell.v + at_t, cell.cover, at_s, at_t
+        )
+        out[0, point] = 0.0 if covered else 1.0
+    return total(load(out, (0, 0)))
+
+
+@inline
 def _gauss_sums(
     station: _Station, cell: _Cell, s: float, t: float, span_s: float, span_t: float, size: float, cut: bool
 ) -> tuple[Lanes, Lanes]:
@@ -164,14 +205,16 @@ def _gauss_sums(
     ground, water = _column(q, z), repeat(0.0)
     if cell.wet:
         water = if_less(z, sea_level, area * (_column(q, repeat(sea_level)) - ground), 0.0)
-    return area * (inverse_root(q) - ground), water
+    return if_less(0.0, absolute(z), area * (inverse_root(q) - ground), 0.0), water
 
 
 @inline
-def _sum_parts(station: _Station, cell: _Cell, stack: np.ndarray, count: int) -> tuple[Lanes, Lanes]:
+def _sum_parts(
+    station: _Station, cell: _Cell, stack: np.ndarray, count: int, weights: np.ndarray
+) -> tuple[Lanes, Lanes]:
     """Rock and water for the parts on the stack, halving them as needed."""
     rock = water = repeat(0.0)
-    finest = -1.0
+    finest, points = -1.0, 0.0
     while count:
         count -= 1
         s, t, span_s, span_t = stack[count, 0], stack[count, 1], stack[count, 2], stack[count, 3]
@@ -187,10 +230,19 @@ def _sum_parts(station: _Station, cell: _Cell, stack: np.ndarray, count: int) ->
         if halve and finest < 0:
             finest = _finest_part(station, cell, width)
         halve = (halve and size > finest) or (cut and q < 25 * size * size and size > 0.1)
+        if cell.seam:
+            # With the points spread out to the part's very border, so that no sliver escapes.
+            points = _open_points(station, cell, s, t, span_s * _TO_BORDER, span_t * _TO_BORDER, weights)
+            if points == 0:
+                continue
+            halve = halve or (points < WIDTH and q < (_SEAM_OPENING * size) ** 2 and size > _SEAM_PART)
         if halve and count + 4 <= STACK_SIZE:
             count = _push_halves(stack, count, s, t, span_s, span_t, wide > 0.7 * size, long > 0.7 * size)
         else:
             part_rock, part_water = _gauss_sums(station, cell, s, t, span_s, span_t, size, cut)
+            if cell.seam and points < WIDTH:
+                _open_points(station, cell, s, t, span_s, span_t, weights)
+                part_rock, part_water = part_rock * load(weights, (0, 0)), part_water * load(weights, (0, 0))
             rock, water = rock + part_rock, water + part_water
     return rock, water
 
@@ -218,6 +270,7 @@ def add_cells(
     cells: np.ndarray,
     sea: np.ndarray,
     cover: np.ndarray,
+    finer: Finer,
     corner: tuple[int, int],
     poles: tuple[float, float],
     geographic: bool,
@@ -231,12 +284,13 @@ def add_cells(
     windows: np.ndarray,
     limits: tuple[float, float],
     stack: np.ndarray,
+    weights: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Add the sums for rock and for water over each station's window of cells to `sums`.
 
     `cells` has a border of one cell around the one at `corner`. `sea` and `cover` have none, and may be
-    empty. `poles` is the range of v that exists. A station whose sea level is NaN sees no water.
+    empty. `stack` and `weights` are room to work in. `poles` is the range of v that exists. A station whose sea level is NaN sees no water.
     """
     inner, outer = limits
     f = np.float32(0.0)
@@ -246,31 +300,55 @@ def add_cells(
         size = max(width, length)
         plain = skew < 0.02 and inner == 0 and outer > (2 * (BEND_CELLS + 2) * size) ** 2
         sea_level = sea_levels[k] - heights[k]
-        station = _Station(frames[k], geographic, smooth, width, length, size, plain, bends[k], sea_level, inner, outer)
+        station = _Station(
+            frames[k],
+            geographic,
+            smooth,
+            width,
+            length,
+            size,
+            plain,
+            bends[k],
+            sea_level,
+            inner,
+            outer,
+            k,
+            finer,
+        )
         rock = water = repeat(0.0)
         for i in range(max(windows[k, 0] - corner[0], 0), min(windows[k, 1] - corner[0], cells.shape[0] - 2)):
             row = i + corner[0] + 0.5
             low, high = max(-0.5, poles[0] - row), min(0.5, poles[1] - row)
-            for j in range(max(windows[k, 2] - corner[1], 0), min(windows[k, 3] - corner[1], cells.shape[1] - 2)):
+            for j in range(
+                max(windows[k, 2] - corner[1], 0), min(windows[k, 3] - corner[1], cells.shape[1] - 2)
+            ):
                 top = cells[i + 1, j + 1] - heights[k]
                 if math.isnan(top) or low >= high:
                     continue
                 du, dv = j + corner[1] + 0.5 - u[k], row - v[k]
                 wet = sea.size > 0 and sea[i, j] and not math.isnan(sea_level)
                 covered = cover[i, j] if cover.size else np.uint64(0)
+                seam = cover.size > 0 and on_seam(cover, i, j, max(abs(du), abs(dv)) < 1.5)
+                if covered == FULL and not seam:
+                    continue
                 if smooth:
-                    cell = _Cell(du, dv, -heights[k], coefficients_of_cell(cells, i + 1, j + 1), wet)
+                    cell = _Cell(
+                        du, dv, -heights[k], coefficients_of_cell(cells, i + 1, j + 1), wet, seam, covered
+                    )
                 else:
-                    cell = _Cell(du, dv, top if wet else top + _bend_of_cell(station, du, dv), flat, wet)
+                    cell = _Cell(
+                        du, dv, top if wet else top + _bend_of_cell(station, du, dv), flat, wet, seam, covered
+                    )
                     q = _locate(station, du, dv)[0]
                     if not inner <= q < outer or (cell.top == 0 and not wet):
                         continue
-                    if q < size * size and skew < _RECTANGULAR and covered == 0:
+                    if q < size * size and skew < _RECTANGULAR and not seam:
                         prism_rock, prism_water = _sum_prism(station, cell)
                         sums[k, 0] += prism_rock
                         sums[k, 1] += prism_water
                         continue
-                cell_rock, cell_water = _sum_parts(station, cell, stack, _push_cell(stack, covered, low, high))
+                count = _push_cell(stack, 4 if seam else 1, low, high)
+                cell_rock, cell_water = _sum_parts(station, cell, stack, count, weights)
                 rock, water = rock + cell_rock, water + cell_water
         sums[k, 0] += total(rock)
         sums[k, 1] += total(water)

@@ -27,23 +27,27 @@ def _kinked(before: Lanes, middle: Lanes, after: Lanes) -> tuple[Lanes, Lanes, L
 
 
 @inline
-def coefficients(heights: np.ndarray, row: int, column: int) -> tuple[Lanes, ...]:
-    """For a run of cells from (row, column) on: the coefficients of 1, s, |s|, t, st, |s|t, |t|, s|t|, |st|."""
+def coefficients(heights: np.ndarray, row: int, column: int, hidden: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    """For a run of cells from (row, column) on: the coefficients of 1, s, |s|, t, st, |s|t, |t|, s|t|, |st|.
+
+    `hidden` is added to the neighbours to the west, east, south and north: NaN hides them, and 0 does not.
+    """
+    w, e, s, n = hidden
     centre = load(heights, (row, column))
-    west = _or_else(load(heights, (row, column - 1)), centre)
-    east = _or_else(load(heights, (row, column + 1)), centre)
-    south = _or_else(load(heights, (row - 1, column)), centre)
-    north = _or_else(load(heights, (row + 1, column)), centre)
+    west = _or_else(load(heights, (row, column - 1)) + w, centre)
+    east = _or_else(load(heights, (row, column + 1)) + e, centre)
+    south = _or_else(load(heights, (row - 1, column)) + s, centre)
+    north = _or_else(load(heights, (row + 1, column)) + n, centre)
     a0, a1, a2 = _kinked(
-        _or_else(load(heights, (row - 1, column - 1)), south + west - centre),
+        _or_else(load(heights, (row - 1, column - 1)) + s + w, south + west - centre),
         south,
-        _or_else(load(heights, (row - 1, column + 1)), south + east - centre),
+        _or_else(load(heights, (row - 1, column + 1)) + s + e, south + east - centre),
     )
     b0, b1, b2 = _kinked(west, centre, east)
     c0, c1, c2 = _kinked(
-        _or_else(load(heights, (row + 1, column - 1)), north + west - centre),
+        _or_else(load(heights, (row + 1, column - 1)) + n + w, north + west - centre),
         north,
-        _or_else(load(heights, (row + 1, column + 1)), north + east - centre),
+        _or_else(load(heights, (row + 1, column + 1)) + n + e, north + east - centre),
     )
     _, t0, k0 = _kinked(a0, b0, c0)
     _, t1, k1 = _kinked(a1, b1, c1)
@@ -82,7 +86,7 @@ def moments_in_cell(c: tuple[Lanes, ...]) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 @inline
 def coefficients_of_cell(heights: np.ndarray, row: int, column: int) -> tuple[float, ...]:
     """`coefficients` for one cell."""
-    c = coefficients(heights, row, column)
+    c = coefficients(heights, row, column, (0.0, 0.0, 0.0, 0.0))
     return (
         first(c[0]), first(c[1]), first(c[2]),
         first(c[3]), first(c[4]), first(c[5]),
