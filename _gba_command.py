@@ -100,7 +100,7 @@ def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
 
 def _add_anomaly(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("anomaly").add_argument
-    add("--density", type=_number_or_word, metavar="RHO", help="kg/m3 (2670)")
+    add("--density", type=_number_or_word, metavar="RHO|estimate", help="kg/m3 (2670), or measure it from the survey")
     add(
         "--datum",
         type=_number_or_word,
@@ -110,6 +110,13 @@ def _add_anomaly(parser: argparse.ArgumentParser) -> None:
     add(
         "--vgg-anomaly", type=float, metavar="MGAL_PER_M", help="anomaly of the vertical gravity gradient (0)"
     )
+
+
+def _add_nodes(parser: argparse.ArgumentParser, required: bool) -> None:
+    add = parser.add_argument_group("nodes").add_argument
+    add("--spacing", type=float, required=required, metavar="S", help="in the units of the grid's CRS")
+    add("--to-crs", metavar="CRS", help="the grid's CRS (that of the input)")
+    add("--extent", type=_bounds, metavar="W/E/S/N", help="in the grid's CRS (all the data)")
 
 
 def _add_output(parser: argparse.ArgumentParser, required: bool = True) -> None:
@@ -156,6 +163,16 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_terrain_and_standard(surfaces)
     _add_output(surfaces)
+
+    density = command("density", "measure the density of the topography, and map it")
+    _add_input(density, "STATIONS_OR_GRID", needs_dem=False)
+    add = density.add_argument_group("estimate").add_argument
+    add("--estimator", choices=["local", "regression"], help="local (the default), or the paper's plain regression")
+    add("--vgg-anomaly", type=float, metavar="MGAL_PER_M", help="anomaly of the vertical gravity gradient (0)")
+    add("--window", type=float, metavar="M", help="make a map, with this radius around each node")
+    _add_nodes(density, required=False)
+    _add_terrain_and_standard(density)
+    _add_output(density, required=False)
     return parser
 
 

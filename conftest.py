@@ -2,12 +2,15 @@
 
 import functools
 
+import matplotlib
+import matplotlib.pyplot
 import pytest
 import xarray as xr
 from hypothesis import HealthCheck, settings
 
 from tests.support.scenes import hills, synthetic_survey
 
+matplotlib.use("agg")
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -38,3 +41,5 @@ def _doctest_setting(request):
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
         _examples()["dem"].rio.to_raster("dem.tif")
         _examples()["survey"].gba.write("survey.csv")
+    yield
+    matplotlib.pyplot.close("all")

@@ -2,12 +2,14 @@
 
 import html
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from gba_xr.dataset.outputs import remembering
-from gba_xr.dataset.survey import Survey
+from gba_xr.density.chain import Chain
+from gba_xr.density.estimate import estimate_density
+from gba_xr.density.mapping import density_map
 from gba_xr.io.grids import as_dems, as_geoid, as_grid
 from gba_xr.io.writing import write
 from gba_xr.physics.constants import CAP_RADIUS, CRUST_DENSITY, WATER_DENSITY
@@ -16,6 +18,9 @@ from gba_xr.reduction import checks, reduce, steps
 from gba_xr.reduction.quantities import Reduction
 from gba_xr.reduction.summary import summary
 from gba_xr.terrain.assign import assign_terrain
+
+if TYPE_CHECKING:
+    from gba_xr.plot.plotter import Plotter
 
 Density = float | xr.DataArray
 Datum = str | float | xr.DataArray
@@ -153,6 +158,7 @@ class GravityAccessor:
         *,
         geoid: Any = None,
         density: Any = CRUST_DENSITY,
+        base_density: float = CRUST_DENSITY,
         datum: Datum = "geoid",
         standard: Standard | str = "default",
         vgg_anomaly: float | xr.DataArray = 0.0,
@@ -166,8 +172,12 @@ class GravityAccessor:
             As for :meth:`assign_terrain`. Without it, the terrain variables already there are used.
         geoid : optional
             As for :meth:`assign_geoid`.
-        density : float or DataArray
-            The density of the topography.
+        density : float, DataArray, "estimate" or Dataset
+            The density of the topography. ``"estimate"`` measures it with :meth:`estimate_density`, which
+            computes a lazy input at once. The Dataset of :meth:`density_map` is applied to the relief about its
+            ``base_height`` only.
+        base_density : float
+            With a density map: the density below its base, and wherever the map is NaN.
         datum : str, float or DataArray
             The datum of ``generalized_bouguer_anomaly``.
         **terrain_options
@@ -180,11 +190,8 @@ class GravityAccessor:
         'mGal'
         """
         dems, geoid = None if dem is None else as_dems(dem), as_geoid(geoid)
-        reduce.require_reducible(Survey(self._dataset))
-        Reduction(self._dataset, standard, density, datum, vgg_anomaly)
-        prepared = reduce.prepare(self._dataset, dems, geoid, standard, terrain_options)
-        result = reduce.reduce(Reduction(prepared, standard, density, datum, vgg_anomaly), {})
-        return checks.checked(remembering(result, self._dataset, geoid, *dems or []))
+        chain = Chain(dems, geoid, density, base_density, datum, standard, vgg_anomaly, terrain_options)
+        return checks.checked(remembering(chain.reduce(self._dataset), self._dataset, geoid, *dems or []))
 
     # Quantities
 
@@ -343,7 +350,78 @@ class GravityAccessor:
         """
         return reduce.datum_levels(self._dataset, standard)
 
+    # Density
+
+    def estimate_density(
+        self, *, estimator: str = "local", standard: Standard | str = "default", vgg_anomaly: float | xr.DataArray = 0.0
+    ) -> xr.Dataset:
+        """Measure the density of the topography from the survey (Nozaki 2006, section 5).
+
+        It needs terrain corrections but no geoid. A lazy input is computed at once. An estimate outside 1,000 to
+        3,500 kg/m³, or with a standard error above 100, gives a warning.
+
+        Parameters
+        ----------
+        estimator : {"local", "regression"}
+            ``"regression"`` is the paper's Eq. 51, which any regional field that follows the topography ruins.
+            ``"local"`` first takes that field out around each station, and resists blunders.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``density``, ``standard_error`` and ``count``; ``slope`` and ``intercept`` of the lines of the diagram,
+            along ``level``; ``crossing_height`` and ``crossing_anomaly``, a diagnostic and never the geoid; and
+            ``vgg_sensitivity``, the change of the density per mGal/m of ``vgg_anomaly``.
+
+        Examples
+        --------
+        >>> int(reduced.gba.estimate_density().density.round(-2))
+        2500
+        """
+        return estimate_density(self._dataset, estimator, standard, vgg_anomaly)
+
+    def density_map(
+        self,
+        *,
+        window: float,
+        spacing: float | None = None,
+        to_crs: Any = None,
+        extent: tuple[float, float, float, float] | None = None,
+        standard: Standard | str = "default",
+        vgg_anomaly: float | xr.DataArray = 0.0,
+    ) -> xr.Dataset:
+        """A lazy grid of the density of the local relief, NaN where the data cannot tell it.
+
+        Stations are computed and filtered at once. A grid stays lazy.
+
+        Parameters
+        ----------
+        window : float
+            The radius around each node, m.
+        spacing, to_crs, extent : optional
+            The nodes: their spacing and (W, E, S, N) in the units of ``to_crs``. By default they are about half a
+            window apart, in the data's own CRS.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``density``, ``standard_error``, ``count`` and ``base_height``.
+
+        Examples
+        --------
+        >>> int(reduced.gba.density_map(window=3000).density.compute().median().round(-2))
+        2500
+        """
+        return remembering(density_map(self._dataset, window, spacing, to_crs, extent, standard, vgg_anomaly), self._dataset)
+
     # Output
+
+    @property
+    def plot(self) -> "Plotter":
+        """Figures: ``map``, ``profile``, ``diagram``, ``nettleton`` and ``density``."""
+        from gba_xr.plot.plotter import Plotter  # matplotlib is slow to import
+
+        return Plotter(self._dataset)
 
     def check(self) -> dict[str, int]:
         """Count the stations with each flag, and warn once of each kind of doubt. This computes lazy flags.

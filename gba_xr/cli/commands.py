@@ -1,5 +1,6 @@
 """One function for each command."""
 
+import textwrap
 from pathlib import Path
 
 import xarray as xr
@@ -8,6 +9,8 @@ from gba_xr._errors import InputError
 from gba_xr.accessor import datum_surfaces
 from gba_xr.cli.inputs import Options, pick, read_survey, surroundings
 from gba_xr.dataset.survey import Survey
+from gba_xr.density.estimate import in_words
+from gba_xr.reduction.checks import checked
 from gba_xr.reduction.reduce import TERRAIN_OPTIONS, prepare, require_reducible
 
 
@@ -26,6 +29,20 @@ def surfaces(options: Options) -> None:
     dems, arguments = surroundings(options)
     assert dems is not None
     _write(datum_surfaces([dems[0].chunk(1024), *dems[1:]], **arguments), options)
+
+
+def density(options: Options) -> None:
+    nodes = pick(options, "window", "spacing", "to_crs", "extent")
+    if ("window" in options) != ("output" in options) or (nodes and "window" not in options):
+        raise InputError("A density map needs both --window and -o. Without them, only the estimate is printed.")
+    survey, dems, arguments = _with_field_corrections(options)
+    survey = prepare(survey, dems, arguments.get("geoid"), arguments["standard"], pick(arguments, *TERRAIN_OPTIONS))
+    if not Survey(survey).position.is_grid:
+        survey = checked(survey.compute())
+    conventions = {"standard": arguments["standard"], **pick(options, "vgg_anomaly")}
+    print(textwrap.fill(in_words(survey.gba.estimate_density(**pick(options, "estimator"), **conventions)), 100))
+    if nodes:
+        _write(survey.gba.density_map(**nodes, **conventions), options)
 
 
 def _with_field_corrections(options: Options) -> tuple[xr.Dataset, list[xr.DataArray] | None, Options]:
@@ -51,6 +68,8 @@ def _with_field_corrections(options: Options) -> tuple[xr.Dataset, list[xr.DataA
 
 
 def _write(result: xr.Dataset, options: Options) -> None:
+    if "density_standard_error" in result:
+        print(f"Density {float(result.density):.0f} ± {float(result.density_standard_error):.0f} kg/m³, from the survey.")
     result.gba.write(options["output"], resume=options.get("resume", False))
     sizes = " x ".join(f"{size:,}" for size in result.sizes.values())
     print(f"Wrote {options['output']}: {sizes} {'nodes' if len(result.sizes) > 1 else 'stations'}.")

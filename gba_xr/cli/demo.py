@@ -7,9 +7,8 @@ from matplotlib.figure import Figure
 
 from gba_xr._errors import InputError
 from gba_xr.cli import synthetic
-from gba_xr.plot.maps import draw_map
 
-_PANELS = ("gravity_disturbance", "terrain_correction", "hd0", "bouguer_disturbance")
+_PANELS = ("gravity_disturbance", "terrain_correction", "bouguer_disturbance")
 
 
 def run_demo(folder: Path) -> None:
@@ -22,7 +21,7 @@ def run_demo(folder: Path) -> None:
     survey = synthetic.survey(dem)
     print("Reducing it (a first run also compiles the terrain kernels) ...", flush=True)
     # The survey's gravity is that of flat-topped prisms.
-    result = survey.gba.reduce(dems, geoid=synthetic.GEOID, density=synthetic.DENSITY, method="blocks")
+    result = survey.gba.reduce(dems, geoid=synthetic.GEOID, density="estimate", method="blocks")
 
     survey.gba.write(folder / "synthetic-survey.csv")
     for grid in dems:
@@ -33,20 +32,26 @@ def run_demo(folder: Path) -> None:
     print(
         f"\n{result.sizes['station']} synthetic stations, {result.height.min():.0f} to {result.height.max():.0f} m high"
     )
-    for name in ("free_air_anomaly", *_PANELS):
+    for name in ("free_air_anomaly", *_PANELS, "hd0"):
         values = result[name]
         print(f"  {values.long_name:<30}{values.min():9.2f} to {values.max():8.2f} {values.units}")
+    print(
+        f"Density measured from the survey: {result.density:.0f} ± {result.density_standard_error:.0f} kg/m³. "
+        f"The true one is {synthetic.DENSITY:.0f}."
+    )
     print("With the terrain gone, the Bouguer disturbance shows the buried block.")
     print(f"\nIn {folder}: reduced.csv, demo.png, and the inputs. To run them as you would your own:")
     print(
         f"  gba reduce {folder / 'synthetic-survey.csv'} --dem {folder / 'jacksboro.tif'} --dem {folder / 'plain.tif'}"
-        f" --geoid {synthetic.GEOID:g} --method blocks -o {folder / 'mine.csv'}"
+        f" --geoid {synthetic.GEOID:g} --density estimate --method blocks -o {folder / 'mine.csv'}"
     )
 
 
 def _figure(result: xr.Dataset, dem: xr.DataArray) -> Figure:
     figure = Figure(figsize=(11, 9), layout="constrained")
     figure.suptitle(result.title)
-    for axes, name in zip(figure.subplots(2, 2).flat, _PANELS, strict=True):
-        draw_map(result, name, ax=axes, hillshade=dem)
+    *maps, last = figure.subplots(2, 2).flat
+    for axes, name in zip(maps, _PANELS, strict=True):
+        result.gba.plot.map(name, ax=axes, hillshade=dem, cmap="viridis", vmin=result[name].min(), vmax=result[name].max())
+    result.gba.plot.diagram(ax=last)
     return figure

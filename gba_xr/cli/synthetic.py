@@ -58,7 +58,7 @@ def _pull(
     )
 
 
-def survey(dem: xr.DataArray, count: int = 300) -> xr.Dataset:
+def survey(dem: xr.DataArray, count: int = 400) -> xr.Dataset:
     """Stations at cell centres, pulled by the plain above the ellipsoid, its relief and the buried block."""
     rng = np.random.default_rng(2006)
     longitude, latitude = (a.ravel() for a in np.meshgrid(dem.longitude, dem.latitude))

@@ -42,6 +42,15 @@ _OUTPUTS = {
     "hd1": ("lower datum level Hd1", "m"),
     "hd2": ("upper datum level Hd2", "m"),
     "density": ("reduction density", "kg m-3"),
+    "density_standard_error": ("standard error of the reduction density", "kg m-3"),
+    "standard_error": ("standard error of the density", "kg m-3"),
+    "count": ("number of stations used", "1"),
+    "base_height": ("mean height of the ground in the window", "m"),
+    "slope": ("slope of the free-air anomaly against the datum level", "mGal m-1"),
+    "intercept": ("free-air anomaly of the line at level zero", "mGal"),
+    "crossing_height": ("level where the Hd1 and Hd2 lines cross; a diagnostic, not the geoid", "m"),
+    "crossing_anomaly": ("free-air anomaly where the Hd1 and Hd2 lines cross", "mGal"),
+    "vgg_sensitivity": ("change of the density per mGal/m of gradient anomaly", "kg m-2 mGal-1"),
 }
 
 
@@ -57,13 +66,11 @@ def describe(values: xr.DataArray, name: str, origin: str = DERIVED, **settings:
     return result
 
 
-def with_coordinates(
-    values: xr.DataArray, dataset: xr.Dataset, position: tuple[Any, ...] = ()
-) -> xr.DataArray:
+def with_coordinates(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     """Values with the dataset's coordinates, its order of dimensions and its CRS."""
     coordinates = {
         name: dataset.variables[name]
-        for name in (*dataset.coords, *position)
+        for name in dataset.coords
         if set(dataset.variables[name].dims) <= set(values.dims)
         and name != values.name
         and name not in values.xindexes

@@ -103,6 +103,23 @@ def to_degrees(x: Any, y: Any, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]
     return longitude * degrees_per_unit(crs), latitude * degrees_per_unit(crs)
 
 
+def ellipsoid_shape(crs: pyproj.CRS) -> tuple[float, float]:
+    """The semi-major axis and the squared eccentricity."""
+    shape = crs.ellipsoid
+    assert shape is not None
+    return shape.semi_major_metre, 1 - (shape.semi_minor_metre / shape.semi_major_metre) ** 2
+
+
+def geocentric(x: Any, y: Any, crs: pyproj.CRS) -> np.ndarray:
+    """Geocentric Cartesian coordinates of places on the ellipsoid, along a last axis of three."""
+    longitude, latitude = map(np.radians, to_degrees(x, y, crs))
+    major, eccentricity2 = ellipsoid_shape(crs)
+    sine = np.sin(latitude)
+    normal = major / np.sqrt(1 - eccentricity2 * sine**2)
+    axis = normal * np.cos(latitude)
+    return np.stack([axis * np.cos(longitude), axis * np.sin(longitude), normal * (1 - eccentricity2) * sine], -1)
+
+
 def require_on_earth(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, names: tuple[Any, Any]) -> None:
     """Refuse longitudes and latitudes that cannot be."""
     if not crs.is_geographic:
@@ -152,7 +169,7 @@ def _apply(function: Any, *arrays: xr.DataArray) -> xr.DataArray:
     return xr.apply_ufunc(function, *arrays, dask="parallelized", output_dtypes=[np.float64])
 
 
-def _latitude(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, names: tuple[Any, Any]) -> np.ndarray:
+def _latitude(x: Any, y: np.ndarray, crs: pyproj.CRS, names: tuple[Any, Any]) -> np.ndarray:
     require_on_earth(np.asarray(x), np.asarray(y), crs, names)
     return np.clip(to_degrees(x, y, crs)[1], -90, 90)
 

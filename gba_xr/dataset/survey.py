@@ -7,7 +7,6 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import names, roles
-from gba_xr.dataset.outputs import with_coordinates
 from gba_xr.dataset.position import Position, find_position
 
 GEOID_REMEDY = (
@@ -54,11 +53,6 @@ class Survey:
     @cached_property
     def latitude(self) -> xr.DataArray:
         return self.position.chunked_like(self.template).latitude()
-
-    def finish(self, values: xr.DataArray) -> xr.DataArray:
-        """Give a result the Dataset's coordinates."""
-        position = [name for role in ("longitude", "latitude", "x", "y") for name in self.found.get(role, [])]
-        return with_coordinates(values, self.dataset, tuple(position))
 
     @property
     def heights_given(self) -> set[str]:

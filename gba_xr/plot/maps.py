@@ -16,6 +16,7 @@ from gba_xr.dataset.flags import DOUBTS
 from gba_xr.dataset.position import Position, find_position, transform
 from gba_xr.plot.axes import axes_or_new, label_of, title_of, variable_of
 from gba_xr.raster.lattice import Lattice
+from gba_xr.raster.nodes import unbroken
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source
 
@@ -52,16 +53,12 @@ def draw_map(
         float
     )
     x, y = position.x.values, position.y.values
-    x = (
-        _unbroken(x)
-        if position.crs.is_geographic and not (position.is_grid and np.abs(np.diff(x)).max(initial=0) < 180)
-        else x
-    )
+    x = unbroken(x) if position.crs.is_geographic else x
 
     ax = axes_or_new(ax, figsize=(7, 5.6))
     colours, extend = _colour_scale(variable, numbers, style)
     if position.is_grid:
-        drawn = ax.pcolormesh(x, y, numbers, **{"shading": "nearest", "rasterized": True, **colours})
+        drawn: Any = ax.pcolormesh(x, y, numbers, **{"shading": "nearest", "rasterized": True, **colours})
     else:
         size = float(np.clip(12_000 / max(numbers.size, 1), 1.5, 36))
         edges = {"edgecolors": "0.25", "linewidths": 0.3} if numbers.size < 1500 else {"linewidths": 0}
@@ -87,16 +84,6 @@ def draw_map(
     return ax
 
 
-def _unbroken(longitude: np.ndarray) -> np.ndarray:
-    """Longitudes that do not jump inside the data."""
-    east = longitude % 360
-    return (
-        east
-        if np.nanmax(east) - np.nanmin(east) < np.nanmax(longitude) - np.nanmin(longitude) - 90
-        else longitude
-    )
-
-
 def _colour_scale(name: str, numbers: np.ndarray, style: dict[str, Any]) -> tuple[dict[str, Any], str]:
     """Limits that a few blunders cannot stretch, and centred on zero where the sign matters and changes."""
     finite = numbers[np.isfinite(numbers)]
@@ -113,7 +100,7 @@ def _colour_scale(name: str, numbers: np.ndarray, style: dict[str, Any]) -> tupl
 
 def _shade(ax: Axes, dem: xr.DataArray, position: Position, limits: Any, over: bool) -> None:
     """Shadows, lit from the north-west: see-through over a grid, plain grey under stations."""
-    x, y = (np.linspace(*span, _SHADE_NODES) for span in limits)
+    x, y = (np.linspace(start, end, _SHADE_NODES) for start, end in limits)
     nodes = Position(xr.DataArray(x, dims="x"), xr.DataArray(y, dims="y"), position.crs)
     heights = sample(Source(dem, "The hillshade's DEM"), nodes, nodes.x).values
     width, length = Lattice.of(nodes, "The map").cell_size()

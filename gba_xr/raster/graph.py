@@ -36,9 +36,9 @@ class Job(Protocol):
     #: Fewer stations than this are not worth a task of their own.
     fewest: int
     #: Every grid that is read.
-    sources: Sequence[Source]
+    sources: list[Source]
     #: The lattices in which each piece gets a box.
-    lattices: Sequence[Lattice]
+    lattices: list[Lattice]
     #: Everything else that the result depends on.
     settings: Any
 
@@ -103,6 +103,11 @@ def map_stations(
         rows = list(compute_here(stacked, job.label))
     coordinates = {name: array.coords[name] for array in arrays for name in array.xindexes}
     return [xr.DataArray(row, coords=coordinates, dims=list(sizes)) for row in rows]
+
+
+def lazy_template(position: Position, side: int) -> xr.DataArray:
+    """A template that makes the result on a grid lazy, in square chunks."""
+    return xr.DataArray(dask.array.empty((position.y.size, position.x.size), chunks=side), dims=(*position.y.dims, *position.x.dims))
 
 
 def _row(block: np.ndarray, row: int) -> np.ndarray:

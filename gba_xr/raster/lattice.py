@@ -8,7 +8,7 @@ import numpy as np
 import pyproj
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.position import Position, degrees_per_unit, to_degrees, transform
+from gba_xr.dataset.position import Position, degrees_per_unit, geocentric, transform
 
 
 class Window(NamedTuple):
@@ -124,21 +124,7 @@ class Lattice:
 
     def on_ellipsoid(self, u: Any, v: Any) -> np.ndarray:
         """Geocentric Cartesian coordinates of places at sea level, along a last axis of three."""
-        longitude, latitude = map(np.radians, to_degrees(*self.coordinates(u, v), self.crs))
-        major, eccentricity2 = self.ellipsoid
-        sine = np.sin(latitude)
-        normal = major / np.sqrt(1 - eccentricity2 * sine**2)
-        axis = normal * np.cos(latitude)
-        return np.stack(
-            [axis * np.cos(longitude), axis * np.sin(longitude), normal * (1 - eccentricity2) * sine], -1
-        )
-
-    @property
-    def ellipsoid(self) -> tuple[float, float]:
-        """The semi-major axis and the squared eccentricity."""
-        shape = self.crs.ellipsoid
-        assert shape is not None
-        return shape.semi_major_metre, 1 - (shape.semi_minor_metre / shape.semi_major_metre) ** 2
+        return geocentric(*self.coordinates(u, v), self.crs)
 
     def cell_size(self) -> tuple[float, float]:
         """The sides in metres of the middle cell."""

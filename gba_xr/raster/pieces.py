@@ -61,7 +61,7 @@ def grid_pieces(
         if not count:
             continue
         found = [] if count > most else [box_of_grid(xs, ys, crs, lattice) for lattice in lattices]
-        if count == 1 or (found and all(fits for _, fits in found)):
+        if count == 1 or (count <= most and all(fits for _, fits in found)):
             yield Piece(
                 (slice(top, bottom), slice(left, right)), xs[None, :], ys[:, None], [box for box, _ in found]
             )

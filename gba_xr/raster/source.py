@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,8 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 from dask.task_spec import List, Task, TaskRef
+
+from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import roles, units
@@ -76,7 +79,12 @@ class Source:
             scale, tuple(float(v) for v in declared if v is not None and v == v), heights, fill
         )
         self.is_lazy = grid.chunks is not None
-        if self.is_lazy:
+        #: The side of a square as large as a chunk.
+        self.chunk_side = math.sqrt(math.prod(map(max, self.variable.chunks or [[math.inf]])))
+        self._name = grid.data.name if self.is_lazy else None
+        if self.is_lazy and (stored := _in_its_file(grid.variable)) is not None:
+            self.variable = stored.isel(dict.fromkeys(others, 0))
+        elif self.is_lazy:
             self._adopt_chunks()
 
     def _adopt_chunks(self) -> None:
@@ -101,7 +109,7 @@ class Source:
 
     def token(self) -> str:
         # A file's reader stands for its values: Variable's own token would read them all.
-        stored = self.variable.data if self.arrays else self.variable._data
+        stored = self._name or (self.variable.data if self.arrays else self.variable._data)
         return tokenize(stored, self.variable.dims, repr(self.lattice), self.lattice.crs.srs, self.cleaning)
 
     def task(self, window: Window) -> Task:
@@ -140,6 +148,21 @@ class Source:
 def label_of(grid: xr.DataArray) -> str:
     """A grid's file name, or else its own name."""
     return str(grid.encoding.get("source") or grid.name or "").replace("\\", "/").rsplit("/", 1)[-1]
+
+
+def _in_its_file(variable: xr.Variable) -> xr.Variable | None:
+    """The variable before it was chunked, if its chunks do nothing but read a file.
+
+    Tasks then read their own windows. Chunks would have to stay in memory from the building of the pyramid until
+    the last station near them is done, which for a scattered survey is most of the DEM at once.
+    """
+    original = f"original-{variable.data.name}"
+    layer = variable.data.dask.layers.get(original, {})
+    adapter = getattr(layer.get(original), "value", layer.get(original))
+    if not isinstance(adapter, ImplicitToExplicitIndexingAdapter):
+        return None
+    stored = xr.Variable(variable.dims, adapter.array)
+    return None if stored._in_memory else stored
 
 
 def _unpacked(grid: xr.DataArray) -> xr.DataArray:

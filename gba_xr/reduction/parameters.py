@@ -1,5 +1,6 @@
 """Densities, datums and other arguments that may be a number or vary from station to station."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,27 @@ import xarray as xr
 from gba_xr._errors import InputError, require_number
 from gba_xr.dataset import roles
 from gba_xr.dataset.survey import Survey
+from gba_xr.raster.sampling import sample
+from gba_xr.raster.source import Source
+
+
+@dataclass(frozen=True)
+class ReliefDensity:
+    """A density map at the stations. It holds for the relief about `base_height`, and `base_density` for the rest."""
+
+    density: xr.DataArray
+    base_height: xr.DataArray
+    base_density: float
+
+    @classmethod
+    def at(cls, survey: Survey, density_map: xr.Dataset, base_density: float) -> "ReliefDensity":
+        if not {"density", "base_height"} <= set(density_map):
+            raise InputError("A Dataset given as the density needs 'density' and 'base_height': use density_map's.")
+        density, base_height = (
+            sample(Source(density_map[name], "The density map", heights=False), survey.position, survey.template)
+            for name in ("density", "base_height")
+        )
+        return cls(as_density(survey, density), base_height, require_number("base_density", base_density, "kg/m³"))
 
 
 def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | None = None) -> xr.DataArray:
@@ -28,7 +50,8 @@ def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | No
     if foreign:
         raise InputError(
             f"{name} is not on the dataset's stations or nodes: it has the dimensions {dict(value.sizes)}, with "
-            "coordinates of its own. Bring it to them first, for instance with .interp or .sel."
+            "coordinates of its own. Bring it to them first, for instance with .interp or .sel. "
+            "A density map goes to reduce as the whole Dataset."
         )
     value = value.rename(name)
     return roles.in_standard_units(value, kind) if kind else roles.as_numbers(value)

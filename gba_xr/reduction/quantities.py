@@ -16,7 +16,7 @@ from gba_xr.physics.cap import Cap, ring, thickness_term
 from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR, WATER_DENSITY
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard, as_standard, settings_of
-from gba_xr.reduction.parameters import as_density, per_station, setting
+from gba_xr.reduction.parameters import ReliefDensity, as_density, per_station, setting
 from gba_xr.terrain.stance import MISMATCH_RANGE
 
 DATUMS = ("geoid", "ellipsoid", "hd0", "hd1", "hd2")
@@ -53,7 +53,8 @@ class Reduction:
         self.survey = survey = Survey(dataset)
         self.standard = as_standard(standard)
         self.cap = Cap.of(self.standard)
-        self.density = as_density(survey, density)
+        self.relief = density if isinstance(density, ReliefDensity) else None
+        self.density = as_density(survey, self.relief.base_density if self.relief else density)
         self.vgg_anomaly = per_station(survey, "vgg_anomaly", vgg_anomaly, "mGal/m")
         if isinstance(datum, str):
             require_choice("datum", datum, DATUMS)
@@ -65,6 +66,8 @@ class Reduction:
         settings = settings_of(self.standard) | {
             key: setting(getattr(self, key)) for key in _DEPENDS.get(name, ())
         }
+        if self.relief and "density" in settings:
+            settings |= {"density": "map", "base_density": settings["density"]}
         if name not in _WITHOUT_TERRAIN:
             settings |= {
                 key: self._terrain[key] for key in ("radius", "method", "dem") if key in self._terrain
@@ -74,7 +77,7 @@ class Reduction:
     def quantity(self, name: str) -> xr.DataArray:
         described = outputs.describe(getattr(self, name), name, **self.settings(name))
         described.attrs["history"] = outputs.add_history(self.survey.dataset.attrs, name)
-        return self.survey.finish(described)
+        return outputs.with_coordinates(described, self.survey.dataset)
 
     # Normal gravity and the observation
 
@@ -128,16 +131,18 @@ class Reduction:
             return xr.DataArray(False)
         return (flags.reset_coords(drop=True).fillna(0).astype(np.uint8) & flag.value) > 0
 
-    def _level(self, name: str) -> xr.DataArray | None:
-        """A stored height of the DEM, on the datum of `_height`."""
+    def level_of(self, name: str) -> xr.DataArray | None:
+        """A stored height of the DEM, on the datum of `height`."""
         level = self.survey.optional(name, "length")
         on_ellipsoid = (
             level is not None and self.survey.dataset[name].attrs.get("vertical_datum") == "ellipsoid"
         )
-        return level - self.survey.geoid_height if on_ellipsoid and self.survey.has_geoid else level
+        if level is None or not (on_ellipsoid and self.survey.has_geoid):
+            return level
+        return level - self.survey.geoid_height
 
     @cached_property
-    def _height(self) -> xr.DataArray:
+    def height(self) -> xr.DataArray:
         """Hp or, for GNSS heights without a geoid, h. The cap's curvature term hardly tells them apart."""
         survey = self.survey
         return survey.ellipsoidal_height if survey.heights_given == {"ellipsoidal_height"} else survey.height
@@ -147,7 +152,7 @@ class Reduction:
         """What the terrain and the sea beyond the zone add to T and W."""
         if self.standard.outer == "station":
             return 0.0, 0.0
-        rim, terrain = self._level("rim_height"), self._terrain
+        rim, terrain = self.level_of("rim_height"), self._terrain
         if rim is None or "radius" not in terrain:
             raise InputError(
                 "outer='rim' needs the rim_height that assign_terrain stores. Compute the terrain from a DEM, "
@@ -157,9 +162,9 @@ class Reduction:
         # Where the DEM ends early, the ring starts at the radius of a circle with the area covered.
         coverage = self.survey.dataset["dem_coverage"].reset_coords(drop=True)
         start = np.sqrt(inner**2 + coverage * (terrain["radius"] ** 2 - inner**2))
-        height = self._height
+        height = self.height
         if terrain.get("station_height") == "dem":
-            height = xr.where(self._has_flag(Flag.AFLOAT), 0.0, self._level("dem_height"))
+            height = xr.where(self._has_flag(Flag.AFLOAT), 0.0, self.level_of("dem_height"))
         rock = _blockwise(ring, rim - height, start, cap=self.cap)
         flooded = self._has_flag(Flag.SEA_IN_ZONE) & (rim < 0)
         water = _blockwise(ring, -height, start, cap=self.cap) - rock
@@ -172,7 +177,7 @@ class Reduction:
         return 0.0 if water is None else water + self._rings[1]
 
     @cached_property
-    def _unit_terrain(self) -> xr.DataArray:
+    def unit_terrain(self) -> xr.DataArray:
         """T, or T′ for an exact cap."""
         unit_terrain, radius = self.survey.unit_terrain, self._terrain.get("radius", 0.0)
         if self.standard.cap != "slab" and radius > self.standard.cap_radius + 0.5:
@@ -182,12 +187,38 @@ class Reduction:
             )
         unit_terrain = unit_terrain + self._rings[0]
         if self.standard.cap == "exact":
-            return unit_terrain + _blockwise(thickness_term, self._height, cap=self.cap)
+            return unit_terrain + _blockwise(thickness_term, self.height, cap=self.cap)
         return unit_terrain
 
     @cached_property
     def terrain_correction(self) -> xr.DataArray:
-        return self.density * (self.survey.unit_terrain + self._rings[0]) + self.water
+        return self.local_density * (self.survey.unit_terrain + self._rings[0]) + self.water
+
+    # A density map
+
+    @cached_property
+    def local_density(self) -> xr.DataArray:
+        return self.density if self.relief is None else self.relief.density.fillna(self.density)
+
+    def _relief_excess(self, unit_pull: xr.DataArray, curved: bool) -> Any:
+        """What the map's density adds to the pull of the relief about its base. `unit_pull` is that above zero."""
+        if self.relief is None:
+            return 0.0
+        base = self.relief.base_height
+        below = SLAB_FACTOR * (self.cap.above if curved else 1.0) * base
+        if curved and self.standard.cap == "exact":
+            below = below - _blockwise(thickness_term, base, cap=self.cap)
+        return ((self.relief.density - self.density) * (unit_pull - below)).fillna(0.0)
+
+    @cached_property
+    def unit_pull(self) -> xr.DataArray:
+        """The pull per unit density of all rock above sea level: k·H+·Hd1."""
+        return SLAB_FACTOR * self.cap.above * self.height - self.unit_terrain
+
+    @cached_property
+    def _known_masses(self) -> Any:
+        """What is added to the observation whatever the datum."""
+        return self.water - self._relief_excess(self.unit_pull, curved=True)
 
     # Datum levels
 
@@ -200,17 +231,17 @@ class Reduction:
         level = -self.survey.geoid_height
         if self.cap.is_whole_shell:
             return self._missing_on_whole_shell("Hd0")
-        return bouguer.density_free_level(self.survey.height, level, self._unit_terrain, self.cap)
+        return bouguer.density_free_level(self.survey.height, level, self.unit_terrain, self.cap)
 
     @cached_property
     def hd1(self) -> xr.DataArray:
-        return bouguer.lower_datum_level(self.survey.height, self._unit_terrain, self.cap)
+        return bouguer.lower_datum_level(self.survey.height, self.unit_terrain, self.cap)
 
     @cached_property
     def hd2(self) -> xr.DataArray:
         if self.cap.is_whole_shell:
             return self._missing_on_whole_shell("Hd2")
-        return bouguer.upper_datum_level(self.survey.height, self._unit_terrain, self.cap)
+        return bouguer.upper_datum_level(self.survey.height, self.unit_terrain, self.cap)
 
     @cached_property
     def datum_above_ellipsoid(self) -> xr.DataArray:
@@ -225,8 +256,8 @@ class Reduction:
 
     def _reduction_to(self, above_ellipsoid: Any) -> xr.DataArray:
         rise = above_ellipsoid - self.survey.ellipsoidal_height
-        return self.water + bouguer.bouguer_reduction(
-            rise, self._unit_terrain, self.density, self.vgg_anomaly, self.cap
+        return self._known_masses + bouguer.bouguer_reduction(
+            rise, self.unit_terrain, self.density, self.vgg_anomaly, self.cap
         )
 
     @cached_property
@@ -254,16 +285,16 @@ class Reduction:
     @cached_property
     def bouguer_anomaly(self) -> xr.DataArray:
         reduction = bouguer.bouguer_reduction(
-            -self.survey.height, self._unit_terrain, self.density, 0.0, self.cap
+            -self.survey.height, self.unit_terrain, self.density, 0.0, self.cap
         )
-        return self.free_air_anomaly + self.water + reduction
+        return self.free_air_anomaly + self._known_masses + reduction
 
     @cached_property
     def simple_bouguer_anomaly(self) -> xr.DataArray:
         """Under a station afloat or in the air, the slab is that of the ground, with rock in place of water."""
-        height, ground = self.survey.height, self._level("dem_height")
+        height, ground = self.survey.height, self.level_of("dem_height")
         if ground is None:
-            return self.free_air_anomaly - SLAB_FACTOR * self.density * height
+            return self._less_slab(height)
         afloat = self._has_flag(Flag.AFLOAT)
         cell_size = self.survey.dataset["dem_height"].attrs.get("cell_size", 2 * MISMATCH_RANGE[0])
         if self._terrain.get("station_height", "given") == "given":
@@ -272,6 +303,8 @@ class Reduction:
         else:
             aloft = self._has_flag(Flag.HEIGHT_MISMATCH) & (height > ground)
         water = self._terrain.get("water_density", WATER_DENSITY) * (-ground).where(afloat, 0.0)
-        return self.free_air_anomaly - SLAB_FACTOR * (
-            self.density * xr.where(afloat | aloft, ground, height) + water
-        )
+        return self._less_slab(xr.where(afloat | aloft, ground, height)) - SLAB_FACTOR * water
+
+    def _less_slab(self, top: xr.DataArray) -> xr.DataArray:
+        unit_pull = SLAB_FACTOR * top
+        return self.free_air_anomaly - self.density * unit_pull - self._relief_excess(unit_pull, curved=False)

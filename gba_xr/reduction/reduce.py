@@ -97,7 +97,7 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
     if survey.has_geoid and survey.has_any_height:
         for name in sorted({"height", "ellipsoidal_height", "geoid_height"} - survey.heights_given):
             results = {name: outputs.describe(getattr(survey, name), name), **results}
-    results["density"] = outputs.describe(reduction.density, "density")
+    results["density"] = outputs.describe(reduction.local_density, "density")
     stored = survey.dataset.get("flags", xr.DataArray()).attrs
     results["flags"] = outputs.describe(flags_of(survey), "flags", outputs.ASSIGNED)
     if outputs.ORIGIN in stored:

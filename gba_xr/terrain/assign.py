@@ -1,6 +1,7 @@
 """The terrain variables of a Dataset."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -104,7 +105,7 @@ def _finest_first(dems: Sequence[xr.DataArray], fill_voids: float | None) -> lis
     # Rounded, so that DEMs of one resolution stay in the order given.
     sources.sort(key=lambda source: round(10 * math.log(math.prod(source.lattice.cell_size()) or 1)))
     sources[-1].cleaning = dataclasses.replace(sources[-1].cleaning, fill=fill_voids)
-    for fine, coarse in zip(sources, sources[1:], strict=False):
+    for fine, coarse in itertools.pairwise(sources):
         width, length = fine.lattice.cell_size()
         if min(width * fine.lattice.columns, length * fine.lattice.rows) < 2 * max(
             coarse.lattice.cell_size()

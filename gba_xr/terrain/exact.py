@@ -24,7 +24,7 @@ def exact_sums(patch: Patch, stations: Stations, finer: list[Patch], with_voids:
     geometry = patch.geometry
     scales = geometry.scales(stations.frames)
     sums = empty_sums(stations.u.size)
-    reaches = windows.zone_half_widths(geometry, scales, patch.options).T
+    reaches = windows.zone_half_widths(geometry, scales, patch.options.reach).T
     voids = patch.voids() & with_voids
     for index, reach in enumerate(reaches):
         station = stations[index]

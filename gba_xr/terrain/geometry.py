@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.position import degrees_per_unit
+from gba_xr.dataset.position import degrees_per_unit, ellipsoid_shape
 from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.terrain.kernels import distance
 
@@ -36,7 +36,7 @@ class Geographic:
         radians = math.radians(degrees_per_unit(lattice.crs))
         self._first, self._step_v = lattice.y * radians, lattice.step_y * radians
         self._step_u = abs(lattice.step_x) * radians
-        self._major, self._eccentricity2 = lattice.ellipsoid
+        self._major, self._eccentricity2 = ellipsoid_shape(lattice.crs)
         low, high = sorted((pole - self._first) / self._step_v for pole in (-math.pi / 2, math.pi / 2))
         self.poles = (low, high)
 

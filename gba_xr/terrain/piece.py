@@ -135,7 +135,7 @@ def _batch(
 
 
 def _in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    rows, columns = windows.zone_half_widths(dem.geometry, dem.geometry.scales(frames), dem.options)
+    rows, columns = windows.zone_half_widths(dem.geometry, dem.geometry.scales(frames), dem.options.reach)
     bounds = dem.geometry.lattice.bounds
     return (
         (v + rows > bounds.top)

@@ -72,8 +72,7 @@ class _DemTasks:
             self.lattice, options.reach, options.reach if count > 1 else 0.0, source.what
         )
         # Tiles follow the chunks, so that a zone pulls in no chunk that it does not touch.
-        chunk = math.sqrt(math.prod(map(max, source.variable.chunks))) if source.is_lazy else math.inf  # type: ignore[arg-type]
-        self.tile = 2 ** int(math.log2(min(max(chunk, _TILE_RANGE[0]), _TILE_RANGE[1])))
+        self.tile = 2 ** int(math.log2(min(max(source.chunk_side, _TILE_RANGE[0]), _TILE_RANGE[1])))
         self._footprints = [_Footprints(dem.lattice, dem.tile, self.lattice) for dem in finer]
 
     def surroundings(self, box: Window, name: str, graph: dict[Any, Any]) -> Task | None:

@@ -31,9 +31,9 @@ def _half_widths(geometry: Geometry, scales: Scales, metres: np.ndarray | float)
     return np.array([metres * scales.rows, geometry.columns_within(metres, scales)])
 
 
-def zone_half_widths(geometry: Geometry, scales: Scales, options: Options) -> np.ndarray:
+def zone_half_widths(geometry: Geometry, scales: Scales, radius: float) -> np.ndarray:
     """Rows and columns from each station that hold its whole zone."""
-    return _half_widths(geometry, scales, options.reach * geometry.stretch) + 1
+    return _half_widths(geometry, scales, radius * geometry.stretch) + 1
 
 
 def _stack(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -58,7 +58,7 @@ def level_windows(
     geometry: Geometry, scales: Scales, place: np.ndarray, hole: np.ndarray, options: Options
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each level's windows and holes, until every zone is served. A station that is done gets empty windows."""
-    zone = zone_half_widths(geometry, scales, options)
+    zone = zone_half_widths(geometry, scales, options.reach)
     done = np.zeros(scales.size.shape, bool)
     for level in range(40):
         parent, edge = 2 ** (level + 1), _edge_reach(level) * scales.size
@@ -90,7 +90,7 @@ def level_windows(
 def touched(geometry: Geometry, box: Window, options: Options) -> list[Window]:
     """For each level, cells that hold all that it can serve to stations in a box; none if the DEM is out of reach."""
     scales = geometry.scales(geometry.frames(*geometry.samples(box)))
-    zone = box.grown(*zone_half_widths(geometry, scales, options).max(1) * 1.001 + 1)
+    zone = box.grown(*zone_half_widths(geometry, scales, options.reach).max(1) * 1.001 + 1)
     if zone.overlap(geometry.lattice.bounds) is None:
         return []
     zone = zone.grown(2, 2)

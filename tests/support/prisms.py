@@ -20,13 +20,11 @@ class Cells:
         self.heights = dem.transpose("y", "x").values.ravel().astype(float)
         self.step = abs(dy)
 
-    def around(self, x, y):
+    def around(self, x, y, chosen=slice(None)):
         """East and north along the grid's own axes."""
         lon, lat = self.to_degrees(x, y)
         north = GEOD.inv(lon, lat, *self.to_degrees(x, y + self.step))[0]
-        azimuth, _, distance = GEOD.inv(
-            np.full(self.lon.size, lon), np.full(self.lon.size, lat), self.lon, self.lat
-        )
+        azimuth, _, distance = GEOD.inv(*np.broadcast_arrays(lon, lat, self.lon[chosen], self.lat[chosen]))
         angle = np.radians(azimuth - north)
         return distance * np.sin(angle), distance * np.cos(angle)
 

@@ -293,7 +293,7 @@ def add_cells(
     empty. `stack` and `weights` are room to work in. `poles` is the range of v that exists. A station whose sea level is NaN sees no water.
     """
     inner, outer = limits
-    f = np.float32(0.0)
+    f: Lanes = np.float32(0.0)
     flat = (f, f, f, f, f, f, f, f, f)
     for k in range(u.size):
         width, length, skew = cell_shape(frames[k], geographic)

@@ -1,0 +1,1 @@
+"""The reduction density, measured from the survey: one estimate, and a map."""

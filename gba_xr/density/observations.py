@@ -1,0 +1,66 @@
+"""The two sides of Nozaki's regression: the anomaly, and the pull of the topography per unit density."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gba_xr.dataset.position import geocentric
+from gba_xr.physics.constants import SLAB_FACTOR
+from gba_xr.physics.standard import Standard, as_standard
+from gba_xr.reduction.quantities import Reduction
+
+#: A grid with more nodes than this is thinned for one estimate.
+_MOST_NODES = 1_000_000
+
+
+def for_density(dataset: xr.Dataset, standard: Standard | str, vgg_anomaly: Any) -> Reduction:
+    """A ring that rises with each station would bias the density, so the rim's level is used where it is known."""
+    standard = as_standard(standard)
+    if "rim_height" in dataset and "radius" in dataset.get("unit_terrain_correction", xr.DataArray()).attrs:
+        standard = dataclasses.replace(standard, outer="rim")
+    return Reduction(dataset, standard, vgg_anomaly=vgg_anomaly)
+
+
+def regression_variables(reduction: Reduction) -> xr.Dataset:
+    """`anomaly` is FA + W − Δβ·Hp (Eq. 48), whose slope against `unit_pull` = k·H+·Hd1 is the density (Eq. 51).
+
+    With GNSS heights and no geoid, the disturbance and the ellipsoidal height serve as well.
+    """
+    gnss = reduction.survey.heights_given == {"ellipsoidal_height"}
+    observed = reduction.gravity_disturbance if gnss else reduction.free_air_anomaly
+    ground = reduction.level_of("dem_height")
+    return xr.Dataset(
+        {
+            "anomaly": observed + reduction.water - reduction.vgg_anomaly * reduction.height,
+            "unit_pull": reduction.unit_pull,
+            "height": reduction.height,
+            "ground": reduction.height if ground is None else ground,
+            "hd1": reduction.unit_pull / (SLAB_FACTOR * reduction.cap.above),
+        }
+    )
+
+
+def with_levels(reduction: Reduction) -> xr.Dataset:
+    """The same with Hd2 and Hd0, where they exist."""
+    variables = regression_variables(reduction)
+    if reduction.cap.is_whole_shell or reduction.survey.heights_given == {"ellipsoidal_height"}:
+        return variables
+    return variables.assign(hd2=reduction.hd2, **({"hd0": reduction.hd0} if reduction.survey.has_geoid else {}))
+
+
+def as_points(reduction: Reduction, variables: xr.Dataset) -> dict[str, np.ndarray]:
+    """Computed, flat, and only where all is known. `place` is geocentric."""
+    position = reduction.survey.position
+    variables = variables.assign(along=position.x.variable.to_base_variable(), across=position.y.variable.to_base_variable())
+    if position.is_grid:
+        step = math.ceil(math.sqrt(position.x.size * position.y.size / _MOST_NODES))
+        variables = variables.isel({axis.dims[0]: slice(None, None, step) for axis in (position.x, position.y)})
+    variables = variables.compute()
+    points = {str(name): variables.variables[name].set_dims(dict(variables.sizes)).values.ravel() for name in variables}
+    known = np.all([np.isfinite(values) for name, values in points.items() if name not in ("hd0", "ground")], axis=0)
+    points = {name: values[known] for name, values in points.items()}
+    points["place"] = geocentric(points.pop("along"), points.pop("across"), position.crs)
+    return points
