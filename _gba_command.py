@@ -55,6 +55,8 @@ def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> N
     add("--region", type=_bounds, metavar="W/E/S/N", help="keep the stations inside; the DEM is not cropped")
     add("--dem", action="append", metavar="FILE", required=needs_dem,
         help="a DEM, or a quoted pattern of tiles; repeat it to nest DEMs")  # fmt: skip
+    if needs_dem:  # corrections made elsewhere say nothing of a grid's nodes
+        return
     add(
         "--terrain-column",
         metavar="HEADER",
@@ -119,9 +121,11 @@ def _add_nodes(parser: argparse.ArgumentParser, required: bool) -> None:
     add("--extent", type=_bounds, metavar="W/E/S/N", help="in the grid's CRS (all the data)")
 
 
-def _add_output(parser: argparse.ArgumentParser, required: bool = True) -> None:
+def _add_output(parser: argparse.ArgumentParser, required: bool = True, report: bool = False) -> None:
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", required=required, metavar="OUT", help=_OUTPUTS)
+    if report:
+        add("--report", metavar="FILE", help="also write a report, as one .html file")
     add("--resume", action="store_true", help="go on with a run that was cut short")
     add("--scheduler", metavar="ADDRESS", help="compute on this dask.distributed scheduler")
 
@@ -155,7 +159,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_input(reduce, "STATIONS_OR_GRID", needs_dem=False)
     _add_anomaly(reduce)
     _add_terrain_and_standard(reduce)
-    _add_output(reduce)
+    _add_output(reduce, report=True)
 
     surfaces = command("surfaces", "compute the datum surfaces Hd0, Hd1 and Hd2 on the nodes of a DEM")
     surfaces.add_argument(
@@ -173,6 +177,16 @@ def build_parser() -> argparse.ArgumentParser:
     _add_nodes(density, required=False)
     _add_terrain_and_standard(density)
     _add_output(density, required=False)
+
+    grid = command("grid", "make regional grids from stations and a DEM")
+    _add_input(grid, "STATIONS", needs_dem=True)
+    _add_nodes(grid, required=True)
+    add = grid.add_argument_group("interpolation").add_argument
+    add("--interpolator", choices=["equivalent_sources", "spline", "linear"], help="(equivalent_sources)")
+    add("--max-distance", type=float, metavar="M", help="nodes further from a station are empty (about two spacings)")
+    _add_anomaly(grid)
+    _add_terrain_and_standard(grid)
+    _add_output(grid, report=True)
     return parser
 
 

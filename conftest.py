@@ -1,4 +1,4 @@
-"""What the examples in docstrings take for granted: a DEM, a synthetic survey on it, and its reduction."""
+"""What the examples in docstrings take for granted: a DEM, a synthetic survey on it, its reduction and a level grid."""
 
 import functools
 
@@ -26,12 +26,9 @@ settings.load_profile("seeded")
 def _examples():
     dem = hills()
     survey = synthetic_survey(dem, count=300, radius=5000)
-    return {
-        "xr": xr,
-        "dem": dem,
-        "survey": survey,
-        "reduced": survey.gba.reduce(dem, geoid=-31.0, radius=5000),
-    }
+    reduced = survey.gba.reduce(dem, geoid=-31.0, radius=5000)
+    level = reduced.gba.grid("gravity_disturbance", spacing=500, to_crs=32632, height=2000)
+    return {"xr": xr, "dem": dem, "survey": survey, "reduced": reduced, "level": level}
 
 
 @pytest.fixture(autouse=True)

@@ -14,8 +14,13 @@ def _is_watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
+def counted(items: Any, label: str) -> Any:
+    """A bar that counts through the items, or that is updated by hand if they are None."""
+    return tqdm(items, desc=label, delay=_PATIENCE, leave=False, disable=not _is_watched())
+
+
 def _compute_locally(collection: Any, label: str, **options: Any) -> Any:
-    with tqdm(desc=label, unit="task", delay=_PATIENCE, leave=False, disable=not _is_watched()) as bar:
+    with counted(None, label) as bar:
 
         def start(_: Any, state: dict[str, Any]) -> None:
             bar.total = len(state["ready"]) + len(state["waiting"])

@@ -2,6 +2,7 @@
 
 import html
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -10,7 +11,10 @@ from gba_xr.dataset.outputs import remembering
 from gba_xr.density.chain import Chain
 from gba_xr.density.estimate import estimate_density
 from gba_xr.density.mapping import density_map
-from gba_xr.io.grids import as_dems, as_geoid, as_grid
+from gba_xr.gridding import fourier, topocentric
+from gba_xr.gridding.grid import grid
+from gba_xr.gridding.regional import regional_grid
+from gba_xr.io.grids import as_dems, as_geoid, as_grid, as_sea
 from gba_xr.io.writing import write
 from gba_xr.physics.constants import CAP_RADIUS, CRUST_DENSITY, WATER_DENSITY
 from gba_xr.physics.standard import Standard
@@ -24,6 +28,12 @@ if TYPE_CHECKING:
 
 Density = float | xr.DataArray
 Datum = str | float | xr.DataArray
+
+
+def _opened(options: dict[str, Any]) -> dict[str, Any]:
+    """Options with their files opened."""
+    openers = {"sea": as_sea, "geoid": as_geoid}
+    return {name: openers[name](value) if name in openers else value for name, value in options.items()}
 
 
 @xr.register_dataset_accessor("gba")
@@ -120,7 +130,7 @@ class GravityAccessor:
         >>> with_terrain.unit_terrain_correction.attrs["radius"]
         5000
         """
-        dems, sea = as_dems(dem), sea if isinstance(sea, str) and sea == "auto" else as_grid(sea)
+        dems, sea = as_dems(dem), as_sea(sea)
         result = assign_terrain(
             self._dataset, dems, radius=radius, inner_radius=inner_radius, method=method,
             station_height=station_height, sea=sea, water_density=water_density, fill_voids=fill_voids,
@@ -190,7 +200,7 @@ class GravityAccessor:
         'mGal'
         """
         dems, geoid = None if dem is None else as_dems(dem), as_geoid(geoid)
-        chain = Chain(dems, geoid, density, base_density, datum, standard, vgg_anomaly, terrain_options)
+        chain = Chain(dems, _opened(terrain_options), geoid, density, base_density, datum, standard, vgg_anomaly)
         return checks.checked(remembering(chain.reduce(self._dataset), self._dataset, geoid, *dems or []))
 
     # Quantities
@@ -414,6 +424,143 @@ class GravityAccessor:
         """
         return remembering(density_map(self._dataset, window, spacing, to_crs, extent, standard, vgg_anomaly), self._dataset)
 
+    # Grids
+
+    def grid(
+        self,
+        variables: str | Sequence[str],
+        *,
+        spacing: float,
+        to_crs: Any = None,
+        extent: tuple[float, float, float, float] | None = None,
+        interpolator: str = "equivalent_sources",
+        height: Any = None,
+        max_distance: float | None = None,
+    ) -> xr.Dataset:
+        """Interpolate variables to a regular grid. The fit computes a lazy input at once.
+
+        The parameters come from cross-validation, whose RMS is in each variable's attributes.
+
+        Parameters
+        ----------
+        variables : str or list of str
+            Variables, or quantities to compute with the default settings.
+        spacing, to_crs, extent
+            The nodes: their spacing and (W, E, S, N) in the units of ``to_crs``, by default the data's own CRS.
+        interpolator : {"equivalent_sources", "spline", "linear"}
+            Harmonica's equivalent sources, which honour the stations' heights, or one of Verde's methods.
+        height : float, DataArray or path, optional
+            The level or surface of the grid, on the datum of the stations' heights. By default, through them.
+        max_distance : float, optional
+            Nodes further than this from any station are NaN, m. By default about two station spacings.
+
+        Examples
+        --------
+        >>> level = reduced.gba.grid("gravity_disturbance", spacing=500, to_crs=32632, height=2000)
+        >>> list(level)
+        ['gravity_disturbance', 'height']
+        """
+        height = as_grid(height)
+        result = grid(self._dataset, variables, spacing, to_crs, extent, interpolator, height, max_distance)
+        return remembering(result, self._dataset, height)
+
+    def regional_grid(
+        self,
+        dem: Any,
+        *,
+        spacing: float,
+        to_crs: Any = None,
+        extent: tuple[float, float, float, float] | None = None,
+        interpolator: str = "equivalent_sources",
+        max_distance: float | None = None,
+        **reduce_options: Any,
+    ) -> xr.Dataset:
+        """Lazy grids of every quantity, on the terrain.
+
+        The stations are reduced and fitted at once. Only their smooth Bouguer anomaly is interpolated, and the
+        terrain is put back from the DEM at each node.
+
+        Parameters
+        ----------
+        dem
+            As for :meth:`assign_terrain`.
+        spacing, to_crs, extent, interpolator, max_distance
+            As for :meth:`grid`.
+        **reduce_options
+            The options of :meth:`reduce`.
+
+        Examples
+        --------
+        >>> grids = survey.gba.regional_grid(dem, spacing=500, to_crs=32632, geoid=-31.0, radius=5000)
+        >>> grids.hd0.dims
+        ('y', 'x')
+        """
+        chain = Chain.of(as_dems(dem), **_opened(reduce_options))
+        result, _ = regional_grid(self._dataset, chain, spacing, to_crs, extent, interpolator, max_distance)
+        return remembering(result, self._dataset, chain.geoid, *chain.dems or [])
+
+    def upward_continuation(self, variable: str, *, distance: float) -> xr.DataArray:
+        """A variable of a level grid, ``distance`` metres higher. It warns that an anomaly is not harmonic.
+
+        Examples
+        --------
+        >>> higher = level.gba.upward_continuation("gravity_disturbance", distance=1000)
+        >>> bool(higher.std() < level.gravity_disturbance.std())
+        True
+        """
+        return fourier.upward_continuation(self._dataset, variable, distance)
+
+    def apparent_density(self, variable: str, *, depth: float, thickness: float, max_gain: float = 30.0) -> xr.DataArray:
+        """The density contrast of a layer that would cause a variable of a level grid (Tsuboi's method), kg/m³.
+
+        Parameters
+        ----------
+        depth, thickness : float
+            The layer's top below the grid's level, and its thickness, m.
+        max_gain : float
+            Waves that would have to be amplified more than this, relative to a slab, are tapered away.
+
+        Examples
+        --------
+        >>> level.gba.apparent_density("gravity_disturbance", depth=1000, thickness=2000).attrs["units"]
+        'kg m-3'
+        """
+        return fourier.apparent_density(self._dataset, variable, depth, thickness, max_gain)
+
+    def to_topocentric(self, origin: tuple[float, float, float]) -> xr.Dataset:
+        """Add ``north``, ``east`` and ``down``, in metres (Oliveira et al. 2018, Eq. 1 and Fig. 1c).
+
+        Parameters
+        ----------
+        origin : (longitude, latitude, height above the ellipsoid)
+
+        Examples
+        --------
+        >>> reduced.gba.to_topocentric((9.0, 45.15, 0.0)).down.attrs["units"]
+        'm'
+        """
+        return remembering(topocentric.to_topocentric(self._dataset, origin), self._dataset)
+
+    def model_disturbance(self, prisms: Any, *, density: Any, origin: tuple[float, float, float]) -> xr.DataArray:
+        """The disturbance that prisms cause at the stations (Oliveira et al. 2018, Eq. 14), through Harmonica.
+
+        Parameters
+        ----------
+        prisms : rows of (west, east, south, north, bottom, top)
+            In metres from the origin, with up positive.
+        density : float or array
+            Their density contrasts.
+        origin
+            As for :meth:`to_topocentric`.
+
+        Examples
+        --------
+        >>> block = [-2000, 2000, -2000, 2000, -3000, -1000]
+        >>> bool((reduced.gba.model_disturbance(block, density=300, origin=(9.0, 45.15, 0.0)) > 0).all())
+        True
+        """
+        return topocentric.model_disturbance(self._dataset, prisms, density, origin)
+
     # Output
 
     @property
@@ -451,6 +598,24 @@ class GravityAccessor:
         """
         write(self._dataset, path, resume)
 
+    def report(self, path: str | os.PathLike, *, stations: xr.Dataset | None = None) -> None:
+        """Write one HTML file that opens offline: inputs, conventions, density, maps and flagged stations.
+
+        Parameters
+        ----------
+        path : path
+            Ending in ``.html``.
+        stations : Dataset, optional
+            For a grid: the reduced stations that it was made from, which then give the density and the flags.
+
+        Examples
+        --------
+        >>> reduced.gba.report("report.html")
+        """
+        from gba_xr.plot.report import write_report  # matplotlib is slow to import
+
+        write_report(self._dataset, path, stations)
+
 
 def datum_surfaces(
     dem: Any, *, geoid: Any = None, standard: Standard | str = "default", **terrain_options: Any
@@ -481,5 +646,5 @@ def datum_surfaces(
     """
     dems, geoid = as_dems(dem), as_geoid(geoid)
     return checks.checked(
-        remembering(reduce.datum_surfaces(dems, geoid, standard, terrain_options), geoid, *dems)
+        remembering(reduce.datum_surfaces(dems, geoid, standard, _opened(terrain_options)), geoid, *dems)
     )

@@ -1,5 +1,6 @@
 """One function for each command."""
 
+import math
 import textwrap
 from pathlib import Path
 
@@ -9,9 +10,13 @@ from gba_xr._errors import InputError
 from gba_xr.accessor import datum_surfaces
 from gba_xr.cli.inputs import Options, pick, read_survey, surroundings
 from gba_xr.dataset.survey import Survey
+from gba_xr.density.chain import Chain
 from gba_xr.density.estimate import in_words
+from gba_xr.gridding.regional import regional_grid
 from gba_xr.reduction.checks import checked
 from gba_xr.reduction.reduce import TERRAIN_OPTIONS, prepare, require_reducible
+
+_HELD_BYTES = 5e8
 
 
 def demo(options: Options) -> None:
@@ -45,6 +50,16 @@ def density(options: Options) -> None:
         _write(survey.gba.density_map(**nodes, **conventions), options)
 
 
+def grid(options: Options) -> None:
+    survey, dems, arguments = _with_field_corrections(options)
+    chain = Chain.of(dems, **arguments, **pick(options, "density", "datum", "vgg_anomaly"))
+    nodes = options["spacing"], options.get("to_crs"), options.get("extent")
+    interpolator = options.get("interpolator", "equivalent_sources")
+    grids, stations = regional_grid(survey, chain, *nodes, interpolator, options.get("max_distance"))
+    print(f"The Bouguer anomaly's cross-validated RMS is {grids.attrs.get('cross_validated_rms', math.nan):.2f} mGal.")
+    _write(grids, options, stations)
+
+
 def _with_field_corrections(options: Options) -> tuple[xr.Dataset, list[xr.DataArray] | None, Options]:
     """The survey, and the DEMs and arguments that are still to be applied to it."""
     dems, arguments = surroundings(options)
@@ -67,9 +82,14 @@ def _with_field_corrections(options: Options) -> tuple[xr.Dataset, list[xr.DataA
     )
 
 
-def _write(result: xr.Dataset, options: Options) -> None:
+def _write(result: xr.Dataset, options: Options, stations: xr.Dataset | None = None) -> None:
+    if "report" in options and result.chunks and result.nbytes < _HELD_BYTES:
+        result = checked(result.compute())  # once, for the output and the report
     if "density_standard_error" in result:
         print(f"Density {float(result.density):.0f} ± {float(result.density_standard_error):.0f} kg/m³, from the survey.")
     result.gba.write(options["output"], resume=options.get("resume", False))
     sizes = " x ".join(f"{size:,}" for size in result.sizes.values())
     print(f"Wrote {options['output']}: {sizes} {'nodes' if len(result.sizes) > 1 else 'stations'}.")
+    if "report" in options:
+        result.gba.report(options["report"], stations=stations)
+        print(f"Wrote {options['report']}.")

@@ -27,6 +27,7 @@ def run_demo(folder: Path) -> None:
     for grid in dems:
         grid.to_dataset().gba.write(folder / f"{grid.name}.tif")
     result.gba.write(folder / "reduced.csv")
+    result.gba.report(folder / "report.html")
     _figure(result, dem).savefig(folder / "demo.png", dpi=110)
 
     print(
@@ -40,7 +41,7 @@ def run_demo(folder: Path) -> None:
         f"The true one is {synthetic.DENSITY:.0f}."
     )
     print("With the terrain gone, the Bouguer disturbance shows the buried block.")
-    print(f"\nIn {folder}: reduced.csv, demo.png, and the inputs. To run them as you would your own:")
+    print(f"\nIn {folder}: reduced.csv, demo.png, report.html and the inputs. To run them as you would your own:")
     print(
         f"  gba reduce {folder / 'synthetic-survey.csv'} --dem {folder / 'jacksboro.tif'} --dem {folder / 'plain.tif'}"
         f" --geoid {synthetic.GEOID:g} --density estimate --method blocks -o {folder / 'mine.csv'}"

@@ -62,6 +62,8 @@ def surroundings(options: Options) -> tuple[list[xr.DataArray] | None, Options]:
     files = [*input_files(*dems, *arguments.values()), split_variable(options.get("input", ""))[0]]
     if "output" in options:
         require_target(options["output"], FORMATS, files)
+    if "report" in options:
+        require_target(options["report"], [".html", ".htm"], files)
     return dems or None, arguments
 
 

@@ -1,6 +1,6 @@
 """Nozaki's whole chain, to his Eq. 59: geoid, terrain, density, anomalies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import xarray as xr
@@ -9,6 +9,7 @@ from gba_xr._errors import InputError, require_choice
 from gba_xr.dataset import outputs
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import estimate_density
+from gba_xr.physics.constants import CRUST_DENSITY
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction import reduce
 from gba_xr.reduction.parameters import ReliefDensity
@@ -20,13 +21,19 @@ class Chain:
     """The arguments of `reduce`, with the files opened."""
 
     dems: list[xr.DataArray] | None
-    geoid: Any
-    density: Any
-    base_density: float
-    datum: Any
-    standard: Standard | str
-    vgg_anomaly: Any
     terrain_options: dict[str, Any]
+    geoid: Any = None
+    density: Any = CRUST_DENSITY
+    base_density: float = CRUST_DENSITY
+    datum: Any = "geoid"
+    standard: Standard | str = "default"
+    vgg_anomaly: Any = 0.0
+
+    @classmethod
+    def of(cls, dems: list[xr.DataArray] | None, **options: Any) -> "Chain":
+        """What is not one of reduce's own options is for the terrain."""
+        own = {field.name: options.pop(field.name) for field in fields(cls)[2:] if field.name in options}
+        return cls(dems, options, **own)
 
     def reduction(self, dataset: xr.Dataset, density: Any) -> Reduction:
         if isinstance(density, xr.Dataset):

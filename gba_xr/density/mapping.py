@@ -31,7 +31,7 @@ from gba_xr.terrain.windows import zone_half_widths
 _OUTPUTS = ("density", "standard_error", "count", "base_height")
 _COLUMNS = ("unit_pull", "anomaly", "ground")
 #: A node is NaN with fewer stations, less local relief (m) or a larger standard error (kg/m³) than these.
-_FEWEST, _LEAST_RELIEF, _LARGEST_ERROR = 15, 0.5, 150.0
+_FEWEST, _LEAST_RELIEF, _LARGEST_ERROR = 15, 0.5, 200.0
 _SECTORS = 6
 
 

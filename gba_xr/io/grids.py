@@ -97,6 +97,10 @@ def as_dems(dem: Any) -> list[xr.DataArray]:
     return [as_grid(one) for one in (dem if isinstance(dem, list | tuple) else [dem])]
 
 
+def as_sea(sea: Any) -> Any:
+    return sea if isinstance(sea, str) and not os.path.exists(sea) else as_grid(sea)
+
+
 def as_geoid(geoid: Any) -> Any:
     """Open a geoid that is a file, or the name of a grid that PROJ has."""
     if isinstance(geoid, str) and not os.path.exists(geoid) and os.path.basename(geoid) == geoid:

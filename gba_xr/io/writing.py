@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import dask
@@ -83,6 +83,16 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
             ) from error
         raise
     shutil.rmtree(folder)
+
+
+def write_text(path: str | os.PathLike, formats: Iterable[str], inputs: Iterable[str], make: Callable[[], str]) -> None:
+    target = require_target(path, formats, inputs)
+    text, made = make(), target.with_name(target.name + UNFINISHED)
+    try:
+        made.write_text(text, encoding="utf-8")
+        os.replace(made, target)
+    finally:
+        made.unlink(missing_ok=True)
 
 
 def _publish(made: Path, target: Path) -> None:

@@ -107,3 +107,11 @@ def settings_of(standard: Standard) -> dict[str, Any]:
         "ellipsoid": ellipsoid_of(standard).name,
         "atmosphere": int(standard.atmosphere),
     }
+
+
+def standard_in(settings: dict[Any, Any]) -> Standard:
+    """The Standard that a result's attributes record. An ellipsoid of the user's own comes back as the default."""
+    stated = {field.name: settings[field.name] for field in fields(Standard) if field.name in settings}
+    if stated.get("ellipsoid") not in _ELLIPSOIDS:
+        stated.pop("ellipsoid", None)
+    return Standard(**stated)

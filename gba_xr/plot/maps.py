@@ -14,11 +14,12 @@ from matplotlib.ticker import MaxNLocator
 from gba_xr._errors import InputError
 from gba_xr.dataset.flags import DOUBTS
 from gba_xr.dataset.position import Position, find_position, transform
-from gba_xr.plot.axes import axes_or_new, label_of, title_of, variable_of
+from gba_xr.plot.axes import axes_or_new, label_of, title_of
 from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.nodes import unbroken
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source
+from gba_xr.reduction.quantities import variable_of
 
 #: A grid is thinned to about this many nodes a side, which is more than a figure shows.
 _MOST_NODES = 1500
@@ -94,7 +95,7 @@ def _colour_scale(name: str, numbers: np.ndarray, style: dict[str, Any]) -> tupl
     if any(word in name for word in _SIGNED) and low < 0 < high:
         colours = {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
     colours |= style
-    beyond = (finite.min() < colours["vmin"]) + 2 * (finite.max() > colours["vmax"])
+    beyond = int(finite.min() < colours["vmin"]) + 2 * int(finite.max() > colours["vmax"])
     return colours, ("neither", "min", "max", "both")[beyond]
 
 

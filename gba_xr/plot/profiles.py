@@ -14,11 +14,11 @@ from gba_xr._errors import InputError, require_number
 from gba_xr.dataset.position import Position, find_position, geocentric, transform, with_crs
 from gba_xr.physics.constants import EARTH_RADIUS, SLAB_FACTOR
 from gba_xr.physics.standard import Standard
-from gba_xr.plot.axes import axes_or_new, label_of, variable_of
+from gba_xr.plot.axes import axes_or_new, label_of
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source
 from gba_xr.reduction.parameters import as_density
-from gba_xr.reduction.quantities import Reduction
+from gba_xr.reduction.quantities import Reduction, variable_of
 
 Point = tuple[float, float]
 _SAMPLES = 400

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 from dask.task_spec import List, Task, TaskRef
-
 from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 
 from gba_xr._errors import InputError

@@ -19,6 +19,8 @@ def flags_of(survey: Survey) -> xr.DataArray:
     """The stored flags, with missing_input as the inputs now stand."""
     dataset, position = survey.dataset, survey.position.chunked_like(survey.template)
     roles = [*sorted(survey.heights_given), *([survey.observed] if survey.has_observation else [])]
+    # A gridded variable is NaN far from the stations by design.
+    roles = [role for role in roles if "max_distance" not in dataset[survey.name_of(role)].attrs]
     inputs = [position.y, position.x, *map(survey.read, roles)]
     missing = functools.reduce(operator.or_, (values.isnull() for values in inputs))
     stored = xr.DataArray(np.uint8(0))
@@ -52,7 +54,7 @@ def check(dataset: xr.Dataset) -> dict[str, int]:
 
     for flag, (matter, remedy) in DOUBTS.items():
         if count := tally[name := str(flag.name).lower()]:
-            warn(f"{name}: {count:,.0f} of {flags.size:,} stations {matter}. {remedy}")
+            warn(f"{name}: {count:,.0f} of {flags.size:,} {'nodes' if survey.position.is_grid else 'stations'} {matter}. {remedy}")
     if offsets is not None:
         given = dataset["dem_height"].attrs.get("station_height") == "given"
         for side in ("below",) if given else ("below", "above"):

@@ -19,6 +19,18 @@ from gba_xr.physics.standard import Standard, as_standard, settings_of
 from gba_xr.reduction.parameters import ReliefDensity, as_density, per_station, setting
 from gba_xr.terrain.stance import MISMATCH_RANGE
 
+LEVELS = ("hd0", "hd1", "hd2")
+QUANTITIES = (
+    "normal_gravity",
+    "gravity_disturbance",
+    "free_air_anomaly",
+    "terrain_correction",
+    *LEVELS,
+    "simple_bouguer_anomaly",
+    "bouguer_anomaly",
+    "bouguer_disturbance",
+    "generalized_bouguer_anomaly",
+)
 DATUMS = ("geoid", "ellipsoid", "hd0", "hd1", "hd2")
 
 #: The arguments, beside the standard, that each quantity depends on and records.
@@ -308,3 +320,15 @@ class Reduction:
     def _less_slab(self, top: xr.DataArray) -> xr.DataArray:
         unit_pull = SLAB_FACTOR * top
         return self.free_air_anomaly - self.density * unit_pull - self._relief_excess(unit_pull, curved=False)
+
+
+def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable or, if it is not there, that quantity with the default settings."""
+    if name in dataset.variables and dataset[name].dtype.kind in "fiub":
+        return dataset[name]
+    if name in QUANTITIES:
+        return Reduction(dataset).quantity(name)
+    numeric = [
+        repr(key) for key, values in dataset.data_vars.items() if values.dtype.kind in "fiub" and values.ndim
+    ]
+    raise InputError(f"There is no numeric variable {name!r}. Choose one of: {', '.join(numeric)}.")

@@ -13,22 +13,10 @@ from gba_xr.dataset.survey import GEOID_REMEDY, MissingInputError, Survey
 from gba_xr.physics.constants import CAP_RADIUS
 from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction.checks import flags_of
-from gba_xr.reduction.quantities import Reduction
+from gba_xr.reduction.quantities import LEVELS, QUANTITIES, Reduction
 from gba_xr.reduction.steps import assign_geoid
 from gba_xr.terrain.assign import assign_terrain
 
-LEVELS = ("hd0", "hd1", "hd2")
-QUANTITIES = (
-    "normal_gravity",
-    "gravity_disturbance",
-    "free_air_anomaly",
-    "terrain_correction",
-    *LEVELS,
-    "simple_bouguer_anomaly",
-    "bouguer_anomaly",
-    "bouguer_disturbance",
-    "generalized_bouguer_anomaly",
-)
 TERRAIN_OPTIONS = [
     name
     for name in inspect.signature(assign_terrain).parameters

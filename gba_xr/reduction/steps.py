@@ -7,6 +7,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import outputs, roles
+from gba_xr.dataset.position import Position, stated_crs
 from gba_xr.dataset.survey import Survey
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source, label_of
@@ -28,7 +29,7 @@ def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
     else:
         label = label_of(geoid) or "unnamed"
         position = survey.position
-        if not position.is_grid and set(geoid.dims) <= {*position.x.dims, *position.y.dims}:
+        if _is_on(geoid, position):
             values = per_station(survey, "geoid", geoid, "metres", "length")
         else:
             values = sample(Source(geoid, "The geoid"), position, survey.template)
@@ -37,6 +38,14 @@ def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
         _compare_with_heights(survey, values)
     described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label)
     return outputs.joined(dataset, {"geoid_height": described}, outputs.call("assign_geoid", geoid=label))
+
+
+def _is_on(geoid: xr.DataArray, position: Position) -> bool:
+    """Whether values belong to the stations or the nodes as they are, with no need to interpolate."""
+    if not position.is_grid:
+        return set(geoid.dims) <= {*position.x.dims, *position.y.dims}
+    axes = (position.x, position.y)
+    return stated_crs(geoid) is None and all(axis.name in geoid.dims and np.array_equal(geoid[axis.name], axis) for axis in axes)
 
 
 def _require_geoid(values: np.ndarray, label: Any) -> None:

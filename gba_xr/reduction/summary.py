@@ -5,8 +5,8 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr.dataset import names, roles
 from gba_xr.dataset.survey import Survey
-from gba_xr.reduction.quantities import Reduction
-from gba_xr.reduction.reduce import QUANTITIES, available
+from gba_xr.reduction.quantities import QUANTITIES, Reduction
+from gba_xr.reduction.reduce import available
 
 
 def summary(dataset: xr.Dataset) -> str:

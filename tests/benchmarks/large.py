@@ -1,4 +1,4 @@
-"""Time, peak memory and graph size on large DEMs. Run: python tests/benchmarks/large.py [PART ...]
+"""Time, peak memory and graph size on large DEMs. Run: python -m tests.benchmarks.large [PART ...]
 
 The parts are surfaces, stations, scaling and graph. They need about 4 GB in the temporary folder.
 """
@@ -13,9 +13,9 @@ import dask.array
 import numpy as np
 import pandas as pd
 import rasterio
-from measuring import hardware, mountains, projected, run_measured, scattered, seconds
 
 import gba_xr
+from tests.benchmarks.measuring import hardware, mountains, projected, run_measured, scattered, seconds
 
 GBA = [sys.executable, "-m", "gba_xr"]
 

@@ -1,4 +1,4 @@
-"""Speed and error of the terrain engine, beside Harmonica. Run: python tests/benchmarks/terrain.py [--no-errors]
+"""Speed and error of the terrain engine, beside Harmonica. Run: python -m tests.benchmarks.terrain [--no-errors]
 
 A prism equivalent is our wall time per station over Harmonica's per prism and station, on the same cores.
 """
@@ -7,9 +7,9 @@ import sys
 import warnings
 
 import numpy as np
-from measuring import geographic, hardware, harmonica_pace, mountains, projected, scattered, seconds
 
 import gba_xr
+from tests.benchmarks.measuring import geographic, hardware, harmonica_pace, mountains, projected, scattered, seconds
 
 STATIONS = 200_000
 RADIUS = 166_735.0

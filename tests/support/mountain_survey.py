@@ -5,6 +5,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+import gba_xr
 from tests.support import prisms
 
 CAP = 166_735.0
@@ -85,3 +86,12 @@ class Pool:
             estimate = survey.isel(station=rng.choice(self.pull.size, count, replace=False)).gba.estimate_density()
             results.append((float(estimate.density) - truth, float(estimate.standard_error)))
         return np.transpose(results)
+
+
+def rockies(data):
+    return gba_xr.open_grid(data / "dems/tut_relief.nc").load().rename(lon="x", lat="y").astype(float)
+
+
+def rockies_pool(data, count):
+    """In the middle 95 by 120 km of the DEM, where the whole cap is on it."""
+    return Pool(rockies(data), count, 65)

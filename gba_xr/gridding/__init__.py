@@ -1,0 +1,1 @@
+"""From stations to grids, and what is done with grids."""

@@ -1,0 +1,91 @@
+"""Interpolate variables to a regular grid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from gba_xr._errors import InputError, require_number, warn
+from gba_xr.dataset import outputs, roles
+from gba_xr.dataset.position import Position, find_position, geocentric
+from gba_xr.dataset.survey import Survey
+from gba_xr.gridding.field import Field
+from gba_xr.raster.graph import lazy_template
+from gba_xr.raster.lattice import Lattice
+from gba_xr.raster.nodes import make_nodes
+from gba_xr.raster.sampling import sample
+from gba_xr.raster.source import Source
+from gba_xr.reduction.quantities import variable_of
+
+CHUNK_SIDE = 512
+
+
+def height_role(survey: Survey) -> str | None:
+    return next((role for role in ("height", "ellipsoidal_height") if survey.heights_given >= {role}), None)
+
+
+def fit_field(
+    survey: Survey, values: xr.DataArray, nodes: Position, interpolator: str, max_distance: float | None
+) -> Field:
+    """Fit a variable at the stations' heights, or at zero if they have none. This computes it."""
+    position, role = survey.position, height_role(survey)
+    sizes = {**position.y.sizes, **position.x.sizes}
+    columns = [position.x, position.y, survey.read(role) if role else xr.DataArray(0.0), roles.as_numbers(values)]
+    if extra := {name for column in columns for name in column.dims} - set(sizes):
+        raise InputError(f"{values.name!r} has the further dimensions {sorted(map(str, extra))}. Select one layer with .isel.")
+    computed = xr.Dataset({f"column{number}": column.variable.to_base_variable() for number, column in enumerate(columns)}).compute()
+    x, y, heights, numbers = (column.variable.set_dims(sizes).values.ravel() for column in computed.values())
+    spacing = min(Lattice.of(nodes, "The grid").cell_size())
+    return Field(str(values.name), geocentric(x, y, position.crs), heights, numbers, position.crs, interpolator, spacing, max_distance)
+
+
+def gridded(values: xr.DataArray, like: xr.DataArray, field: Field) -> xr.DataArray:
+    """Interpolated values are data in their own right: nothing on the grid could recompute them."""
+    stale = (outputs.ORIGIN, "history", "actual_range", "source_column", "grid_mapping")
+    attributes = {key: value for key, value in like.attrs.items() if key not in stale}
+    return values.rename(like.name).assign_attrs(attributes | field.attributes)
+
+
+def grid(
+    dataset: xr.Dataset,
+    variables: str | Sequence[str],
+    spacing: float,
+    to_crs: Any,
+    extent: Any,
+    interpolator: str,
+    height: Any,
+    max_distance: float | None,
+) -> xr.Dataset:
+    survey = Survey(dataset)
+    wanted = [variable_of(dataset, name) for name in ([variables] if isinstance(variables, str) else variables)]
+    if not wanted:
+        raise InputError("No variable to grid was named. Give one, such as 'bouguer_disturbance'.")
+    result, role = make_nodes(survey.position, spacing, to_crs, extent), height_role(survey)
+    nodes = find_position(result)
+    lazy = any(values.chunks is not None for values in wanted)
+    template = lazy_template(nodes, CHUNK_SIDE) if lazy else nodes.x
+    if height is not None and (interpolator != "equivalent_sources" or role is None):
+        raise InputError(
+            "height= moves the field up or down, which needs the stations' heights and "
+            "interpolator='equivalent_sources'. Leave it out to grid the values as they are."
+        )
+    if isinstance(height, xr.DataArray) and height.ndim:
+        height = sample(Source(height, "The surface"), nodes, template)
+    elif height is not None:
+        height = xr.DataArray(require_number("height", height, "metres, or give a grid"))
+
+    grids = {}
+    for values in wanted:
+        field = fit_field(survey, values, nodes, interpolator, max_distance)
+        found, surface = field.on(nodes, height, template)
+        grids[str(values.name)] = gridded(found, values, field)
+        if height is not None and surface.chunks is None and (drop := float((surface - height).max())) > field.depth / 2:
+            warn(
+                f"height= lies up to {drop:.0f} m below the stations, and the sources of {values.name!r} only "
+                f"{field.depth:.0f} m. The field cannot be continued that far down: choose a higher level."
+            )
+        if role and role not in grids:
+            grids[role] = outputs.describe(surface if height is None else height.broadcast_like(surface), role)
+            del grids[role].attrs[outputs.ORIGIN]
+    result.attrs = {key: dataset.attrs[key] for key in ("title", "history") if key in dataset.attrs}
+    return outputs.joined(result, grids, outputs.call("grid", spacing=spacing, interpolator=interpolator))

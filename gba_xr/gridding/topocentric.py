@@ -1,0 +1,70 @@
+"""The topocentric frame of Oliveira et al. (2018), and the disturbance of a model in it."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pyproj
+import xarray as xr
+
+from gba_xr._errors import InputError, require_number
+from gba_xr.dataset import outputs
+from gba_xr.dataset.position import ellipsoid_shape, to_degrees
+from gba_xr.dataset.survey import Survey
+
+_AXES = ("north", "east", "down")
+
+
+def _frame(x: np.ndarray, y: np.ndarray, height: np.ndarray, crs: pyproj.CRS, origin: tuple[float, ...]) -> tuple[np.ndarray, ...]:
+    """Along v, w and −u of their Eq. 1 at the origin."""
+    major, eccentricity2 = ellipsoid_shape(crs)
+    shape = f"+a={major!r} +es={eccentricity2!r}"
+    place = "+lon_0={!r} +lat_0={!r} +h_0={!r}".format(*origin)
+    pipeline = pyproj.Transformer.from_pipeline(f"+proj=pipeline +step +proj=cart {shape} +step +proj=topocentric {shape} {place}")
+    inputs = np.broadcast_arrays(*to_degrees(x, y, crs), height)
+    east, north, up = (np.reshape(a, inputs[0].shape) for a in pipeline.transform(*(a.ravel() if a.size > 1 else a.item() for a in inputs)))
+    return tuple(np.where(np.isfinite(a), a, np.nan) for a in (north, east, -up))
+
+
+def _coordinates(survey: Survey, origin: Any) -> tuple[tuple[float, ...], tuple[xr.DataArray, ...]]:
+    if np.shape(origin) != (3,) or abs(require_number("origin's latitude", origin[1], "degrees")) > 90:
+        raise InputError(f"origin={origin!r} is not (longitude, latitude, height above the ellipsoid). Give those three.")
+    origin = tuple(require_number("origin", value, "degrees and metres") for value in origin)
+    position = survey.position.chunked_like(survey.template)
+    frame = functools.partial(_frame, crs=position.crs, origin=origin)
+    return origin, xr.apply_ufunc(
+        frame, position.x, position.y, survey.ellipsoidal_height,
+        output_core_dims=[[]] * 3, dask="parallelized", output_dtypes=[float] * 3,
+    )  # fmt: skip
+
+
+def to_topocentric(dataset: xr.Dataset, origin: Any) -> xr.Dataset:
+    origin, axes = _coordinates(Survey(dataset), origin)
+    described = {name: outputs.describe(values, name, origin_of_frame=list(origin)) for name, values in zip(_AXES, axes, strict=True)}
+    return outputs.joined(dataset, described, outputs.call("to_topocentric", origin=origin))
+
+
+def _pull(north: np.ndarray, east: np.ndarray, down: np.ndarray, prisms: np.ndarray, density: np.ndarray, parallel: bool) -> np.ndarray:
+    import harmonica
+
+    return harmonica.prism_gravity((east, north, -down), prisms, density, "g_z", parallel=parallel)
+
+
+def model_disturbance(dataset: xr.Dataset, prisms: Any, density: Any, origin: Any) -> xr.DataArray:
+    try:
+        prisms = np.atleast_2d(np.asarray(prisms, float))
+        density = np.broadcast_to(np.asarray(density, float), prisms.shape[:1]).copy()
+    except ValueError as error:
+        raise InputError("Give the prisms as rows of six numbers, and one density contrast or one for each.") from error
+    if prisms.shape[1:] != (6,) or not (prisms[:, ::2] <= prisms[:, 1::2]).all() or not np.isfinite(density).all():
+        raise InputError(
+            "Each prism is (west, east, south, north, bottom, top) in metres from the origin, with up positive: "
+            "a body 1 to 2 km down has bottom -2000 and top -1000. Each needs a finite density contrast."
+        )
+    if 0 < np.abs(density).max() < 3:
+        raise InputError(f"A density contrast of {np.abs(density).max():g} looks like g/cm³. Give it in kg/m³.")
+    origin, axes = _coordinates(Survey(dataset), origin)
+    pull = functools.partial(_pull, prisms=prisms, density=density, parallel=axes[0].chunks is None)
+    values = xr.apply_ufunc(pull, *axes, dask="parallelized", output_dtypes=[float])
+    history = outputs.add_history(dataset.attrs, outputs.call("model_disturbance", prisms=len(prisms), origin=origin))
+    return outputs.with_coordinates(outputs.describe(values, "model_disturbance", origin_of_frame=list(origin), history=history), dataset)

@@ -1,0 +1,66 @@
+"""The report in a real browser."""
+
+import os
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from tests.support.scenes import quietly, synthetic_survey
+
+HOSTILE = "<img src=x onerror=\"document.title='taken'\"><script>document.title='taken'</script>"
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.text = [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory, dem):
+    survey = synthetic_survey(dem, 60, 2000).assign(name=("station", np.array([HOSTILE] * 60, object)))
+    survey["height"][7] += 500
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    quietly(survey.gba.reduce, dem.rename("<b>dem.tif"), geoid=40.0, radius=2000).gba.report(path)
+    return path
+
+
+def check(page):
+    text = " ".join(page.text)
+    assert HOSTILE in page.text and "<b>dem.tif" in page.text and "Gravity reduction" in page.text
+    assert "height_mismatch: 1 of 60" in text and "The density of the topography is" in text
+    assert not {"script", "b", "link"} & {tag for tag, _ in page.tags}
+    sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
+    assert len(sources) > 6 and all(source.startswith("data:image/png;base64,iVBOR") for source in sources)
+
+
+def test_report_is_self_contained_and_keeps_text_as_text(report):
+    check(Page(report.read_text(encoding="utf-8")))
+
+
+def test_report_in_chromium(report, tmp_path):
+    from matplotlib.image import imread
+
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if browser is None:
+        pytest.skip("needs Chromium on the PATH")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    command = [browser, *flags.split(), f"--user-data-dir={tmp_path}/profile", "--window-size=1200,2000"]
+    command += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+
+    def run(flag):
+        return subprocess.run([*command, flag, report.as_uri()], capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+
+    check(Page(run("--dump-dom")))
+    run(f"--screenshot={tmp_path}/page.png")
+    assert (np.ptp(imread(tmp_path / "page.png")[..., :3], axis=-1) > 0.2).mean() > 0.005  # the figures' colours
