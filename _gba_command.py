@@ -51,6 +51,10 @@ def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> N
     add("--column", action="append", type=_assignment, metavar="NAME=HEADER",
         help="say which column, by header or number, plays a role: longitude, latitude, x, y, height, ellipsoidal_height, "
         "geoid_height, gravity, gravity_disturbance or free_air_anomaly")  # fmt: skip
+    add("--unit", action="append", type=_assignment, metavar="NAME=UNIT", help="a column's unit, such as height=ft")
+    add("--sheet", help="the sheet of a workbook, by name or number")
+    add("--encoding", help="of a text file that is not Unicode, such as cp1250")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or , where the numbers do not show it")
     add("--crs", help="the CRS of the input, such as EPSG:32735")
     add("--region", type=_bounds, metavar="W/E/S/N", help="keep the stations inside; the DEM is not cropped")
     add("--dem", action="append", metavar="FILE", required=needs_dem,

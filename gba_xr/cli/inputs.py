@@ -13,7 +13,7 @@ from gba_xr.dataset.outputs import input_files
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import Survey
 from gba_xr.io.grids import as_geoid, open_grid
-from gba_xr.io.stations import open_stations
+from gba_xr.io.observations import open_observations
 from gba_xr.io.writing import FORMATS, require_target
 from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction.reduce import TERRAIN_OPTIONS
@@ -69,10 +69,18 @@ def surroundings(options: Options) -> tuple[list[xr.DataArray] | None, Options]:
 
 def read_survey(options: Options) -> xr.Dataset:
     """The input, within the region. It says what it took for what."""
-    dataset = open_stations(options["input"], columns=dict(options.get("column", [])), crs=options.get("crs"))
+    columns, units = (dict(options.get(key, [])) for key in ("column", "unit"))
+    path, variable = split_variable(options["input"])
+    reading = pick(options, "crs", "sheet", "encoding", "decimal")
+    dataset = open_observations(path, variable, columns=columns, units=units, **reading)
     survey = Survey(dataset)
     taken = []
+    position = (survey.position.x.name, survey.position.y.name)
     for role in filter(survey.found.__contains__, names.KINDS):
+        if role in ("longitude", "latitude", "x", "y") and survey.found[role][0] not in position:
+            continue
+        if role in names.OBSERVATIONS and role != survey.observed:
+            continue
         variable = dataset[survey.name_of(role)]
         taken.append(f"{variable.attrs.get('source_column', variable.name)!r} as {role}")
     print(f"Read {options['input']}: {', '.join(taken)}.")
@@ -82,7 +90,12 @@ def read_survey(options: Options) -> xr.Dataset:
         raise InputError(
             "--terrain-column and --terrain-density go together: give the column and its density."
         )
-    return dataset.chunk() if "scheduler" in options else dataset
+    if survey.position.is_grid:
+        return dataset.chunk(dict.fromkeys(dataset.dims, 512))
+    if "scheduler" not in options:
+        return dataset
+    numeric = [name for name, values in dataset.items() if values.dtype.kind == "f"]
+    return dataset.assign(dataset[numeric].reset_coords(drop=True).chunk(250_000))
 
 
 def _within(dataset: xr.Dataset, region: tuple[float, ...]) -> xr.Dataset:

@@ -46,3 +46,7 @@ DOUBTS = {
 def words(bits: int) -> str:
     """The flags in a number, as they are written in a table."""
     return " ".join(str(flag.name).lower() for flag in Flag if bits & flag)
+
+
+def from_words(text: str) -> int:
+    return sum(flag.value for flag in Flag if str(flag.name).lower() in text.split())

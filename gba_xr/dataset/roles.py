@@ -7,6 +7,9 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import names, units
 from gba_xr.dataset.outputs import DERIVED, ORIGIN
 
+#: Marks a column whose name claims a role that the reader gave to another. Renaming it to the role overrides that.
+UNUSED = "gba_unused"
+
 
 def candidates(data: xr.Dataset | xr.DataArray) -> dict[str, list[str]]:
     """For each role, the variables with the best claim to it.
@@ -18,6 +21,8 @@ def candidates(data: xr.Dataset | xr.DataArray) -> dict[str, list[str]]:
     for key, variable in variables.items():
         name = str(key)
         if variable.attrs.get(ORIGIN) == DERIVED or variable.dtype.kind in "mMb":
+            continue
+        if UNUSED in variable.attrs and name not in names.KINDS:
             continue
         stated = names.role_in_attributes(variable.attrs)
         stem = name.removesuffix("_input")

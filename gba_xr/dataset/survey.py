@@ -141,7 +141,7 @@ class Survey:
 
 _ATTRIBUTE = "Set its 'units' attribute to {unit!r}."
 #: Absolute gravity in mGal, from a balloon to the deepest trench.
-_GRAVITY_RANGE = (9.5e5, 9.9e5)
+GRAVITY_RANGE = (9.5e5, 9.9e5)
 
 
 def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> None:
@@ -150,7 +150,7 @@ def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> 
     if not finite.size:
         return
     typical = float(np.median(finite[:: 1 + finite.size // 10_000]))
-    low, high = _GRAVITY_RANGE
+    low, high = GRAVITY_RANGE
     if role != "gravity":
         if abs(typical) > 1e4:
             raise InputError(

@@ -2,7 +2,9 @@
 
 import glob
 import os
+import tempfile
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pyproj
@@ -10,11 +12,14 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset.position import as_crs, find_position, with_crs
+from gba_xr.io import foreign_grids, limits, unpacking
 from gba_xr.io.mosaic import mosaic
-from gba_xr.io.rasters import open_raster
-from gba_xr.io.stores import UNFINISHED, grid_in_store, is_store
+from gba_xr.io.paths import PathLike, expand
+from gba_xr.io.rasters import UNNAMED, open_raster
+from gba_xr.io.stores import is_store, open_store
 
-PathLike = str | os.PathLike
+GRID_SUFFIXES = (".tif", ".tiff", ".vrt", ".hgt", ".dem", ".asc", ".ers", ".grd", ".gtx", ".gdf", ".img", ".bil", ".flt", ".gxf", ".nc")
+_LISTS = (".xyz", ".txt", ".csv", ".tsv", ".dat")
 
 
 def open_grid(
@@ -29,7 +34,8 @@ def open_grid(
     Parameters
     ----------
     path_or_paths : path, pattern or list of paths
-        Whatever GDAL reads, netCDF or Zarr. A list or a pattern such as ``"srtm/*.hgt"`` gives one mosaic.
+        Whatever GDAL reads, netCDF, Zarr, Geosoft, ICGEM or XYZ text; also in gz, xz, bz2 or zip.
+        A list or a pattern such as ``"srtm/*.hgt"`` gives one mosaic.
     variable : str or int, optional
         The variable or band, if the file has several.
     crs : optional
@@ -40,7 +46,7 @@ def open_grid(
     Returns
     -------
     xarray.DataArray
-        With the dimensions (y, x), NaN for voids, and a CRS.
+        With its rows along y, NaN for voids, and a CRS.
 
     Examples
     --------
@@ -56,30 +62,62 @@ def open_grid(
     return grid.chunk(1024 if chunks is True or chunks in ("auto", {}) else chunks)
 
 
-def expand(path_or_paths: PathLike | Sequence[PathLike]) -> list[str]:
-    """The absolute paths that an argument names. They all exist."""
-    entries = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
-    if (
-        not isinstance(entries, Sequence)
-        or not entries
-        or not all(isinstance(e, str | os.PathLike) for e in entries)
-    ):
-        raise InputError(f"Expected a path or a list of paths, not this {type(path_or_paths).__name__}.")
-    paths = []
-    for entry in (os.path.expanduser(os.fspath(entry)) for entry in entries):
-        found = [entry] if os.path.exists(entry) else sorted(glob.glob(entry, recursive=True))
-        if os.path.exists(entry.rstrip("/") + UNFINISHED) and not found:
-            raise InputError(f"{entry} is unfinished. Run the command that writes it again, with --resume.")
-        if not found:
-            raise InputError(f"There is no file {entry}. Check the name, and the folder that you are in.")
-        paths += [os.path.abspath(path) for path in found]
-    return paths
+def open_layers(path: str) -> xr.Dataset:
+    """Every grid in a file."""
+    if unpacking.is_packed(path):
+        return _open_packed(path)
+    suffix = os.path.splitext(path)[1].lower()
+    if is_store(path):
+        dataset = open_store(path)
+        # GMT's oldest format keeps its grid as one long row, which GDAL unfolds.
+        return open_raster(path) if "x_range" in dataset else dataset
+    if suffix == ".gdf":
+        return foreign_grids.open_icgem(path)
+    if os.path.isfile(path) and foreign_grids.is_geosoft(path):
+        return foreign_grids.open_geosoft(path).to_dataset(name=UNNAMED)
+    if suffix in _LISTS and not _has_grid_header(path):
+        return foreign_grids.open_xyz(path)
+    return open_raster(f"{path}.ers" if os.path.exists(f"{path}.ers") else path)
+
+
+def _has_grid_header(path: str) -> bool:
+    with open(path, "rb") as file:
+        return file.read(100).lstrip().lower().startswith((b"ncols", b"nrows", b"dsaa", b"north:"))
+
+
+def _open_packed(path: str) -> xr.Dataset:
+    """Read whole, since the unpacked copy is gone afterwards."""
+    files = unpacking.unpack(path)
+    chosen = unpacking.only_file(files, path, (*GRID_SUFFIXES, *_LISTS))
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            Path(folder, name).write_bytes(content)
+        unpacked = os.path.join(folder, chosen)
+        if unpacking.is_packed(unpacked):
+            raise InputError(f"{path} holds a workbook or another archive, not a grid. Unpack it, and give the grid.")
+        try:
+            dataset = open_layers(unpacked)
+            for values in dataset.values():
+                limits.require_grid_size(path, (1, 1, *values.shape), loaded=True)
+            return dataset.load()
+        except InputError as error:
+            raise InputError(str(error).replace(unpacked, path)) from error
 
 
 def _open_one(path: str, variable: str | int | None, crs: Any) -> xr.DataArray:
-    grid = grid_in_store(path, variable) if is_store(path) else open_raster(path, variable)
-    if crs is not None:
-        grid = with_crs(grid, as_crs(crs))
+    dataset = open_layers(path)
+    grids = [str(name) for name, values in dataset.data_vars.items() if values.ndim >= 2]
+    if not grids:
+        raise InputError(f"{path} holds no grid. If it holds stations, use open_stations.")
+    if variable not in grids and str(variable).isdecimal() and 1 <= int(str(variable)) <= len(grids):
+        variable = grids[int(str(variable)) - 1]
+    if variable not in grids and (variable is not None or len(grids) > 1):
+        raise InputError(
+            f"{path} has the grids {', '.join(map(repr, grids))}. Choose one with variable= "
+            "(FILE?NAME on the command line)."
+        )
+    grid = dataset[variable or grids[0]]
+    grid = grid if crs is None else with_crs(grid, as_crs(crs))
     position = find_position(grid, path)
     if position.is_grid:
         grid = grid.transpose(..., *position.y.dims, *position.x.dims)

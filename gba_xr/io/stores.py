@@ -2,21 +2,23 @@
 
 import contextlib
 import os
+import tempfile
 import threading
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr.io import limits
 from gba_xr.io.windowed import Windowed, stamp, unreadable
 
 #: The attribute with the version of the layout of our files, and the version that is written.
 FORMAT_ATTRIBUTE = "gba_xr_format_version"
 FORMAT_VERSION = 1
-#: An unfinished output has this after its name.
-UNFINISHED = ".partial"
+STORE_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 #: The netCDF library cannot be entered by two threads.
 _NETCDF_LOCK = threading.RLock()
@@ -26,7 +28,7 @@ def is_store(path: str) -> bool:
     if os.path.isdir(path):
         return any(os.path.exists(os.path.join(path, name)) for name in (".zgroup", "zarr.json"))
     with open(path, "rb") as file:
-        return file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+        return file.read(4) in STORE_MAGIC
 
 
 def require_format(attributes: dict, path: str) -> None:
@@ -68,9 +70,12 @@ def open_store(path: str) -> xr.Dataset:
             for name, variable in stored.variables.items():
                 layer = variable.squeeze()
                 if layer.ndim == 2 and layer.dtype.kind in "fiub":
+                    limits.require_grid_size(path, layer.shape, loaded=False)
                     others = [str(other) for other in stored.variables if other != name]
                     reader = _StoredGrid(path, str(name), others, layer.shape, layer.dtype, stamps)  # type: ignore[arg-type]
                     variables[name] = xr.Variable(layer.dims, reader.lazy(), layer.attrs)
+                elif variable.nbytes > 4 * limits.UNPACKED_BYTES:
+                    raise InputError(f"{path}: {name!r} is too large to read whole. Open the file with xarray, in chunks.")
                 else:
                     variables[name] = variable.compute()
     except InputError:
@@ -87,13 +92,9 @@ def open_store(path: str) -> xr.Dataset:
     return dataset
 
 
-def grid_in_store(path: str, variable: str | int | None) -> xr.DataArray:
-    dataset = open_store(path)
-    grids = [str(name) for name, values in dataset.data_vars.items() if values.ndim >= 2]
-    if variable not in grids and (variable is not None or len(grids) != 1):
-        raise InputError(
-            f"{path} has the grids {', '.join(map(repr, grids))}. Choose one with variable= (FILE?NAME on the command line)."
-            if grids
-            else f"{path} holds no grid. If it holds stations, use open_stations."
-        )
-    return dataset[variable or grids[0]]
+def open_packed_store(content: bytes, path: str) -> xr.Dataset:
+    """A netCDF file that came out of the archive at `path`."""
+    with tempfile.TemporaryDirectory() as folder:
+        unpacked = Path(folder, os.path.basename(path))
+        unpacked.write_bytes(content)
+        return open_store(str(unpacked)).load()

@@ -14,8 +14,9 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import outputs
 from gba_xr.dataset.position import Position, find_position, stated_crs, with_crs
 from gba_xr.io import geotiff, spreadsheets
+from gba_xr.io.paths import UNFINISHED
 from gba_xr.io.staging import ZARR_OPTIONS, stage
-from gba_xr.io.stores import FORMAT_ATTRIBUTE, FORMAT_VERSION, UNFINISHED, is_store
+from gba_xr.io.stores import FORMAT_ATTRIBUTE, FORMAT_VERSION, is_store
 from gba_xr.reduction.checks import check
 
 FORMATS = (".csv", ".xlsx", ".nc", ".zarr", ".tif", ".tiff")

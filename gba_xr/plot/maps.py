@@ -57,7 +57,7 @@ def draw_map(
     x = unbroken(x) if position.crs.is_geographic else x
 
     ax = axes_or_new(ax, figsize=(7, 5.6))
-    colours, extend = _colour_scale(variable, numbers, style)
+    colours, extend = _colour_scale(variable, numbers, position.is_grid, style)
     if position.is_grid:
         drawn: Any = ax.pcolormesh(x, y, numbers, **{"shading": "nearest", "rasterized": True, **colours})
     else:
@@ -85,12 +85,15 @@ def draw_map(
     return ax
 
 
-def _colour_scale(name: str, numbers: np.ndarray, style: dict[str, Any]) -> tuple[dict[str, Any], str]:
+def _colour_scale(name: str, numbers: np.ndarray, is_grid: bool, style: dict[str, Any]) -> tuple[dict[str, Any], str]:
     """Limits that a few blunders cannot stretch, and centred on zero where the sign matters and changes."""
     finite = numbers[np.isfinite(numbers)]
     if not finite.size or "norm" in style:
         return style, "neither"
-    low, high = np.percentile(finite, [0.5, 99.5]) if finite.size > 1000 else (finite.min(), finite.max())
+    first, last = np.percentile(finite, [2, 98], method="nearest")
+    low, high = max(finite.min(), first - (last - first) / 2), min(finite.max(), last + (last - first) / 2)
+    if is_grid or first == last:  # on a grid, a small strong feature is the point
+        low, high = np.percentile(finite, [0.1, 99.9])
     colours: dict[str, Any] = {"cmap": "viridis", "vmin": low, "vmax": high}
     if any(word in name for word in _SIGNED) and low < 0 < high:
         colours = {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}

@@ -12,8 +12,9 @@ from tests.support.scenes import grid, rough
 
 def test_two_densities_on_either_side_of_a_contact(data):
     dem, window, contact = rockies(data), 9000, -105.5
+    dem = dem.roll(x=130, y=-180)  # the Sawatch Range in the middle, in place of a flat valley
     pool, rng = Pool(dem, 600, 30, density=xr.where(dem.x < contact, 2300.0, 2800.0)), np.random.default_rng(0)
-    survey = pool.stations.assign(gravity=pool.gravity(1) + pool.geology(rng) + pool.errors(rng))
+    survey = pool.stations.assign(gravity=pool.gravity(1) + pool.errors(rng))
     survey = survey.gba.assign_terrain(dem, method="blocks")
     mapped = survey.gba.density_map(window=window, spacing=0.02, extent=(-105.74, -105.26, 37.26, 37.74))
     assert mapped.density.chunks

@@ -1,0 +1,29 @@
+"""How large an input may be. The limits lie well above real use, and stop a damaged file from filling the memory."""
+
+from gba_xr._errors import InputError
+
+#: A table, or a compressed grid, once unpacked. A million stations take some 60 MB.
+UNPACKED_BYTES = 2**30
+COLUMNS = 1000
+LINE_BYTES = 100_000
+#: The side of any grid, and the cells of one that has to be read whole.
+GRID_SIDE = 5_000_000
+LOADED_CELLS = 400_000_000
+
+
+def too_large(path: str) -> InputError:
+    return InputError(
+        f"{path} holds more than {UNPACKED_BYTES / 2**20:,.0f} MiB, which is the limit for tables and for compressed "
+        "files. Split it, or store it as netCDF, Zarr or GeoTIFF, which are read piece by piece."
+    )
+
+
+def require_grid_size(path: str, shape: tuple[int, ...], loaded: bool) -> None:
+    rows, columns = shape[-2:]
+    if max(rows, columns) > GRID_SIDE:
+        raise InputError(f"{path} has {rows:,} x {columns:,} cells, and the limit is {GRID_SIDE:,} a side. Cut it up.")
+    if loaded and rows * columns > LOADED_CELLS:
+        raise InputError(
+            f"{path} has {rows:,} x {columns:,} cells and must be read whole, for which the limit is "
+            f"{LOADED_CELLS:,}. Convert it to GeoTIFF, which is read piece by piece."
+        )

@@ -1,0 +1,1 @@
+"""Tables of stations as people save them: from bytes to cells, and from cells to numbers."""

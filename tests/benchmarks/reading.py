@@ -1,0 +1,37 @@
+"""Reading a million stations, beside pandas. Run: python -m tests.benchmarks.reading"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import gba_xr
+from tests.benchmarks.measuring import hardware, run_measured, seconds
+
+
+def table(count):
+    rng = np.random.default_rng(0)
+    numbers = rng.uniform([100, -30, 0, 978_500], [140, -15, 2000, 979_000], (count, 4)).round(5)
+    return pd.DataFrame(numbers, columns=["longitude", "latitude", "height", "gravity"]).assign(name=[f"S{n:07}" for n in range(count)])
+
+
+if __name__ == "__main__":
+    print(hardware())
+    with tempfile.TemporaryDirectory() as folder:
+        clean, other, million = Path(folder, "clean.csv"), Path(folder, "other.csv"), table(1_000_000)
+        million.to_csv(clean, index=False)
+        pace = seconds(lambda: pd.read_csv(clean))
+        forms = {
+            "clean": {},
+            "semicolons, decimal commas, CRLF, BOM": {"sep": ";", "decimal": ",", "lineterminator": "\r\n", "encoding": "utf-8-sig"},
+            "blanks": {"sep": " "},
+        }
+        for label, options in forms.items():
+            million.to_csv(other, index=False, **options)
+            print(f"{label}: {seconds(lambda: gba_xr.open_stations(other)) / pace:.2f} times pandas's {pace:.2f} s")
+        for count in (1000, 1_000_000, 2_000_000, 4_000_000):
+            table(count).to_csv(clean, index=False)
+            _, peak = run_measured([sys.executable, "-c", f"import gba_xr; gba_xr.open_stations({str(clean)!r})"])
+            print(f"{count:,} rows: {peak:.2f} GB")
