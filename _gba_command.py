@@ -24,9 +24,7 @@ def _bounds(text: str) -> tuple[float, ...]:
     try:
         west, east, south, north = map(float, text.split("/"))
     except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not four numbers W/E/S/N, such as 25/31/-28/-22"
-        ) from None
+        raise argparse.ArgumentTypeError(f"{text!r} is not four numbers W/E/S/N, such as 25/31/-28/-22") from None
     return west, east, south, north
 
 
@@ -49,12 +47,17 @@ def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> N
     )
     add = parser.add_argument_group("input").add_argument
     add("--column", action="append", type=_assignment, metavar="NAME=HEADER",
-        help="say which column, by header or number, plays a role: longitude, latitude, x, y, height, ellipsoidal_height, "
-        "geoid_height, gravity, gravity_disturbance or free_air_anomaly")  # fmt: skip
+        help="say which column, by header or number from 1, plays a role: longitude, latitude, x, y, height, "
+        "ellipsoidal_height, geoid_height, gravity, gravity_disturbance or free_air_anomaly")  # fmt: skip
     add("--unit", action="append", type=_assignment, metavar="NAME=UNIT", help="a column's unit, such as height=ft")
     add("--sheet", help="the sheet of a workbook, by name or number")
     add("--encoding", help="of a text file that is not Unicode, such as cp1250")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or , where the numbers do not show it")
+    add(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark, . or , where the numbers do not show it",
+    )
     add("--crs", help="the CRS of the input, such as EPSG:32735")
     add("--region", type=_bounds, metavar="W/E/S/N", help="keep the stations inside; the DEM is not cropped")
     add("--dem", action="append", metavar="FILE", required=needs_dem,
@@ -113,9 +116,7 @@ def _add_anomaly(parser: argparse.ArgumentParser) -> None:
         metavar="D",
         help="metres, geoid (the default), ellipsoid, hd0, hd1 or hd2",
     )
-    add(
-        "--vgg-anomaly", type=float, metavar="MGAL_PER_M", help="anomaly of the vertical gravity gradient (0)"
-    )
+    add("--vgg-anomaly", type=float, metavar="MGAL_PER_M", help="anomaly of the vertical gravity gradient (0)")
 
 
 def _add_nodes(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -155,9 +156,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
 
     demo = command("demo", "reduce a synthetic survey over a real DEM; needs no network")
-    demo.add_argument(
-        "-o", "--output", default="gba-demo", metavar="DIR", help="the folder to write to (gba-demo)"
-    )
+    demo.add_argument("-o", "--output", default="gba-demo", metavar="DIR", help="the folder to write to (gba-demo)")
 
     reduce = command("reduce", "compute disturbances, anomalies, terrain corrections and datum levels")
     _add_input(reduce, "STATIONS_OR_GRID", needs_dem=False)
@@ -166,9 +165,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_output(reduce, report=True)
 
     surfaces = command("surfaces", "compute the datum surfaces Hd0, Hd1 and Hd2 on the nodes of a DEM")
-    surfaces.add_argument(
-        "dem", nargs="+", metavar="DEM", help="the first gives the nodes; quote a pattern of tiles"
-    )
+    surfaces.add_argument("dem", nargs="+", metavar="DEM", help="the first gives the nodes; quote a pattern of tiles")
     _add_terrain_and_standard(surfaces)
     _add_output(surfaces)
 
@@ -206,9 +203,7 @@ def _with_negative_values(arguments: Sequence[str]) -> list[str]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(
-        _with_negative_values(sys.argv[1:] if arguments is None else arguments)
-    )
+    options = build_parser().parse_args(_with_negative_values(sys.argv[1:] if arguments is None else arguments))
     from gba_xr.cli.running import run
 
     return run(vars(options))

@@ -138,9 +138,7 @@ class GravityAccessor:
         )  # fmt: skip
         return checks.checked(remembering(result, self._dataset, sea, *dems))
 
-    def assign_terrain_correction(
-        self, name_or_values: Any, *, density: Density, add: bool = False
-    ) -> xr.Dataset:
+    def assign_terrain_correction(self, name_or_values: Any, *, density: Density, add: bool = False) -> xr.Dataset:
         """Take terrain corrections that were made elsewhere.
 
         Parameters
@@ -158,9 +156,7 @@ class GravityAccessor:
         >>> float(taken.gba.terrain_correction(density=2000))
         1.0
         """
-        return remembering(
-            steps.assign_terrain_correction(self._dataset, name_or_values, density, add), self._dataset
-        )
+        return remembering(steps.assign_terrain_correction(self._dataset, name_or_values, density, add), self._dataset)
 
     def reduce(
         self,
@@ -290,9 +286,7 @@ class GravityAccessor:
         >>> bool((reduced.gba.bouguer_disturbance() == on_ellipsoid).all())
         True
         """
-        return Reduction(self._dataset, standard, density, "ellipsoid", vgg_anomaly).quantity(
-            "bouguer_disturbance"
-        )
+        return Reduction(self._dataset, standard, density, "ellipsoid", vgg_anomaly).quantity("bouguer_disturbance")
 
     def generalized_bouguer_anomaly(
         self,
@@ -312,9 +306,7 @@ class GravityAccessor:
         >>> bool(abs(anomaly - reduced.gravity_disturbance).max() < 1e-9)
         True
         """
-        return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity(
-            "generalized_bouguer_anomaly"
-        )
+        return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity("generalized_bouguer_anomaly")
 
     def reduced_gravity(
         self,
@@ -422,7 +414,9 @@ class GravityAccessor:
         >>> int(reduced.gba.density_map(window=3000).density.compute().median().round(-2))
         2500
         """
-        return remembering(density_map(self._dataset, window, spacing, to_crs, extent, standard, vgg_anomaly), self._dataset)
+        return remembering(
+            density_map(self._dataset, window, spacing, to_crs, extent, standard, vgg_anomaly), self._dataset
+        )
 
     # Grids
 
@@ -510,7 +504,9 @@ class GravityAccessor:
         """
         return fourier.upward_continuation(self._dataset, variable, distance)
 
-    def apparent_density(self, variable: str, *, depth: float, thickness: float, max_gain: float = 30.0) -> xr.DataArray:
+    def apparent_density(
+        self, variable: str, *, depth: float, thickness: float, max_gain: float = 30.0
+    ) -> xr.DataArray:
         """The density contrast of a layer that would cause a variable of a level grid (Tsuboi's method), kg/m³.
 
         Parameters

@@ -86,7 +86,9 @@ def _write(result: xr.Dataset, options: Options, stations: xr.Dataset | None = N
     if "report" in options and result.chunks and result.nbytes < _HELD_BYTES:
         result = checked(result.compute())  # once, for the output and the report
     if "density_standard_error" in result:
-        print(f"Density {float(result.density):.0f} ± {float(result.density_standard_error):.0f} kg/m³, from the survey.")
+        print(
+            f"Density {float(result.density):.0f} ± {float(result.density_standard_error):.0f} kg/m³, from the survey."
+        )
     result.gba.write(options["output"], resume=options.get("resume", False))
     sizes = " x ".join(f"{size:,}" for size in result.sizes.values())
     print(f"Wrote {options['output']}: {sizes} {'nodes' if len(result.sizes) > 1 else 'stations'}.")

@@ -53,6 +53,8 @@ def _figure(result: xr.Dataset, dem: xr.DataArray) -> Figure:
     figure.suptitle(result.title)
     *maps, last = figure.subplots(2, 2).flat
     for axes, name in zip(maps, _PANELS, strict=True):
-        result.gba.plot.map(name, ax=axes, hillshade=dem, cmap="viridis", vmin=result[name].min(), vmax=result[name].max())
+        result.gba.plot.map(
+            name, ax=axes, hillshade=dem, cmap="viridis", vmin=result[name].min(), vmax=result[name].max()
+        )
     result.gba.plot.diagram(ax=last)
     return figure

@@ -51,7 +51,7 @@ def standard_of(options: Options) -> Standard:
 
 
 def surroundings(options: Options) -> tuple[list[xr.DataArray] | None, Options]:
-    """The DEMs, and the arguments for the geoid, the standard and the terrain. No output may replace a file of theirs."""
+    """The DEMs, and the arguments for the geoid, the standard and the terrain. Checks the outputs' names too."""
     dems = [_read_dem(argument, options.get("dem_crs")) for argument in options.get("dem", [])]
     arguments = {"standard": standard_of(options), **pick(options, *TERRAIN_OPTIONS)}
     if isinstance(geoid := options.get("geoid"), str) and split_variable(geoid)[1]:
@@ -81,15 +81,13 @@ def read_survey(options: Options) -> xr.Dataset:
             continue
         if role in names.OBSERVATIONS and role != survey.observed:
             continue
-        variable = dataset[survey.name_of(role)]
-        taken.append(f"{variable.attrs.get('source_column', variable.name)!r} as {role}")
+        column = dataset[survey.name_of(role)]
+        taken.append(f"{column.attrs.get('source_column', column.name)!r} as {role}")
     print(f"Read {options['input']}: {', '.join(taken)}.")
     if "region" in options:
         dataset = _within(dataset, options["region"])
     if ("terrain_column" in options) != ("terrain_density" in options):
-        raise InputError(
-            "--terrain-column and --terrain-density go together: give the column and its density."
-        )
+        raise InputError("--terrain-column and --terrain-density go together: give the column and its density.")
     if survey.position.is_grid:
         return dataset.chunk(dict.fromkeys(dataset.dims, 512))
     if "scheduler" not in options:

@@ -26,23 +26,17 @@ def jacksboro() -> xr.DataArray:
     # The file calls its northern edge ymin.
     latitude = float(sample["ymin"]) - step * (np.arange(heights.shape[0]) + 0.5)
     longitude = float(sample["xmin"]) + step * (np.arange(heights.shape[1]) + 0.5)
-    dem = xr.DataArray(
-        heights, {"latitude": latitude, "longitude": longitude}, name="jacksboro", attrs={"units": "m"}
-    )
+    dem = xr.DataArray(heights, {"latitude": latitude, "longitude": longitude}, name="jacksboro", attrs={"units": "m"})
     return dem.rio.write_crs(4326)
 
 
 def plain(dem: xr.DataArray) -> xr.DataArray:
     """Level ground out to beyond the cap, in cells of 30 arc-seconds."""
     axes = {name: float(dem[name].mean()) + np.arange(-270, 271) / 120 for name in ("latitude", "longitude")}
-    return xr.DataArray(PLAIN_HEIGHT, axes, tuple(axes), name="plain", attrs={"units": "m"}).rio.write_crs(
-        4326
-    )
+    return xr.DataArray(PLAIN_HEIGHT, axes, tuple(axes), name="plain", attrs={"units": "m"}).rio.write_crs(4326)
 
 
-def _pull(
-    centres: np.ndarray, sides: np.ndarray, bottom: object, top: object, density: object, height: float
-) -> float:
+def _pull(centres: np.ndarray, sides: np.ndarray, bottom: object, top: object, density: object, height: float) -> float:
     """Prisms around a station, each lowered by the Earth's curvature."""
     import harmonica
 
@@ -52,9 +46,7 @@ def _pull(
     prisms = np.column_stack([*outline, bottom - drop, top - drop])
     densities = np.broadcast_to(density, east.shape).astype(float)  # type: ignore[call-overload]
     return float(
-        harmonica.prism_gravity(
-            (0.0, 0.0, height), prisms, densities, "g_z", parallel=False, disable_checks=True
-        )
+        harmonica.prism_gravity((0.0, 0.0, height), prisms, densities, "g_z", parallel=False, disable_checks=True)
     )
 
 
@@ -92,6 +84,4 @@ def survey(dem: xr.DataArray, count: int = 400) -> xr.Dataset:
         "gravity": (normal + pulls + rng.normal(0, NOISE, count), {"units": "mGal"}),
     }
     title = "Synthetic survey over the Jacksboro DEM"
-    return xr.Dataset(
-        {name: ("station", *column) for name, column in columns.items()}, attrs={"title": title}
-    )
+    return xr.Dataset({name: ("station", *column) for name, column in columns.items()}, attrs={"title": title})

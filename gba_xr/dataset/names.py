@@ -47,9 +47,7 @@ _SPELLINGS = {
         hauteurdugeoide ondulacion ondulaciongeoidal alturageoidal ondulacaogeoidal geoidhohe geoidhoehe""",
 }
 _ROLES = {
-    spelling: role
-    for role, spellings in _SPELLINGS.items()
-    for spelling in (role.replace("_", ""), *spellings.split())
+    spelling: role for role, spellings in _SPELLINGS.items() for spelling in (role.replace("_", ""), *spellings.split())
 }
 
 _STANDARD_NAMES = {
@@ -82,9 +80,7 @@ def _squeeze(text: str) -> str:
 
 def _splits(name: str) -> list[tuple[str, str]]:
     """Each way to read a name as a stem and a unit, the longest unit first."""
-    return [
-        (name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[\s_/,.-]+(?:(?:in|en|em) )?", name)
-    ]
+    return [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[\s_/,.-]+(?:(?:in|en|em) )?", name)]
 
 
 def unit_in(name: str, kind: str) -> str | None:

@@ -76,15 +76,11 @@ def with_coordinates(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     coordinates = {
         name: dataset.variables[name]
         for name in dataset.coords
-        if set(dataset.variables[name].dims) <= set(values.dims)
-        and name != values.name
-        and name not in values.xindexes
+        if set(dataset.variables[name].dims) <= set(values.dims) and name != values.name and name not in values.xindexes
     }
     widest = max((variable.dims for variable in dataset.variables.values()), key=len, default=())
     known = iter(dimension for dimension in widest if dimension in values.dims)
-    result = values.assign_coords(coordinates).transpose(
-        *(next(known) if d in widest else d for d in values.dims)
-    )
+    result = values.assign_coords(coordinates).transpose(*(next(known) if d in widest else d for d in values.dims))
     mapping = next((name for name in dataset.coords if "crs_wkt" in dataset.variables[name].attrs), None)
     if mapping is not None and result.ndim:
         result.encoding = {"grid_mapping": mapping}
@@ -93,9 +89,7 @@ def with_coordinates(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
 
 def without_derived(dataset: xr.Dataset) -> xr.Dataset:
     """Drop what a change to the inputs would leave stale."""
-    return dataset.drop_vars(
-        [name for name, v in dataset.variables.items() if v.attrs.get(ORIGIN) == DERIVED]
-    )
+    return dataset.drop_vars([name for name, v in dataset.variables.items() if v.attrs.get(ORIGIN) == DERIVED])
 
 
 def joined(dataset: xr.Dataset, outputs: Mapping[str, xr.DataArray], step: str) -> xr.Dataset:
@@ -108,9 +102,7 @@ def joined(dataset: xr.Dataset, outputs: Mapping[str, xr.DataArray], step: str) 
                 spare = f"{name}_input_{count}"
             dataset = dataset.rename({name: spare})
     dataset = dataset.drop_vars(list(outputs), errors="ignore")
-    result = dataset.assign(
-        {name: with_coordinates(values, dataset).variable for name, values in outputs.items()}
-    )
+    result = dataset.assign({name: with_coordinates(values, dataset).variable for name, values in outputs.items()})
     result.attrs = {**dataset.attrs, "history": add_history(dataset.attrs, step)}
     return result
 

@@ -49,9 +49,7 @@ def stated_crs(data: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
 def with_crs(data: _Data, crs: pyproj.CRS) -> _Data:
     """As rioxarray's write_crs, which fails on stations that have a variable called "name"."""
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    stale = [
-        name for name, variable in variables.items() if {"crs_wkt", "grid_mapping_name"} & set(variable.attrs)
-    ]
+    stale = [name for name, variable in variables.items() if {"crs_wkt", "grid_mapping_name"} & set(variable.attrs)]
     mapping = xr.Variable((), 0, {**crs.to_cf(), "spatial_ref": crs.to_wkt()})
     result = data.drop_vars(stale).assign_coords(spatial_ref=mapping).copy(deep=False)
     for variable in (
@@ -159,9 +157,7 @@ class Position:
         """With the template's chunks, so that what is worked out from a large grid's axes stays lazy."""
         if template.chunks is None:
             return self
-        x, y = (
-            a.chunk({d: n for d, n in template.chunksizes.items() if d in a.dims}) for a in (self.x, self.y)
-        )
+        x, y = (a.chunk({d: n for d, n in template.chunksizes.items() if d in a.dims}) for a in (self.x, self.y))
         return Position(x, y, self.crs)
 
 

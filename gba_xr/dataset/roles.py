@@ -67,6 +67,4 @@ def as_numbers(variable: xr.DataArray, scale: float = 1.0) -> xr.DataArray:
 
 def in_standard_units(variable: xr.DataArray, kind: str) -> xr.DataArray:
     """A variable in mGal, metres, kg/m³ or degrees."""
-    return as_numbers(
-        variable, units.factor(unit_of(variable, kind), kind, f"The variable {variable.name!r}")
-    )
+    return as_numbers(variable, units.factor(unit_of(variable, kind), kind, f"The variable {variable.name!r}"))

@@ -160,9 +160,7 @@ def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> 
     elif not low < typical < high:
         for unit, factor in (("m/s2", 1e5), ("Gal", 1e3), ("um/s2", 0.1), ("uGal", 1e-3), ("nm/s2", 1e-4)):
             if low < typical * factor < high:
-                raise InputError(
-                    f"{what}: values near {typical:.6g} look like {unit}. {remedy.format(unit=unit)}"
-                )
+                raise InputError(f"{what}: values near {typical:.6g} look like {unit}. {remedy.format(unit=unit)}")
         raise InputError(
             f"{what}: values near {typical:.6g} mGal are not absolute gravity, which is near 980,000. Tie relative "
             "readings to a base station first, or name an anomaly 'free_air_anomaly' or 'gravity_disturbance'."

@@ -30,7 +30,10 @@ FACTORS = {
         (1e-4, "nms2"),
     ),
     "angle": _table(
-        (1.0, "deg degree degrees dd decdeg decimaldegrees degre degres grados graus dezimalgrad grad ° °n °e dms wgs84"),
+        (
+            1.0,
+            "deg degree degrees dd decdeg decimaldegrees degre degres grados graus dezimalgrad grad ° °n °e dms wgs84",
+        ),
         (1.0, "degreeseast degreeeast degreese degreee dege degreesnorth degreenorth degreesn degreen degn"),
         (-1.0, "degreeswest degreewest degreesw degw °w degreessouth degreesouth degreess degs °s"),
         (180 / math.pi, "rad radian radians"),

@@ -46,7 +46,9 @@ class Chain:
         reduce.require_reducible(Survey(dataset))
         if estimating := isinstance(self.density, str):
             require_choice("density", self.density, ["estimate"])
-        self.reduction(dataset, self.base_density if estimating or isinstance(self.density, xr.Dataset) else self.density)
+        self.reduction(
+            dataset, self.base_density if estimating or isinstance(self.density, xr.Dataset) else self.density
+        )
 
         prepared = reduce.prepare(dataset, self.dems, self.geoid, self.standard, self.terrain_options)
         if not estimating:
@@ -57,7 +59,10 @@ class Chain:
         if estimate.density < 30:
             raise InputError(f"{estimate.doubt} No reduction can use it.")
         error = outputs.describe(estimate["standard_error"], "density_standard_error")
-        extra = {"density": estimate["density"].assign_attrs(count=int(estimate["count"])), "density_standard_error": error}
+        extra = {
+            "density": estimate["density"].assign_attrs(count=int(estimate["count"])),
+            "density_standard_error": error,
+        }
         return self.reduction(prepared, float(estimate.density)), extra
 
     def reduce(self, dataset: xr.Dataset) -> xr.Dataset:

@@ -40,7 +40,10 @@ def estimate_density(dataset: xr.Dataset, estimator: str, standard: Standard | s
     else:
         spread = {name: values - np.nanmean(values) for name, values in points.items() if name != "place"}
         density = _slope(spread["unit_pull"], spread["anomaly"])
-        scores, information = spread["unit_pull"] * (spread["anomaly"] - density * spread["unit_pull"]), spread["unit_pull"] ** 2
+        scores, information = (
+            spread["unit_pull"] * (spread["anomaly"] - density * spread["unit_pull"]),
+            spread["unit_pull"] ** 2,
+        )
         weights, blocks = np.ones(scores.size), min(scores.size, 10)
     if (relief := np.sqrt(np.mean(spread["unit_pull"] ** 2)) / per_metre) < LEAST_RELIEF:
         raise _too_flat(relief, "about a smooth surface through their neighbours")
@@ -69,7 +72,11 @@ def estimate_density(dataset: xr.Dataset, estimator: str, standard: Standard | s
         "crossing_anomaly": intercepts["hd1"] + slopes["hd1"] * crossing,
         "vgg_sensitivity": -against("unit_pull", "height"),  # Eq. 48
     }
-    settings = {"estimator": estimator, **settings_of(reduction.standard), "vgg_anomaly": setting(reduction.vgg_anomaly)}
+    settings = {
+        "estimator": estimator,
+        **settings_of(reduction.standard),
+        "vgg_anomaly": setting(reduction.vgg_anomaly),
+    }
     if doubt := _doubt(density, error, estimator):
         warn(settings.setdefault("doubt", doubt))
     described = {name: outputs.describe(xr.DataArray(value), name, **settings) for name, value in results.items()}

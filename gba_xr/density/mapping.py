@@ -50,7 +50,11 @@ def density_map(
     position, variables = reduction.survey.position, regression_variables(reduction)[[*_COLUMNS, "hd1"]]
     if spacing is None:
         crs = target_crs(position, to_crs)
-        unit = math.radians(degrees_per_unit(crs)) * EARTH_RADIUS if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+        unit = (
+            math.radians(degrees_per_unit(crs)) * EARTH_RADIUS
+            if crs.is_geographic
+            else crs.axis_info[0].unit_conversion_factor
+        )
         spacing = float(f"{window / 2 / unit:.1g}")
     nodes = make_nodes(position, spacing, to_crs, extent)
 
@@ -58,10 +62,16 @@ def density_map(
         axes = (*position.y.dims, *position.x.dims)
         if set(variables.dims) != set(axes):
             raise InputError(f"A density map needs one layer, not the dimensions {list(variables.dims)}. Use .isel.")
-        variables = variables.broadcast_like(variables).transpose(*axes).assign_coords({a.name: a.variable for a in (position.x, position.y)})
+        variables = (
+            variables.broadcast_like(variables)
+            .transpose(*axes)
+            .assign_coords({a.name: a.variable for a in (position.x, position.y)})
+        )
         variables = variables if variables.chunks else variables.chunk(1024)
         layers = [filter_grid(variables["unit_pull"]), filter_grid(variables["anomaly"]), variables["ground"]]
-        job: Any = _FromGrid([Source(with_crs(layer, position.crs), "The grid", heights=False) for layer in layers], window)
+        job: Any = _FromGrid(
+            [Source(with_crs(layer, position.crs), "The grid", heights=False) for layer in layers], window
+        )
     else:
         points = as_points(reduction, variables)
         require_enough(points, "local")
@@ -93,7 +103,9 @@ class _Cloud:
     def of_grid(cls, lattice: Lattice, window: Window, layers: list[np.ndarray]) -> "_Cloud":
         values = np.array(layers, float)
         rows, columns = np.nonzero(np.isfinite(values).all(0))
-        return cls.of(lattice.on_ellipsoid(columns + window.left + 0.5, rows + window.top + 0.5), values[:, rows, columns])
+        return cls.of(
+            lattice.on_ellipsoid(columns + window.left + 0.5, rows + window.top + 0.5), values[:, rows, columns]
+        )
 
 
 class _MapJob:
@@ -136,7 +148,9 @@ def _estimate_nodes(window: float, cloud: _Cloud, x: np.ndarray, y: np.ndarray, 
     result[2] = 0
     for node, place in enumerate(geocentric(x, y, crs)):
         if np.isfinite(place).all() and (members := cloud.tree.query_ball_point(place, window)):
-            result[:, node] = _estimate_window((cloud.tree.data[members] - place) / window, place, cloud.values[:, members])
+            result[:, node] = _estimate_window(
+                (cloud.tree.data[members] - place) / window, place, cloud.values[:, members]
+            )
     return result
 
 

@@ -48,13 +48,16 @@ def with_levels(reduction: Reduction) -> xr.Dataset:
     variables = regression_variables(reduction)
     if reduction.cap.is_whole_shell or reduction.survey.heights_given == {"ellipsoidal_height"}:
         return variables
-    return variables.assign(hd2=reduction.hd2, **({"hd0": reduction.hd0} if reduction.survey.has_geoid else {}))
+    levels = ["hd2", "hd0"] if reduction.survey.has_geoid else ["hd2"]
+    return variables.assign({name: getattr(reduction, name) for name in levels})
 
 
 def as_points(reduction: Reduction, variables: xr.Dataset) -> dict[str, np.ndarray]:
     """Computed, flat, and only where all is known. `place` is geocentric."""
     position = reduction.survey.position
-    variables = variables.assign(along=position.x.variable.to_base_variable(), across=position.y.variable.to_base_variable())
+    variables = variables.assign(
+        along=position.x.variable.to_base_variable(), across=position.y.variable.to_base_variable()
+    )
     if position.is_grid:
         step = math.ceil(math.sqrt(position.x.size * position.y.size / _MOST_NODES))
         variables = variables.isel({axis.dims[0]: slice(None, None, step) for axis in (position.x, position.y)})

@@ -39,14 +39,22 @@ def upward_continuation(dataset: xr.Dataset, variable: str, distance: float) -> 
     survey = Survey(dataset)
     for name in (survey.name_of(role) for role in ("height", "ellipsoidal_height")):
         if name in result.coords:
-            result = result.assign_coords({name: (roles.in_standard_units(dataset[name], "length") + distance).assign_attrs(dataset[name].attrs, units="m")})
+            result = result.assign_coords(
+                {
+                    name: (roles.in_standard_units(dataset[name], "length") + distance).assign_attrs(
+                        dataset[name].attrs, units="m"
+                    )
+                }
+            )
     step = outputs.call("upward_continuation", distance=distance)
     kept = {key: value for key, value in values.attrs.items() if key not in (outputs.ORIGIN, "actual_range")}
     return result.assign_attrs(kept, upward_distance=distance, history=outputs.add_history(dataset.attrs, step))
 
 
-def apparent_density(dataset: xr.Dataset, variable: str, depth: float, thickness: float, max_gain: float) -> xr.DataArray:
-    settings = {
+def apparent_density(
+    dataset: xr.Dataset, variable: str, depth: float, thickness: float, max_gain: float
+) -> xr.DataArray:
+    settings: dict[str, Any] = {
         "depth": require_number("depth", depth, "metres below the grid"),
         "thickness": require_number("thickness", thickness, "metres", positive=True),
         "max_gain": require_number("max_gain", max_gain, "times the slab's response", positive=True),
@@ -82,7 +90,12 @@ def _filter(dataset: xr.Dataset, values: xr.DataArray, gain: Callable[[np.ndarra
         raise InputError("A Fourier filter needs a level grid, and these are stations. Make one with grid(height=).")
     lattice, axes = Lattice.of(survey.position, "The grid"), [*survey.position.y.dims, *survey.position.x.dims]
     u, v = np.full(lattice.rows, lattice.columns / 2), np.arange(lattice.rows) + 0.5
-    sides = np.array([np.linalg.norm(lattice.on_ellipsoid(u + a, v + b) - lattice.on_ellipsoid(u - a, v - b), axis=1) for a, b in ((0, 0.5), (0.5, 0))])
+    sides = np.array(
+        [
+            np.linalg.norm(lattice.on_ellipsoid(u + a, v + b) - lattice.on_ellipsoid(u - a, v - b), axis=1)
+            for a, b in ((0, 0.5), (0.5, 0))
+        ]
+    )
     bands = 1 + int(np.log(sides.max(1) / np.maximum(sides.min(1), 1e-9)).max() / np.log(_BAND_RATIO) + 0.9)
     if bands > _MOST_BANDS:
         raise InputError(
@@ -114,7 +127,10 @@ def _filter_layer(
     rows = len(values)
     margins = [(size // 2, fft.next_fast_len(2 * size, real=True) - size - size // 2) for size in values.shape]
     padded = np.pad(filled - trend, margins, mode="linear_ramp")
-    spectrum, inside = fft.rfft2(padded, workers=-1), tuple(slice(m[0], m[0] + n) for m, n in zip(margins, values.shape, strict=True))
+    spectrum, inside = (
+        fft.rfft2(padded, workers=-1),
+        tuple(slice(m[0], m[0] + n) for m, n in zip(margins, values.shape, strict=True)),
+    )
 
     # Where the cells' size changes from row to row, blend transforms made for several sizes.
     knots, result = np.linspace(0, rows - 1, bands) if bands > 1 else np.array([rows / 2]), trend

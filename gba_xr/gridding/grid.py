@@ -32,11 +32,24 @@ def fit_field(
     sizes = {**position.y.sizes, **position.x.sizes}
     columns = [position.x, position.y, survey.read(role) if role else xr.DataArray(0.0), roles.as_numbers(values)]
     if extra := {name for column in columns for name in column.dims} - set(sizes):
-        raise InputError(f"{values.name!r} has the further dimensions {sorted(map(str, extra))}. Select one layer with .isel.")
-    computed = xr.Dataset({f"column{number}": column.variable.to_base_variable() for number, column in enumerate(columns)}).compute()
+        raise InputError(
+            f"{values.name!r} has the further dimensions {sorted(map(str, extra))}. Select one layer with .isel."
+        )
+    computed = xr.Dataset(
+        {f"column{number}": column.variable.to_base_variable() for number, column in enumerate(columns)}
+    ).compute()
     x, y, heights, numbers = (column.variable.set_dims(sizes).values.ravel() for column in computed.values())
     spacing = min(Lattice.of(nodes, "The grid").cell_size())
-    return Field(str(values.name), geocentric(x, y, position.crs), heights, numbers, position.crs, interpolator, spacing, max_distance)
+    return Field(
+        str(values.name),
+        geocentric(x, y, position.crs),
+        heights,
+        numbers,
+        position.crs,
+        interpolator,
+        spacing,
+        max_distance,
+    )
 
 
 def gridded(values: xr.DataArray, like: xr.DataArray, field: Field) -> xr.DataArray:
@@ -79,7 +92,11 @@ def grid(
         field = fit_field(survey, values, nodes, interpolator, max_distance)
         found, surface = field.on(nodes, height, template)
         grids[str(values.name)] = gridded(found, values, field)
-        if height is not None and surface.chunks is None and (drop := float((surface - height).max())) > field.depth / 2:
+        if (
+            height is not None
+            and surface.chunks is None
+            and (drop := float((surface - height).max())) > field.depth / 2
+        ):
             warn(
                 f"height= lies up to {drop:.0f} m below the stations, and the sources of {values.name!r} only "
                 f"{field.depth:.0f} m. The field cannot be continued that far down: choose a higher level."

@@ -92,7 +92,8 @@ def tune(interpolator: str, patches: Sequence[Patch]) -> Settings:
         return Settings(interpolator)
     depths = _DEPTHS if interpolator == "equivalent_sources" else (np.nan,)
     scores = [
-        sum((_left_out_errors(Settings(interpolator, depth), patch) ** 2).sum(1) for patch in patches) for depth in depths
+        sum((_left_out_errors(Settings(interpolator, depth), patch) ** 2).sum(1) for patch in patches)
+        for depth in depths
     ]
     return Settings(interpolator, *list(itertools.product(depths, _DAMPINGS.tolist()))[int(np.argmin(scores))])
 

@@ -46,7 +46,9 @@ def regional_grid(
     if on_stations or (geoid is None and survey.has_geoid):
         geoid = survey.geoid_height
         if geoid.ndim:
-            geoid = fit_field(survey, geoid.rename("geoid_height"), position, "spline", 1e7).on(position, None, template)[0]
+            geoid = fit_field(survey, geoid.rename("geoid_height"), position, "spline", 1e7).on(
+                position, None, template
+            )[0]
     # With no anomaly at the nodes, their Bouguer anomaly is what the reduction adds.
     nodes = nodes.assign(free_air_anomaly=xr.zeros_like(template)).assign_attrs(stations.attrs)
     on_ground = {**chain.terrain_options, "station_height": "ground"}

@@ -26,7 +26,9 @@ def block_means(places: np.ndarray, values: np.ndarray, size: float) -> tuple[np
     order = np.lexsort(cubes.T)
     starts = np.flatnonzero(np.append(True, np.diff(cubes[order], axis=0).any(1)))
     counts = np.diff(np.append(starts, order.size))
-    return np.add.reduceat(places[order], starts) / counts[:, None], np.add.reduceat(values[:, order], starts, 1) / counts
+    return np.add.reduceat(places[order], starts) / counts[:, None], np.add.reduceat(
+        values[:, order], starts, 1
+    ) / counts
 
 
 def neighbour_distances(places: np.ndarray, rank: int) -> np.ndarray:
@@ -84,7 +86,7 @@ def shares(tiles: list[Tile], places: np.ndarray) -> Iterator[tuple[int, np.ndar
     away, spread = np.linalg.norm(centres - middle, axis=1), np.linalg.norm(places - middle, axis=1).max()
     candidates = np.flatnonzero((away - spread) / radii < ((away + spread) / radii).min() + _BLEND)
 
-    def depth(number: int) -> np.ndarray:
+    def depth(number: np.integer) -> np.ndarray:
         return np.linalg.norm(places - centres[number], axis=1) / radii[number]
 
     best = np.full(len(places), np.inf)

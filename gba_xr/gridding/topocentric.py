@@ -15,20 +15,27 @@ from gba_xr.dataset.survey import Survey
 _AXES = ("north", "east", "down")
 
 
-def _frame(x: np.ndarray, y: np.ndarray, height: np.ndarray, crs: pyproj.CRS, origin: tuple[float, ...]) -> tuple[np.ndarray, ...]:
+def _frame(
+    x: np.ndarray, y: np.ndarray, height: np.ndarray, crs: pyproj.CRS, origin: tuple[float, ...]
+) -> tuple[np.ndarray, ...]:
     """Along v, w and −u of their Eq. 1 at the origin."""
     major, eccentricity2 = ellipsoid_shape(crs)
     shape = f"+a={major!r} +es={eccentricity2!r}"
     place = "+lon_0={!r} +lat_0={!r} +h_0={!r}".format(*origin)
-    pipeline = pyproj.Transformer.from_pipeline(f"+proj=pipeline +step +proj=cart {shape} +step +proj=topocentric {shape} {place}")
+    pipeline = pyproj.Transformer.from_pipeline(
+        f"+proj=pipeline +step +proj=cart {shape} +step +proj=topocentric {shape} {place}"
+    )
     inputs = np.broadcast_arrays(*to_degrees(x, y, crs), height)
-    east, north, up = (np.reshape(a, inputs[0].shape) for a in pipeline.transform(*(a.ravel() if a.size > 1 else a.item() for a in inputs)))
+    x, y, height = (a.ravel() if a.size > 1 else a.item() for a in inputs)
+    east, north, up = (np.reshape(a, inputs[0].shape) for a in pipeline.transform(x, y, height))
     return tuple(np.where(np.isfinite(a), a, np.nan) for a in (north, east, -up))
 
 
 def _coordinates(survey: Survey, origin: Any) -> tuple[tuple[float, ...], tuple[xr.DataArray, ...]]:
     if np.shape(origin) != (3,) or abs(require_number("origin's latitude", origin[1], "degrees")) > 90:
-        raise InputError(f"origin={origin!r} is not (longitude, latitude, height above the ellipsoid). Give those three.")
+        raise InputError(
+            f"origin={origin!r} is not (longitude, latitude, height above the ellipsoid). Give those three."
+        )
     origin = tuple(require_number("origin", value, "degrees and metres") for value in origin)
     position = survey.position.chunked_like(survey.template)
     frame = functools.partial(_frame, crs=position.crs, origin=origin)
@@ -40,11 +47,16 @@ def _coordinates(survey: Survey, origin: Any) -> tuple[tuple[float, ...], tuple[
 
 def to_topocentric(dataset: xr.Dataset, origin: Any) -> xr.Dataset:
     origin, axes = _coordinates(Survey(dataset), origin)
-    described = {name: outputs.describe(values, name, origin_of_frame=list(origin)) for name, values in zip(_AXES, axes, strict=True)}
+    described = {
+        name: outputs.describe(values, name, origin_of_frame=list(origin))
+        for name, values in zip(_AXES, axes, strict=True)
+    }
     return outputs.joined(dataset, described, outputs.call("to_topocentric", origin=origin))
 
 
-def _pull(north: np.ndarray, east: np.ndarray, down: np.ndarray, prisms: np.ndarray, density: np.ndarray, parallel: bool) -> np.ndarray:
+def _pull(
+    north: np.ndarray, east: np.ndarray, down: np.ndarray, prisms: np.ndarray, density: np.ndarray, parallel: bool
+) -> np.ndarray:
     import harmonica
 
     return harmonica.prism_gravity((east, north, -down), prisms, density, "g_z", parallel=parallel)
@@ -67,4 +79,6 @@ def model_disturbance(dataset: xr.Dataset, prisms: Any, density: Any, origin: An
     pull = functools.partial(_pull, prisms=prisms, density=density, parallel=axes[0].chunks is None)
     values = xr.apply_ufunc(pull, *axes, dask="parallelized", output_dtypes=[float])
     history = outputs.add_history(dataset.attrs, outputs.call("model_disturbance", prisms=len(prisms), origin=origin))
-    return outputs.with_coordinates(outputs.describe(values, "model_disturbance", origin_of_frame=list(origin), history=history), dataset)
+    return outputs.with_coordinates(
+        outputs.describe(values, "model_disturbance", origin_of_frame=list(origin), history=history), dataset
+    )

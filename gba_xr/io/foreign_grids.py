@@ -53,7 +53,9 @@ def open_icgem(path: str) -> xr.Dataset:
     dataset = dataset.where(dataset != float(header.get("gapvalue", "nan")))
     listed = dict(zip(header.get("attributes", "").split(), header.get("attributes_units", "").split(), strict=False))
     for name, values in dataset.items():
-        values.attrs = {"units": listed.get(str(name), "m" if name == "height_over_ell" else header.get("unit", "")).strip("[]")}
+        values.attrs = {
+            "units": listed.get(str(name), "m" if name == "height_over_ell" else header.get("unit", "")).strip("[]")
+        }
     heights = [name for name in ("h_over_geoid", "height_over_ell") if name in dataset and len(dataset) > 1]
     return dataset.set_coords(heights).drop_attrs(deep=False)
 
@@ -79,7 +81,9 @@ def pivoted(x: np.ndarray, y: np.ndarray, columns: dict[str, np.ndarray], axes: 
     grids = {name: np.full(shape, np.nan) for name in columns}
     for name, values in columns.items():
         grids[name][tuple(indices)] = values
-    return xr.Dataset({name: (axes, values) for name, values in grids.items()}, dict(zip(axes, coordinates, strict=True)))
+    return xr.Dataset(
+        {name: (axes, values) for name, values in grids.items()}, dict(zip(axes, coordinates, strict=True))
+    )
 
 
 def open_xyz(path: str) -> xr.Dataset:
@@ -90,7 +94,11 @@ def open_xyz(path: str) -> xr.Dataset:
     axes = ("latitude", "longitude") if {"longitude", "latitude"} <= set(found) else ("y", "x")
     places = [found.get(axes[1], 0), found.get(axes[0], 1)]
     x, y = (role_values(table, column, role, None) for column, role in zip(places, axes[::-1], strict=True))
-    numeric = [i for i, cells in enumerate(table.columns) if i not in places and (cells.dtype.kind in "iuf" or len(table.columns) == 3)]
+    numeric = [
+        i
+        for i, cells in enumerate(table.columns)
+        if i not in places and (cells.dtype.kind in "iuf" or len(table.columns) == 3)
+    ]
     grids = pivoted(x, y, {table.headers[i]: role_values(table, i, "x", None) for i in numeric}, axes)
     if grids is None or not numeric:
         raise InputError(

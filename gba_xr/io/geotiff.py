@@ -18,15 +18,11 @@ _CACHE_MEGABYTES = 256
 def bands_of(dataset: xr.Dataset) -> list[str]:
     position = find_position(dataset)
     if not position.is_grid:
-        raise InputError(
-            "A GeoTIFF holds a grid, and these are stations. Grid them first, or write .csv or .nc."
-        )
+        raise InputError("A GeoTIFF holds a grid, and these are stations. Grid them first, or write .csv or .nc.")
     Lattice.of(position, "The grid")
     axes = {*position.x.dims, *position.y.dims}
     bands = [str(name) for name, values in dataset.data_vars.items() if values.ndim]
-    if odd := [
-        name for name in bands if set(dataset[name].dims) - axes or dataset[name].dtype.kind not in "fiub"
-    ]:
+    if odd := [name for name in bands if set(dataset[name].dims) - axes or dataset[name].dtype.kind not in "fiub"]:
         raise InputError(
             f"{odd[0]!r} is not a plain grid of numbers, so a GeoTIFF cannot hold it. Drop it, or write .nc."
         )
@@ -56,9 +52,7 @@ def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
             crs=lattice.crs.to_wkt(), transform=transform, tiled=True, blockxsize=_BLOCK, blockysize=_BLOCK,
             interleave="band", bigtiff="if_safer",
         ) as file:  # fmt: skip
-            scalars = {
-                str(name): values.item() for name, values in dataset.data_vars.items() if not values.ndim
-            }
+            scalars = {str(name): values.item() for name, values in dataset.data_vars.items() if not values.ndim}
             file.update_tags(**{str(key): str(value) for key, value in (dataset.attrs | scalars).items()})
             for band, name in enumerate(bands, 1):
                 file.set_band_description(band, name)
@@ -69,9 +63,7 @@ def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
                 )
                 for top in range(0, rows, 2 * _BLOCK):
                     for left in range(0, columns, 8 * _BLOCK):
-                        part = dataset.isel(
-                            {y: slice(top, top + 2 * _BLOCK), x: slice(left, left + 8 * _BLOCK)}
-                        )
+                        part = dataset.isel({y: slice(top, top + 2 * _BLOCK), x: slice(left, left + 8 * _BLOCK)})
                         values = part[name].variable.set_dims({y: part.sizes[y], x: part.sizes[x]}).values
                         window = ((top, top + values.shape[0]), (left, left + values.shape[1]))
                         file.write(values.astype(dtype), band, window=window)

@@ -18,7 +18,23 @@ from gba_xr.io.paths import PathLike, expand
 from gba_xr.io.rasters import UNNAMED, open_raster
 from gba_xr.io.stores import is_store, open_store
 
-GRID_SUFFIXES = (".tif", ".tiff", ".vrt", ".hgt", ".dem", ".asc", ".ers", ".grd", ".gtx", ".gdf", ".img", ".bil", ".flt", ".gxf", ".nc")
+GRID_SUFFIXES = (
+    ".tif",
+    ".tiff",
+    ".vrt",
+    ".hgt",
+    ".dem",
+    ".asc",
+    ".ers",
+    ".grd",
+    ".gtx",
+    ".gdf",
+    ".img",
+    ".bil",
+    ".flt",
+    ".gxf",
+    ".nc",
+)
 _LISTS = (".xyz", ".txt", ".csv", ".tsv", ".dat")
 
 

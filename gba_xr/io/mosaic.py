@@ -47,9 +47,7 @@ def mosaic(grids: Sequence[xr.DataArray]) -> xr.DataArray:
         place = Window(*np.round([*np.sort(v), *np.sort(u)]).astype(int).tolist())
         aligned = np.abs([u - np.round(u), v - np.round(v)]).max() < _SLACK and place.shape == grid.shape
         if not (
-            same_crs(lattice.crs, first.crs)
-            and aligned
-            and grid.attrs.get("units") == grids[0].attrs.get("units")
+            same_crs(lattice.crs, first.crs) and aligned and grid.attrs.get("units") == grids[0].attrs.get("units")
         ):
             raise InputError(
                 f"{name} does not fit the mosaic of {names[0]}: tiles need the same CRS, spacing, alignment and "

@@ -14,11 +14,7 @@ UNFINISHED = ".partial"
 def expand(path_or_paths: PathLike | Sequence[PathLike]) -> list[str]:
     """The absolute paths that an argument names. They all exist."""
     entries = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
-    if (
-        not isinstance(entries, Sequence)
-        or not entries
-        or not all(isinstance(e, str | os.PathLike) for e in entries)
-    ):
+    if not isinstance(entries, Sequence) or not entries or not all(isinstance(e, str | os.PathLike) for e in entries):
         raise InputError(f"Expected a path or a list of paths, not this {type(path_or_paths).__name__}.")
     paths = []
     for entry in (os.path.expanduser(os.fspath(entry)) for entry in entries):

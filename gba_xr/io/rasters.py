@@ -33,7 +33,9 @@ def open_raster(path: str) -> xr.Dataset:
     except (rasterio.errors.RasterioError, UnicodeError) as error:
         raise unreadable(path, error) from error
     if missing:
-        raise InputError(f"{path} refers to {missing[0]}, which does not exist. Restore that tile, or rebuild the file.")
+        raise InputError(
+            f"{path} refers to {missing[0]}, which does not exist. Restore that tile, or rebuild the file."
+        )
     if transform.is_identity:
         raise InputError(f"{path} does not say where its cells lie. Georeference it, for instance with gdal_translate.")
     if transform.b or transform.d:

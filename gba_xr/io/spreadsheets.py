@@ -34,9 +34,7 @@ def _columns(dataset: xr.Dataset) -> list[Any]:
 
 
 def _tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
-    sizes = dict(max(dataset.variables.values(), key=lambda variable: variable.ndim).sizes) | dict(
-        dataset.sizes
-    )
+    sizes = dict(max(dataset.variables.values(), key=lambda variable: variable.ndim).sizes) | dict(dataset.sizes)
     leading, *others = sizes
     step = max(_ROWS_AT_ONCE // max(math.prod(sizes[name] for name in others), 1), 1)
     for start in range(0, max(sizes[leading], 1), step):
@@ -73,9 +71,7 @@ def checksum(path: Path | str) -> str:
 def _as_text(values: pd.Series) -> pd.Series:
     """An apostrophe before text that would be a formula. Numbers among the text stay numbers."""
     text = values.astype("string")
-    return text.where(
-        pd.to_numeric(text, errors="coerce").notna(), text.str.replace(FORMULA_START, "'", regex=True)
-    )
+    return text.where(pd.to_numeric(text, errors="coerce").notna(), text.str.replace(FORMULA_START, "'", regex=True))
 
 
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
@@ -86,9 +82,7 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
             header = _as_text(pd.Series(table.columns)).tolist() if number == 0 else False
             table.to_csv(file, index=False, header=header, float_format="%.13g", lineterminator="\n")
     settings = {"sha256": checksum(path), **_settings(dataset)}
-    Path(f"{path}{SETTINGS_SUFFIX}").write_text(
-        json.dumps(settings, indent=1, default=_plain), encoding="utf-8"
-    )
+    Path(f"{path}{SETTINGS_SUFFIX}").write_text(json.dumps(settings, indent=1, default=_plain), encoding="utf-8")
 
 
 def write_xlsx(dataset: xr.Dataset, path: Path) -> None:
@@ -114,14 +108,10 @@ def write_xlsx(dataset: xr.Dataset, path: Path) -> None:
     groups = {"": settings["attributes"] | {"crs": settings["crs"]}, **settings["variables"]}
     for name, attributes in groups.items():
         for key, value in attributes.items():
-            notes.append(
-                [cell(name), cell(key), cell(json.dumps(value) if isinstance(value, list | dict) else value)]
-            )
+            notes.append([cell(name), cell(key), cell(json.dumps(value) if isinstance(value, list | dict) else value)])
     book.save(path)
 
 
 def require_fits_xlsx(dataset: xr.Dataset) -> None:
     if (rows := math.prod(dataset.sizes.values())) > _XLSX_ROWS:
-        raise InputError(
-            f"A sheet holds {_XLSX_ROWS:,} rows, and this result has {rows:,}. Write .csv or .nc instead."
-        )
+        raise InputError(f"A sheet holds {_XLSX_ROWS:,} rows, and this result has {rows:,}. Write .csv or .nc instead.")

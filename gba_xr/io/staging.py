@@ -45,9 +45,7 @@ def stage(dataset: xr.Dataset, folder: Path, resume: bool) -> Path:
 
     finished, name = set(os.listdir(done)), f"write-{tokenize(run, str(folder), os.urandom(8))}"
     graph, arrays = {}, []
-    for number, (key, variable) in enumerate(
-        sorted(dataset.variables.items(), key=lambda item: str(item[0]))
-    ):
+    for number, (key, variable) in enumerate(sorted(dataset.variables.items(), key=lambda item: str(item[0]))):
         if variable.chunks is not None:
             arrays.append(variable.data)
             regions = dask.array.core.slices_from_chunks(variable.chunks)
@@ -59,9 +57,7 @@ def stage(dataset: xr.Dataset, folder: Path, resume: bool) -> Path:
                         (name, number, *block), write, TaskRef((variable.data.name, *block))
                     )
     graph[name] = Task(name, len, List(*map(TaskRef, list(graph))))  # type: ignore[index]
-    compute_with_progress(
-        Delayed(name, HighLevelGraph.from_collections(name, graph, dependencies=arrays)), "writing"
-    )
+    compute_with_progress(Delayed(name, HighLevelGraph.from_collections(name, graph, dependencies=arrays)), "writing")
     return store
 
 
@@ -92,8 +88,6 @@ class _ChunkWriter:
 
     def __call__(self, values: np.ndarray) -> None:
         if not os.path.isdir(self.array):
-            raise InputError(
-                f"A worker cannot see {self.array}. Write to a file system that all workers share."
-            )
+            raise InputError(f"A worker cannot see {self.array}. Write to a file system that all workers share.")
         zarr.open_array(self.array, mode="r+", zarr_format=2)[self.region] = values
         Path(self.marker).touch()

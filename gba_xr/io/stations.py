@@ -78,7 +78,9 @@ def open_stations(
         return _from_table(_from_dataframe(path_or_dataframe, decimal), columns, units, crs, {})
     path, *others = expand(path_or_dataframe)
     if others:
-        raise InputError(f"{path_or_dataframe} names {len(others) + 1} files. Open each, and join them with xarray.concat.")
+        raise InputError(
+            f"{path_or_dataframe} names {len(others) + 1} files. Open each, and join them with xarray.concat."
+        )
     name, wanted = os.path.basename(path), [str(header) for header in columns.values()]
     if is_store(path):
         dataset = _from_store(open_store(path), name, columns, units, crs)
@@ -92,7 +94,9 @@ def open_stations(
             dataset = _from_table(table, columns, units, crs, settings or {})
         else:
             settings = _settings_beside(path)
-            table = read_text(as_utf8(content, name, encoding), name, wanted, decimal or (settings and "."), settings and ",")
+            table = read_text(
+                as_utf8(content, name, encoding), name, wanted, decimal or (settings and "."), settings and ","
+            )
             dataset = _from_table(_unescaped(table) if settings else table, columns, units, crs, settings or {})
     dataset.attrs["source_file"] = name
     dataset.encoding["source"] = path
@@ -105,7 +109,9 @@ def _from_dataframe(frame: pd.DataFrame, decimal: str | None) -> Table:
     if frame.empty or frame.columns.astype(str).has_duplicates:
         raise InputError("The DataFrame is empty or repeats a column's name. Give it rows, and distinct names.")
     series = [column.reset_index(drop=True) for _, column in frame.items()]
-    return Table("The DataFrame", list(map(str, frame.columns)), series, np.arange(len(frame)), "position", decimal or ".")
+    return Table(
+        "The DataFrame", list(map(str, frame.columns)), series, np.arange(len(frame)), "position", decimal or "."
+    )
 
 
 def _settings_beside(path: str) -> Any:
@@ -124,7 +130,9 @@ def _unescaped(table: Table) -> Table:
     return table
 
 
-def _from_table(table: Table, columns: dict[str, Any], units: dict[str, str], crs: Any, settings: dict[str, Any]) -> xr.Dataset:
+def _from_table(
+    table: Table, columns: dict[str, Any], units: dict[str, str], crs: Any, settings: dict[str, Any]
+) -> xr.Dataset:
     require_format(settings.get("attributes", {}), table.name)
     stored, crs = settings.get("variables", {}), crs or settings.get("crs")
     crs = None if crs is None else as_crs(crs)
@@ -153,7 +161,11 @@ def _from_table(table: Table, columns: dict[str, Any], units: dict[str, str], cr
         name = header
         if outputs.ORIGIN not in attributes:
             attributes |= {"units": listed} if listed else {}
-            attributes |= {roles.UNUSED: 1} if names.read_header(header.removesuffix("_input")).role or header in names.KINDS else {}
+            attributes |= (
+                {roles.UNUSED: 1}
+                if names.read_header(header.removesuffix("_input")).role or header in names.KINDS
+                else {}
+            )
             while name in names.KINDS or (name != header and name in table.headers):
                 name += "_input"
         variables[name] = xr.Variable("station", values, attributes)
@@ -190,7 +202,9 @@ def with_roles(dataset: xr.Dataset, name: str, columns: Mapping[str, Any], units
     headers = [str(key) for key, variable in dataset.variables.items() if variable.ndim]
     chosen = {role_named(role): headers[find_column(headers, choice, name)] for role, choice in columns.items()}
     displaced = [role for role in chosen if role in dataset.variables and role not in chosen.values()]
-    dataset = dataset.rename({**{role: f"{role}_input" for role in displaced}, **{h: role for role, h in chosen.items() if h != role}}).copy()
+    dataset = dataset.rename(
+        {**{role: f"{role}_input" for role in displaced}, **{h: role for role, h in chosen.items() if h != role}}
+    ).copy()
     for role in displaced:
         dataset[f"{role}_input"].attrs[roles.UNUSED] = 1
     for role, header in chosen.items():

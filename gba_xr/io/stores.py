@@ -71,22 +71,20 @@ def open_store(path: str) -> xr.Dataset:
                 layer = variable.squeeze()
                 if layer.ndim == 2 and layer.dtype.kind in "fiub":
                     limits.require_grid_size(path, layer.shape, loaded=False)
-                    others = [str(other) for other in stored.variables if other != name]
+                    others = sorted(str(other) for other in stored.variables if other != name)
                     reader = _StoredGrid(path, str(name), others, layer.shape, layer.dtype, stamps)  # type: ignore[arg-type]
                     variables[name] = xr.Variable(layer.dims, reader.lazy(), layer.attrs)
                 elif variable.nbytes > 4 * limits.UNPACKED_BYTES:
-                    raise InputError(f"{path}: {name!r} is too large to read whole. Open the file with xarray, in chunks.")
+                    raise InputError(
+                        f"{path}: {name!r} is too large to read whole. Open the file with xarray, in chunks."
+                    )
                 else:
                     variables[name] = variable.compute()
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError, KeyError) as error:
         raise unreadable(path, error) from error
-    mappings = [
-        name
-        for name, v in variables.items()
-        if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(v.attrs)
-    ]
+    mappings = [name for name, v in variables.items() if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(v.attrs)]
     dataset = xr.Dataset(variables, attrs=stored.attrs).set_coords([*stored.coords, *mappings])
     dataset.encoding["source"] = path
     return dataset

@@ -69,8 +69,12 @@ def unpack(path: str) -> dict[str, bytes]:
 
 def only_file(files: dict[str, bytes], path: str, suffixes: tuple[str, ...]) -> str:
     """The name of the one file of an archive that holds the data."""
-    chosen = [name for name in files if name.lower().endswith(suffixes) and not name.lower().startswith(("readme", "licen"))]
+    chosen = [
+        name for name in files if name.lower().endswith(suffixes) and not name.lower().startswith(("readme", "licen"))
+    ]
     chosen = list(files) if len(files) == 1 else chosen
     if len(chosen) != 1:
-        raise InputError(f"{path} holds {', '.join(list(files)[:10]) or 'no file'}. Unpack it, and give the one to read.")
+        raise InputError(
+            f"{path} holds {', '.join(list(files)[:10]) or 'no file'}. Unpack it, and give the one to read."
+        )
     return chosen[0]

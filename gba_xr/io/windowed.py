@@ -41,9 +41,7 @@ class Windowed(BackendArray):
         return indexing.LazilyIndexedArray(self)
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.BASIC, self._basic
-        )
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._basic)
 
     def _basic(self, key: tuple[Any, Any]) -> np.ndarray:
         spans, picks = [], []

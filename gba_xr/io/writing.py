@@ -26,24 +26,16 @@ def require_target(path: str | os.PathLike, formats: Iterable[str], inputs: Iter
     """Refuse an output that cannot be written, or that would replace an input."""
     target = Path(os.path.expanduser(path)).absolute()
     if target.suffix.lower() not in formats:
-        raise InputError(
-            f"{path} does not end in a format that can be written. Use one of: {', '.join(formats)}."
-        )
+        raise InputError(f"{path} does not end in a format that can be written. Use one of: {', '.join(formats)}.")
     if not target.parent.is_dir():
         raise InputError(f"The folder {target.parent} does not exist. Make it first, or write elsewhere.")
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"The folder {target.parent} is not writable. Write elsewhere.")
-    if (
-        target.is_dir()
-        and any(target.iterdir())
-        and not (target.suffix.lower() == ".zarr" and is_store(str(target)))
-    ):
+    if target.is_dir() and any(target.iterdir()) and not (target.suffix.lower() == ".zarr" and is_store(str(target))):
         raise InputError(f"{path} is a folder with other things in it. Choose another name.")
     for source in inputs:
         if target.exists() and os.path.exists(source) and target.samefile(source):
-            raise InputError(
-                f"{path} is an input of this result, and is never replaced. Choose another name."
-            )
+            raise InputError(f"{path} is an input of this result, and is never replaced. Choose another name.")
     return target
 
 
@@ -79,9 +71,7 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
         if not any(folder.glob("done/*")):  # there is nothing to resume
             shutil.rmtree(folder, ignore_errors=True)
         if isinstance(error, OSError):
-            raise InputError(
-                f"{path} was not written: {error}. Check the disk's space and permissions."
-            ) from error
+            raise InputError(f"{path} was not written: {error}. Check the disk's space and permissions.") from error
         raise
     shutil.rmtree(folder)
 
@@ -141,9 +131,7 @@ def _describe_axes(dataset: xr.Dataset, position: Position) -> None:
 def _storable(value: object) -> object:
     if isinstance(value, bool | np.bool_):
         return int(value)
-    return (
-        value if isinstance(value, str | int | float | np.number | np.ndarray | list | tuple) else str(value)
-    )
+    return value if isinstance(value, str | int | float | np.number | np.ndarray | list | tuple) else str(value)
 
 
 def _with_safe_names(dataset: xr.Dataset) -> xr.Dataset:
@@ -161,11 +149,7 @@ def _with_safe_names(dataset: xr.Dataset) -> xr.Dataset:
 def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     for variable in dataset.variables.values():
         if variable.ndim > 1 and variable.dtype.kind in "fiu" and variable.size:
-            chunks = (
-                variable.data.chunksize
-                if variable.chunks
-                else tuple(min(size, 512) for size in variable.shape)
-            )
+            chunks = variable.data.chunksize if variable.chunks else tuple(min(size, 512) for size in variable.shape)
             variable.encoding.update(zlib=True, complevel=1, chunksizes=chunks)
     dataset.to_netcdf(path, engine="netcdf4")
 

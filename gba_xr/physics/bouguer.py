@@ -22,9 +22,7 @@ def upper_datum_level(height: Array, unit_terrain: Array, cap: Cap) -> Array:
     return height - unit_terrain / (SLAB_FACTOR * cap.below)
 
 
-def bouguer_reduction(
-    rise: Array, unit_terrain: Array, density: Array, vgg_anomaly: Array, cap: Cap
-) -> Array:
+def bouguer_reduction(rise: Array, unit_terrain: Array, density: Array, vgg_anomaly: Array, cap: Cap) -> Array:
     """What takes gravity from the station to a datum `rise` = Hd − Hp above it, bar normal gravity (Eq. 11)."""
     return density * (unit_terrain + SLAB_FACTOR * cap.above * rise) + vgg_anomaly * rise
 

@@ -24,19 +24,25 @@ def draw_diagram(
     ax = axes_or_new(ax, figsize=(8, 5))
     size = float(np.clip(4000 / anomaly.size, 1, 14))
     for level in estimate["level"].values:
-        ax.scatter(points[level][shown], anomaly, s=size, color=_COLOURS[level], alpha=0.4, linewidths=0, rasterized=True)
+        ax.scatter(
+            points[level][shown], anomaly, s=size, color=_COLOURS[level], alpha=0.4, linewidths=0, rasterized=True
+        )
     ax.autoscale_view()
     ax.set_autoscale_on(False)
     span = np.array(ax.get_xlim())
     for level in estimate["level"].values:
         line = estimate.sel(level=level)
         label = f"{level.capitalize()}: {line.slope:+.4f} mGal/m"
-        ax.plot(span, float(line.intercept) + float(line.slope) * span, color=_COLOURS[level], linewidth=1.2, label=label)
+        ax.plot(
+            span, float(line.intercept) + float(line.slope) * span, color=_COLOURS[level], linewidth=1.2, label=label
+        )
     if np.isfinite(estimate.crossing_height):
         label = f"Hd1 meets Hd2 at {estimate.crossing_height:,.0f} m"
         ax.plot(estimate.crossing_height, estimate.crossing_anomaly, "k+", markersize=10, label=label)
     ax.set(xlabel="Datum level (m)", ylabel="Free-air anomaly (mGal)")
-    ax.set_title(f"Density {estimate.density:.0f} ± {estimate.standard_error:.0f} kg/m³ ({estimate.estimator} estimator)")
+    ax.set_title(
+        f"Density {estimate.density:.0f} ± {estimate.standard_error:.0f} kg/m³ ({estimate.estimator} estimator)"
+    )
     ax.grid(alpha=0.3)
     ax.legend(fontsize="small")
     return ax

@@ -39,20 +39,15 @@ def draw_map(
     position = find_position(dataset)
     if position.is_grid:
         steps = {
-            axis.dims[0]: slice(None, None, math.ceil(axis.size / _MOST_NODES))
-            for axis in (position.x, position.y)
+            axis.dims[0]: slice(None, None, math.ceil(axis.size / _MOST_NODES)) for axis in (position.x, position.y)
         }
         dataset = dataset.isel(steps)
         position = find_position(dataset)
     values = variable_of(dataset, variable)
     dimensions = tuple(dict.fromkeys((*position.y.dims, *position.x.dims)))
     if extra := [name for name in values.dims if name not in dimensions]:
-        raise InputError(
-            f"{variable!r} has the further dimensions {extra}. Select one layer with .isel first."
-        )
-    numbers = values.variable.set_dims({name: dataset.sizes[name] for name in dimensions}).values.astype(
-        float
-    )
+        raise InputError(f"{variable!r} has the further dimensions {extra}. Select one layer with .isel first.")
+    numbers = values.variable.set_dims({name: dataset.sizes[name] for name in dimensions}).values.astype(float)
     x, y = position.x.values, position.y.values
     x = unbroken(x) if position.crs.is_geographic else x
 
@@ -69,9 +64,7 @@ def draw_map(
     if hillshade is True:
         hillshade = dataset["height"] if position.is_grid and "height" in dataset else None
         if hillshade is None:
-            raise InputError(
-                "hillshade=True needs a grid with a 'height'. Give a DEM instead: hillshade=dem."
-            )
+            raise InputError("hillshade=True needs a grid with a 'height'. Give a DEM instead: hillshade=dem.")
     if isinstance(hillshade, xr.DataArray):
         _shade(ax, hillshade, position, limits, over=position.is_grid)
     if stations is not None:
@@ -79,9 +72,7 @@ def draw_map(
 
     _frame(ax, position, limits)
     ax.set_title(title_of(values))
-    ax.figure.colorbar(
-        drawn, cax=ax.inset_axes((1.03, 0.0, 0.04, 1.0)), label=label_of(values), extend=extend
-    )
+    ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0.0, 0.04, 1.0)), label=label_of(values), extend=extend)
     return ax
 
 
@@ -108,11 +99,7 @@ def _shade(ax: Axes, dem: xr.DataArray, position: Position, limits: Any, over: b
     nodes = Position(xr.DataArray(x, dims="x"), xr.DataArray(y, dims="y"), position.crs)
     heights = sample(Source(dem, "The hillshade's DEM"), nodes, nodes.x).values
     width, length = Lattice.of(nodes, "The map").cell_size()
-    slope = (
-        np.nanpercentile(np.hypot(*np.gradient(heights, length, width)), 95)
-        if np.isfinite(heights).any()
-        else 0
-    )
+    slope = np.nanpercentile(np.hypot(*np.gradient(heights, length, width)), 95) if np.isfinite(heights).any() else 0
     if not slope > 0:
         return
     rise_y, rise_x = np.gradient(heights * 0.6 / slope, length, width)
@@ -132,15 +119,9 @@ def _draw_stations(ax: Axes, stations: xr.Dataset, position: Position, middle: f
 
 
 def _mark_flagged(ax: Axes, stations: xr.Dataset, x: np.ndarray, y: np.ndarray) -> None:
-    if (
-        "flags" not in stations
-        or "flag_masks" not in stations["flags"].attrs
-        or stations["flags"].shape != x.shape
-    ):
+    if "flags" not in stations or "flag_masks" not in stations["flags"].attrs or stations["flags"].shape != x.shape:
         return
-    flagged = (
-        np.nan_to_num(stations["flags"].values).astype(int) & functools.reduce(operator.or_, DOUBTS).value
-    ) > 0
+    flagged = (np.nan_to_num(stations["flags"].values).astype(int) & functools.reduce(operator.or_, DOUBTS).value) > 0
     if flagged.any():
         size, label = float(np.clip(4000 / flagged.sum(), 2, 40)), f"flagged ({flagged.sum():,})"
         ax.scatter(

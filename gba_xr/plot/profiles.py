@@ -40,26 +40,33 @@ class Line:
         if np.shape(start) != (2,) or np.shape(end) != (2,) or np.array_equal(start, end):  # type: ignore[arg-type]
             raise InputError("A profile needs a start and a different end, each as (x, y) in the data's own CRS.")
         assert start is not None and end is not None
+        xs, ys = np.transpose([start, end])
         title = "From ({:.8g}, {:.8g}) to ({:.8g}, {:.8g})".format(*start, *end)
         if position.is_grid:
             geodetic, geod = position.crs.geodetic_crs, position.crs.get_geod()
             assert geodetic is not None and geod is not None
-            (x0, x1), (y0, y1) = transform(*np.transpose([start, end]), position.crs, geodetic)
-            points = geod.inv_intermediate(x0, y0, x1, y1, _SAMPLES, initial_idx=0, terminus_idx=0, return_back_azimuth=True)
+            (x0, x1), (y0, y1) = transform(xs, ys, position.crs, geodetic)
+            points = geod.inv_intermediate(
+                x0, y0, x1, y1, _SAMPLES, initial_idx=0, terminus_idx=0, return_back_azimuth=True
+            )
             x, y = (xr.DataArray(np.array(a), dims="station") for a in (points.lons, points.lats))
             return cls(position, np.arange(_SAMPLES) * points.del_s / 1000, Position(x, y, geodetic), title)
 
-        a, b = geocentric(*np.transpose([start, end]), position.crs)
+        a, b = geocentric(xs, ys, position.crs)
         places = geocentric(position.x.values, position.y.values, position.crs)
         pole = np.cross(a, b) / np.linalg.norm(np.cross(a, b))
         along, length = (EARTH_RADIUS * np.arctan2(np.cross(a, p) @ pole, p @ a) for p in (places, b))
         if width is None:
             known = places[np.isfinite(along)]
-            width = 2 * float(np.median(KDTree(known).query(known[:: 1 + len(known) // 2000], min(3, len(known)))[0][:, -1]))
+            width = 2 * float(
+                np.median(KDTree(known).query(known[:: 1 + len(known) // 2000], min(3, len(known)))[0][:, -1])
+            )
         near = np.abs(places @ pole) <= require_number("width", width, "metres") / 2 + 1e-3
         chosen = np.flatnonzero(near & (along >= -1) & (along <= length + 1))
         if chosen.size < 2:
-            raise InputError(f"Fewer than two stations lie in a band {width:,.0f} m wide on that line. Give a larger width.")
+            raise InputError(
+                f"Fewer than two stations lie in a band {width:,.0f} m wide on that line. Give a larger width."
+            )
         chosen = chosen[np.argsort(along[chosen])]
         return cls(position, along[chosen] / 1000, chosen, f"{title}, {width / 1000:.2g} km wide")
 
@@ -70,7 +77,9 @@ class Line:
         grid = with_crs(variable.reset_coords(drop=True).assign_coords(axes), self.survey.crs)
         # Sampling is in float32, which absolute gravity would not survive.
         offset = 980_000.0 * (variable.name in ("gravity", "normal_gravity"))
-        found = sample(Source(grid - offset if offset else grid, "The grid", heights=False), self.chosen, self.chosen.x).values
+        found = sample(
+            Source(grid - offset if offset else grid, "The grid", heights=False), self.chosen, self.chosen.x
+        ).values
         if np.isnan(found).all():
             raise InputError("The line misses the grid. Give its start and end as (x, y) in the data's own CRS.")
         return found + offset
@@ -94,9 +103,21 @@ def _longest_line(position: Position) -> tuple[Point, Point]:
 
 
 def draw_profile(
-    dataset: xr.Dataset, start: Point, end: Point, variable: str | Sequence[str] | None, width: float | None, ax: Axes | None
+    dataset: xr.Dataset,
+    start: Point,
+    end: Point,
+    variable: str | Sequence[str] | None,
+    width: float | None,
+    ax: Axes | None,
 ) -> Axes:
-    usual = ("bouguer_disturbance", "bouguer_anomaly", "gravity_disturbance", "free_air_anomaly", "hd0", *dataset.data_vars)
+    usual = (
+        "bouguer_disturbance",
+        "bouguer_anomaly",
+        "gravity_disturbance",
+        "free_air_anomaly",
+        "hd0",
+        *dataset.data_vars,
+    )
     variable = variable or next((str(name) for name in usual if name in dataset), "")
     curves = [variable_of(dataset, name) for name in ([variable] if isinstance(variable, str) else variable)]
     line = Line.across(dataset, start, end, width)

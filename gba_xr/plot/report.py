@@ -54,7 +54,9 @@ def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
     step = math.ceil(max(position.x.size, position.y.size) / _MOST_NODES) if position.is_grid else 1
     shown = dataset.isel({axis.dims[0]: slice(None, None, step) for axis in (position.x, position.y)}).compute()
     survey = shown if stations is None else stations.compute()
-    settings = {key: value for data in (survey, shown) for variable in data.values() for key, value in variable.attrs.items()}
+    settings = {
+        key: value for data in (survey, shown) for variable in data.values() for key, value in variable.attrs.items()
+    }
     plane = {*position.x.dims, *position.y.dims}
     mapped = [name for name in _MAPS if name in shown and set(shown[name].dims) == plane]
     mapped = mapped or [str(name) for name, v in shown.items() if set(v.dims) == plane and v.dtype.kind == "f"][:8]
@@ -73,7 +75,7 @@ def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
         "density": _density(survey, standard_in(settings)),
         "ranges": [(label_of(shown[name]), *(f"{float(f(shown[name])):,.2f}" for f in _STATISTICS)) for name in mapped],
         "maps": [
-            (label_of(shown[name]), _picture(lambda ax, name=name: draw_map(shown, name, ax=ax, hillshade=shade, stations=stations)))  # type: ignore[misc]
+            (label_of(shown[name]), _picture(draw_map, shown, name, hillshade=shade, stations=stations))
             for name in mapped
         ],
         "doubts": [str(warning.message) for warning in caught if warning.category is GravityWarning],
@@ -91,12 +93,16 @@ _STATISTICS = (xr.DataArray.min, xr.DataArray.median, xr.DataArray.max)
 def _text(key: str, value: Any) -> str:
     if key == "atmosphere":
         return "yes" if value else "no"
-    return f"{value:,.{0 if abs(value) >= 100 else 3}f}".removesuffix(".000") if isinstance(value, float | int) else str(value)
+    return (
+        f"{value:,.{0 if abs(value) >= 100 else 3}f}".removesuffix(".000")
+        if isinstance(value, float | int)
+        else str(value)
+    )
 
 
-def _picture(draw: Callable[[Any], Any]) -> str:
+def _picture(draw: Callable[..., Any], *arguments: Any, **options: Any) -> str:
     figure, file = Figure(figsize=(7, 5.4), layout="constrained"), io.BytesIO()
-    draw(figure.subplots())
+    draw(*arguments, ax=figure.subplots(), **options)
     figure.savefig(file, format="png", dpi=100, metadata={"Software": None})
     return base64.b64encode(file.getvalue()).decode()
 
@@ -104,7 +110,9 @@ def _picture(draw: Callable[[Any], Any]) -> str:
 def _inputs(dataset: xr.Dataset, settings: dict[Any, Any]) -> list[tuple[str, Any]]:
     survey = Survey(dataset)
     files = {"source_file": "Observations", "dem": "DEM", "geoid": "Geoid", "corrections": "Terrain corrections"}
-    rows = [(label, value) for key, label in files.items() if (value := (dataset.attrs | settings).get(key)) is not None]
+    rows = [
+        (label, value) for key, label in files.items() if (value := (dataset.attrs | settings).get(key)) is not None
+    ]
     for role in filter(survey.found.__contains__, names.KINDS):
         variable = dataset[survey.found[role][0]]
         if outputs.ORIGIN not in variable.attrs:
@@ -117,14 +125,16 @@ def _density(dataset: xr.Dataset, standard: Standard) -> dict[str, Any]:
     section: dict[str, Any] = {"used": None, "words": None, "doubt": None, "diagram": None}
     if used is not None:
         how = "measured from the survey" if "density_standard_error" in dataset else "given"
-        section["used"] = f"{float(used):,.0f} kg/m³, {how}" if used.ndim == 0 else f"{used.min():,.0f} to {used.max():,.0f} kg/m³"
+        section["used"] = (
+            f"{float(used):,.0f} kg/m³, {how}" if used.ndim == 0 else f"{used.min():,.0f} to {used.max():,.0f} kg/m³"
+        )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GravityWarning)  # the page says it
             estimate = estimate_density(dataset, "local", standard, 0.0)
     except InputError as error:
         return section | {"doubt": f"The survey gives no density of its own. {error}"}
-    diagram = _picture(lambda ax: draw_diagram(dataset, estimate, standard, 0.0, ax))
+    diagram = _picture(draw_diagram, dataset, estimate, standard, 0.0)
     return section | {"words": in_words(estimate), "doubt": estimate.attrs.get("doubt"), "diagram": diagram}
 
 
@@ -141,7 +151,14 @@ def _flagged(dataset: xr.Dataset) -> dict[str, Any] | None:
     numbers = [survey.position.x.name, survey.position.y.name, "height", "dem_height", "dem_coverage"]
     columns = {name: dataset[name].values for name in (*labels, *numbers) if name in dataset.variables}
     cells = [
-        [row + 1, *(v[row] if name in labels else f"{v[row]:.8g}" if name in numbers[:2] else f"{v[row]:.2f}" for name, v in columns.items()), flags.words(bits[row])]
+        [
+            row + 1,
+            *(
+                v[row] if name in labels else f"{v[row]:.8g}" if name in numbers[:2] else f"{v[row]:.2f}"
+                for name, v in columns.items()
+            ),
+            flags.words(bits[row]),
+        ]
         for row in rows[:_MOST_ROWS]
     ]
     return {"header": ["number", *columns, "flags"], "rows": cells, "more": len(rows) - len(cells)} if rows else None

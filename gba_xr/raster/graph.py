@@ -77,27 +77,20 @@ def map_stations(
             pieces = list(grid_pieces(x.values[cuts[1]], y.values[cuts[0]], position.crs, job.lattices, most))
         else:
             xs, ys = (axis.set_dims(sizes).values[cuts] for axis in (x, y))
-            pieces = list(
-                scattered_pieces(np.atleast_1d(xs), np.atleast_1d(ys), position.crs, job.lattices, most)
-            )
+            pieces = list(scattered_pieces(np.atleast_1d(xs), np.atleast_1d(ys), position.crs, job.lattices, most))
         keys = [(f"{job.label}-piece-{token}", *block, number) for number in range(len(pieces))]
         for key, piece in zip(keys, pieces, strict=True):
             blocks = List(*(TaskRef((array.name, *block)) for array in inputs))
-            graph[key] = Task(
-                key, _RunPiece(piece, position.crs), job.task(piece.boxes, token, graph), blocks
-            )
+            graph[key] = Task(key, _RunPiece(piece, position.crs), job.task(piece.boxes, token, graph), blocks)
         gather = _Gather(job.outputs, tuple(cut.stop - cut.start for cut in cuts), [p.index for p in pieces])
         graph[name, 0, *block] = Task((name, 0, *block), gather, List(*map(TaskRef, keys)))
 
     dependencies = [*inputs, *(array for source in job.sources for array in source.arrays)]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=dependencies)
-    stacked = dask.array.Array(
-        layers, name, ((job.outputs,), *chunks), meta=np.empty((0,) * (len(sizes) + 1))
-    )
+    stacked = dask.array.Array(layers, name, ((job.outputs,), *chunks), meta=np.empty((0,) * (len(sizes) + 1)))
     if lazy:
         rows = [
-            stacked.map_blocks(_row, row, drop_axis=0, meta=stacked._meta[0:0].sum(0))
-            for row in range(job.outputs)
+            stacked.map_blocks(_row, row, drop_axis=0, meta=stacked._meta[0:0].sum(0)) for row in range(job.outputs)
         ]
     else:
         rows = list(compute_here(stacked, job.label))
@@ -107,7 +100,9 @@ def map_stations(
 
 def lazy_template(position: Position, side: int) -> xr.DataArray:
     """A template that makes the result on a grid lazy, in square chunks."""
-    return xr.DataArray(dask.array.empty((position.y.size, position.x.size), chunks=side), dims=(*position.y.dims, *position.x.dims))
+    return xr.DataArray(
+        dask.array.empty((position.y.size, position.x.size), chunks=side), dims=(*position.y.dims, *position.x.dims)
+    )
 
 
 def _row(block: np.ndarray, row: int) -> np.ndarray:
@@ -115,9 +110,7 @@ def _row(block: np.ndarray, row: int) -> np.ndarray:
 
 
 def _chunks(sizes: dict[Any, int], arrays: Sequence[xr.DataArray], lazy: bool) -> tuple[tuple[int, ...], ...]:
-    stated = {
-        d: n for array in reversed(arrays) if array.chunks is not None for d, n in array.chunksizes.items()
-    }
+    stated = {d: n for array in reversed(arrays) if array.chunks is not None for d, n in array.chunksizes.items()}
     side = -1 if not lazy else BOX_SIDE if len(sizes) > 1 else _MOST_STATIONS
     wanted = tuple(stated.get(dimension, side) for dimension in sizes)
     return dask.array.core.normalize_chunks(wanted, tuple(sizes.values()))

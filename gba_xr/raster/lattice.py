@@ -94,9 +94,7 @@ class Lattice:
         if wraps:
             turn, columns = round(turn), min(columns, round(turn))
             step_x = math.copysign(period / turn, step_x)
-        return cls(
-            x[0] - step_x / 2, y[0] - step_y / 2, step_x, step_y, columns, y.size, crs, float(turn), wraps
-        )
+        return cls(x[0] - step_x / 2, y[0] - step_y / 2, step_x, step_y, columns, y.size, crs, float(turn), wraps)
 
     @property
     def is_geographic(self) -> bool:
@@ -105,16 +103,12 @@ class Lattice:
     @property
     def bounds(self) -> Window:
         endless = 1 << 40
-        return (
-            Window(0, self.rows, -endless, endless) if self.wraps else Window(0, self.rows, 0, self.columns)
-        )
+        return Window(0, self.rows, -endless, endless) if self.wraps else Window(0, self.rows, 0, self.columns)
 
     def coordinates(self, u: Any, v: Any) -> tuple[Any, Any]:
         return self.x + u * self.step_x, self.y + v * self.step_y
 
-    def locate(
-        self, x: Any, y: Any, crs: pyproj.CRS, near: float | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def locate(self, x: Any, y: Any, crs: pyproj.CRS, near: float | None = None) -> tuple[np.ndarray, np.ndarray]:
         """(u, v) of coordinates. Of the values of u that mean one meridian, that next to `near` or the middle."""
         x, y = transform(x, y, crs, self.crs)
         u, v = (x - self.x) / self.step_x, (y - self.y) / self.step_y

@@ -37,9 +37,7 @@ def scattered_pieces(
     for lattice, (u, v) in zip(lattices, located, strict=True):
         for along, count in ((u, lattice.columns), (v, lattice.rows)):
             last = count // BOX_SIDE + 1
-            group = group * (last + 3) + np.nan_to_num(np.clip(along // BOX_SIDE, -1, last), nan=-2).astype(
-                np.int64
-            )
+            group = group * (last + 3) + np.nan_to_num(np.clip(along // BOX_SIDE, -1, last), nan=-2).astype(np.int64)
     order = np.argsort(group, kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if x.size else []:
         if members.size > most:
@@ -62,18 +60,14 @@ def grid_pieces(
             continue
         found = [] if count > most else [box_of_grid(xs, ys, crs, lattice) for lattice in lattices]
         if count == 1 or (count <= most and all(fits for _, fits in found)):
-            yield Piece(
-                (slice(top, bottom), slice(left, right)), xs[None, :], ys[:, None], [box for box, _ in found]
-            )
+            yield Piece((slice(top, bottom), slice(left, right)), xs[None, :], ys[:, None], [box for box, _ in found])
         elif ys.size >= xs.size:
             waiting += [(top, (top + bottom) // 2, left, right), ((top + bottom) // 2, bottom, left, right)]
         else:
             waiting += [(top, bottom, left, (left + right) // 2), (top, bottom, (left + right) // 2, right)]
 
 
-def box_of_grid(
-    x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattice: Lattice
-) -> tuple[Window | None, bool]:
+def box_of_grid(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattice: Lattice) -> tuple[Window | None, bool]:
     """A box that holds a grid's nodes, and whether it is both certain and small."""
     every = x.size * y.size <= _FEW_NODES
     exact = every or same_crs(crs, lattice.crs)

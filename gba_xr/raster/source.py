@@ -52,9 +52,7 @@ class Cleaning:
 class Source:
     """A grid's lattice, and tasks that read windows of its values."""
 
-    def __init__(
-        self, grid: xr.DataArray, what: str, *, heights: bool = True, fill: float | None = None
-    ) -> None:
+    def __init__(self, grid: xr.DataArray, what: str, *, heights: bool = True, fill: float | None = None) -> None:
         if not isinstance(grid, xr.DataArray):
             raise InputError(
                 f"{what} is a {type(grid).__name__}. Give a DataArray (for a Dataset: one variable of it) or a path."
@@ -74,9 +72,7 @@ class Source:
         self._axes = axes
         scale = units.factor(roles.unit_of(grid, "length"), "length", self.what) if heights else 1.0
         declared = (grid.attrs.get(key) for key in ("_FillValue", "missing_value", "nodata"))
-        self.cleaning = Cleaning(
-            scale, tuple(float(v) for v in declared if v is not None and v == v), heights, fill
-        )
+        self.cleaning = Cleaning(scale, tuple(float(v) for v in declared if v is not None and v == v), heights, fill)
         self.is_lazy = grid.chunks is not None
         #: The side of a square as large as a chunk.
         self.chunk_side = math.sqrt(math.prod(map(max, self.variable.chunks or [[math.inf]])))
@@ -136,9 +132,7 @@ class Source:
     def _chunks(self, part: Window) -> Iterator[tuple[tuple[int, int], Window, Window]]:
         rows, columns = self._edges
         for i in range(bisect.bisect_right(rows, part.top) - 1, bisect.bisect_left(rows, part.bottom)):
-            for j in range(
-                bisect.bisect_right(columns, part.left) - 1, bisect.bisect_left(columns, part.right)
-            ):
+            for j in range(bisect.bisect_right(columns, part.left) - 1, bisect.bisect_left(columns, part.right)):
                 chunk = Window(rows[i], rows[i + 1], columns[j], columns[j + 1])
                 if cells := part.overlap(chunk):
                     yield (i, j), cells, chunk

@@ -52,9 +52,10 @@ def check(dataset: xr.Dataset) -> dict[str, int]:
         counts |= {"above": above, "below": below, "known": offsets.count(), "sum": offsets.sum()}
     tally = {name: float(value) for name, value in xr.Dataset(counts).compute().items()}
 
+    points = "nodes" if survey.position.is_grid else "stations"
     for flag, (matter, remedy) in DOUBTS.items():
         if count := tally[name := str(flag.name).lower()]:
-            warn(f"{name}: {count:,.0f} of {flags.size:,} {'nodes' if survey.position.is_grid else 'stations'} {matter}. {remedy}")
+            warn(f"{name}: {count:,.0f} of {flags.size:,} {points} {matter}. {remedy}")
     if offsets is not None:
         given = dataset["dem_height"].attrs.get("station_height") == "given"
         for side in ("below",) if given else ("below", "above"):

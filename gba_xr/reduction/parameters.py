@@ -36,9 +36,7 @@ def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | No
     """A number, or a DataArray on the survey's own stations or nodes."""
     if not isinstance(value, xr.DataArray):
         if np.ndim(value):
-            raise InputError(
-                f"{name} is a plain array. Give a number, or a DataArray with the dataset's dimensions."
-            )
+            raise InputError(f"{name} is a plain array. Give a number, or a DataArray with the dataset's dimensions.")
         return xr.DataArray(require_number(name, value, unit))
     dataset = survey.dataset
     foreign = [role for role in ("longitude", "latitude", "x", "y") for n in roles.candidates(value).get(role, [])

@@ -70,20 +70,14 @@ class Reduction:
         self.vgg_anomaly = per_station(survey, "vgg_anomaly", vgg_anomaly, "mGal/m")
         if isinstance(datum, str):
             require_choice("datum", datum, DATUMS)
-        self.datum = (
-            datum if isinstance(datum, str) else per_station(survey, "datum", datum, "metres", "length")
-        )
+        self.datum = datum if isinstance(datum, str) else per_station(survey, "datum", datum, "metres", "length")
 
     def settings(self, name: str) -> dict[str, Any]:
-        settings = settings_of(self.standard) | {
-            key: setting(getattr(self, key)) for key in _DEPENDS.get(name, ())
-        }
+        settings = settings_of(self.standard) | {key: setting(getattr(self, key)) for key in _DEPENDS.get(name, ())}
         if self.relief and "density" in settings:
             settings |= {"density": "map", "base_density": settings["density"]}
         if name not in _WITHOUT_TERRAIN:
-            settings |= {
-                key: self._terrain[key] for key in ("radius", "method", "dem") if key in self._terrain
-            }
+            settings |= {key: self._terrain[key] for key in ("radius", "method", "dem") if key in self._terrain}
         return settings
 
     def quantity(self, name: str) -> xr.DataArray:
@@ -113,9 +107,7 @@ class Reduction:
         observed, values = self.survey.observed, self.survey.observation
         if observed == "gravity":
             return values
-        return values + (
-            self.normal_gravity if observed == "gravity_disturbance" else self._gamma_at_telluroid
-        )
+        return values + (self.normal_gravity if observed == "gravity_disturbance" else self._gamma_at_telluroid)
 
     @cached_property
     def gravity_disturbance(self) -> xr.DataArray:
@@ -146,9 +138,7 @@ class Reduction:
     def level_of(self, name: str) -> xr.DataArray | None:
         """A stored height of the DEM, on the datum of `height`."""
         level = self.survey.optional(name, "length")
-        on_ellipsoid = (
-            level is not None and self.survey.dataset[name].attrs.get("vertical_datum") == "ellipsoid"
-        )
+        on_ellipsoid = level is not None and self.survey.dataset[name].attrs.get("vertical_datum") == "ellipsoid"
         if level is None or not (on_ellipsoid and self.survey.has_geoid):
             return level
         return level - self.survey.geoid_height
@@ -296,9 +286,7 @@ class Reduction:
 
     @cached_property
     def bouguer_anomaly(self) -> xr.DataArray:
-        reduction = bouguer.bouguer_reduction(
-            -self.survey.height, self.unit_terrain, self.density, 0.0, self.cap
-        )
+        reduction = bouguer.bouguer_reduction(-self.survey.height, self.unit_terrain, self.density, 0.0, self.cap)
         return self.free_air_anomaly + self._known_masses + reduction
 
     @cached_property
@@ -328,7 +316,5 @@ def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
         return dataset[name]
     if name in QUANTITIES:
         return Reduction(dataset).quantity(name)
-    numeric = [
-        repr(key) for key, values in dataset.data_vars.items() if values.dtype.kind in "fiub" and values.ndim
-    ]
+    numeric = [repr(key) for key, values in dataset.data_vars.items() if values.dtype.kind in "fiub" and values.ndim]
     raise InputError(f"There is no numeric variable {name!r}. Choose one of: {', '.join(numeric)}.")

@@ -18,9 +18,7 @@ from gba_xr.reduction.steps import assign_geoid
 from gba_xr.terrain.assign import assign_terrain
 
 TERRAIN_OPTIONS = [
-    name
-    for name in inspect.signature(assign_terrain).parameters
-    if name not in ("dataset", "dems", "average")
+    name for name in inspect.signature(assign_terrain).parameters if name not in ("dataset", "dems", "average")
 ]
 _REMEDIES = {
     "a geoid": GEOID_REMEDY,
@@ -40,13 +38,9 @@ def prepare(
     """Assign the geoid and the terrain, where they are given. The zone is by default no wider than the cap."""
     standard = as_standard(standard)
     if unknown := [name for name in terrain_options if name not in TERRAIN_OPTIONS]:
-        raise InputError(
-            f"{unknown[0]!r} is not an option. The terrain options are: {', '.join(TERRAIN_OPTIONS)}."
-        )
+        raise InputError(f"{unknown[0]!r} is not an option. The terrain options are: {', '.join(TERRAIN_OPTIONS)}.")
     if dems is None and terrain_options:
-        raise InputError(
-            f"{', '.join(terrain_options)} can only apply to a DEM. Give one, or leave that out."
-        )
+        raise InputError(f"{', '.join(terrain_options)} can only apply to a DEM. Give one, or leave that out.")
     if geoid is not None:
         dataset = assign_geoid(dataset, geoid)
     if dems is None:
@@ -55,9 +49,7 @@ def prepare(
     return assign_terrain(dataset, dems, **{"radius": radius, **terrain_options}, average=average)
 
 
-def available(
-    reduction: Reduction, names: Sequence[str]
-) -> tuple[dict[str, xr.DataArray], dict[str, list[str]]]:
+def available(reduction: Reduction, names: Sequence[str]) -> tuple[dict[str, xr.DataArray], dict[str, list[str]]]:
     """The quantities that can be computed, and for each missing input those that cannot."""
     found: dict[str, xr.DataArray] = {}
     lacking: dict[str, list[str]] = {}
@@ -91,9 +83,7 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
     if outputs.ORIGIN in stored:
         results["flags"].attrs = dict(stored)
     settings = reduction.settings("generalized_bouguer_anomaly")
-    step = outputs.call(
-        "reduce", **{key: settings[key] for key in ("standard", "density", "datum", "vgg_anomaly")}
-    )
+    step = outputs.call("reduce", **{key: settings[key] for key in ("standard", "density", "datum", "vgg_anomaly")})
     return outputs.joined(survey.dataset, results | extra, step)
 
 

@@ -45,14 +45,14 @@ def _is_on(geoid: xr.DataArray, position: Position) -> bool:
     if not position.is_grid:
         return set(geoid.dims) <= {*position.x.dims, *position.y.dims}
     axes = (position.x, position.y)
-    return stated_crs(geoid) is None and all(axis.name in geoid.dims and np.array_equal(geoid[axis.name], axis) for axis in axes)
+    return stated_crs(geoid) is None and all(
+        axis.name in geoid.dims and np.array_equal(geoid[axis.name], axis) for axis in axes
+    )
 
 
 def _require_geoid(values: np.ndarray, label: Any) -> None:
     if np.isnan(values).all():
-        raise InputError(
-            f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each."
-        )
+        raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
     if (largest := np.nanmax(np.abs(values))) > _LARGEST_GEOID:
         raise InputError(
             f"The geoid {label!r} reaches {largest:.0f} m, but geoid heights lie within about 110 m of zero. "
@@ -87,18 +87,14 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
         values = per_station(survey, "terrain correction", corrections, "mGal", "acceleration")
     density = as_density(survey, density)
     if setting(density) == 0:
-        raise InputError(
-            "density=0 cannot have made terrain corrections. Give the density that did, in kg/m³."
-        )
+        raise InputError("density=0 cannot have made terrain corrections. Give the density that did, in kg/m³.")
 
     unit_terrain, settings = values / density, {"corrections": label, "corrections_density": setting(density)}
     dataset = outputs.without_derived(dataset)
     if add:
         unit_terrain = unit_terrain + survey.unit_terrain
         settings = dataset["unit_terrain_correction"].attrs | settings
-        settings = {
-            key: value for key, value in settings.items() if key not in ("long_name", "units", outputs.ORIGIN)
-        }
+        settings = {key: value for key, value in settings.items() if key not in ("long_name", "units", outputs.ORIGIN)}
     else:  # What described the last DEM's zone does not describe these.
         stale = ("water_correction", "dem_height", "rim_height", "dem_coverage", "flags")
         dataset = dataset.drop_vars(

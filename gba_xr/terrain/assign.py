@@ -107,9 +107,7 @@ def _finest_first(dems: Sequence[xr.DataArray], fill_voids: float | None) -> lis
     sources[-1].cleaning = dataclasses.replace(sources[-1].cleaning, fill=fill_voids)
     for fine, coarse in itertools.pairwise(sources):
         width, length = fine.lattice.cell_size()
-        if min(width * fine.lattice.columns, length * fine.lattice.rows) < 2 * max(
-            coarse.lattice.cell_size()
-        ):
+        if min(width * fine.lattice.columns, length * fine.lattice.rows) < 2 * max(coarse.lattice.cell_size()):
             warn(
                 f"{fine.what} is less than two cells of {coarse.what} wide, so the seam between them is rough "
                 "beside the stations. Add a DEM whose resolution lies between the two."
@@ -124,14 +122,10 @@ def _sea_mask(sea: xr.DataArray, dem: xr.DataArray, dems: list[Source]) -> Sourc
     own = mask.lattice
     for source in dems:
         lattice = source.lattice
-        x, y = lattice.coordinates(
-            np.linspace(0.5, lattice.columns - 0.5, 5), np.linspace(0.5, lattice.rows - 0.5, 5)
-        )
+        x, y = lattice.coordinates(np.linspace(0.5, lattice.columns - 0.5, 5), np.linspace(0.5, lattice.rows - 0.5, 5))
         u, v = own.locate(x[None, :], y[:, None], lattice.crs)
         if not ((v > -1) & (v < own.rows + 1) & (own.wraps | ((u > -1) & (u < own.columns + 1)))).all():
-            raise InputError(
-                f"{mask.what} does not cover {source.what}. Extend the mask, or crop the DEM to it."
-            )
+            raise InputError(f"{mask.what} does not cover {source.what}. Extend the mask, or crop the DEM to it.")
     return mask
 
 
@@ -176,9 +170,7 @@ def _require_overlap(job: TerrainJob, survey: Survey, flags: xr.DataArray) -> No
     x, y = (axis.values.ravel() for axis in (survey.position.x, survey.position.y))
     if survey.position.is_grid:
         x, y = x[[0, -1], None], y[None, [0, -1]]
-    dems = "; ".join(
-        f"{source.what} covers {_extent(source.lattice)}" for source in job.sources[: len(job.lattices)]
-    )
+    dems = "; ".join(f"{source.what} covers {_extent(source.lattice)}" for source in job.sources[: len(job.lattices)])
     raise InputError(
         f"No station lies on the DEM. The stations span {_range_in_degrees(*to_degrees(x, y, survey.position.crs))}. "
         f"{dems}. Check the CRS of each, that longitude and latitude are not swapped, and that the DEM is not "

@@ -18,8 +18,7 @@ def averaged_to_grid(dems: list[Source], position: Position) -> tuple[list[Sourc
     if min(position.x.size, position.y.size) < 2:
         return None
     ends = [
-        axis.isel({axis.dims[0]: slice(axis.size // 2 - 1, axis.size // 2 + 1)})
-        for axis in (position.x, position.y)
+        axis.isel({axis.dims[0]: slice(axis.size // 2 - 1, axis.size // 2 + 1)}) for axis in (position.x, position.y)
     ]
     grid = Lattice.of(Position(ends[0], ends[1], position.crs), "The grid")
     results, notes = [], []
@@ -32,9 +31,7 @@ def averaged_to_grid(dems: list[Source], position: Position) -> tuple[list[Sourc
         if not ratios.max() > 2.001:
             results.append(dem)
             continue
-        columns, rows = (
-            np.clip(np.round(ratios), 1, [lattice.columns // 2, lattice.rows // 2]).astype(int).tolist()
-        )
+        columns, rows = np.clip(np.round(ratios), 1, [lattice.columns // 2, lattice.rows // 2]).astype(int).tolist()
         results.append(_averaged(dem, grid, rows, columns))
         notes.append(f"{dem.what} was averaged over {rows} x {columns} cells")
     return (results, "; ".join(notes)) if notes else None

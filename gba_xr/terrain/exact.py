@@ -34,16 +34,12 @@ def exact_sums(patch: Patch, stations: Stations, finer: list[Patch], with_voids:
             zone = Window(zone.top, zone.bottom, left, left + round(geometry.lattice.turn))
         step = max(_CELLS_AT_ONCE // zone.shape[1], 1)
         for top in range(zone.top, zone.bottom, step):
-            if strip := Window(top, min(top + step, zone.bottom), zone.left, zone.right).overlap(
-                patch.window
-            ):
+            if strip := Window(top, min(top + step, zone.bottom), zone.left, zone.right).overlap(patch.window):
                 sums[:, index] += _strip_sums(patch, strip, station, scales.size[index], voids, finer)
     return sums
 
 
-def _footprints(
-    patch: Patch, station: Stations, u: np.ndarray, v: np.ndarray, span_u: Any, span_v: Any
-) -> np.ndarray:
+def _footprints(patch: Patch, station: Stations, u: np.ndarray, v: np.ndarray, span_u: Any, span_v: Any) -> np.ndarray:
     """Rows of east, north, width, length and q for parts of cells, each turned to lie along its own axes."""
     place = patch.geometry.lattice.on_ellipsoid
     low, high = np.clip(v - span_v / 2, *patch.geometry.poles), np.clip(v + span_v / 2, *patch.geometry.poles)
@@ -70,9 +66,7 @@ def _pull(footprints: np.ndarray, start: np.ndarray, end: float, weight: np.ndar
     if not len(prisms):
         return 0.0
     density = weight * np.sign(end - start)
-    pull = harmonica.prism_gravity(
-        (0.0, 0.0, 0.0), prisms, density, "g_z", parallel=False, disable_checks=True
-    )
+    pull = harmonica.prism_gravity((0.0, 0.0, 0.0), prisms, density, "g_z", parallel=False, disable_checks=True)
     return float(pull) / GRAVITATIONAL_CONSTANT
 
 
@@ -114,9 +108,7 @@ def _strip_sums(
     rows, columns, u, v, q, heights = (a[keep] for a in (rows, columns, u, v, q, heights))
     cover = patch.cover[rows, columns] if patch.cover.size else np.zeros(u.size, np.uint64)
     share = 1 - np.bitwise_count(cover) / PARTS**2
-    wet = (patch.sea[rows, columns] if patch.sea.size else np.zeros(u.size, bool)) & np.isfinite(
-        station.sea_level
-    )
+    wet = (patch.sea[rows, columns] if patch.sea.size else np.zeros(u.size, bool)) & np.isfinite(station.sea_level)
     cells = _footprints(patch, station, u, v, 1.0, 1.0)
 
     sums, known = empty_sums(1)[:, 0], np.isfinite(heights)
@@ -143,7 +135,5 @@ def _strip_sums(
     footprints, weight = np.hstack([cells[:, whole], parts]), np.concatenate([share[whole], open_parts])
     tops, wet = (a[np.concatenate([whole, parted])] for a in (tops, wet))
     sums[ROCK, far.PULL] = _pull(footprints, tops, 0.0, weight)
-    sums[WATER, far.PULL] = _pull(
-        footprints[:, wet], tops[wet], station.sea_level - station.height, weight[wet]
-    )
+    sums[WATER, far.PULL] = _pull(footprints[:, wet], tops[wet], station.sea_level - station.height, weight[wet])
     return sums

@@ -99,14 +99,10 @@ class Projected:
         self.lattice, self._what = lattice, what
         sides = np.array(lattice.cell_size())
         if not (sides > 0).all():
-            raise InputError(
-                f"{what} lies outside the area of its CRS, {lattice.crs.name!r}. Check that CRS."
-            )
+            raise InputError(f"{what} lies outside the area of its CRS, {lattice.crs.name!r}. Check that CRS.")
         counts = np.array([lattice.columns, lattice.rows])
         beyond = 1.2 * margin / sides + 2
-        knots = np.clip((counts + 2 * beyond) * sides / self._KNOT_SPACING + 2, 2, self._MOST_KNOTS).astype(
-            int
-        )
+        knots = np.clip((counts + 2 * beyond) * sides / self._KNOT_SPACING + 2, 2, self._MOST_KNOTS).astype(int)
         self._u, self._v = (np.linspace(-b, n + b, k) for n, b, k in zip(counts, beyond, knots, strict=True))
         self._table = np.empty((self._v.size, self._u.size, distance.FRAME_SIZE + 1), np.float32)
         farthest = min(reach, math.hypot(*(counts + beyond) * sides))

@@ -26,16 +26,12 @@ class Options:
     def __post_init__(self) -> None:
         require_number("radius", self.radius, "metres", positive=True)
         if not 0 <= require_number("inner_radius", self.inner_radius, "metres") < self.radius:
-            raise InputError(
-                f"inner_radius={self.inner_radius!r} must lie from 0 up to the radius, {self.radius!r} m."
-            )
+            raise InputError(f"inner_radius={self.inner_radius!r} must lie from 0 up to the radius, {self.radius!r} m.")
         require_choice("method", self.method, ("smooth", "blocks", "exact"))
         require_choice("station_height", self.station_height, ("ground", "given", "dem"))
         require_choice("dem_datum", self.dem_datum, ("geoid", "ellipsoid"))
         if require_number("water_density", self.water_density, "kg/m³") < 30 and self.water_density != 0:
-            raise InputError(
-                f"water_density={self.water_density!r} is no density in kg/m³. Sea water has 1030."
-            )
+            raise InputError(f"water_density={self.water_density!r} is no density in kg/m³. Sea water has 1030.")
         if self.fill_voids is not None:
             require_number("fill_voids", self.fill_voids, "metres")
 
@@ -51,9 +47,7 @@ class Options:
     def limits(self) -> tuple[float, float]:
         """The zone as a range of the squared chord. The whole Earth has no edge."""
         whole = self.radius > 3.1 * EARTH_RADIUS
-        return float(chord(self.inner_radius)) ** 2, float(
-            3 * EARTH_RADIUS if whole else chord(self.radius)
-        ) ** 2
+        return float(chord(self.inner_radius)) ** 2, float(3 * EARTH_RADIUS if whole else chord(self.radius)) ** 2
 
     @property
     def area(self) -> float:

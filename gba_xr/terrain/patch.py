@@ -53,9 +53,7 @@ class Patch:
         if options.sea != "none" and (low := heights < options.sea_level).any():
             if mask is not None:
                 rows, columns = np.nonzero(low)
-                low[rows, columns] = mask.at(
-                    geometry.lattice, columns + window.left + 0.5, rows + window.top + 0.5
-                )
+                low[rows, columns] = mask.at(geometry.lattice, columns + window.left + 0.5, rows + window.top + 0.5)
             self.sea = low
         self.cover = np.zeros(window.shape if covers else (0, 0), np.uint64)
         for place, bits in covers:

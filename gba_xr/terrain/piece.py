@@ -89,9 +89,7 @@ def terrain_of_piece(
     for start in range(0, x.size, _BATCH):
         batch = order[start : start + _BATCH]
         own = None if height is None else height[batch]
-        result[:, batch] = _batch(
-            options, dems, [(u[batch], v[batch]) for u, v in places], sea_level[batch], own
-        )
+        result[:, batch] = _batch(options, dems, [(u[batch], v[batch]) for u, v in places], sea_level[batch], own)
     missing = np.isnan(x) | np.isnan(y) | (False if height is None else np.isnan(height))
     result[OUTPUTS.index("flags"), missing] = Flag.MISSING_INPUT
     return result
@@ -107,9 +105,7 @@ def _batch(
     count = sea_level.size
     dem_height, in_sea_cell = np.full(count, np.nan), np.zeros(count, bool)
     home, cell_size, coarsest = np.full(count, -1), np.zeros(count), np.zeros(count)
-    frames = [
-        dem.geometry.frames(*map(np.nan_to_num, place)) for dem, place in zip(dems, places, strict=True)
-    ]
+    frames = [dem.geometry.frames(*map(np.nan_to_num, place)) for dem, place in zip(dems, places, strict=True)]
     for number, (dem, place) in enumerate(zip(dems, places, strict=True)):
         coarsest = dem.geometry.scales(frames[number]).size
         if dem.patch is not None:
@@ -167,8 +163,6 @@ def _variables(
 
     flags = stance.flags + (coverage < 1) * Flag.INCOMPLETE_DEM.value
     flags += (wet & (sums[WATER, :, COVERED] > 0)) * Flag.SEA_IN_ZONE.value
-    terrain, water, rim, coverage = np.where(
-        valid, [GRAVITATIONAL_CONSTANT * rock[PULL], water, rim, coverage], np.nan
-    )
+    terrain, water, rim, coverage = np.where(valid, [GRAVITATIONAL_CONSTANT * rock[PULL], water, rim, coverage], np.nan)
     flags = np.where(valid, flags, Flag.OFF_DEM.value)
     return np.array([terrain, water, dem_height, rim, coverage, flags, stance.height])

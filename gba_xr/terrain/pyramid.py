@@ -62,9 +62,7 @@ def build(patch: Patch, count: int, with_voids: bool, cut: int = 1 << 30) -> Pyr
         first = Level.empty(patch.window)
         moments.from_cells(heights, padded, offsets, is_smooth, ceiling, cut, first.blocks)
         rows, columns, centroids = open_centroids(patch.cover)
-        first.blocks[rows, moments.OFFSET_U, columns], first.blocks[rows, moments.OFFSET_V, columns] = (
-            centroids.T
-        )
+        first.blocks[rows, moments.OFFSET_U, columns], first.blocks[rows, moments.OFFSET_V, columns] = centroids.T
         pyramid[layer] = _continued(first, 0, count - 1)
     return pyramid
 

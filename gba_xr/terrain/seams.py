@@ -13,13 +13,9 @@ from gba_xr.terrain.patch import Patch
 _SURE_CELLS = 100
 
 
-def cover_of_tile(
-    coarse: Lattice, place: Window, fine: Lattice, tile: Window, heights: np.ndarray
-) -> np.ndarray:
+def cover_of_tile(coarse: Lattice, place: Window, fine: Lattice, tile: Window, heights: np.ndarray) -> np.ndarray:
     """The bits that one tile of a finer DEM sets in a window of a coarser one."""
-    x, y = coarse.coordinates(
-        np.arange(place.left, place.right + 1.0), np.arange(place.top, place.bottom + 1.0)
-    )
+    x, y = coarse.coordinates(np.arange(place.left, place.right + 1.0), np.arange(place.top, place.bottom + 1.0))
     u, v = fine.locate(x[None, :], y[:, None], coarse.crs, near=(tile.left + tile.right) / 2)
     bits = np.zeros(place.shape, np.uint64)
     mark_covered(heights, bool(np.isnan(heights).any()), u - tile.left, v - tile.top, bits)
@@ -51,9 +47,7 @@ def finer_for_kernel(lattice: Lattice, finer: Sequence[Patch], u: np.ndarray, v:
         sure = min(_SURE_CELLS, int(patch.options.reach / max(own.cell_size())))
         table[number] = start, *patch.window, *own.bounds, sure
         start += patch.heights.size
-        here, along_u, along_v = (
-            np.array(_located(lattice, patch, u + a, v + b)) for a, b in ((0, 0), (1, 0), (0, 1))
-        )
+        here, along_u, along_v = (np.array(_located(lattice, patch, u + a, v + b)) for a, b in ((0, 0), (1, 0), (0, 1)))
         maps[:, number] = np.stack([here, along_u - here, along_v - here], 1).reshape(6, -1).T
     return Finer(
         np.concatenate([np.zeros(0, bool), *(np.isfinite(patch.heights).ravel() for patch in finer)]),

@@ -46,7 +46,5 @@ def take_stance(
     too_far = (np.abs(mismatch) > np.clip(cell_size, *MISMATCH_RANGE)) & (options.station_height != "given")
     bend = np.where((options.station_height == "ground") & ~too_far & ~over_sea, mismatch, 0.0)
     level = np.where(afloat, sea_level, dem_height) if options.station_height == "dem" else height
-    flags = (
-        too_far * Flag.HEIGHT_MISMATCH.value + dry * Flag.BELOW_SEA_LEVEL.value + afloat * Flag.AFLOAT.value
-    )
+    flags = too_far * Flag.HEIGHT_MISMATCH.value + dry * Flag.BELOW_SEA_LEVEL.value + afloat * Flag.AFLOAT.value
     return Stance(height, level, bend, np.where(dry, np.nan, sea_level), flags)

@@ -51,9 +51,7 @@ def pyramid_sums(
     sums = empty_sums(stations.u.size)
     if patch is not None:
         pulls = np.zeros((stations.u.size, 2))
-        covering = finer_for_kernel(
-            geometry.lattice, finer if patch.cover.size else [], stations.u, stations.v
-        )
+        covering = finer_for_kernel(geometry.lattice, finer if patch.cover.size else [], stations.u, stations.v)
         near.add_cells(
             patch.bordered, patch.sea, patch.cover, covering, (patch.window.top, patch.window.left),
             geometry.poles, geometry.is_geographic, options.smooth,

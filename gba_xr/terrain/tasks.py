@@ -68,9 +68,7 @@ class _DemTasks:
             options,
         )
         self.number, self.is_last = len(finer), len(finer) == count - 1
-        self.geometry = geometry_of(
-            self.lattice, options.reach, options.reach if count > 1 else 0.0, source.what
-        )
+        self.geometry = geometry_of(self.lattice, options.reach, options.reach if count > 1 else 0.0, source.what)
         # Tiles follow the chunks, so that a zone pulls in no chunk that it does not touch.
         self.tile = 2 ** int(math.log2(min(max(source.chunk_side, _TILE_RANGE[0]), _TILE_RANGE[1])))
         self._footprints = [_Footprints(dem.lattice, dem.tile, self.lattice) for dem in finer]
@@ -86,9 +84,7 @@ class _DemTasks:
                 tier = max(0, -(-(number - self._last_level(0)) // 2))
                 tiers[tier] = inside
                 wanted[number] = (inside.in_blocks(2**number), tier)
-        pages = [
-            self._pages(tier, tiers.get(tier), name, graph) for tier in range(max(tiers, default=-1) + 1)
-        ]
+        pages = [self._pages(tier, tiers.get(tier), name, graph) for tier in range(max(tiers, default=-1) + 1)]
         gather = functools.partial(Surroundings.gather, box, self.is_last, wanted, self.options)
         return Task(
             None,
@@ -119,9 +115,7 @@ class _DemTasks:
                 own, last = Window(row, row + 1, column, column + 1).in_cells(side), self._last_level(tier)
                 if tier:
                     parts = self._pages(tier - 1, own.overlap(self.lattice.bounds), name, graph)
-                    graph[key] = Task(
-                        key, functools.partial(pyramid.page_of_pages, own, last - 2, last), parts
-                    )
+                    graph[key] = Task(key, functools.partial(pyramid.page_of_pages, own, last - 2, last), parts)
                 else:
                     build = functools.partial(pyramid.page_of_patch, own, last, self.is_last)
                     graph[key] = Task(key, build, self._patch(own, name, graph))
@@ -135,9 +129,7 @@ class _DemTasks:
         window = inside.in_blocks(2**pyramid.OWN_LEVELS).in_cells(2**pyramid.OWN_LEVELS)
         places, covers = self._covers(window, name, graph)
         make = functools.partial(_make_patch, window, self.options, places)
-        return Task(
-            None, make, self._geometry(name, graph), self.source.task(window), self._mask(inside), covers
-        )
+        return Task(None, make, self._geometry(name, graph), self.source.task(window), self._mask(inside), covers)
 
     def _mask(self, cells: Window) -> Task | None:
         if self.mask is None:

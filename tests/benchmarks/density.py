@@ -31,7 +31,9 @@ def errors():
     clean = pool.stations.assign(gravity=pool.gravity(2500))
     for radius in (50_000, 166_735):
         survey = clean.gba.assign_terrain(pool.dem, method="blocks", radius=radius)
-        found = {name: float(survey.gba.estimate_density(estimator=name).density) - 2500 for name in ("local", "regression")}
+        found = {
+            name: float(survey.gba.estimate_density(estimator=name).density) - 2500 for name in ("local", "regression")
+        }
         print(f"Terrain alone, radius {radius:,} m: errors", {name: round(error, 1) for name, error in found.items()})
     error, standard_error = pool.messy_estimates(survey, 200, 800)
     print(

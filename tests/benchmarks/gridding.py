@@ -33,7 +33,9 @@ def holdout():
     import verde
 
     survey = gba_xr.open_stations(public("southern-africa/southern-africa-gravity.csv.xz"))
-    survey = survey.isel(station=((abs(survey.longitude - 28) <= 2.4 + 1e-9) & (abs(survey.latitude + 25.05) <= 2.45 + 1e-9)).values)
+    survey = survey.isel(
+        station=((abs(survey.longitude - 28) <= 2.4 + 1e-9) & (abs(survey.latitude + 25.05) <= 2.45 + 1e-9)).values
+    )
     survey = survey.gba.reduce(public("southern-africa/bushveld-topography-1arcmin.nc"), radius=50_000)
     values = survey.bouguer_anomaly.values
     x, y = pyproj.Proj(32735)(survey.longitude.values, survey.latitude.values)
@@ -42,7 +44,11 @@ def holdout():
     def errors(gridder, train, test):
         axes = 2 if isinstance(gridder, verde.Spline) else 3
         level = values[train].mean()
-        return gridder.fit(tuple(points[:axes, train]), values[train] - level).predict(tuple(points[:axes, test])) + level - values[test]
+        return (
+            gridder.fit(tuple(points[:axes, train]), values[train] - level).predict(tuple(points[:axes, test]))
+            + level
+            - values[test]
+        )
 
     rivals = {
         "verde.Spline": [verde.Spline(damping=damping) for damping in (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)],
@@ -56,9 +62,18 @@ def holdout():
         test, train = order[: values.size // 10], order[values.size // 10 :]
         if seed == 0:
             folds = [(np.delete(train, np.s_[k::5]), train[k::5]) for k in range(5)]
-            best = {name: min(options, key=lambda g: rms(np.concatenate([errors(g, *fold) for fold in folds]))) for name, options in rivals.items()}  # noqa: B023
+            best = {
+                name: min(options, key=lambda g: rms(np.concatenate([errors(g, *fold) for fold in folds])))
+                for name, options in rivals.items()
+            }
         scores = {name: rms(errors(gridder, train, test)) for name, gridder in best.items()}
-        grid = survey.isel(station=train).gba.grid("bouguer_anomaly", spacing=1000, to_crs=32735, max_distance=1e5, extent=(x.min() - 2e3, x.max() + 2e3, y.min() - 2e3, y.max() + 2e3))
+        grid = survey.isel(station=train).gba.grid(
+            "bouguer_anomaly",
+            spacing=1000,
+            to_crs=32735,
+            max_distance=1e5,
+            extent=(x.min() - 2e3, x.max() + 2e3, y.min() - 2e3, y.max() + 2e3),
+        )
         ours = rms(grid.bouguer_anomaly.interp(x=xr.DataArray(x[test]), y=xr.DataArray(y[test])) - values[test])
         others = ", ".join(f"{name} {score:.3f}" for name, score in scores.items())
         print(f"Held-out tenth {seed}: ours {ours:.3f} mGal, {others}: {ours / min(scores.values()):.3f} of the best")

@@ -54,9 +54,7 @@ def stations(folder):
     dem = write_dem(folder / "20000.tif", 20_000)
     grid, rng = gba_xr.open_grid(dem), np.random.default_rng(0)
     x, y = (rng.uniform(axis.min(), axis.max(), 10_000) for axis in (grid.x, grid.y))
-    pd.DataFrame({"x": x, "y": y, "height": 1800.0, "gravity": 980_300.0}).to_csv(
-        folder / "survey.csv", index=False
-    )
+    pd.DataFrame({"x": x, "y": y, "height": 1800.0, "gravity": 980_300.0}).to_csv(folder / "survey.csv", index=False)
     command = [
         *GBA,
         "reduce",
@@ -87,9 +85,7 @@ def scaling(folder):
     def run(rows, columns):
         """Nodes in the middle of the DEM, so that all have their full zone."""
         nodes = dem[2048 : 2048 + rows, 2048 : 2048 + columns].to_dataset(name="height")
-        return seconds(
-            lambda: nodes.gba.assign_terrain(dem).gba.datum_levels().gba.write(folder / "part.zarr"), 1
-        )
+        return seconds(lambda: nodes.gba.assign_terrain(dem).gba.datum_levels().gba.write(folder / "part.zarr"), 1)
 
     run(8, 8)
     small, large = run(1000, 1000), run(2500, 4000)
@@ -111,9 +107,7 @@ def graph(folder):
     )
     start = time.perf_counter()
     result = gba_xr.datum_surfaces(dem, geoid=20)
-    print(
-        f"100,000 x 100,000 nodes: graph built in {time.perf_counter() - start:.1f} s, {tasks(result):,} tasks"
-    )
+    print(f"100,000 x 100,000 nodes: graph built in {time.perf_counter() - start:.1f} s, {tasks(result):,} tasks")
 
 
 if __name__ == "__main__":

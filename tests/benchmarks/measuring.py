@@ -47,9 +47,7 @@ def geographic(heights):
 def scattered(dem, count, seed=1):
     """Stations anywhere in their cells, at the height of the cell."""
     rng = np.random.default_rng(seed)
-    x, y = (
-        xr.DataArray(rng.uniform(axis.min(), axis.max(), count), dims="station") for axis in (dem.x, dem.y)
-    )
+    x, y = (xr.DataArray(rng.uniform(axis.min(), axis.max(), count), dims="station") for axis in (dem.x, dem.y))
     height = dem.sel(x=x, y=y, method="nearest").values.astype(float)
     return xr.Dataset({"x": x, "y": y, "height": ("station", height)}).rio.write_crs(dem.rio.crs)
 

@@ -14,7 +14,9 @@ from tests.benchmarks.measuring import hardware, run_measured, seconds
 def table(count):
     rng = np.random.default_rng(0)
     numbers = rng.uniform([100, -30, 0, 978_500], [140, -15, 2000, 979_000], (count, 4)).round(5)
-    return pd.DataFrame(numbers, columns=["longitude", "latitude", "height", "gravity"]).assign(name=[f"S{n:07}" for n in range(count)])
+    return pd.DataFrame(numbers, columns=["longitude", "latitude", "height", "gravity"]).assign(
+        name=[f"S{n:07}" for n in range(count)]
+    )
 
 
 if __name__ == "__main__":
@@ -25,7 +27,12 @@ if __name__ == "__main__":
         pace = seconds(lambda: pd.read_csv(clean))
         forms = {
             "clean": {},
-            "semicolons, decimal commas, CRLF, BOM": {"sep": ";", "decimal": ",", "lineterminator": "\r\n", "encoding": "utf-8-sig"},
+            "semicolons, decimal commas, CRLF, BOM": {
+                "sep": ";",
+                "decimal": ",",
+                "lineterminator": "\r\n",
+                "encoding": "utf-8-sig",
+            },
             "blanks": {"sep": " "},
         }
         for label, options in forms.items():

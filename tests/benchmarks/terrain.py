@@ -30,9 +30,7 @@ def speeds(dems, pace):
         }.items():
             correction(stations.isel(station=slice(10)), dem, **options)
             time = seconds(lambda: stations.gba.assign_terrain(dem, **options))  # noqa: B023
-            print(
-                f"{name:<11}{label:<26}{time:6.2f} s {time / STATIONS / pace:6.1f} prism equivalents per station"
-            )
+            print(f"{name:<11}{label:<26}{time:6.2f} s {time / STATIONS / pace:6.1f} prism equivalents per station")
 
 
 def whole_grid(dem, pace):

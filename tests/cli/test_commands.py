@@ -145,9 +145,7 @@ def test_scheduler_flag_uses_the_cluster(gba, files, client, dem):
         for command in (REDUCE, ["surfaces", "dem.tif", "--radius", 900]):
             assert gba(*command, "--scheduler", client.scheduler.address, "-o", f"{command[0]}.nc")[0] == 0
     assert len({task["key"][0] for task in stream.data if "terrain-piece" in str(task["key"])}) == 2
-    assert_allclose(
-        xr.load_dataset("surfaces.nc").hd1, quietly(gba_xr.datum_surfaces, dem, radius=900).hd1, atol=1e-3
-    )
+    assert_allclose(xr.load_dataset("surfaces.nc").hd1, quietly(gba_xr.datum_surfaces, dem, radius=900).hd1, atol=1e-3)
 
 
 def test_unreachable_scheduler_is_named(gba, files):
@@ -159,9 +157,7 @@ def test_unreachable_scheduler_is_named(gba, files):
 
 
 def test_help_does_not_import_the_package():
-    program = (
-        "import sys, _gba_command as c; c.build_parser().format_help(); sys.exit('numpy' in sys.modules)"
-    )
+    program = "import sys, _gba_command as c; c.build_parser().format_help(); sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
 
 

@@ -15,7 +15,9 @@ PLUS, MINUS = np.sin(166_735 / 6_371_000 / 2) + 1, np.sin(166_735 / 6_371_000 / 
     ("estimator", "radius", "limit"), [("local", 166_735, 5), ("regression", 166_735, 5), ("local", 50_000, 15)]
 )
 def test_terrain_alone_gives_the_true_density(pool, estimator, radius, limit):
-    survey = pool.stations.assign(gravity=pool.gravity(2540)).gba.assign_terrain(pool.dem, radius=radius, method="blocks")
+    survey = pool.stations.assign(gravity=pool.gravity(2540)).gba.assign_terrain(
+        pool.dem, radius=radius, method="blocks"
+    )
     assert_allclose(survey.gba.estimate_density(estimator=estimator).density, 2540, atol=limit, rtol=0)
 
 
@@ -54,7 +56,9 @@ def test_regression_is_the_papers_with_its_three_lines():
 def test_gradient_anomaly_and_water_come_off_first(estimator):
     survey, options = scatter(), {"estimator": estimator, "standard": "nozaki2006"}
     water = -0.01 * survey.height**1.1
-    survey = survey.assign(free_air_anomaly=survey.free_air_anomaly + 0.005 * survey.height - water, water_correction=water)
+    survey = survey.assign(
+        free_air_anomaly=survey.free_air_anomaly + 0.005 * survey.height - water, water_correction=water
+    )
     biased = survey.gba.estimate_density(**options)
     assert_allclose(survey.gba.estimate_density(vgg_anomaly=0.005, **options).density, 2400, atol=0.01)
     assert_allclose(biased.density + 0.005 * biased.vgg_sensitivity, 2400, atol=2)  # Eq. 48

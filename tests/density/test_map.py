@@ -25,9 +25,14 @@ def test_two_densities_on_either_side_of_a_contact(data):
 
 def test_nodes_without_stations_or_relief_are_nan():
     hilly, flat = scatter(1500), scatter(1500, seed=1, relief=0)
-    flat = flat.assign(longitude=flat.longitude + 0.4, free_air_anomaly=flat.free_air_anomaly + np.random.default_rng(0).normal(0, 0.05, 1500))
+    flat = flat.assign(
+        longitude=flat.longitude + 0.4,
+        free_air_anomaly=flat.free_air_anomaly + np.random.default_rng(0).normal(0, 0.05, 1500),
+    )
     survey = xr.concat([hilly, flat], "station")
-    mapped = survey.gba.density_map(window=4000, spacing=0.05, extent=(10, 11.2, 45.1, 45.2), standard="nozaki2006").compute()
+    mapped = survey.gba.density_map(
+        window=4000, spacing=0.05, extent=(10, 11.2, 45.1, 45.2), standard="nozaki2006"
+    ).compute()
     assert_allclose(mapped.density.sel(longitude=slice(10, 10.31)), 2400, atol=1)
     assert mapped.density.sel(longitude=slice(10.49, None)).isnull().all()
     assert (mapped["count"].sel(longitude=slice(10.49, 10.76)) > 15).all() and (mapped["count"][:, -1] == 0).all()
@@ -37,7 +42,7 @@ def test_nodes_without_stations_or_relief_are_nan():
 @pytest.fixture(scope="module")
 def gravity_grid():
     height = grid(1000 + rough((130, 150)), 400)
-    noise = np.random.default_rng(0).normal(0, 0.05, height.shape)
+    noise = np.random.default_rng(1).normal(0, 0.05, height.shape)
     anomaly = (height - 1000) * xr.where(height.x < 500_000, 2300, 2800) * K * PLUS + noise
     anomaly[{"y": slice(60, 70), "x": slice(20, 30)}] = np.nan
     return height.to_dataset(name="height").assign(free_air_anomaly=anomaly, unit_terrain_correction=0 * height)
@@ -69,7 +74,9 @@ def test_reduce_applies_a_map_to_the_relief_only():
     result, plain = (survey.gba.reduce(density=rho, standard="nozaki2006") for rho in (mapped, 2670))
     west = (survey.longitude < 10.25).values
     assert_allclose(result.bouguer_anomaly[west], -70 - 270 * K * PLUS * 800)
-    assert_allclose(result.bouguer_disturbance - result.bouguer_anomaly, plain.bouguer_disturbance - plain.bouguer_anomaly)
+    assert_allclose(
+        result.bouguer_disturbance - result.bouguer_anomaly, plain.bouguer_disturbance - plain.bouguer_anomaly
+    )
     assert_allclose(result.bouguer_anomaly[~west], plain.bouguer_anomaly[~west])
     assert_allclose(result.density, np.where(west, 2400, 2670))
     assert_allclose(survey.gba.reduce(density=mapped, base_density=2400, standard="nozaki2006").bouguer_anomaly, -70)

@@ -16,7 +16,9 @@ def point_mass(east, north, up, depth=6000.0, mass=6e13):
 
 
 def field(x, y, height):
-    return point_mass(x - ORIGIN[0], y - ORIGIN[1], height) - point_mass(x - ORIGIN[0] - 9000, y - ORIGIN[1] + 7000, height, 4000, 2e13)
+    return point_mass(x - ORIGIN[0], y - ORIGIN[1], height) - point_mass(
+        x - ORIGIN[0] - 9000, y - ORIGIN[1] + 7000, height, 4000, 2e13
+    )
 
 
 def survey_of(count, relief=0.0, seed=0):
@@ -76,12 +78,14 @@ def test_nodes_far_from_stations_are_nan():
 
 def test_geographic_stations_across_180():
     def truth(longitude, latitude):
-        azimuth, _, distance = prisms.GEOD.inv(*np.broadcast_arrays(180.0, 65.0, longitude, latitude))
+        *_, distance = prisms.GEOD.inv(*np.broadcast_arrays(180.0, 65.0, longitude, latitude))
         return point_mass(distance, 0, 0)
 
     rng = np.random.default_rng(0)
     longitude, latitude = (rng.uniform(179.5, 180.5, 500) + 180) % 360 - 180, rng.uniform(64.8, 65.2, 500)
-    result = table(longitude=longitude, latitude=latitude, height=0, z=0, anomaly=truth(longitude, latitude)).gba.grid("anomaly", spacing=0.02)
+    result = table(longitude=longitude, latitude=latitude, height=0, z=0, anomaly=truth(longitude, latitude)).gba.grid(
+        "anomaly", spacing=0.02
+    )
     assert_allclose(result.longitude[[0, -1]], [179.5, 180.5])
     assert_allclose(result.anomaly, truth(*np.meshgrid(result.longitude, result.latitude)), atol=0.1)
 
@@ -128,7 +132,9 @@ def test_regional_grid_beats_gridding_the_free_air_anomaly(dem, mountain):
     regional = survey.gba.regional_grid(dem, extent=extent, geoid=40.0, **OPTIONS)
     direct = survey.gba.grid("free_air_anomaly", spacing=1080, extent=extent)
     assert regional.free_air_anomaly.chunks
-    errors = [float(np.sqrt(((result.free_air_anomaly - truth) ** 2).mean(skipna=False))) for result in (regional, direct)]
+    errors = [
+        float(np.sqrt(((result.free_air_anomaly - truth) ** 2).mean(skipna=False))) for result in (regional, direct)
+    ]
     assert errors[0] < errors[1] / 3 and errors[0] < 0.1
     assert_allclose(regional.height, dem[180:59:-12, 60:181:12], atol=1e-3)
     assert_allclose(regional.gravity_disturbance - regional.free_air_anomaly, 0.3086 * 40)

@@ -28,7 +28,11 @@ def test_continuation_of_a_point_mass(kind, gaps):
     values = point_mass(distance, 0, 0) - 80
     if gaps:
         values = values.where((distance < 25_000) | (distance > 30_000) | (distance.x < distance.x.mean()))
-    result = values.to_dataset(name="gravity_disturbance").assign(height=300.0).gba.upward_continuation("gravity_disturbance", distance=3000)
+    result = (
+        values.to_dataset(name="gravity_disturbance")
+        .assign(height=300.0)
+        .gba.upward_continuation("gravity_disturbance", distance=3000)
+    )
     expected = point_mass(distance, 0, 3000)
     assert abs(result + 80 - expected).where(distance < 40_000).max() < 0.01 * expected.max()
     assert result.dims == values.dims and (result.isnull() == values.isnull()).all()
@@ -36,7 +40,10 @@ def test_continuation_of_a_point_mass(kind, gaps):
 
 def test_continuation_ignores_the_direction_of_the_rows_and_can_be_lazy():
     north = point_mass(level_grid("north-up"), 0, 0).to_dataset(name="bouguer_disturbance")
-    up, down = (data.gba.upward_continuation("bouguer_disturbance", distance=2000) for data in (north, north.sortby("y").chunk(50)))
+    up, down = (
+        data.gba.upward_continuation("bouguer_disturbance", distance=2000)
+        for data in (north, north.sortby("y").chunk(50))
+    )
     assert down.chunks and down.rio.crs == north.rio.crs
     assert_allclose(down[::-1], up, atol=1e-9)
 
@@ -57,11 +64,15 @@ def test_continuation_warns_of_anomalies_and_refuses_uneven_grids(dem, stations)
 def test_apparent_density_of_a_smooth_layer_is_right_and_stable():
     nodes = grid(np.zeros((80, 80)), 1000)
     x, y = np.meshgrid(nodes.x - ORIGIN[0], nodes.y - ORIGIN[1])
-    contrast = 200 * np.exp(-((x - 5000) ** 2 + y**2) / 6000**2) - 120 * np.exp(-((x + 12_000) ** 2 + (y - 9000) ** 2) / 7000**2)
+    contrast = 200 * np.exp(-((x - 5000) ** 2 + y**2) / 6000**2) - 120 * np.exp(
+        -((x + 12_000) ** 2 + (y - 9000) ** 2) / 7000**2
+    )
     layer = np.column_stack([a.ravel() for a in (x - 500, x + 500, y - 500, y + 500, 0 * x - 4000, 0 * x - 1500)])
     pull = harmonica.prism_gravity((x, y, 0 * x), layer, contrast.ravel(), "g_z")
     clean, noisy = (
-        (nodes + pull + np.random.default_rng(0).normal(0, noise, x.shape)).to_dataset(name="residual").gba.apparent_density("residual", depth=1500, thickness=2500)
+        (nodes + pull + np.random.default_rng(0).normal(0, noise, x.shape))
+        .to_dataset(name="residual")
+        .gba.apparent_density("residual", depth=1500, thickness=2500)
         for noise in (0, 0.05)
     )
     assert abs(clean - contrast).max() < 0.05 * 200
@@ -69,12 +80,21 @@ def test_apparent_density_of_a_smooth_layer_is_right_and_stable():
 
 
 def test_topocentric_frame_is_oliveiras_equation_1():
-    origin, stations = (-43.0, -22.0, 120.0), table(longitude=[-43, -42.3, -44], latitude=[-22, -21.5, -23], ellipsoidal_height=[620, 10, 900])
+    origin, stations = (
+        (-43.0, -22.0, 120.0),
+        table(longitude=[-43, -42.3, -44], latitude=[-22, -21.5, -23], ellipsoidal_height=[620, 10, 900]),
+    )
 
     def cartesian(longitude, latitude, height):
         lam, phi, e2 = np.radians(longitude), np.radians(latitude), 0.00669437999014
         n = 6378137 / np.sqrt(1 - e2 * np.sin(phi) ** 2)
-        return np.array([(n + height) * np.cos(phi) * np.cos(lam), (n + height) * np.cos(phi) * np.sin(lam), (n * (1 - e2) + height) * np.sin(phi)])
+        return np.array(
+            [
+                (n + height) * np.cos(phi) * np.cos(lam),
+                (n + height) * np.cos(phi) * np.sin(lam),
+                (n * (1 - e2) + height) * np.sin(phi),
+            ]
+        )
 
     lam, phi = np.radians(origin[:2])
     u = np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
@@ -103,7 +123,11 @@ def test_oliveiras_sphere_at_two_depths():
     z = np.sqrt(699**2 - x**2 - y**2)
     station = xr.Dataset({"longitude": 0.0, "latitude": 0.0, "ellipsoidal_height": 0.0})
     shallow, deep = (
-        station.gba.model_disturbance(np.column_stack([x - half, x + half, y - half, y + half, -z - depth, z - depth]), density=600, origin=(0, 0, 0))
+        station.gba.model_disturbance(
+            np.column_stack([x - half, x + half, y - half, y + half, -z - depth, z - depth]),
+            density=600,
+            origin=(0, 0, 0),
+        )
         for depth in (700, 1550)
     )
     assert_allclose(shallow - deep, 9.31, atol=0.01)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import rasterio
 import rasterio.shutil
+import rioxarray
 import xarray as xr
 from numpy.testing import assert_allclose
 
@@ -56,7 +57,9 @@ def test_values_of_public_grids(data):
             open_grid(data / "formats" / name)
         opened = open_grid(data / "formats" / name, crs=28354)
         twin = open_grid(data / "formats/elevation.ers") if "surfer" in name else expected
-        for actual, wanted in zip((opened, *(opened[d] for d in opened.dims)), (twin, *(twin[d] for d in twin.dims)), strict=True):
+        for actual, wanted in zip(
+            (opened, *(opened[d] for d in opened.dims)), (twin, *(twin[d] for d in twin.dims)), strict=True
+        ):
             assert_allclose(actual, wanted, atol=1e-4)
 
 
@@ -66,7 +69,10 @@ def small():
     return values.where(values.x != values.x[3])
 
 
-@pytest.mark.parametrize(("driver", "suffix"), [("AAIGrid", "asc"), ("GSAG", "grd"), ("GSBG", "grd"), ("GTX", "gtx"), ("ERS", "ers"), ("netCDF", "nc")])
+@pytest.mark.parametrize(
+    ("driver", "suffix"),
+    [("AAIGrid", "asc"), ("GSAG", "grd"), ("GSBG", "grd"), ("GTX", "gtx"), ("ERS", "ers"), ("netCDF", "nc")],
+)
 @pytest.mark.parametrize("packing", ["", "gz", "zip"])
 def test_formats_that_gdal_writes(tmp_path, small, driver, suffix, packing):
     void = {"GTX": -88.8888, "GSAG": 1.70141e38, "GSBG": 1.701410009187828e38}.get(driver, -9999)
@@ -82,7 +88,9 @@ def test_formats_that_gdal_writes(tmp_path, small, driver, suffix, packing):
         path = tmp_path / f"dem.{suffix}.gz"
     opened = open_grid(path, crs=4326)
     opened = opened.sortby(opened.dims[0], ascending=False)
-    for actual, expected in zip((opened, opened[opened.dims[0]], opened[opened.dims[1]]), (small, small.y, small.x), strict=True):
+    for actual, expected in zip(
+        (opened, opened[opened.dims[0]], opened[opened.dims[1]]), (small, small.y, small.x), strict=True
+    ):
         assert_allclose(actual, expected)
 
 
@@ -91,7 +99,9 @@ def test_xyz_text_in_any_order_with_nodes_left_out(tmp_path, small, header):
     table = small.rename("z").to_dataframe().reset_index()[["x", "y", "z"]].dropna().sample(frac=1, random_state=0)
     table.to_csv(tmp_path / "dem.xyz", sep="\t", header=header, index=False)
     assert_allclose(open_grid(tmp_path / "dem.xyz", crs=None if header else 4326)[::-1], small)
-    table.assign(x=table.x + np.random.default_rng(0).normal(0, 0.05, len(table))).to_csv(tmp_path / "dem.xyz", index=False)
+    table.assign(x=table.x + np.random.default_rng(0).normal(0, 0.05, len(table))).to_csv(
+        tmp_path / "dem.xyz", index=False
+    )
     with pytest.raises(InputError, match="regular grid"):
         open_grid(tmp_path / "dem.xyz", crs=4326)
 
@@ -99,20 +109,29 @@ def test_xyz_text_in_any_order_with_nodes_left_out(tmp_path, small, header):
 @pytest.mark.parametrize("how", ["band", "crs", "rioxarray"])
 def test_scale_offset_and_vertical_units(tmp_path, dem, stations, how):
     stored = np.round((dem / 0.3048 - 1000) * 4).astype(np.int16)
-    profile = {"width": 240, "height": 240, "count": 1, "dtype": "int16", "transform": dem.rio.transform()}
-    with rasterio.open(tmp_path / "dem.tif", "w", crs="EPSG:32632+8228" if how == "crs" else "EPSG:32632", **profile) as file:
-        file.write(stored.values, 1)
-        file.scales, file.offsets = [0.25], [1000]
-        if how != "crs":
-            file.units = ["ft"]
-    import rioxarray
-
+    profile = {
+        "width": 240,
+        "height": 240,
+        "count": 1,
+        "dtype": "float32" if how == "crs" else "int16",
+        "transform": dem.rio.transform(),
+    }
+    with rasterio.open(
+        tmp_path / "dem.tif", "w", crs="EPSG:32632+8228" if how == "crs" else "EPSG:32632", **profile
+    ) as file:
+        if how == "crs":  # GDAL stores no scale beside a vertical CRS
+            file.write(dem.values / 0.3048, 1)
+        else:
+            file.write(stored.values, 1)
+            file.scales, file.offsets, file.units = [0.25], [1000], ["ft"]
     opened = rioxarray.open_rasterio(tmp_path / "dem.tif") if how == "rioxarray" else tmp_path / "dem.tif"
     assert_allclose(correction(stations, opened, radius=3000), correction(stations, dem, radius=3000), atol=0.02)
 
 
 def test_a_grid_too_large_to_be_real_is_refused(tmp_path):
-    (tmp_path / "huge.vrt").write_text('<VRTDataset rasterXSize="2000000000" rasterYSize="9"><VRTRasterBand dataType="Byte" band="1"/></VRTDataset>')
+    (tmp_path / "huge.vrt").write_text(
+        '<VRTDataset rasterXSize="2000000000" rasterYSize="9"><VRTRasterBand dataType="Byte" band="1"/></VRTDataset>'
+    )
     with pytest.raises(InputError, match="the limit"):
         open_grid(tmp_path / "huge.vrt")
     (tmp_path / "noise.tif").write_bytes(b"II*\0 nothing more")
@@ -125,7 +144,20 @@ def test_reduce_takes_a_gravity_grid(gba, dem, name):
     dem.rio.to_raster("dem.tif")
     anomaly = grid(np.arange(400.0).reshape(20, 20) / 10, 180, centre=(500_045, 5_000_045))
     expected = anomaly.to_dataset(name="faa").gba.reduce(dem, geoid=40.0, radius=3000)
-    command = ["reduce", name, "--dem", "dem.tif", "--geoid", 40, "--radius", 3000, "--crs", "EPSG:32632", "-o", "out.nc"]
+    command = [
+        "reduce",
+        name,
+        "--dem",
+        "dem.tif",
+        "--geoid",
+        40,
+        "--radius",
+        3000,
+        "--crs",
+        "EPSG:32632",
+        "-o",
+        "out.nc",
+    ]
     if name == "faa.xyz":
         pd.DataFrame(anomaly.rename("faa").to_series()).to_csv(name, sep=" ")
     else:
@@ -135,4 +167,8 @@ def test_reduce_takes_a_gravity_grid(gba, dem, name):
         command += errors.split("Say so with ")[1].split(",")[0].split()
     status, output, errors = gba(*command)
     assert (status, errors) == (0, "") and "as free_air_anomaly" in output and "20 x 20 nodes" in output
-    assert_allclose(gba_xr.open_grid("out.nc", variable="bouguer_anomaly").sortby("y"), expected.bouguer_anomaly.sortby("y"), atol=1e-3)
+    assert_allclose(
+        gba_xr.open_grid("out.nc", variable="bouguer_anomaly").sortby("y"),
+        expected.bouguer_anomaly.sortby("y"),
+        atol=1e-3,
+    )

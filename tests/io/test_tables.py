@@ -69,10 +69,18 @@ def read(folder, text, **options):
 FORMS = {
     "clean": [HEADER, *ROWS],
     "title": [["Gravity survey 1987, sheet 12"], ["Height in metres"], [], HEADER, *ROWS],
-    "comments": [["# exported 2020-01-01"], ["# latitude, longitude on WGS84"], HEADER, *ROWS[:2], ["# day 2"], *ROWS[2:]],
+    "comments": [
+        ["# exported 2020-01-01"],
+        ["# latitude, longitude on WGS84"],
+        HEADER,
+        *ROWS[:2],
+        ["# day 2"],
+        *ROWS[2:],
+    ],
     "units row": [HEADER, UNITS, *ROWS],
     "bracketed units row": [HEADER, [f"[{unit}]" if unit else "" for unit in UNITS], *ROWS],
     "empty rows": [[], HEADER, [], ROWS[0], [""] * 6, [], *ROWS[1:], [""] * 6, []],
+    "rules": [HEADER, ["------"], *ROWS, ["======"]],
     "upper case": [[header.upper() for header in HEADER], *ROWS],
     "stray spaces": [[f" {cell} " for cell in row] for row in (HEADER, *ROWS)],
     "accents": [["Estación", "Länge", "Latitud", "Elevação", "Gravité", "Remarque"], *ROWS],
@@ -96,8 +104,18 @@ def test_encodings_and_line_ends(tmp_path, kind, encoding, newline):
     assert_clean(open_stations(path, encoding=encoding if encoding == "cp1252" else None))
 
 
+def test_a_stray_byte_in_utf8_is_named(tmp_path):
+    path = save(tmp_path, "csv", FORMS["accents"])
+    path.write_bytes(path.read_bytes().replace(b"windy", b"wind\xff"))
+    with pytest.raises(InputError, match="line 3 is not UTF-8"):
+        open_stations(path)
+
+
 def test_a_cyrillic_code_page_is_detected(tmp_path):
-    rows = [[name, *row[1:5], "хорошая погода"] for name, row in zip(["Москва", "Новгород", "Казань", "Тверь"], ROWS, strict=True)]
+    rows = [
+        [name, *row[1:5], "хорошая погода"]
+        for name, row in zip(["Москва", "Новгород", "Казань", "Тверь"], ROWS, strict=True)
+    ]
     with pytest.warns(GravityWarning, match="cp1251"):
         assert_clean(open_stations(save(tmp_path, "csv", [HEADER, *rows], "cp1251")), rows)
 
@@ -137,7 +155,10 @@ def test_units_in_the_header_with_decimal_commas(tmp_path, header):
     ],
 )  # fmt: skip
 def test_degrees_minutes_and_seconds(tmp_path, longitude, latitude):
-    survey = read(tmp_path, as_csv([["lon", "lat", "h", "faa"], [longitude, latitude, 10, 1.5], ["-0 30 0", "0°30'N", 10, 2.5]], "\t"))
+    survey = read(
+        tmp_path,
+        as_csv([["lon", "lat", "h", "faa"], [longitude, latitude, 10, 1.5], ["-0 30 0", "0°30'N", 10, 2.5]], "\t"),
+    )
     assert_allclose([survey.longitude, survey.latitude], [[-25.51, -0.5], [-27.25, 0.5]])
 
 
@@ -154,7 +175,11 @@ def test_geosoft_xyz(tmp_path):
 
 
 def test_aligned_columns_with_blanks_in_names_and_empty_cells(tmp_path):
-    rows = [["Station name", "Lon", "Lat", "Elev (m)", "Free air"], ["BM 12", 25.5, -27.1, "", 12.5], ["Old mill", 25.6, -27.2, 1300.5, -3.25]]
+    rows = [
+        ["Station name", "Lon", "Lat", "Elev (m)", "Free air"],
+        ["BM 12", 25.5, -27.1, "", 12.5],
+        ["Old mill", 25.6, -27.2, 1300.5, -3.25],
+    ]
     survey = read(tmp_path, as_aligned(rows))
     assert survey["Station name"].values.tolist() == ["BM 12", "Old mill"]
     assert_allclose([survey.height, survey.free_air_anomaly], [[np.nan, 1300.5], [12.5, -3.25]])
@@ -190,14 +215,25 @@ def test_dataframes_and_netcdf(tmp_path):
 
 
 def test_the_users_choice_beats_a_header(tmp_path):
-    survey = read(tmp_path, "lon,lat,height,gravity,g2,faa\n25,-27,10,1,979100,5\n", columns={"gravity": "g2", "ellipsoidal_height": "HEIGHT"})
+    survey = read(
+        tmp_path,
+        "lon,lat,height,gravity,g2,faa\n25,-27,10,1,979100,5\n",
+        columns={"gravity": "g2", "ellipsoidal_height": "HEIGHT"},
+    )
     assert survey.gravity_input == 1 and survey.ellipsoidal_height == 10
     assert_allclose(survey.gba.gravity_disturbance(), 979100 - survey.gba.normal_gravity())
-    assert read(tmp_path, "lon,lat,height,gravity,faa\n25,-27,10,979100,5\n", columns={"faa": "faa"}).gba.free_air_anomaly() == 5
+    assert (
+        read(
+            tmp_path, "lon,lat,height,gravity,faa\n25,-27,10,979100,5\n", columns={"faa": "faa"}
+        ).gba.free_air_anomaly()
+        == 5
+    )
 
 
 def test_northern_ireland_lists_every_pair_of_candidates(data):
-    with pytest.raises(InputError, match=r"'LAT \(DDMM.mm\)' or 'LAT'.*'HT \(dm\)' or 'HT \(m\)'.*'OBS' or 'OBS \(mgal\)'.*--column"):
+    with pytest.raises(
+        InputError, match=r"'LAT \(DDMM.mm\)' or 'LAT'.*'HT \(dm\)' or 'HT \(m\)'.*'OBS' or 'OBS \(mgal\)'.*--column"
+    ):
         open_stations(data / "northern-ireland/Ulst6Jan87.csv")
 
 
@@ -209,7 +245,10 @@ def test_northern_ireland_lists_every_pair_of_candidates(data):
         ("lon,lat,h,g\n27 15 S,25 30 E,96,978744\n", "seem swapped"),
         ("lon,lat,h,g\n25 30 O,27 15 S,96,978744\n", "Write E or W"),
         ("lon,lat,h,g\n500000,7000000,1287,978744\n", "projected.*--crs"),
-        ("lon,lat,h,grav\n25.8,-27.4,1287,9.78744\n", r"column 'grav': values near 9.78744 look like m/s2.*grav \(m/s2\)"),
+        (
+            "lon,lat,h,grav\n25.8,-27.4,1287,9.78744\n",
+            r"column 'grav': values near 9.78744 look like m/s2.*grav \(m/s2\)",
+        ),
         ("lon,lat,h,g\n25.8,-27.4,1287,9787440\n", "look like um/s2"),
         ("lon,lat,h,g\n25.8,-27.4,1287,3412.77\n", "not absolute gravity.*base station"),
         ("lon,lat,h (cubits),g\n25.8,-27.4,1287,978744\n", "'cubits' is not a known unit.*--unit"),
@@ -228,7 +267,9 @@ def test_what_cannot_be_right(tmp_path, text, message):
         read(tmp_path, text)
 
 
-@pytest.mark.parametrize(("cell", "column"), [("-9999", 3), ("-9999", 4), ("0", 4), ("97874", 4), ("-999", 2), ("13o4", 3)])
+@pytest.mark.parametrize(
+    ("cell", "column"), [("-9999", 3), ("-9999", 4), ("0", 4), ("97874", 4), ("-999", 2), ("13o4", 3)]
+)
 def test_one_bad_cell_is_reported_and_its_station_flagged(tmp_path, cell, column):
     rows = [list(row) for row in ROWS * 5]
     rows[6][column] = cell
@@ -241,7 +282,12 @@ def test_one_bad_cell_is_reported_and_its_station_flagged(tmp_path, cell, column
 def test_our_own_tables_read_back_and_reduce_again(tmp_path, dem, stations, suffix):
     survey = stations.rename(gravity="faa").assign(faa=stations.height / 10, station=["=1+1", "'-x", *["007"] * 18])
     survey["height"][4] = np.nan
-    result = quietly(open_stations(survey.drop_vars("spatial_ref").to_dataframe(), crs=32632).gba.reduce, dem, geoid=40.0, radius=5000)
+    result = quietly(
+        open_stations(survey.drop_vars("spatial_ref").to_dataframe(), crs=32632).gba.reduce,
+        dem,
+        geoid=40.0,
+        radius=5000,
+    )
     result.gba.write(tmp_path / f"out{suffix}")
     back = open_stations(tmp_path / f"out{suffix}")
     assert back.station.values.tolist() == survey.station.values.tolist() and back.rio.crs == stations.rio.crs
@@ -258,14 +304,37 @@ NAMES = st.text("abAZ019 .,;-_é'\"", min_size=1, max_size=8).map(str.strip).fil
 def files(draw):
     count = draw(st.integers(1, 30))
     rng = np.random.default_rng(draw(st.integers(0, 999)))
-    numbers = np.round(rng.uniform([-179, -60, -400, -200], [179, 60, 5000, 200], (count, 4)), draw(st.sampled_from([1, 2, 4, 6])))
+    numbers = np.round(
+        rng.uniform([-179, -60, -400, -200], [179, 60, 5000, 200], (count, 4)), draw(st.sampled_from([1, 2, 4, 6]))
+    )
     names, order = draw(st.lists(NAMES, min_size=count, max_size=count)), draw(st.permutations(range(5)))
     delimiter, decimal = draw(st.sampled_from([",.", ";,", ";.", "\t.", "\t,", "|.", ",,"]))
-    header = [draw(st.sampled_from(options)) for options in (["name", "ID"], ["lon", "Longitude (deg)"], ["LAT", "Breite"], ["z", "Höhe [m]"], ["faa", "Free-air anomaly"])]
-    rows = [header, *([name, *(str(value).replace(".", decimal) for value in row)] for name, row in zip(names, numbers, strict=True))]
-    text = as_csv([[row[i] for i in order] for row in rows], delimiter, quoting=draw(st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL])))
+    header = [
+        draw(st.sampled_from(options))
+        for options in (
+            ["name", "ID"],
+            ["lon", "Longitude (deg)"],
+            ["LAT", "Breite"],
+            ["z", "Höhe [m]"],
+            ["faa", "Free-air anomaly"],
+        )
+    ]
+    rows = [
+        header,
+        *(
+            [name, *(str(value).replace(".", decimal) for value in row)]
+            for name, row in zip(names, numbers, strict=True)
+        ),
+    ]
+    text = as_csv(
+        [[row[i] for i in order] for row in rows],
+        delimiter,
+        quoting=draw(st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL])),
+    )
     text = draw(st.sampled_from(["", "Survey 12\n\n", "# a, b; c\n"])) + text
-    content = text.replace("\n", draw(st.sampled_from(["\n", "\r\n"]))).encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])))
+    content = text.replace("\n", draw(st.sampled_from(["\n", "\r\n"]))).encode(
+        draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
+    )
     return content, header[0], names, numbers
 
 
@@ -276,7 +345,9 @@ def test_a_table_in_any_dialect_reads_back_equal(tmp_path, file):
     (tmp_path / "any").write_bytes(content)
     survey = open_stations(tmp_path / "any")
     assert survey[label].values.tolist() == names
-    assert_allclose(np.column_stack([survey.longitude, survey.latitude, survey.height, survey.free_air_anomaly]), numbers)
+    assert_allclose(
+        np.column_stack([survey.longitude, survey.latitude, survey.height, survey.free_air_anomaly]), numbers
+    )
 
 
 @settings(max_examples=400)
@@ -285,7 +356,9 @@ def test_a_damaged_file_never_gives_a_traceback(tmp_path, kind, drawn):
     content = save(tmp_path, kind.replace("gz", "csv"), FORMS["units row"] + ROWS * 3).read_bytes()
     content = bytearray(gzip.compress(content, mtime=0) if kind == "gz" else content)
     for _ in range(drawn.draw(st.integers(0, 5))):
-        content[int(drawn.draw(st.floats(0, 0.999)) * len(content))] = drawn.draw(st.sampled_from(b'\0\n\r\t ,;."-9e#\xff\xc3') | st.integers(0, 255))
+        content[int(drawn.draw(st.floats(0, 0.999)) * len(content))] = drawn.draw(
+            st.sampled_from(b'\0\n\r\t ,;."-9e#\xff\xc3') | st.integers(0, 255)
+        )
     (tmp_path / "damaged").write_bytes(content[: int(drawn.draw(st.just(1.0) | st.floats(0, 1)) * len(content))])
     try:
         with warnings.catch_warnings():

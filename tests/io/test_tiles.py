@@ -43,18 +43,14 @@ def vrt(tmp_path, tiles, dem):
 @pytest.mark.parametrize("chunks", [None, 70, "auto"])
 @pytest.mark.parametrize("form", ["list", "glob", "vrt", ".tif", ".nc", ".zarr"])
 def test_every_form_gives_the_same_dem(tmp_path, dem, stations, tiles, vrt, form, chunks):
-    path = {"list": tiles[::-1], "glob": tmp_path / "tile*.tif", "vrt": vrt}.get(
-        form, tmp_path / f"dem{form}"
-    )
+    path = {"list": tiles[::-1], "glob": tmp_path / "tile*.tif", "vrt": vrt}.get(form, tmp_path / f"dem{form}")
     if form.startswith("."):
         dem.to_dataset(name="z").gba.write(path)
     opened = gba_xr.open_grid(path, chunks=chunks)
     assert (opened.chunks is None) == (chunks is None)
     assert_array_equal(opened[200:5:-7, 3], dem[200:5:-7, 3])
     assert_allclose(opened.x, dem.x)
-    assert_allclose(
-        correction(stations, opened, radius=5000), correction(stations, dem, radius=5000), atol=1e-3
-    )
+    assert_allclose(correction(stations, opened, radius=5000), correction(stations, dem, radius=5000), atol=1e-3)
     if chunks:
         assert opened.data.name == gba_xr.open_grid(path, chunks=chunks).data.name
 
@@ -84,8 +80,6 @@ def test_a_missing_or_damaged_tile_is_named(stations, tiles, vrt, harm, form, ch
     if harm == "deleted":
         tiles[2].unlink()
     else:
-        tiles[2].write_bytes(
-            content[:20_000] + (b"" if harm == "cut short" else bytes(len(content) - 20_000))
-        )
+        tiles[2].write_bytes(content[:20_000] + (b"" if harm == "cut short" else bytes(len(content) - 20_000)))
     with pytest.raises(InputError, match=r"tile2\.tif"):
         correction(stations, gba_xr.open_grid(vrt if form == "vrt" else tiles, chunks=chunks), radius=9000)

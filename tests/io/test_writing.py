@@ -49,9 +49,7 @@ def test_grids_reopen_in_place_in_xarray_and_rasterio(tmp_path, suffix, lazy, ki
         expected.hd0,
         atol=1e-3,
     )
-    with rasterio.open(
-        {".tif": path, ".nc": f'NETCDF:"{path}":hd0', ".zarr": f'ZARR:"{path}":/hd0'}[suffix]
-    ) as file:
+    with rasterio.open({".tif": path, ".nc": f'NETCDF:"{path}":hd0', ".zarr": f'ZARR:"{path}":/hd0'}[suffix]) as file:
         band = file.descriptions.index("hd0") + 1 if suffix == ".tif" else 1
         t = file.transform
         columns, rows = (nodes[0] - t.c) / t.a, (nodes[1] - t.f) / t.e
@@ -100,9 +98,7 @@ def test_csv_has_a_row_a_station_and_no_formulas(tmp_path, named):
     assert table["flags"][:2].tolist() == ["off_dem incomplete_dem", ""]
     assert (table["'=TC (mGal/m)"] == -1.5).all()
     assert_allclose(table.normal_gravity, named.normal_gravity, atol=1e-6, rtol=0)
-    assert (
-        json.loads((tmp_path / "out.csv.json").read_text())["variables"]["bouguer_anomaly"]["density"] == 2670
-    )
+    assert json.loads((tmp_path / "out.csv.json").read_text())["variables"]["bouguer_anomaly"]["density"] == 2670
 
 
 def test_xlsx_keeps_text_as_text(tmp_path, named):
@@ -157,9 +153,7 @@ def test_writing_from_a_cluster(client, tmp_path, dem, suffix):
             tmp_path / f"out{suffix}",
         )
     assert any("terrain-piece" in str(task["key"]) for task in stream.data)
-    assert_allclose(
-        gba_xr.open_grid(tmp_path / f"out{suffix}", variable="hd0"), surfaces_of(dem).hd0, atol=1e-3
-    )
+    assert_allclose(gba_xr.open_grid(tmp_path / f"out{suffix}", variable="hd0"), surfaces_of(dem).hd0, atol=1e-3)
 
 
 def test_a_killed_run_resumes_to_the_same_result(tmp_path, gba):
@@ -184,8 +178,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, gba):
     assert status == 2 and "other inputs or settings" in errors
     assert gba(*command, "out.zarr", "--resume")[0] == 0
     kept = [
-        (tmp_path / "out.zarr" / path.parent.name / path.name).stat().st_ino == inode
-        for path, inode in written.items()
+        (tmp_path / "out.zarr" / path.parent.name / path.name).stat().st_ino == inode for path, inode in written.items()
     ]
     assert sum(kept) >= 10
     assert gba(*command, "unbroken.zarr")[0] == 0

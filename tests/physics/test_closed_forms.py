@@ -35,26 +35,19 @@ def test_caps_on_the_dead_sea_shore(cap, expected):
 
 def test_exact_whole_shell_pulls_as_its_mass_at_the_centre():
     radius, height = 6_371_000.0, 3000.0
-    expected = (
-        6.6743e-6 * 2670 * 4 / 3 * np.pi * ((radius + height) ** 3 - radius**3) / (radius + height) ** 2
-    )
+    expected = 6.6743e-6 * 2670 * 4 / 3 * np.pi * ((radius + height) ** 3 - radius**3) / (radius + height) ** 2
     assert_allclose(cap_term(height, Standard(cap_radius=np.pi * radius)), expected, atol=1e-6, rtol=0)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_grs80_on_the_ellipsoid(dtype):
     stations = table(latitude=[0, 45, 90], ellipsoidal_height=0).astype(dtype)
-    assert_allclose(
-        stations.gba.normal_gravity(), [978032.67715, 980619.9203, 983218.63685], atol=1e-4, rtol=0
-    )
+    assert_allclose(stations.gba.normal_gravity(), [978032.67715, 980619.9203, 983218.63685], atol=1e-4, rtol=0)
 
 
 def test_second_order_height_formula_is_close_to_the_closed_form():
     stations = table(ellipsoidal_height=[1000, 3000])
-    difference = (
-        stations.gba.normal_gravity(standard=Standard(free_air="second_order"))
-        - stations.gba.normal_gravity()
-    )
+    difference = stations.gba.normal_gravity(standard=Standard(free_air="second_order")) - stations.gba.normal_gravity()
     assert_allclose(abs(difference), [0.010, 0.029], atol=1e-3)
 
 
@@ -62,8 +55,7 @@ def test_atmosphere_follows_hinze_and_fades_above_ten_kilometres():
     height = np.array([0, 2000, 10_000, 10_001, 20_000, 100_000])
     stations = table(ellipsoidal_height=height, gravity=980_000)
     air = (
-        stations.gba.gravity_disturbance(standard=Standard(atmosphere=True))
-        - stations.gba.gravity_disturbance()
+        stations.gba.gravity_disturbance(standard=Standard(atmosphere=True)) - stations.gba.gravity_disturbance()
     ).values
     assert_allclose(air[:4], 0.874 - 9.9e-5 * height[:4] + 3.56e-9 * height[:4] ** 2, atol=1e-6)
     assert (np.diff(air) < 0).all() and 0 <= air[-1] < 1e-4
@@ -90,23 +82,16 @@ def test_that_gap_is_the_one_between_oliveiras_two_spheres():
     import harmonica
 
     mass = 4 / 3 * np.pi * 699**3 * 600
-    shallow, deep = (
-        harmonica.point_gravity((0, 0, 0), (0, 0, -depth), mass, "g_z") for depth in (700.0, 1550.0)
-    )
+    shallow, deep = (harmonica.point_gravity((0, 0, 0), (0, 0, -depth), mass, "g_z") for depth in (700.0, 1550.0))
     stations = table(height=0, gravity=980_600, geoid_height=30)
     assert_allclose(shallow - deep, 9.31, atol=0.005)
-    assert_allclose(
-        stations.gba.gravity_disturbance() - stations.gba.free_air_anomaly(), shallow - deep, atol=0.06
-    )
+    assert_allclose(stations.gba.gravity_disturbance() - stations.gba.free_air_anomaly(), shallow - deep, atol=0.06)
 
 
 def test_oliveiras_global_map_peaks_south_of_india(data):
     earth = gba_xr.open_grid(data / "earth/earth-gravity-10arcmin.nc").to_dataset()
     earth = earth.gba.assign_geoid(data / "earth/earth-geoid-10arcmin.nc")
-    gap = abs(
-        earth.gba.gravity_disturbance(standard="nozaki2006")
-        - earth.gba.free_air_anomaly(standard="nozaki2006")
-    )
+    gap = abs(earth.gba.gravity_disturbance(standard="nozaki2006") - earth.gba.free_air_anomaly(standard="nozaki2006"))
     peak = gap.isel(gap.argmax(...))
     assert not gap.isnull().any()
     assert_allclose(peak, 32.9, atol=0.05)

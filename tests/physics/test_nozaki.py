@@ -21,9 +21,7 @@ def exact_cap(height, psi):
 
     def shell(level):
         t = (R + level) / top
-        return t**2 * (
-            (t - np.cos(psi)) / np.sqrt((t - 1) ** 2 + 4 * t * np.sin(psi / 2) ** 2) + np.sign(height)
-        )
+        return t**2 * ((t - np.cos(psi)) / np.sqrt((t - 1) ** 2 + 4 * t * np.sin(psi / 2) ** 2) + np.sign(height))
 
     return K * ((quad(shell, 0, height)[0] if abs(height) > 1e-6 else 0) + 2 * min(height, 0))
 
@@ -33,9 +31,7 @@ def cases(draw, caps=("exact", "thin", "slab")):
     def number(low, high):
         return draw(st.floats(low, high))
 
-    c = SimpleNamespace(
-        hp=number(-400, 6000), h0=number(-100, 100), g=number(978e3, 981e3), tc=number(-2e-3, 2e-2)
-    )
+    c = SimpleNamespace(hp=number(-400, 6000), h0=number(-100, 100), g=number(978e3, 981e3), tc=number(-2e-3, 2e-2))
     c.rho, c.vgg, c.hd, radius = (
         number(1000, 3500),
         number(-0.02, 0.02),
@@ -73,9 +69,7 @@ def test_anomaly_is_reduced_less_reference_gravity(cap, drawn):
     reduced = c.gba.reduced_gravity(datum=c.hd, density=c.rho, vgg_anomaly=c.vgg, standard=c.standard).item()
     reference = c.gba.reference_gravity(datum=c.hd, density=c.rho, standard=c.standard).item()
     assert reference == close(GAMMA_0 + (K * c.rho * (c.plus - c.minus) + BETA) * (c.hd - c.h0))  # Eq. 8
-    assert reduced == close(
-        c.g + c.rho * c.tc + (K * c.rho * c.plus + BETA + c.vgg) * (c.hd - c.hp)
-    )  # Eq. 11
+    assert reduced == close(c.g + c.rho * c.tc + (K * c.rho * c.plus + BETA + c.vgg) * (c.hd - c.hp))  # Eq. 11
     assert anomaly(c, c.hd) == close(reduced - reference)  # Eq. 1
 
 
@@ -85,15 +79,9 @@ def test_anomaly_on_any_datum(cap, drawn):
     c = drawn.draw(cases([cap]))
     start = c.g - GAMMA_0 - BETA * (c.hp - c.h0) + c.vgg * (c.hd - c.hp)
     prey, actual = K * (c.plus - c.minus), anomaly(c, c.hd)
-    assert actual == close(
-        start + c.rho * (c.tc + K * c.plus * (c.hd - c.hp) - prey * (c.hd - c.h0))
-    )  # Eq. 9
-    assert actual == close(
-        start + c.rho * (c.tc + K * c.minus * (c.hd - c.hp) - prey * (c.hp - c.h0))
-    )  # Eq. 10
-    assert (anomaly(c, c.hd + 100) - actual) / 100 == pytest.approx(
-        K * c.rho * c.minus + c.vgg, abs=1e-9
-    )  # Eq. 12
+    assert actual == close(start + c.rho * (c.tc + K * c.plus * (c.hd - c.hp) - prey * (c.hd - c.h0)))  # Eq. 9
+    assert actual == close(start + c.rho * (c.tc + K * c.minus * (c.hd - c.hp) - prey * (c.hp - c.h0)))  # Eq. 10
+    assert (anomaly(c, c.hd + 100) - actual) / 100 == pytest.approx(K * c.rho * c.minus + c.vgg, abs=1e-9)  # Eq. 12
 
 
 @under_each_cap

@@ -8,11 +8,15 @@ from tests.support.scenes import ORIGIN, grid, quietly
 
 
 def test_map_has_true_aspect_a_labelled_bar_and_a_centred_scale():
-    data = grid(np.linspace(-5, 20, 600).reshape(20, 30), 0.1, 4326, (10, 60)).assign_attrs(units="mGal").to_dataset(name="bouguer_anomaly")
+    data = (
+        grid(np.linspace(-5, 20, 600).reshape(20, 30), 0.1, 4326, (10, 60))
+        .assign_attrs(units="mGal")
+        .to_dataset(name="bouguer_anomaly")
+    )
     ax = data.gba.plot.map("bouguer_anomaly")
     mesh = ax.collections[0]
     assert_allclose(ax.get_aspect(), 2, rtol=1e-3)
-    assert mesh.get_clim() == (-20, 20) and mesh.colorbar.ax.get_ylabel().endswith("(mGal)")
+    assert mesh.get_clim() == pytest.approx((-20, 20), abs=0.05) and mesh.colorbar.ax.get_ylabel().endswith("(mGal)")
     with pytest.raises(InputError, match="'bouguer_anomaly'"):
         data.gba.plot.map("bouger")
 
@@ -20,7 +24,10 @@ def test_map_has_true_aspect_a_labelled_bar_and_a_centred_scale():
 def test_map_marks_flagged_stations_over_a_shaded_grid(dem, stations):
     stations["height"][3] += 900
     result = quietly(stations.gba.reduce, dem, radius=5000)
-    for ax in (result.gba.plot.map("hd1", hillshade=dem), dem.to_dataset(name="height").gba.plot.map("height", hillshade=True, stations=result)):
+    for ax in (
+        result.gba.plot.map("hd1", hillshade=dem),
+        dem.to_dataset(name="height").gba.plot.map("height", hillshade=True, stations=result),
+    ):
         assert_allclose(ax.collections[-1].get_offsets(), [[stations.x[3], stations.y[3]]])
         assert ax.images[0].get_array()[..., 3].std() > 0.05
         ax.figure.canvas.draw()

@@ -59,7 +59,9 @@ def test_report_in_chromium(report, tmp_path):
     command += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
 
     def run(flag):
-        return subprocess.run([*command, flag, report.as_uri()], capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+        return subprocess.run(
+            [*command, flag, report.as_uri()], capture_output=True, encoding="utf-8", timeout=120, check=True
+        ).stdout
 
     check(Page(run("--dump-dom")))
     run(f"--screenshot={tmp_path}/page.png")

@@ -132,11 +132,7 @@ def test_nested_dems_in_chunks(surveys, coast, geoid):
 
 
 def test_grid_in_another_crs_than_the_dem(coast, geoid):
-    nodes = (
-        grid(np.full((70, 80), 1500.0), 0.004, 4326, (9, 45.15))
-        .to_dataset(name="height")
-        .assign(gravity=980_200.0)
-    )
+    nodes = grid(np.full((70, 80), 1500.0), 0.004, 4326, (9, 45.15)).to_dataset(name="height").assign(gravity=980_200.0)
     stacked = nodes.stack(station=("y", "x")).reset_index("station")
     lazy = reduce(nodes.chunk(45), coast.chunk(128), geoid).compute()
     assert_same(lazy.stack(station=("y", "x")), reduce(stacked, coast, geoid))
@@ -162,13 +158,9 @@ def test_terrain_is_computed_once_for_all_that_comes_from_it(surveys, coast, mon
     import gba_xr.terrain.piece as piece
 
     counted, batch = [], piece._batch
-    monkeypatch.setattr(
-        piece, "_batch", lambda *arguments: counted.append(arguments[3].size) or batch(*arguments)
-    )
+    monkeypatch.setattr(piece, "_batch", lambda *arguments: counted.append(arguments[3].size) or batch(*arguments))
     result = reduce(surveys["stations"].chunk(100), coast.chunk(200), 40.0)
-    trials = {
-        f"at{rho}": result.gba.generalized_bouguer_anomaly(density=rho, datum="hd1") for rho in (2000, 2500)
-    }
+    trials = {f"at{rho}": result.gba.generalized_bouguer_anomaly(density=rho, datum="hd1") for rho in (2000, 2500)}
     result.assign(trials).compute()
     assert sum(counted) == 300
 

@@ -170,9 +170,7 @@ def test_other_dimensions_broadcast(dem, stations, reduced):
     assert_allclose(reduced.gba.bouguer_anomaly(density=densities).isel(trial=1), reduced.bouguer_anomaly)
     epochs = stations.assign(height=stations.height + xr.DataArray([-1.0, 0.0], dims="time"))
     assert_allclose(epochs.gba.reduce(dem, geoid=40.0, radius=5000).hd0.isel(time=1), reduced.hd0)
-    assert_allclose(
-        quietly(stations.isel(station=3).gba.reduce, dem, geoid=40.0, radius=5000).hd0, reduced.hd0[3]
-    )
+    assert_allclose(quietly(stations.isel(station=3).gba.reduce, dem, geoid=40.0, radius=5000).hd0, reduced.hd0[3])
 
 
 def test_anomaly_grid_takes_its_height_from_the_averaged_dem():
@@ -187,9 +185,7 @@ def test_anomaly_grid_takes_its_height_from_the_averaged_dem():
         anomalies.gba.reduce(coarse, geoid=0.0, radius=5000).bouguer_anomaly,
         atol=0.02,
     )
-    assert_allclose(
-        result.gba.reduce(coarse + 1000, radius=5000).height, coarse[20:40, 20:40] + 1000, atol=1e-3
-    )
+    assert_allclose(result.gba.reduce(coarse + 1000, radius=5000).height, coarse[20:40, 20:40] + 1000, atol=1e-3)
 
 
 def test_datum_surfaces_lie_on_the_dems_nodes(dem):

@@ -22,7 +22,9 @@ def unit_pulls(dem, cells_chosen, weights=1.0):
     coarse = prisms.Cells(dem.coarsen(x=3, y=3).mean())
     rows, columns = np.indices(dem.shape).reshape(2, -1)
     parent = rows // 3 * (dem.shape[1] // 3) + columns // 3
-    variance, coarse_weights = (a.values.ravel() for a in (dem.coarsen(x=3, y=3).var(), weights.coarsen(x=3, y=3).mean()))
+    variance, coarse_weights = (
+        a.values.ravel() for a in (dem.coarsen(x=3, y=3).var(), weights.coarsen(x=3, y=3).mean())
+    )
     results = []
     for cell in cells_chosen:
         x, y, height = float(dem.x[columns[cell]]), float(dem.y[rows[cell]]), fine.heights[cell]
@@ -44,7 +46,10 @@ class Pool:
         """`half_width` is in cells. `density` is a grid; without one the pull is per unit density."""
         self.dem, rng = dem, np.random.default_rng(seed)
         picks = rng.choice((2 * half_width) ** 2, count, replace=False)
-        self.rows, self.columns = (index - half_width + size // 2 for index, size in zip(np.divmod(picks, 2 * half_width), dem.shape, strict=True))
+        self.rows, self.columns = (
+            index - half_width + size // 2
+            for index, size in zip(np.divmod(picks, 2 * half_width), dem.shape, strict=True)
+        )
         cells = self.rows * dem.shape[1] + self.columns
         geometry = prisms.Cells(dem)
         self.pull = unit_pulls(dem, cells, 1.0 if density is None else density)

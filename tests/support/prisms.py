@@ -41,9 +41,7 @@ def pull(east, north, width, length, start, end, density, height):
     prisms = np.column_stack([*outline, np.minimum(start, end) - drop, np.maximum(start, end) - drop])
     signed = density * np.sign(end - start)
     return float(
-        harmonica.prism_gravity(
-            (0.0, 0.0, height), prisms, signed, "g_z", parallel=False, disable_checks=True
-        )
+        harmonica.prism_gravity((0.0, 0.0, height), prisms, signed, "g_z", parallel=False, disable_checks=True)
     )
 
 

@@ -38,17 +38,13 @@ def hills(size=240, **placing):
 
 def at(x, y, height, crs=UTM):
     x, y, height = (np.atleast_1d(a).astype(float) for a in np.broadcast_arrays(x, y, height))
-    return xr.Dataset(
-        {"x": ("station", x), "y": ("station", y), "height": ("station", height)}
-    ).rio.write_crs(crs)
+    return xr.Dataset({"x": ("station", x), "y": ("station", y), "height": ("station", height)}).rio.write_crs(crs)
 
 
 def on_ground(dem, count, margin=0.0, seed=1):
     """Stations anywhere in their cells, at the cell's height. `margin` is in the DEM's units."""
     rng = np.random.default_rng(seed)
-    x, y = (
-        rng.uniform(float(axis.min()) + margin, float(axis.max()) - margin, count) for axis in (dem.x, dem.y)
-    )
+    x, y = (rng.uniform(float(axis.min()) + margin, float(axis.max()) - margin, count) for axis in (dem.x, dem.y))
     height = dem.sel(x=xr.DataArray(x), y=xr.DataArray(y), method="nearest").values
     return at(x, y, height, dem.rio.crs)
 
@@ -88,6 +84,4 @@ def table(**columns):
     """Stations from columns or numbers, by default at 45° N."""
     columns = {"longitude": 10.0, "latitude": 45.0, **columns}
     arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(values, float)) for values in columns.values()))
-    return xr.Dataset(
-        {name: ("station", values.copy()) for name, values in zip(columns, arrays, strict=True)}
-    )
+    return xr.Dataset({name: ("station", values.copy()) for name, values in zip(columns, arrays, strict=True)})

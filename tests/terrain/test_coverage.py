@@ -45,9 +45,7 @@ def test_coverage_at_an_edge_and_a_corner(dem):
 def test_undeclared_nodata_is_never_a_height(dem, stations, dummy):
     holed = dem.copy()
     holed[110:125, :] = np.nan
-    assert_allclose(
-        correction(stations, holed.fillna(dummy), radius=5000), correction(stations, holed, radius=5000)
-    )
+    assert_allclose(correction(stations, holed.fillna(dummy), radius=5000), correction(stations, holed, radius=5000))
 
 
 def test_fill_voids_serves_a_land_only_dem(dem, stations):
@@ -133,12 +131,8 @@ def test_stations_on_a_cliff_at_the_seam(method):
     block = {"y": slice(63, 136), "x": slice(57, 144)}
     whole[block] = 750.0
     north = float(whole[block].y.max()) + 45
-    stations = at(
-        ORIGIN[0] + 130, north - np.array([2, 45, 150, 600, 3000, -20, -300]), [750] * 5 + [450] * 2
-    )
-    nested = correction(
-        stations, [whole[block], grid(np.full((40, 40), 450.0), 900)], radius=5000, method=method
-    )
+    stations = at(ORIGIN[0] + 130, north - np.array([2, 45, 150, 600, 3000, -20, -300]), [750] * 5 + [450] * 2)
+    nested = correction(stations, [whole[block], grid(np.full((40, 40), 450.0), 900)], radius=5000, method=method)
     assert_allclose(nested, terrain_corrections(whole, stations, 5000), atol=0.1, rtol=0)
 
 

@@ -113,9 +113,7 @@ def test_zone_that_holds_a_pole(kind, method):
         "cells": grid(np.zeros((120, 7200)), 0.05, 4326, (0, -87)),
         "stereographic": grid(np.zeros((400, 400)), 2000, 3031, (0, 0)),
     }[kind]
-    stations = table(
-        longitude=[0, 77, -179.99, 10, 130], latitude=[-90, -89.99, -89.9, -89.3, -88.6], height=2000
-    )
+    stations = table(longitude=[0, 77, -179.99, 10, 130], latitude=[-90, -89.99, -89.9, -89.3, -88.6], height=2000)
     result = terrain(stations, dem, method=method)
     # Whole cells count by their centres, which around a pole moves the zone's edge by up to half a row.
     expected = np.full(5, CAP_AT_2000) if method == "smooth" else correction(stations, dem, method="exact")
@@ -149,9 +147,7 @@ def test_int16_heights_and_float32_coordinates():
     dem = grid(np.round(5000 + rough((240, 240), 500)), 1 / 1200, 4326, (170.3, -43.6))
     stations = on_ground(dem, 20, margin=0.06)
     narrow = dem.astype(np.int16).assign_coords(x=dem.x.astype(np.float32), y=dem.y.astype(np.float32))
-    assert_allclose(
-        correction(stations, narrow, radius=4000), correction(stations, dem, radius=4000), atol=0.01
-    )
+    assert_allclose(correction(stations, narrow, radius=4000), correction(stations, dem, radius=4000), atol=0.01)
 
 
 def test_grid_that_is_not_regular(dem, stations):
@@ -163,9 +159,7 @@ def test_grid_that_is_not_regular(dem, stations):
 
 def test_dem_in_feet(dem, stations):
     in_feet = (dem / 0.3048).assign_attrs(units="ft")
-    assert_allclose(
-        correction(stations, in_feet, radius=5000), correction(stations, dem, radius=5000), atol=1e-3
-    )
+    assert_allclose(correction(stations, in_feet, radius=5000), correction(stations, dem, radius=5000), atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -19,9 +19,7 @@ TABLES = {
     "rockies-flooded": ("tut_relief.nc", {}),
     "white-mountains-smooth": ("N44W072.hgt", {"radius": 20_000}),
 }
-CASES = [
-    (name, method) for name in TABLES for method in (["smooth"] if "smooth" in name else ["blocks", "exact"])
-]
+CASES = [(name, method) for name in TABLES for method in (["smooth"] if "smooth" in name else ["blocks", "exact"])]
 
 
 @pytest.mark.parametrize(("name", "method"), CASES)
@@ -61,18 +59,13 @@ def test_inclined_plane_wherever_the_station_stands(cell, angle, expected, azimu
 
     dem = grid(np.zeros((160, 160)), cell)
     dem = dem + plane(dem.x, dem.y)
-    x, y = (
-        origin + cell * steps.ravel()
-        for origin, steps in zip(ORIGIN, np.mgrid[0:1:11j, 0:1:11j], strict=True)
-    )
+    x, y = (origin + cell * steps.ravel() for origin, steps in zip(ORIGIN, np.mgrid[0:1:11j, 0:1:11j], strict=True))
     result = at(x, y, plane(x, y)).gba.assign_terrain(dem, radius=2000)
     assert_allclose(result.gba.terrain_correction(), expected, atol=0.05, rtol=0)
 
 
 @pytest.mark.parametrize("method", ["blocks", "exact"])
-@pytest.mark.parametrize(
-    ("inner_radius", "radius"), [(0, 100), (0, 1500), (0, 9000), (700, 9000), (5000, 9000)]
-)
+@pytest.mark.parametrize(("inner_radius", "radius"), [(0, 100), (0, 1500), (0, 9000), (700, 9000), (5000, 9000)])
 def test_steep_hills_against_harmonica(dem, method, inner_radius, radius):
     stations = on_ground(dem, 8)
     stations["height"] += np.array([0, 0, 0, 0, 3, -15, 80, 1500])
@@ -85,9 +78,7 @@ def test_smooth_surface_against_harmonica_on_finer_cells():
     fine = dem.interp(x=np.arange(dem.x[0] + 3, dem.x[-1], 6), y=np.arange(dem.y[0] - 3, dem.y[-1], -6))
     stations = on_ground(fine, 3, margin=2100)
     stations["height"] += 12  # so that the fine cells' own steps do not show
-    assert_within_limits(
-        correction(stations, dem, radius=2000), terrain_corrections(fine, stations, 2000), "smooth"
-    )
+    assert_within_limits(correction(stations, dem, radius=2000), terrain_corrections(fine, stations, 2000), "smooth")
 
 
 def test_smooth_result_does_not_jump_at_cell_edges(dem):

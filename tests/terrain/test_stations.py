@@ -18,8 +18,7 @@ K = 2 * np.pi * 6.6743e-6
 def test_station_off_a_flat_dem(method, offset):
     dem, stations = grid(np.full((200, 200), 500.0), 30), at(ORIGIN[0] + 7, ORIGIN[1] - 4, 500 + offset)
     given, ground, on_dem = (
-        terrain(stations, dem, radius=2500, method=method, station_height=rule)
-        for rule in ("given", "ground", "dem")
+        terrain(stations, dem, radius=2500, method=method, station_height=rule) for rule in ("given", "ground", "dem")
     )
     assert_allclose(given.gba.terrain_correction(), K * 2670 * (10 + 2500 - np.hypot(2500, 10)), atol=0.005)
     assert 0 < ground.gba.terrain_correction() < 0.3
@@ -29,9 +28,7 @@ def test_station_off_a_flat_dem(method, offset):
 
 def test_ground_rule_is_the_same_in_blocks_and_exact(dem, stations):
     stations["height"] += np.linspace(-60, 60, 20)
-    blocks, exact = (
-        correction(stations, dem, radius=3000, station_height="ground", method=m) for m in METHODS[1:]
-    )
+    blocks, exact = (correction(stations, dem, radius=3000, station_height="ground", method=m) for m in METHODS[1:])
     assert_within_limits(blocks, exact)
 
 
@@ -64,9 +61,7 @@ def test_survey_far_below_the_dem_is_told_of_the_datum(dem, stations):
 
 def test_real_stations_below_the_dem_get_corrections_like_their_neighbours(data):
     survey = gba_xr.open_stations(data / "southern-africa/southern-africa-gravity.csv.xz")
-    survey = survey.isel(
-        station=((abs(survey.longitude - 28) <= 2.4) & (abs(survey.latitude + 25.05) <= 2.45)).values
-    )
+    survey = survey.isel(station=((abs(survey.longitude - 28) <= 2.4) & (abs(survey.latitude + 25.05) <= 2.45)).values)
     dem = data / "southern-africa/bushveld-topography-1arcmin.nc"
     result = survey.gba.assign_terrain(dem, radius=50_000)
     buried = (result.dem_height - result.height > 10).values
@@ -177,9 +172,7 @@ def test_rim_makes_up_the_ring_under_an_aircraft(level):
     )
     full, short = (terrain(aircraft, dem, radius=radius) for radius in (166_735, 50_000))
     assert abs(short.gba.bouguer_anomaly() - full.gba.bouguer_anomaly()) > 9
-    assert_allclose(
-        short.gba.bouguer_anomaly(standard=Standard(outer="rim")), full.gba.bouguer_anomaly(), atol=0.05
-    )
+    assert_allclose(short.gba.bouguer_anomaly(standard=Standard(outer="rim")), full.gba.bouguer_anomaly(), atol=0.05)
     assert_allclose(short.rim_height, level, atol=0.01)
 
 
@@ -188,11 +181,7 @@ def test_rim_comes_closer_to_the_full_radius_in_the_rockies(data):
     nodes = dem[200:400:10, 240:360:10].to_dataset(name="height").assign(free_air_anomaly=0.0)
     full, short = (quietly(nodes.gba.assign_terrain, dem, radius=radius) for radius in (166_735, 50_000))
     rim, station = (
-        float(
-            (
-                (short.gba.bouguer_anomaly(standard=Standard(outer=outer)) - full.gba.bouguer_anomaly()) ** 2
-            ).mean()
-        )
+        float(((short.gba.bouguer_anomaly(standard=Standard(outer=outer)) - full.gba.bouguer_anomaly()) ** 2).mean())
         ** 0.5
         for outer in ("rim", "station")
     )

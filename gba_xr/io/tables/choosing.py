@@ -42,7 +42,9 @@ def choose_columns(
     # Only one position and one observation are used, so only their columns need to be unambiguous.
     angular, planar = {"longitude", "latitude"}, {"x", "y"}
     available = {*claims, *chosen}
-    use_planar = bool(planar & set(chosen)) or (not angular & set(chosen) and planar <= available and (projected or not angular <= available))
+    use_planar = bool(planar & set(chosen)) or (
+        not angular & set(chosen) and planar <= available and (projected or not angular <= available)
+    )
     observation = next((role for group in (chosen, claims) for role in names.OBSERVATIONS if role in group), None)
     unused = (angular if use_planar else planar) | (set(names.OBSERVATIONS) - {observation})
     claims = {role: found for role, found in claims.items() if role not in unused}
@@ -50,6 +52,7 @@ def choose_columns(
         role, (first, *_) = next(iter(doubtful.items()))
         listed = "; ".join(f"the {role} could be {' or '.join(map(repr, found))}" for role, found in doubtful.items())
         raise InputError(
-            f"{source}: {listed}. Say which for each, as in columns={{{role!r}: {first!r}}} (--column '{role}={first}')."
+            f"{source}: {listed}. Say which for each, as in "
+            f"columns={{{role!r}: {first!r}}} (--column '{role}={first}')."
         )
     return chosen | {role: found[0] for role, found in claims.items()}

@@ -42,6 +42,12 @@ def _decoded(content: bytes, name: str, encoding: str | None) -> str:
     except UnicodeError as error:
         if encoding is not None:
             raise InputError(f"{name} is not valid {encoding} ({error}). Name the right one with {_REMEDY}.") from error
+        damage = error
+    # Text in a code page is hardly ever valid UTF-8 by chance, so a file that mostly is has been damaged or joined.
+    lenient = content[: 1 << 22].decode("utf-8", "replace")
+    if len(re.findall("[^\\x00-\\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+        line = content.count(b"\n", 0, getattr(damage, "start", 0)) + 1
+        raise InputError(f"{name}, line {line} is not UTF-8, though the rest is. Mend that line, or use {_REMEDY}.")
     # Only the words tell code pages apart, and among columns of digits they would be lost.
     words = re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][@-z\x80-\xff]*", content[: 1 << 22] or content)
     sample = b" ".join(list(dict.fromkeys(words))[:2000])
@@ -51,7 +57,10 @@ def _decoded(content: bytes, name: str, encoding: str | None) -> str:
         best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         guess = best.encoding if best else guess
     example = max(words[:2000], key=len, default=b"").decode(guess, "replace")
-    if any(character.isalpha() and character not in "µº" and not character.isascii() for character in sample.decode(guess, "replace")):
+    if any(
+        character.isalpha() and character not in "µº" and not character.isascii()
+        for character in sample.decode(guess, "replace")
+    ):
         warn(f"{name} is not UTF-8 and was read as {guess}, which gives {example!r}. If that is wrong, use {_REMEDY}.")
     return content.decode(guess, "replace")
 

@@ -51,7 +51,11 @@ def split_wide(line: str) -> list[str]:
 
 def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
     """Blanks part the names in an aligned header, but also the words of "Elev (ft)" and "Free air"."""
-    line = line[found.end() :] if (found := COMMENT.match(line)) and line[found.end() : found.end() + 1] != delimiter.strip() else line
+    line = (
+        line[found.end() :]
+        if (found := COMMENT.match(line)) and line[found.end() : found.end() + 1] != delimiter.strip()
+        else line
+    )
     if delimiter != " ":
         return split(line, delimiter)
     with_units = re.findall(r'"[^"]*"|[^\s(\[]+\s*[(\[][^)\]]*[)\]]|\S+', line)
@@ -71,18 +75,34 @@ def _is_units(cells: list[str]) -> bool:
 def _layout(lines: list[str], delimiter: str, wanted: Collection[str]) -> Layout:
     rows = [split(line, delimiter) for line in lines]
     counts = [0 if COMMENT.match(line) else sum(map(is_value, row)) for line, row in zip(lines, rows, strict=True)]
-    width, values = max(Counter((len(r), n) for r, n in zip(rows, counts, strict=True) if n > 1).items(), key=lambda item: (item[1], item[0]), default=((0, 0), 0))[0]
-    first = next((i for i, n in enumerate(counts) if n > 1 and n >= values - 1 and len(rows[i]) >= width - 1), len(lines))
+    width, values = max(
+        Counter((len(r), n) for r, n in zip(rows, counts, strict=True) if n > 1).items(),
+        key=lambda item: (item[1], item[0]),
+        default=((0, 0), 0),
+    )[0]
+    first = next(
+        (i for i, n in enumerate(counts) if n > 1 and n >= values - 1 and len(rows[i]) >= width - 1), len(lines)
+    )
 
     above = {i: _header_cells(lines[i], delimiter, width) for i in range(first) if not _RULE.fullmatch(lines[i])}
     # A title can mention "gravity" and "height" too, so a header that is as wide as the rows comes first.
-    ranked = {i: (len(cells) >= width - 1 and _roles(cells, wanted) > 1, len(cells) == width, _roles(cells, wanted), i) for i, cells in above.items() if not _is_units(cells) or _roles(cells, wanted) > 1}
+    ranked = {
+        i: (len(cells) >= width - 1 and _roles(cells, wanted) > 1, len(cells) == width, _roles(cells, wanted), i)
+        for i, cells in above.items()
+        if not _is_units(cells) or _roles(cells, wanted) > 1
+    }
     # An early row with blanks or few numbers is data all the same.
-    header = max((i for i in ranked if ranked[i][2] > 1 or (ranked[i][1] and not counts[i] and not COMMENT.match(lines[i]))), key=ranked.__getitem__, default=None)
+    header = max(
+        (i for i in ranked if ranked[i][2] > 1 or (ranked[i][1] and not counts[i] and not COMMENT.match(lines[i]))),
+        key=ranked.__getitem__,
+        default=None,
+    )
     unit_cells: list[str] = []
     if header is not None:
         first = header + 1
-        while first < len(lines) and (_RULE.fullmatch(lines[first]) or (not unit_cells and first in above and _is_units(above[first]))):
+        while first < len(lines) and (
+            _RULE.fullmatch(lines[first]) or (not unit_cells and first in above and _is_units(above[first]))
+        ):
             if not _RULE.fullmatch(lines[first]):
                 unit_cells = _aligned(lines[header], above[header], lines[first]) if delimiter == " " else above[first]
             first += 1
@@ -116,4 +136,6 @@ def find_layout(lines: list[str], wanted: Collection[str], delimiter: str | None
     options = [delimiter] if delimiter else [option for option in DELIMITERS if option in text] or [" "]
     layouts = [_layout(lines, option, wanted) for option in options]
     # Blanks also lie within the cells of other tables, so they must do better than a tie on the header.
-    return max(layouts, key=lambda layout: (*layout.merit[:2], layout.delimiter != " " and layout.roles > 1, layout.merit[2]))
+    return max(
+        layouts, key=lambda layout: (*layout.merit[:2], layout.delimiter != " " and layout.roles > 1, layout.merit[2])
+    )

@@ -17,7 +17,9 @@ from gba_xr.io.tables.layout import Layout, find_layout, split, split_wide
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 1 << 20, 400
 _LINE_RECORD = re.compile(rb"^[ \t]*(?:line|tie|trend|test|base|random)[ \t]+([\w.:-]+)[ \t]*$", re.I | re.M)
-_NAME_HEADER = re.compile(r"\b(station|stn|sta|stat|name|id|no|nr|num|number|site|point|line|code|nom|nombre|nome|estacion|estacao|punkt|punto|ponto)\b")
+_NAME_HEADER = re.compile(
+    r"\b(station|stn|sta|stat|name|id|no|nr|num|number|site|point|line|code|nom|nombre|nome|estacion|estacao|punkt|punto|ponto)\b"
+)
 
 
 @dataclass
@@ -34,33 +36,53 @@ class Table:
     units: list[str] = field(default_factory=list)
     has_header: bool = True
 
-    def place(self, column: int, row: int | None = None) -> str:
+    def place(self, column: int, row: Any = None) -> str:
         line = "" if row is None else f", {self.row_word} {self.lines[row]}"
         return f"{self.name}{line}, column {self.headers[column]!r}"
 
 
 def is_name(header: str) -> bool:
     """Whether a column holds labels, which stay text even if they look like numbers."""
-    return names.read_header(header).role is None and bool(_NAME_HEADER.search(re.sub(r"[\W_]+|(?=id$|no$|name$)", " ", units.fold(header))))
+    return names.read_header(header).role is None and bool(
+        _NAME_HEADER.search(re.sub(r"[\W_]+|(?=id$|no$|name$)", " ", units.fold(header)))
+    )
 
 
-def read_text(content: bytes, name: str, wanted: Collection[str], decimal: str | None, delimiter: str | None = None) -> Table:
+def read_text(
+    content: bytes, name: str, wanted: Collection[str], decimal: str | None, delimiter: str | None = None
+) -> Table:
     """`content` is UTF-8 with plain line ends."""
     sample = content[:_SAMPLE_BYTES].decode("utf-8", "ignore").split("\n")
     sample = (sample if len(content) <= _SAMPLE_BYTES else sample[:-1] or sample)[:_SAMPLE_LINES]
     if max(map(len, sample)) > limits.LINE_BYTES:
-        raise InputError(f"{name} has a line of over {limits.LINE_BYTES:,} characters, so it is no table. Check the file.")
+        raise InputError(
+            f"{name} has a line of over {limits.LINE_BYTES:,} characters, so it is no table. Check the file."
+        )
     layout = find_layout(sample, wanted, delimiter)
     if not layout.rows:
         raise InputError(f"{name} has no rows of numbers in its first {_SAMPLE_LINES} lines. Give a table of stations.")
-    width = max(len(layout.headers), *map(len, layout.rows)) if layout.delimiter != " " else len(layout.headers) or layout.width
+    width = (
+        max(len(layout.headers), *map(len, layout.rows))
+        if layout.delimiter != " "
+        else len(layout.headers) or layout.width
+    )
     if width > limits.COLUMNS:
-        raise InputError(f"{name} has {width:,} columns, and the limit is {limits.COLUMNS:,}. Keep those that you need.")
+        raise InputError(
+            f"{name} has {width:,} columns, and the limit is {limits.COLUMNS:,}. Keep those that you need."
+        )
     headers = _distinct([*layout.headers, *[""] * (width - len(layout.headers))])
     decimal = decimal or _decimal(layout, name)
 
     records = list(_LINE_RECORD.finditer(content)) if _LINE_RECORD.search(content[:_SAMPLE_BYTES]) else []
-    record_lines = np.cumsum([content.count(b"\n", a.start() if a else 0, b.start()) for a, b in zip([None, *records], records, strict=False)]) + 1
+    record_lines = (
+        np.cumsum(
+            [
+                content.count(b"\n", a.start() if a else 0, b.start())
+                for a, b in zip([None, *records], records, strict=False)
+            ]
+        )
+        + 1
+    )
     body = _LINE_RECORD.sub(b"", content) if records else content
     body = _without_comments(body.split(b"\n", layout.skipped)[-1], layout, headers)
     frame = _frame(body, layout, headers, decimal, name)
@@ -88,7 +110,10 @@ def read_text(content: bytes, name: str, wanted: Collection[str], decimal: str |
 
 
 def _stripped(cells: pd.Series) -> pd.Series:
-    return pd.Series([cell.strip() if type(cell) is str else "" if cell != cell else str(cell) for cell in cells.to_numpy(object)], dtype=object)
+    return pd.Series(
+        [cell.strip() if type(cell) is str else "" if cell != cell else str(cell) for cell in cells.to_numpy(object)],
+        dtype=object,
+    )
 
 
 def _distinct(headers: list[str]) -> list[str]:
@@ -115,8 +140,8 @@ def _decimal(layout: Layout, name: str) -> str:
 
 
 def _without_comments(body: bytes, layout: Layout, headers: list[str]) -> bytes:
-    """Blank the comment lines. Where the first column is a name, a full row that starts with # is a station."""
-    if not body.startswith((b"#", b"/", b"%", b"!")) and not any(b"\n" + mark in body for mark in (b"#", b"/", b"%", b"!")):
+    """Blank comments and rules. Where the first column is a name, a full row that starts with # is a station."""
+    if not any(mark in body for mark in (b"#", b"/", b"%", b"!", b"--", b"==", b"``")):
         return body
     named = not all(numbers.is_value(row[0]) for row in layout.rows) or is_name(headers[0])
 
@@ -124,7 +149,7 @@ def _without_comments(body: bytes, layout: Layout, headers: list[str]) -> bytes:
         cells = split(found[0].decode(), layout.delimiter)
         return found[0] if named and len(cells) == layout.width and sum(map(numbers.is_value, cells)) > 1 else b""
 
-    return re.sub(rb"^[#/%!].*", blank, body, flags=re.M)
+    return re.sub(rb"^ *(?:[#/%!].*|[-=`]{3}[-=` +|]*$)", blank, body, flags=re.M)
 
 
 def _uneven(name: str, line: int, found: int, expected: int) -> InputError:
@@ -140,7 +165,11 @@ def _frame(body: bytes, layout: Layout, headers: list[str], decimal: str, name: 
     def is_measurement(column: int) -> bool:
         cells = [row[column] for row in layout.rows if column < len(row) and row[column]]
         has_role = names.read_header(headers[column]).role is not None
-        return all(map(numbers.is_number, cells)) and not is_name(headers[column]) and (has_role or any(decimal in cell for cell in cells))
+        return (
+            all(map(numbers.is_number, cells))
+            and not is_name(headers[column])
+            and (has_role or any(decimal in cell for cell in cells))
+        )
 
     columns = range(len(headers))
     text = [column for column in columns if not is_measurement(column)]
@@ -161,7 +190,9 @@ def _frame(body: bytes, layout: Layout, headers: list[str], decimal: str, name: 
         if layout.delimiter != " ":
             if found := re.search(r"Expected (\d+) fields in line (\d+), saw (\d+)", str(error)):
                 raise _uneven(name, layout.skipped + int(found[2]), int(found[3]), int(found[1])) from error
-            raise InputError(f"{name} cannot be read as a table: {error}. Look for a quote that is never closed.") from error
+            raise InputError(
+                f"{name} cannot be read as a table: {error}. Look for a quote that is never closed."
+            ) from error
     return pd.DataFrame(_aligned_rows(body.decode().split("\n"), len(headers), layout.skipped, name), dtype=object)
 
 
@@ -178,7 +209,9 @@ def _aligned_rows(lines: list[str], width: int, skipped: int, name: str) -> list
         spans = _joined_at_single_blanks(spans)
     if len(spans) == width:
         return [[line[start:end].strip() for start, end in spans] for line in lines]
-    number, line = next(((n, line) for n, line in enumerate(lines, 1) if len(split(line, " ")) not in (0, width)), (1, lines[0]))
+    number, line = next(
+        ((n, line) for n, line in enumerate(lines, 1) if len(split(line, " ")) not in (0, width)), (1, lines[0])
+    )
     raise _uneven(name, skipped + number, len(split(line, " ")), width)
 
 

@@ -13,7 +13,22 @@ from gba_xr.physics.standard import Standard
 
 #: A column with more than this share of unreadable cells is taken to be the wrong column.
 _MOST_UNREADABLE = 0.1
-_DUMMIES = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768, 9999, 99999, 999999)
+_DUMMIES = (
+    -999,
+    -999.25,
+    -999.9,
+    -999.99,
+    -9999,
+    -9999.9,
+    -9999.99,
+    -99999,
+    -999999,
+    -32767,
+    -32768,
+    9999,
+    99999,
+    999999,
+)
 _UNIT_REMEDY = 'Name the unit in the header, as in "{header} ({{unit}})", or with units= (--unit {role}={{unit}}).'
 
 
@@ -37,7 +52,9 @@ def _parsed(table: Table, column: int, role: str) -> np.ndarray:
     unread = np.flatnonzero(np.isnan(values))
     unread = unread[~cells.iloc[unread].str.lower().isin(numbers.BLANKS).to_numpy()]
     if unread.size:
-        message = f"{table.place(column, unread[0])}: {cells.iloc[unread[0]][:40]!r} is not a number.{_listed(table, unread)}"
+        message = (
+            f"{table.place(column, unread[0])}: {cells.iloc[unread[0]][:40]!r} is not a number.{_listed(table, unread)}"
+        )
         if unread.size > _MOST_UNREADABLE * values.size:
             raise InputError(f"{message} Correct the file or, if this is not the {role}, use columns= (--column).")
         warn(f"{message} The {role} is NaN there, and the station will be flagged. Correct the file to use it.")
@@ -58,14 +75,22 @@ def role_values(table: Table, column: int, role: str, unit: str | None) -> np.nd
     scale = 1.0 if role in ("x", "y") or not unit else units.lookup(unit, names.KINDS[role])
     if scale is None:
         example = {"length": "m", "angle": "degrees", "acceleration": "mGal"}[names.KINDS[role]]
-        raise InputError(f"{place}: {unit!r} is not a known unit for the {role}. Give one with units= (--unit {role}={example}).")
+        raise InputError(
+            f"{place}: {unit!r} is not a known unit for the {role}. Give one with units= (--unit {role}={example})."
+        )
     # Among heights and projected coordinates, some of the usual dummies are ordinary values.
-    dummies = [d for d in _DUMMIES if not (role.endswith("height") and d in (-999, 9999)) and not (role in "xy" and d > 0)]
+    dummies = [
+        d for d in _DUMMIES if not (role.endswith("height") and d in (-999, 9999)) and not (role in "xy" and d > 0)
+    ]
     wild = np.isin(values, dummies) | (np.abs(values) > 1e20)
     scaled = np.where(wild, np.nan, values * scale)
     if role in names.OBSERVATIONS:
-        require_plausible(np.where(values == 0, np.nan, scaled) if scaled.any() and role == "gravity" else scaled, role, place, remedy)
-        wild |= (scaled < GRAVITY_RANGE[0]) | (scaled > GRAVITY_RANGE[1]) if role == "gravity" else np.abs(scaled) > 2000
+        require_plausible(
+            np.where(values == 0, np.nan, scaled) if scaled.any() and role == "gravity" else scaled, role, place, remedy
+        )
+        wild |= (
+            (scaled < GRAVITY_RANGE[0]) | (scaled > GRAVITY_RANGE[1]) if role == "gravity" else np.abs(scaled) > 2000
+        )
     elif role.endswith("height"):
         wild |= (scaled < -12_000) | (np.abs(scaled) > (200 if role == "geoid_height" else 90_000))
     if (rows := np.flatnonzero(wild)).size:
@@ -74,11 +99,16 @@ def role_values(table: Table, column: int, role: str, unit: str | None) -> np.nd
             raise InputError(f"{message} Check the column and its unit.")
         warn(f"{message} It was taken for a dummy, and the station will be flagged. Leave such cells empty.")
     scaled[wild] = np.nan
-    if role in ("longitude", "latitude") and (rows := np.flatnonzero(np.abs(scaled) > (90 if role == "latitude" else 360))).size:
+    if (
+        role in ("longitude", "latitude")
+        and (rows := np.flatnonzero(np.abs(scaled) > (90 if role == "latitude" else 360))).size
+    ):
         remedy = "Correct it or, if longitude and latitude are swapped, use columns= (--column)."
         if abs(scaled[rows[0]]) > 360:
             remedy = "If these are projected, choose them as x and y with columns= (--column), and give crs= (--crs)."
-        raise InputError(f"{table.place(column, rows[0])}: {scaled[rows[0]]:.10g} cannot be a {role} in degrees. {remedy}")
+        raise InputError(
+            f"{table.place(column, rows[0])}: {scaled[rows[0]]:.10g} cannot be a {role} in degrees. {remedy}"
+        )
     return scaled
 
 
@@ -89,13 +119,21 @@ def passed_through(table: Table, column: int) -> np.ndarray:
         return cells.to_numpy()
     if cells.dtype.kind in "iuf":
         return cells.to_numpy(float, na_value=np.nan)
-    text = cells.to_numpy(object) if table.row_word == "line" else np.array(["" if pd.isna(c) else str(c) for c in cells], object)
+    text = (
+        cells.to_numpy(object)
+        if table.row_word == "line"
+        else np.array(["" if pd.isna(c) else str(c) for c in cells], object)
+    )
     first = [cell for cell in text[:200] if cell.lower() not in numbers.BLANKS]
     if is_name(table.headers[column]) or not first or not all(map(numbers.is_number, first)):
         return text
     try:
         whole = text.astype(np.int64)
-        return whole if (np.strings.str_len(whole.astype("U")) == np.fromiter(map(len, text), int, text.size)).all() else text
+        return (
+            whole
+            if (np.strings.str_len(whole.astype("U")) == np.fromiter(map(len, text), int, text.size)).all()
+            else text
+        )
     except (ValueError, OverflowError):
         cells = pd.Series(text, dtype=object)
     values = numbers.parse_numbers(cells, table.decimal)
@@ -108,7 +146,10 @@ def require_unswapped(values: dict[str, np.ndarray], source: str) -> None:
     if not {"longitude", "latitude", "gravity"} <= set(values):
         return
     height = values.get("height", values.get("ellipsoidal_height"))
-    columns = np.array([values[role] for role in ("longitude", "latitude", "gravity")] + [values["gravity"] * 0 if height is None else height])
+    columns = np.array(
+        [values[role] for role in ("longitude", "latitude", "gravity")]
+        + [values["gravity"] * 0 if height is None else height]
+    )
     columns = columns[:, :: 1 + columns.shape[1] // 2000]
     longitude, latitude, gravity, height = columns[:, np.isfinite(columns).all(0)]
     if not longitude.size or np.abs(longitude).max() > 90:

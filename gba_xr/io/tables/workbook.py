@@ -45,9 +45,13 @@ def _sheets(content: bytes, name: str, choice: str | int | None) -> dict[str, st
             titles = [sheet.title for sheet in book.worksheets]
             if choice is not None and choice not in titles:
                 if not (str(choice).isdigit() and 1 <= int(choice) <= len(titles)):
-                    raise InputError(f"{name} has no sheet {choice!r}. It has {', '.join(map(repr, titles))}, numbered from 1.")
+                    raise InputError(
+                        f"{name} has no sheet {choice!r}. It has {', '.join(map(repr, titles))}, numbered from 1."
+                    )
                 choice = titles[int(choice) - 1]
-            return {title: _as_text(book[title], name) for title in titles if choice in (None, title) or title == "settings"}
+            return {
+                title: _as_text(book[title], name) for title in titles if choice in (None, title) or title == "settings"
+            }
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
@@ -56,13 +60,14 @@ def _sheets(content: bytes, name: str, choice: str | int | None) -> dict[str, st
 
 def _settings(text: str) -> dict[str, Any] | None:
     """Those that gba-xr wrote beside its table."""
-    header, *rows = [*csv.reader(io.StringIO(text), delimiter="\t"), []][:-1] or [[]]
-    if header != ["variable", "attribute", "value"]:
+    rows = csv.reader(io.StringIO(text), delimiter="\t")
+    if next(rows, None) != ["variable", "attribute", "value"]:
         return None
     groups: dict[str, dict[str, Any]] = {"": {}}
     for variable, key, value in ([*row, "", "", ""][:3] for row in rows):
+        groups.setdefault(variable, {})
         try:
-            groups.setdefault(variable, {})[key] = value if key in ("units", "source_column") else json.loads(value)
+            groups[variable][key] = value if key in ("units", "source_column") else json.loads(value)
         except ValueError:
             groups[variable][key] = value
     attributes = groups.pop("")
@@ -77,9 +82,13 @@ def read_workbook(
     if len(sheets) > 1 and (settings or sheet not in (None, "settings")):
         sheets.pop("settings", None)
     layouts = {title: find_layout(text.split("\n", 400)[:400], wanted, "\t") for title, text in sheets.items()}
-    tables = [t for t, layout in layouts.items() if layout.rows and layout.roles > 1] or [t for t, layout in layouts.items() if layout.rows]
+    tables = [t for t, layout in layouts.items() if layout.rows and layout.roles > 1] or [
+        t for t, layout in layouts.items() if layout.rows
+    ]
     if len(tables) > 1:
-        raise InputError(f"{name} has tables on the sheets {', '.join(map(repr, tables))}. Choose one with sheet= (--sheet).")
+        raise InputError(
+            f"{name} has tables on the sheets {', '.join(map(repr, tables))}. Choose one with sheet= (--sheet)."
+        )
     title = tables[0] if tables else next(iter(sheets), "")
     table = read_text(sheets.get(title, "").encode(), f"{name}, sheet {title!r}", wanted, decimal, "\t")
     table.row_word = "row"

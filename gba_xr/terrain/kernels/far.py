@@ -179,9 +179,7 @@ def add_level(
 
                 mean = load(blocks, (i, MEAN, j))
                 z = mean - height
-                covariance = q_u * load(blocks, (i, COVARIANCE_U, j)) + q_v * load(
-                    blocks, (i, COVARIANCE_V, j)
-                )
+                covariance = q_u * load(blocks, (i, COVARIANCE_U, j)) + q_v * load(blocks, (i, COVARIANCE_V, j))
                 level, level_q, _, _ = _potential(q, reference, mean_q, variance_q)
                 ground, ground_q, cube, k_square = _potential(q, z, mean_q, variance_q)
                 lowered = z - q * (0.5 * _CURVATURE)

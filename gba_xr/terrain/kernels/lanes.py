@@ -166,9 +166,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         for value, index_kind in zip(cgutils.unpack_tuple(builder, values[1]), index_kinds, strict=True)
     ]
     array = context.make_array(kind)(context, builder, values[0])
-    return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, kind, array, index), _VECTOR.as_pointer()
-    )
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, index), _VECTOR.as_pointer())
 
 
 def _holds_lanes(array: Any) -> bool:

@@ -175,9 +175,7 @@ def _open_points(
     """Put 1 in `out` for each Gauss point that no finer DEM covers, and count them."""
     for point in range(WIDTH):
         at_s, at_t = s + _POINTS[0, point] * span_s, t + _POINTS[1, point] * span_t
-        covered = is_covered(
-            station.finer, station.number, cell.u + at_s, cell.v + at_t, cell.cover, at_s, at_t
-        )
+        covered = is_covered(station.finer, station.number, cell.u + at_s, cell.v + at_t, cell.cover, at_s, at_t)
         out[0, point] = 0.0 if covered else 1.0
     return total(load(out, (0, 0)))
 
@@ -290,7 +288,8 @@ def add_cells(
     """Add the sums for rock and for water over each station's window of cells to `sums`.
 
     `cells` has a border of one cell around the one at `corner`. `sea` and `cover` have none, and may be
-    empty. `stack` and `weights` are room to work in. `poles` is the range of v that exists. A station whose sea level is NaN sees no water.
+    empty. `stack` and `weights` are room to work in. `poles` is the range of v that exists.
+    A station whose sea level is NaN sees no water.
     """
     inner, outer = limits
     f: Lanes = np.float32(0.0)
@@ -319,9 +318,7 @@ def add_cells(
         for i in range(max(windows[k, 0] - corner[0], 0), min(windows[k, 1] - corner[0], cells.shape[0] - 2)):
             row = i + corner[0] + 0.5
             low, high = max(-0.5, poles[0] - row), min(0.5, poles[1] - row)
-            for j in range(
-                max(windows[k, 2] - corner[1], 0), min(windows[k, 3] - corner[1], cells.shape[1] - 2)
-            ):
+            for j in range(max(windows[k, 2] - corner[1], 0), min(windows[k, 3] - corner[1], cells.shape[1] - 2)):
                 top = cells[i + 1, j + 1] - heights[k]
                 if math.isnan(top) or low >= high:
                     continue
@@ -332,13 +329,9 @@ def add_cells(
                 if covered == FULL and not seam:
                     continue
                 if smooth:
-                    cell = _Cell(
-                        du, dv, -heights[k], coefficients_of_cell(cells, i + 1, j + 1), wet, seam, covered
-                    )
+                    cell = _Cell(du, dv, -heights[k], coefficients_of_cell(cells, i + 1, j + 1), wet, seam, covered)
                 else:
-                    cell = _Cell(
-                        du, dv, top if wet else top + _bend_of_cell(station, du, dv), flat, wet, seam, covered
-                    )
+                    cell = _Cell(du, dv, top if wet else top + _bend_of_cell(station, du, dv), flat, wet, seam, covered)
                     q = _locate(station, du, dv)[0]
                     if not inner <= q < outer or (cell.top == 0 and not wet):
                         continue
