@@ -1,4 +1,7 @@
 import os
+import subprocess
+import sys
+from types import SimpleNamespace
 from pathlib import Path
 
 import pytest
@@ -41,6 +44,14 @@ def client(cluster):
     with cluster.get_client() as client:
         client.wait_for_workers(2, timeout=120)
         yield client
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """One run of `gba demo`."""
+    folder = tmp_path_factory.mktemp("demo")
+    run = subprocess.run([sys.executable, "-m", "gba_xr", "demo"], cwd=folder, capture_output=True, encoding="utf-8", check=True)
+    return SimpleNamespace(folder=folder / "gba-demo", output=run.stdout, errors=run.stderr)
 
 
 @pytest.fixture

@@ -1,3 +1,4 @@
+import shutil
 import socket
 import subprocess
 import sys
@@ -161,14 +162,15 @@ def test_help_does_not_import_the_package():
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
 
 
-def test_demo_recovers_the_buried_block(gba, tmp_path):
+def test_demo_recovers_the_density_and_the_buried_block(gba, demo):
     import harmonica
     import pyproj
 
-    status, output, errors = gba("demo")
-    assert (status, errors) == (0, "") and "SYNTHETIC" in output
-    assert (tmp_path / "gba-demo/demo.png").read_bytes().startswith(b"\x89PNG")
-    assert gba(*output.splitlines()[-1].split()[1:])[0] == 0
+    assert demo.errors == "" and "SYNTHETIC" in demo.output
+    assert abs(float(demo.output.split("from the survey: ")[1].split()[0]) - 2450) < 10
+    shutil.copytree(demo.folder, "gba-demo")
+    assert (demo.folder / "demo.png").read_bytes().startswith(b"\x89PNG") and (demo.folder / "report.html").exists()
+    assert gba(*demo.output.splitlines()[-1].split()[1:])[0] == 0
     table = gba_xr.open_stations("gba-demo/reduced.csv")
     east, north = pyproj.Proj(proj="tmerc", lon_0=-84.24583, lat_0=36.58958, ellps="GRS80")(
         table.longitude, table.latitude

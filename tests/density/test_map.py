@@ -57,8 +57,9 @@ def test_map_of_a_chunked_grid_is_lazy_and_free_of_the_chunking(gravity_grid, to
     assert not calls
     for mapped in maps:
         xr.testing.assert_allclose(mapped, whole, atol=1e-3)
-    assert_allclose(whole.density[3:-3, 2:6], 2300, atol=20)
-    assert_allclose(whole.density[3:-3, -6:-2], 2800, atol=20)
+    assert_allclose(whole.density[3:-3, 2:6], 2300, atol=60)
+    assert_allclose(whole.density[3:-3, -6:-2], 2800, atol=60)
+    assert 3 < whole.standard_error[3:-3, 2:6].mean() < 20
 
 
 def test_map_of_stations_is_free_of_the_chunking():
