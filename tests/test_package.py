@@ -8,7 +8,22 @@ from pathlib import Path
 import gba_xr
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["_version", "_errors", "_progress", "physics", "dataset", "raster", "terrain", "reduction", "density", "gridding", "io", "plot", "accessor", "cli"]
+LAYERS = [
+    "_version",
+    "_errors",
+    "_progress",
+    "physics",
+    "dataset",
+    "raster",
+    "terrain",
+    "reduction",
+    "density",
+    "gridding",
+    "io",
+    "plot",
+    "accessor",
+    "cli",
+]
 
 
 def test_imports_point_one_way():

@@ -1,6 +1,6 @@
 """Harmonica's and Verde's interpolators on one tile, and the choice of their parameters."""
 
-import itertools
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,8 @@ from scipy.spatial import QhullError
 INTERPOLATORS = ("equivalent_sources", "spline", "linear")
 
 #: The depths of sources that are tried, in station spacings, and the dampings.
-_DEPTHS = (0.5, 1.0, 2.0, 4.0, 8.0)
+_DEPTHS = (0.45, 0.67, 1.0, 1.5, 2.25, 3.4, 5.0, 7.6)
+_FIRST_DEPTH = 3
 _DAMPINGS = 10.0 ** np.arange(-10, 3.1, 0.5)
 
 
@@ -71,9 +72,11 @@ class Fit:
 
 
 def _left_out_errors(settings: Settings, patch: Patch) -> np.ndarray:
-    """For each damping, the error at each station of a fit to the others.
+    """For each damping, the error at each station of a fit that lacks both that station and its source.
 
-    Both libraries scale the Jacobian's columns and solve a ridge regression, so one eigendecomposition gives them all.
+    Both libraries scale the Jacobian's columns and solve a ridge regression, so one eigendecomposition gives them
+    all. With C the inverse of J·Jᵀ + damping, the error without the station is (C·y)ᵢ / Cᵢᵢ, and Sherman and
+    Morrison's formula takes its source out of C. Left in, a source under no station would favour heavy damping.
     """
     points = patch.coordinates[: settings.axes]
     sources = (*points[:2], points[2] - settings.depth * patch.spacing) if settings.axes == 3 else points
@@ -81,7 +84,10 @@ def _left_out_errors(settings: Settings, patch: Patch) -> np.ndarray:
     jacobian /= jacobian.std(axis=0)
     eigenvalues, vectors = np.linalg.eigh(jacobian @ jacobian.T)
     inverse = 1 / (np.maximum(eigenvalues, 0) + _DAMPINGS[:, None])
-    errors = (inverse * ((patch.values - patch.level) @ vectors)) @ vectors.T / (inverse @ vectors.T**2)
+    modes, by_source = inverse * ((patch.values - patch.level) @ vectors), jacobian.T @ vectors
+    own = inverse @ (vectors * by_source).T
+    update = own / np.maximum(1 - inverse @ by_source.T**2, 1e-15)
+    errors = (modes @ vectors.T + update * (modes @ by_source.T)) / (inverse @ vectors.T**2 + update * own)
     # A damping below the matrix's rounding error would leave the real fit to chance.
     return np.where(_DAMPINGS[:, None] > 1e-14 * eigenvalues[-1], errors, np.inf)
 
@@ -91,11 +97,16 @@ def tune(interpolator: str, patches: Sequence[Patch]) -> Settings:
     if interpolator == "linear":
         return Settings(interpolator)
     depths = _DEPTHS if interpolator == "equivalent_sources" else (np.nan,)
-    scores = [
-        sum((_left_out_errors(Settings(interpolator, depth), patch) ** 2).sum(1) for patch in patches)
-        for depth in depths
-    ]
-    return Settings(interpolator, *list(itertools.product(depths, _DAMPINGS.tolist()))[int(np.argmin(scores))])
+
+    @functools.cache
+    def scores(number: int) -> np.ndarray:
+        settings = Settings(interpolator, depths[number])
+        return np.sum([(_left_out_errors(settings, patch) ** 2).sum(1) for patch in patches], axis=0)
+
+    best, previous = min(_FIRST_DEPTH, len(depths) - 1), None
+    while best != previous:  # downhill, since each depth is costly
+        previous, best = best, min(range(max(best - 1, 0), min(best + 2, len(depths))), key=lambda n: scores(n).min())
+    return Settings(interpolator, depths[best], float(_DAMPINGS[scores(best).argmin()]))
 
 
 def cross_validated_rms(settings: Settings, patches: Sequence[Patch]) -> float:

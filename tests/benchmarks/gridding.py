@@ -57,7 +57,7 @@ def holdout():
             for depth, damping in itertools.product((3e3, 6e3, 10e3, 20e3), (0.01, 0.1, 1, 10))
         ],
     }
-    for seed in range(3):
+    for seed in range(5):
         order = np.random.default_rng(seed).permutation(values.size)
         test, train = order[: values.size // 10], order[values.size // 10 :]
         if seed == 0:

@@ -382,6 +382,15 @@ def test_limit_on_size_holds_after_unpacking(tmp_path, monkeypatch, packing):
         open_stations(path)
 
 
+@pytest.mark.parametrize("line", [1000, 131_074, 131_075])  # pandas reads in blocks of 131,072 rows here
+@pytest.mark.parametrize("delimiter", [",", " "])
+def test_a_long_row_far_down_is_not_cut_short(tmp_path, line, delimiter):
+    rows = ["lon,lat,h,faa"] + ["25.5,-27.5,1200.5,12.5"] * 140_000
+    rows[line - 1] = "25.5,-27.5,1,200.5,12.5"
+    with pytest.raises(InputError, match=f"line {line} has 5 cells"):
+        read(tmp_path, "\n".join(rows).replace(",", delimiter))
+
+
 def test_limits_on_columns_and_lines(tmp_path):
     for text, message in ((",".join(["1.5"] * 2000), "2,000 columns"), ("1" * 200_000, "over 100,000 characters")):
         with pytest.raises(InputError, match=message):

@@ -1,7 +1,9 @@
 """Read a text table into columns, knowing the line that each row came from."""
 
 import io
+import itertools
 import re
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
@@ -74,22 +76,17 @@ def read_text(
     decimal = decimal or _decimal(layout, name)
 
     records = list(_LINE_RECORD.finditer(content)) if _LINE_RECORD.search(content[:_SAMPLE_BYTES]) else []
-    record_lines = (
-        np.cumsum(
-            [
-                content.count(b"\n", a.start() if a else 0, b.start())
-                for a, b in zip([None, *records], records, strict=False)
-            ]
-        )
-        + 1
-    )
+    starts = [0, *(record.start() for record in records)]
+    record_lines = 1 + np.cumsum([content.count(b"\n", start, end) for start, end in itertools.pairwise(starts)])
     body = _LINE_RECORD.sub(b"", content) if records else content
     body = _without_comments(body.split(b"\n", layout.skipped)[-1], layout, headers)
     frame = _frame(body, layout, headers, decimal, name)
-    filled = frame.notna()
-    for column in frame.select_dtypes(exclude="number"):
-        frame[column] = _stripped(frame[column])
-        filled[column] = frame[column].to_numpy() != ""
+    has_blanks = (
+        not body.isascii()
+        or any(blank in body for blank in {b" ", b"\t"} - {layout.delimiter.encode()})
+        or b'"' in body
+    )
+    filled = pd.DataFrame({column: _filled(frame, column, has_blanks) for column in frame})
     keep = filled.any(axis=1).to_numpy()
     frame = frame if keep.all() else frame[keep].reset_index(drop=True)
 
@@ -109,11 +106,14 @@ def read_text(
     return table
 
 
-def _stripped(cells: pd.Series) -> pd.Series:
-    return pd.Series(
-        [cell.strip() if type(cell) is str else "" if cell != cell else str(cell) for cell in cells.to_numpy(object)],
-        dtype=object,
-    )
+def _filled(frame: pd.DataFrame, column: Any, has_blanks: bool) -> np.ndarray:
+    """Which cells of a column hold anything. Text loses the blanks around it on the way."""
+    cells = frame[column].to_numpy()
+    if cells.dtype.kind in "iuf":
+        return ~np.isnan(cells)
+    if has_blanks:
+        frame[column] = pd.Series([cell.strip() for cell in cells], dtype=object)
+    return frame[column].to_numpy().astype(bool)
 
 
 def _distinct(headers: list[str]) -> list[str]:
@@ -141,7 +141,8 @@ def _decimal(layout: Layout, name: str) -> str:
 
 def _without_comments(body: bytes, layout: Layout, headers: list[str]) -> bytes:
     """Blank comments and rules. Where the first column is a name, a full row that starts with # is a station."""
-    if not any(mark in body for mark in (b"#", b"/", b"%", b"!", b"--", b"==", b"``")):
+    ends = body[:_SAMPLE_BYTES] + body[-_SAMPLE_BYTES:]  # a rule among the rows is rare, and slow to look for
+    if not any(mark in body for mark in (b"#", b"/", b"%", b"!")) and not re.search(rb"---|===|```", ends):
         return body
     named = not all(numbers.is_value(row[0]) for row in layout.rows) or is_name(headers[0])
 
@@ -176,14 +177,14 @@ def _frame(body: bytes, layout: Layout, headers: list[str], decimal: str, name: 
     options: dict[str, Any] = {
         "header": None, "names": columns, "index_col": False, "skip_blank_lines": False, "skipinitialspace": True,
         "keep_default_na": False, "na_values": {column: [""] for column in columns if column not in text},
-        "dtype": dict.fromkeys(text, object), "decimal": decimal, "low_memory": False,
+        "dtype": dict.fromkeys(text, object), "decimal": decimal,
     }  # fmt: skip
     try:
         if layout.delimiter != " ":
-            return pd.read_csv(io.BytesIO(body), sep=layout.delimiter, **options)
+            return _parse(body, layout.delimiter, options)
         if all(len(row) == len(headers) for row in layout.rows):
-            frame = pd.read_csv(io.BytesIO(body), sep=r"\s+", **options)
-            first, last = (frame[column].isna() | (frame[column] == "") for column in (0, len(headers) - 1))
+            frame = _parse(body, r"\s+", options)
+            first, last = (~_filled(frame, column, False) for column in (0, len(headers) - 1))
             if not (last & ~first).any():  # a short row would have its cells in the wrong columns
                 return frame
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
@@ -194,6 +195,19 @@ def _frame(body: bytes, layout: Layout, headers: list[str], decimal: str, name: 
                 f"{name} cannot be read as a table: {error}. Look for a quote that is never closed."
             ) from error
     return pd.DataFrame(_aligned_rows(body.decode().split("\n"), len(headers), layout.skipped, name), dtype=object)
+
+
+def _parse(body: bytes, separator: str, options: dict[str, Any]) -> pd.DataFrame:
+    """A column that turns out not to be all numbers is read again, wholly as text."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        frame = pd.read_csv(io.BytesIO(body), sep=separator, **options)
+    text = [column for column in frame if frame[column].dtype.kind not in "iuf"]
+    if len(text) == len(options["dtype"]):
+        return frame
+    blanks = {column: cells for column, cells in options["na_values"].items() if column not in text}
+    as_text = {"dtype": dict.fromkeys(text, object), "na_values": blanks}
+    return pd.read_csv(io.BytesIO(body), sep=separator, **options | as_text)
 
 
 def _aligned_rows(lines: list[str], width: int, skipped: int, name: str) -> list[list[str]]:
