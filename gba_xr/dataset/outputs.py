@@ -87,9 +87,13 @@ def with_coordinates(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     return result
 
 
+def without(dataset: xr.Dataset, origin: str) -> xr.Dataset:
+    return dataset.drop_vars([name for name, v in dataset.variables.items() if v.attrs.get(ORIGIN) == origin])
+
+
 def without_derived(dataset: xr.Dataset) -> xr.Dataset:
     """Drop what a change to the inputs would leave stale."""
-    return dataset.drop_vars([name for name, v in dataset.variables.items() if v.attrs.get(ORIGIN) == DERIVED])
+    return without(dataset, DERIVED)
 
 
 def joined(dataset: xr.Dataset, outputs: Mapping[str, xr.DataArray], step: str) -> xr.Dataset:

@@ -1,5 +1,7 @@
 """Find the variables that play each role, and read them in standard units."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
@@ -63,6 +65,19 @@ def as_numbers(variable: xr.DataArray, scale: float = 1.0) -> xr.DataArray:
     values = values if scale == 1 else values * scale
     indexes = {name: variable.coords[name] for name in variable.xindexes}
     return xr.DataArray(values.data, coords=indexes, dims=values.dims, name=variable.name)
+
+
+def vetted(values: xr.DataArray, require: Callable[[np.ndarray], None]) -> xr.DataArray:
+    """Values that pass a check: now or, if they are lazy, as each chunk is computed."""
+    if values.chunks is None:
+        require(values.values)
+        return values
+    return values.copy(data=values.data.map_blocks(_passed, require, meta=values.data._meta))
+
+
+def _passed(block: np.ndarray, require: Callable[[np.ndarray], None]) -> np.ndarray:
+    require(np.asarray(block))
+    return block
 
 
 def in_standard_units(variable: xr.DataArray, kind: str) -> xr.DataArray:

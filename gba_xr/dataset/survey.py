@@ -1,6 +1,6 @@
 """A read-only view of a Dataset: its heights and its observation, in standard units."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
@@ -119,9 +119,8 @@ class Survey:
     @cached_property
     def observation(self) -> xr.DataArray:
         values = self.read(self.observed)
-        if values.chunks is None:
-            require_plausible(values.values, self.observed, f"The variable {values.name!r}", _ATTRIBUTE)
-        return values
+        what = f"The variable {values.name!r}"
+        return roles.vetted(values, partial(require_plausible, role=self.observed, what=what, remedy=_ATTRIBUTE))
 
     @cached_property
     def unit_terrain(self) -> xr.DataArray:
@@ -139,7 +138,7 @@ class Survey:
         return roles.in_standard_units(self.dataset[name], kind) if name in self.dataset else None
 
 
-_ATTRIBUTE = "Set its 'units' attribute to {unit!r}."
+_ATTRIBUTE = "Set its 'units' attribute to {unit!r} (--unit gravity={unit})."
 #: Absolute gravity in mGal, from a balloon to the deepest trench.
 GRAVITY_RANGE = (9.5e5, 9.9e5)
 

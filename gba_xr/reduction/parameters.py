@@ -57,17 +57,15 @@ def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | No
 
 def as_density(survey: Survey, density: Any) -> xr.DataArray:
     """In kg/m³. Lazy values are checked when they are computed."""
-    values = per_station(survey, "density", density, "kg/m³", "density")
-    return xr.apply_ufunc(_checked_density, values, dask="parallelized", output_dtypes=[float])
+    return roles.vetted(per_station(survey, "density", density, "kg/m³", "density"), _require_density)
 
 
-def _checked_density(values: np.ndarray) -> np.ndarray:
+def _require_density(values: np.ndarray) -> None:
     wrong = np.asarray(values)[(values != 0) & (values < 30)]
     if wrong.size and wrong[0] < 0:
         raise InputError(f"density={wrong[0]:g} is negative. Give the rock's density in kg/m³, such as 2670.")
     if wrong.size:
         raise InputError(f"density={wrong[0]:g} looks like g/cm³. Give it in kg/m³: {1000 * wrong[0]:g}.")
-    return values
 
 
 def setting(value: xr.DataArray | str) -> float | str:

@@ -1,5 +1,6 @@
 """Steps that bring in what was made elsewhere: a geoid, and terrain corrections."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,10 @@ def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
             values = per_station(survey, "geoid", geoid, "metres", "length")
         else:
             values = sample(Source(geoid, "The geoid"), position, survey.template)
+    values = roles.vetted(values, functools.partial(_require_geoid, label=label))
     if values.chunks is None:
-        _require_geoid(values.values, label)
+        if values.isnull().all():
+            raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
         _compare_with_heights(survey, values)
     described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label)
     return outputs.joined(dataset, {"geoid_height": described}, outputs.call("assign_geoid", geoid=label))
@@ -51,9 +54,7 @@ def _is_on(geoid: xr.DataArray, position: Position) -> bool:
 
 
 def _require_geoid(values: np.ndarray, label: Any) -> None:
-    if np.isnan(values).all():
-        raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
-    if (largest := np.nanmax(np.abs(values))) > _LARGEST_GEOID:
+    if (largest := np.nanmax(np.abs(values), initial=0)) > _LARGEST_GEOID:
         raise InputError(
             f"The geoid {label!r} reaches {largest:.0f} m, but geoid heights lie within about 110 m of zero. "
             "Check that it is the geoid, in metres, and not a DEM."

@@ -43,8 +43,7 @@ def assign_terrain(
         radius, inner_radius, method, station_height, _sea_rule(sea), water_density, fill_voids, dem_datum
     )
     dataset = outputs.without_derived(dataset)
-    if "height" in dataset.variables and dataset["height"].attrs.get(outputs.ORIGIN) == outputs.FROM_DEM:
-        dataset = dataset.drop_vars(["height", "ellipsoidal_height"], errors="ignore")
+    dataset = outputs.without(dataset, outputs.FROM_DEM)
     survey = Survey(dataset)
     on_surface = not survey.has_any_height and survey.position.is_grid and "gravity" not in survey.found
     settings = {name: value for name, value in dataclasses.asdict(options).items() if value is not None}

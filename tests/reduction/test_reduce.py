@@ -120,6 +120,14 @@ def test_bad_input_names_cause_and_remedy(change, options, message):
         change(table(height=100, gravity=980_600)).gba.reduce(**options)
 
 
+def test_lazy_values_are_checked_as_they_are_computed():
+    stations = table(height=100, gravity=[9.806, 9.807], geoid_height=0).chunk(1)
+    with pytest.raises(InputError, match="look like m/s2"):
+        stations.gba.free_air_anomaly().compute()
+    with pytest.raises(InputError, match="not a DEM"):
+        stations.gba.assign_geoid(stations.height * 12).compute()
+
+
 def test_radius_beyond_the_cap_is_refused_except_for_a_slab(reduced):
     with pytest.raises(InputError, match="beyond the standard's cap"):
         reduced.gba.bouguer_anomaly(standard=Standard(cap_radius=2000))

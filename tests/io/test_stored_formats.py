@@ -1,0 +1,27 @@
+"""Files that an earlier release wrote open whole. The synthetic files in format-N are never written again."""
+
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+import gba_xr
+
+FOLDER = Path(__file__).parent / "format-1"
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".zarr", ".csv", ".xlsx"])
+def test_stations_of_format_1(suffix):
+    stored = gba_xr.open_stations(FOLDER / f"stations{suffix}")
+    assert stored.gba_xr_format_version == 1 and stored.rio.crs.to_epsg() == 32632
+    assert stored["name"].values.tolist() == ["007", "=A1", "NA"]
+    assert stored.flags.values.tolist() == [0, 0, 2] and stored.unit_terrain_correction.radius == 2000
+    assert_allclose(stored.gba.bouguer_disturbance(density=2400), stored.bouguer_disturbance, atol=1e-6)
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".tif"])
+def test_grids_of_format_1(suffix):
+    hd1 = gba_xr.open_grid(FOLDER / f"surfaces{suffix}", variable="hd1")
+    assert hd1.rio.crs.to_epsg() == 32632 and hd1.units == "m"
+    assert_allclose(hd1.x, [499_865, 499_955, 500_045, 500_135])
+    assert_allclose(hd1, 100)
