@@ -44,7 +44,7 @@ def compute_with_progress(collection: Any, label: str) -> Any:
 
     future = client.compute(collection)
     if _is_watched():
-        progress(future)
+        progress(future, notebook=False)  # the widget would need ipywidgets
     return future.result()
 
 

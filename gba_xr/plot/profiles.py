@@ -41,7 +41,7 @@ class Line:
             raise InputError("A profile needs a start and a different end, each as (x, y) in the data's own CRS.")
         assert start is not None and end is not None
         xs, ys = np.transpose([start, end])
-        title = "From ({:.8g}, {:.8g}) to ({:.8g}, {:.8g})".format(*start, *end)
+        title = "From ({:.8g}, {:.8g}) to ({:.8g}, {:.8g})".format(*np.array([*start, *end]) + 0.0)
         if position.is_grid:
             geodetic, geod = position.crs.geodetic_crs, position.crs.get_geod()
             assert geodetic is not None and geod is not None
@@ -68,7 +68,7 @@ class Line:
                 f"Fewer than two stations lie in a band {width:,.0f} m wide on that line. Give a larger width."
             )
         chosen = chosen[np.argsort(along[chosen])]
-        return cls(position, along[chosen] / 1000, chosen, f"{title}, {width / 1000:.2g} km wide")
+        return cls(position, along[chosen] / 1000, chosen, f"{title}, {width:,.0f} m wide")
 
     def values(self, variable: xr.DataArray) -> np.ndarray:
         if not isinstance(self.chosen, Position):

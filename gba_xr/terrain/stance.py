@@ -35,7 +35,9 @@ def take_stance(
     """Without heights, the stations are put on the ground or the sea's surface."""
     over_sea = in_sea_cell & (dem_height < sea_level)
     if height is None:
-        height = np.where(over_sea, sea_level, dem_height)
+        # Beside the coast the smooth surface dips below sea level in land cells too. That is no dry basin.
+        flooded = over_sea | ((dem_height < sea_level) & (options.sea in ("auto", "all")))
+        height = np.where(flooded, sea_level, dem_height)
     on_bottom = (height < sea_level) & (np.abs(height - dem_height) < np.abs(height - sea_level))
     dry = on_bottom & (options.sea == "auto")
     over_sea = over_sea & ~dry

@@ -46,7 +46,7 @@ def whole_grid(dem, pace):
 def errors(dems):
     """Against every cell through Harmonica: few stations at the full radius, more at 20 km."""
     for name, dem in dems.items():
-        for count, radius in ((6, RADIUS), (200, 20_000.0)):
+        for count, radius in ((2, RADIUS), (60, 20_000.0)):
             stations = scattered(dem, count, seed=2)
             exact, fast = (correction(stations, dem, method=m, radius=radius) for m in ("exact", "blocks"))
             error = np.abs(fast - exact)

@@ -196,6 +196,13 @@ def test_anomaly_grid_takes_its_height_from_the_averaged_dem():
     assert_allclose(result.gba.reduce(coarse + 1000, radius=5000).height, coarse[20:40, 20:40] + 1000, atol=1e-3)
 
 
+def test_nodes_on_the_shore_keep_their_water():
+    coast = grid(np.where(np.arange(80) < 40, 1.0, -50.0) * np.ones((80, 1)))
+    nodes = grid(np.zeros((4, 6)), 20, centre=(ORIGIN[0] - 60, ORIGIN[1])).to_dataset(name="free_air_anomaly")
+    result = nodes.gba.assign_terrain(coast, radius=3000)
+    assert (result.dem_height < 0).any() and (result.height >= 0).all() and (result.water_correction < 0).all()
+
+
 def test_datum_surfaces_lie_on_the_dems_nodes(dem):
     surfaces = quietly(gba_xr.datum_surfaces, dem[:80, :90] - 900, geoid=20.0, radius=2000, standard="grs67")
     assert_allclose(surfaces.height, (dem[:80, :90] - 900).clip(min=0), atol=1e-3)
