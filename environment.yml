@@ -14,6 +14,7 @@ dependencies:
   - matplotlib>=3.9
   - netcdf4>=1.7.2
   - numba>=0.61
+  - numcodecs>=0.14
   - numpy>=2.0
   - openpyxl>=3.1.5
   - pandas>=2.2.3

@@ -26,16 +26,14 @@ def test_examples_of_a_page(demo, tmp_path, name):
     folder = shutil.copytree(demo.folder, tmp_path / "gba-demo")
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
-        (folder / "example").write_text(EXAMPLES[name].replace("8786", str(free.getsockname()[1])), encoding="utf-8")
-    command = [sys.executable] if name.endswith("python") else ["bash", "-e"]
+        example = EXAMPLES[name].replace("8786", str(free.getsockname()[1]))
+    command = [sys.executable, "-c", example] if name.endswith("python") else ["bash", "-ec", example]
     environment = os.environ | {
         "MPLBACKEND": "agg",
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     }
     with open(tmp_path / "log", "w") as log:
-        process = subprocess.Popen(
-            [*command, "example"], cwd=folder, env=environment, stdout=log, stderr=log, start_new_session=True
-        )
+        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log, start_new_session=True)
     try:
         assert process.wait(timeout=300) == 0, (tmp_path / "log").read_text()
     finally:

@@ -118,7 +118,8 @@ def _doubt(density: float, error: float, estimator: str) -> str | None:
     if not PLAUSIBLE[0] <= density <= PLAUSIBLE[1]:
         return f"{found} is not that of rock: the geology may follow the topography. {remedy}, or give a density."
     if error > LARGE_ERROR:
-        return f"{found} has a large standard error: too little relief for the noise and the geology. {remedy}, or give a density."
+        cause = "too little relief for the noise and the geology"
+        return f"{found} has a large standard error: {cause}. {remedy}, or give a density."
     return None
 
 

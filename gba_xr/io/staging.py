@@ -5,9 +5,9 @@ import os
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import dask.array
+import numcodecs
 import numpy as np
 import xarray as xr
 import zarr
@@ -20,8 +20,13 @@ from gba_xr._errors import InputError
 from gba_xr._progress import compute_with_progress
 from gba_xr._version import __version__
 
-#: Format 2 is the one that GDAL and older xarray read too.
-ZARR_OPTIONS: dict[str, Any] = {"zarr_format": 2, "consolidated": True}
+
+def to_zarr(dataset: xr.Dataset, path: Path, compute: bool = True) -> None:
+    """In format 2 and with zlib, which every build of GDAL and older xarray read too."""
+    dataset = dataset.copy()
+    for variable in dataset.variables.values():
+        variable.encoding["compressors"] = (numcodecs.Zlib(1),)
+    dataset.to_zarr(path, zarr_format=2, consolidated=True, compute=compute)  # type: ignore[call-overload]
 
 
 def stage(dataset: xr.Dataset, folder: Path, resume: bool) -> Path:
@@ -38,7 +43,7 @@ def stage(dataset: xr.Dataset, folder: Path, resume: bool) -> Path:
     else:
         shutil.rmtree(folder, ignore_errors=True)
         done.mkdir(parents=True)
-        dataset.to_zarr(store, compute=False, **ZARR_OPTIONS)
+        to_zarr(dataset, store, compute=False)
         # The record comes last, and whole: it says that the store is laid out.
         (folder / "run.new").write_text(json.dumps(run))
         os.replace(folder / "run.new", record)

@@ -15,7 +15,7 @@ from gba_xr.dataset import outputs
 from gba_xr.dataset.position import Position, find_position, stated_crs, with_crs
 from gba_xr.io import geotiff, spreadsheets
 from gba_xr.io.paths import UNFINISHED
-from gba_xr.io.staging import ZARR_OPTIONS, stage
+from gba_xr.io.staging import stage, to_zarr
 from gba_xr.io.stores import FORMAT_ATTRIBUTE, FORMAT_VERSION, is_store
 from gba_xr.reduction.checks import check
 
@@ -154,15 +154,11 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     dataset.to_netcdf(path, engine="netcdf4")
 
 
-def _write_zarr(dataset: xr.Dataset, path: Path) -> None:
-    dataset.to_zarr(path, **ZARR_OPTIONS)
-
-
 _WRITERS = {
     ".csv": spreadsheets.write_csv,
     ".xlsx": spreadsheets.write_xlsx,
     ".nc": _write_netcdf,
-    ".zarr": _write_zarr,
+    ".zarr": to_zarr,
     ".tif": geotiff.write_geotiff,
     ".tiff": geotiff.write_geotiff,
 }

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pyproj
 import pytest
 from numpy.testing import assert_allclose
 
@@ -13,7 +14,7 @@ FOLDER = Path(__file__).parent / "format-1"
 @pytest.mark.parametrize("suffix", [".nc", ".zarr", ".csv", ".xlsx"])
 def test_stations_of_format_1(suffix):
     stored = gba_xr.open_stations(FOLDER / f"stations{suffix}")
-    assert stored.gba_xr_format_version == 1 and stored.rio.crs.to_epsg() == 32632
+    assert stored.gba_xr_format_version == 1 and pyproj.CRS(stored.spatial_ref.crs_wkt).to_epsg() == 32632
     assert stored["name"].values.tolist() == ["007", "=A1", "NA"]
     assert stored.flags.values.tolist() == [0, 0, 2] and stored.unit_terrain_correction.radius == 2000
     assert_allclose(stored.gba.bouguer_disturbance(density=2400), stored.bouguer_disturbance, atol=1e-6)

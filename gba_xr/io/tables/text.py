@@ -17,6 +17,8 @@ from gba_xr.io import limits
 from gba_xr.io.tables import numbers
 from gba_xr.io.tables.layout import Layout, find_layout, split, split_wide
 
+#: Reading in blocks is faster, but older pandas drops the surplus cells of the first row of each block unasked.
+_READS_BLOCKS_SAFELY = tuple(map(int, re.findall(r"\d+", pd.__version__)[:3])) >= (3, 1, 2)
 _SAMPLE_BYTES, _SAMPLE_LINES = 1 << 20, 400
 _LINE_RECORD = re.compile(rb"^[ \t]*(?:line|tie|trend|test|base|random)[ \t]+([\w.:-]+)[ \t]*$", re.I | re.M)
 _NAME_HEADER = re.compile(
@@ -177,7 +179,7 @@ def _frame(body: bytes, layout: Layout, headers: list[str], decimal: str, name: 
     options: dict[str, Any] = {
         "header": None, "names": columns, "index_col": False, "skip_blank_lines": False, "skipinitialspace": True,
         "keep_default_na": False, "na_values": {column: [""] for column in columns if column not in text},
-        "dtype": dict.fromkeys(text, object), "decimal": decimal,
+        "dtype": dict.fromkeys(text, object), "decimal": decimal, "low_memory": _READS_BLOCKS_SAFELY,
     }  # fmt: skip
     try:
         if layout.delimiter != " ":
