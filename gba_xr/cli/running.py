@@ -26,6 +26,7 @@ def run(options: dict[str, Any]) -> int:
     try:
         with warnings.catch_warnings(), _scheduler(options.get("scheduler")):
             warnings.simplefilter("always", GravityWarning)
+            warnings.simplefilter("ignore", SyntaxWarning)  # from compiling other packages; not for the user
             warnings.showwarning = show
             getattr(commands, options["command"])(options)
     except (InputError, OSError) as error:
