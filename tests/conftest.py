@@ -50,9 +50,8 @@ def client(cluster):
 def demo(tmp_path_factory):
     """One run of `gba demo`."""
     folder = tmp_path_factory.mktemp("demo")
-    run = subprocess.run(
-        [sys.executable, "-m", "gba_xr", "demo"], cwd=folder, capture_output=True, encoding="utf-8", check=True
-    )
+    run = subprocess.run([sys.executable, "-m", "gba_xr", "demo"], cwd=folder, capture_output=True, encoding="utf-8")
+    assert run.returncode == 0, run.stderr
     return SimpleNamespace(folder=folder / "gba-demo", output=run.stdout, errors=run.stderr)
 
 
