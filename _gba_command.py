@@ -41,9 +41,7 @@ def _sea(text: str) -> bool | str:
 
 def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> None:
     parser.add_argument(
-        "input",
-        metavar=name,
-        help="a table of stations, or a grid" if "GRID" in name else "a table of stations",
+        "input", metavar=name, help="a table of stations, or a grid" if "GRID" in name else "a table of stations"
     )
     add = parser.add_argument_group("input").add_argument
     add("--column", action="append", type=_assignment, metavar="NAME=HEADER",
@@ -64,22 +62,13 @@ def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> N
         help="a DEM, or a quoted pattern of tiles; repeat it to nest DEMs")  # fmt: skip
     if needs_dem:  # corrections made elsewhere say nothing of a grid's nodes
         return
-    add(
-        "--terrain-column",
-        metavar="HEADER",
-        help="terrain corrections made elsewhere, mGal; added to those of a DEM",
-    )
+    add("--terrain-column", metavar="HEADER", help="terrain corrections made elsewhere, mGal; added to those of a DEM")
     add("--terrain-density", type=float, metavar="RHO", help="the density that they were made with")
 
 
 def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("terrain").add_argument
-    add(
-        "--geoid",
-        type=_number_or_word,
-        metavar="N|FILE",
-        help="geoid height in m, a grid, or a PROJ grid's name",
-    )
+    add("--geoid", type=_number_or_word, metavar="N|FILE", help="geoid height in m, a grid, or a PROJ grid's name")
     add("--radius", type=float, metavar="M", help="of the terrain zone (166735)")
     add("--inner-radius", type=float, metavar="M", help="leave out the terrain within it (0)")
     add("--method", choices=["smooth", "blocks", "exact"], help="the DEM's surface (smooth)")
@@ -110,12 +99,7 @@ def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
 def _add_anomaly(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("anomaly").add_argument
     add("--density", type=_number_or_word, metavar="RHO|estimate", help="kg/m3 (2670), or measure it from the survey")
-    add(
-        "--datum",
-        type=_number_or_word,
-        metavar="D",
-        help="metres, geoid (the default), ellipsoid, hd0, hd1 or hd2",
-    )
+    add("--datum", type=_number_or_word, metavar="D", help="metres, geoid (the default), ellipsoid, hd0, hd1 or hd2")
     add("--vgg-anomaly", type=float, metavar="MGAL_PER_M", help="anomaly of the vertical gravity gradient (0)")
 
 

@@ -1,6 +1,7 @@
 """What the examples in docstrings take for granted: a DEM, a synthetic survey on it, its reduction and a level grid."""
 
 import functools
+import os
 
 import matplotlib
 import matplotlib.pyplot
@@ -10,6 +11,8 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.scenes import hills, synthetic_survey
 
+# The tests run in several processes, whose BLAS threads would otherwise spin against each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 matplotlib.use("agg")
 settings.register_profile(
     "seeded",

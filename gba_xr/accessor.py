@@ -16,12 +16,13 @@ from gba_xr.gridding.grid import grid
 from gba_xr.gridding.regional import regional_grid
 from gba_xr.io.grids import as_dems, as_geoid, as_grid, as_sea
 from gba_xr.io.writing import write
-from gba_xr.physics.constants import CAP_RADIUS, CRUST_DENSITY, WATER_DENSITY
+from gba_xr.physics.constants import CRUST_DENSITY
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction import checks, reduce, steps
 from gba_xr.reduction.quantities import Reduction
 from gba_xr.reduction.summary import summary
 from gba_xr.terrain.assign import assign_terrain
+from gba_xr.terrain.options import Options
 
 if TYPE_CHECKING:
     from gba_xr.plot.plotter import Plotter
@@ -86,14 +87,14 @@ class GravityAccessor:
         self,
         dem: Any,
         *,
-        radius: float = CAP_RADIUS,
-        inner_radius: float = 0.0,
-        method: str = "smooth",
-        station_height: str = "ground",
-        sea: Any = "auto",
-        water_density: float = WATER_DENSITY,
-        fill_voids: float | None = None,
-        dem_datum: str = "geoid",
+        radius: float = Options.radius,
+        inner_radius: float = Options.inner_radius,
+        method: str = Options.method,
+        station_height: str = Options.station_height,
+        sea: Any = Options.sea,
+        water_density: float = Options.water_density,
+        fill_voids: float | None = Options.fill_voids,
+        dem_datum: str = Options.dem_datum,
     ) -> xr.Dataset:
         """Compute terrain corrections on a curved Earth.
 
@@ -327,11 +328,7 @@ class GravityAccessor:
         return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity("reduced_gravity")
 
     def reference_gravity(
-        self,
-        *,
-        datum: Datum = "geoid",
-        density: Density = CRUST_DENSITY,
-        standard: Standard | str = "default",
+        self, *, datum: Datum = "geoid", density: Density = CRUST_DENSITY, standard: Standard | str = "default"
     ) -> xr.DataArray:
         """Normal gravity carried to the datum through rock, by the Prey reduction (Nozaki 2006, Eq. 8).
 

@@ -14,7 +14,8 @@ from gba_xr.density.chain import Chain
 from gba_xr.density.estimate import in_words
 from gba_xr.gridding.regional import regional_grid
 from gba_xr.reduction.checks import checked
-from gba_xr.reduction.reduce import TERRAIN_OPTIONS, prepare, require_reducible
+from gba_xr.reduction.reduce import prepare, require_reducible
+from gba_xr.terrain.options import TERRAIN_OPTIONS
 
 _HELD_BYTES = 5e8
 
@@ -75,11 +76,7 @@ def _with_field_corrections(options: Options) -> tuple[xr.Dataset, list[xr.DataA
     standard = arguments["standard"]
     survey = prepare(survey, dems, arguments["geoid"], standard, pick(arguments, *TERRAIN_OPTIONS))
     column, density = options["terrain_column"], options["terrain_density"]
-    return (
-        survey.gba.assign_terrain_correction(column, density=density, add=bool(dems)),
-        None,
-        {"standard": standard},
-    )
+    return (survey.gba.assign_terrain_correction(column, density=density, add=bool(dems)), None, {"standard": standard})
 
 
 def _write(result: xr.Dataset, options: Options, stations: xr.Dataset | None = None) -> None:

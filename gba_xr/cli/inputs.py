@@ -16,7 +16,7 @@ from gba_xr.io.grids import as_geoid, open_grid
 from gba_xr.io.observations import open_observations
 from gba_xr.io.writing import FORMATS, require_target
 from gba_xr.physics.standard import Standard, as_standard
-from gba_xr.reduction.reduce import TERRAIN_OPTIONS
+from gba_xr.terrain.options import TERRAIN_OPTIONS
 
 Options = dict[str, Any]
 

@@ -7,9 +7,10 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice, warn
 from gba_xr.dataset import outputs
+from gba_xr.dataset.places import spatial_blocks
 from gba_xr.density.observations import as_points, for_density, with_levels
 from gba_xr.density.residuals import fit_stations
-from gba_xr.density.robust import block_error, spatial_blocks
+from gba_xr.density.robust import block_error
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.physics.standard import Standard, settings_of
 from gba_xr.reduction.parameters import setting

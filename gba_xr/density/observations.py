@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr.dataset.position import geocentric
+from gba_xr.dataset.places import flattened
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction.quantities import Reduction
@@ -55,15 +55,11 @@ def with_levels(reduction: Reduction) -> xr.Dataset:
 def as_points(reduction: Reduction, variables: xr.Dataset) -> dict[str, np.ndarray]:
     """Computed, flat, and only where all is known. `place` is geocentric."""
     position = reduction.survey.position
-    variables = variables.assign(
-        along=position.x.variable.to_base_variable(), across=position.y.variable.to_base_variable()
-    )
     if position.is_grid:
-        step = math.ceil(math.sqrt(position.x.size * position.y.size / _MOST_NODES))
-        variables = variables.isel({axis.dims[0]: slice(None, None, step) for axis in (position.x, position.y)})
-    variables = variables.compute()
-    points = {str(name): variables.variables[name].set_dims(dict(variables.sizes)).values.ravel() for name in variables}
-    known = np.all([np.isfinite(values) for name, values in points.items() if name not in ("hd0", "ground")], axis=0)
-    points = {name: values[known] for name, values in points.items()}
-    points["place"] = geocentric(points.pop("along"), points.pop("across"), position.crs)
-    return points
+        every = slice(None, None, math.ceil(math.sqrt(position.x.size * position.y.size / _MOST_NODES)))
+        variables = variables.isel(dict.fromkeys((*position.x.dims, *position.y.dims), every))
+        position = dataclasses.replace(position, x=position.x[every], y=position.y[every])
+    points = flattened(position, variables.data_vars)
+    needed = [values for name, values in points.items() if name not in ("place", "hd0", "ground")]
+    known = np.isfinite([points["place"][:, 0], *needed]).all(0)
+    return {name: values[known] for name, values in points.items()}

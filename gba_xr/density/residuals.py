@@ -12,6 +12,7 @@ import xarray as xr
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from gba_xr.dataset.places import local_axes
 from gba_xr.density.robust import median_slope, robust_slope, scale_of
 
 NEIGHBOURS = 24
@@ -52,10 +53,8 @@ def _filtered(
     result = np.empty((len(values), which.size))
     for start in range(0, which.size, _BATCH):
         own = which[start : start + _BATCH]
-        around, up = neighbours[own], places[own] / np.linalg.norm(places[own], axis=1, keepdims=True)
-        east = np.cross(np.where(np.abs(up[:, 2:]) < 0.9, [0, 0, 1], [1, 0, 0]), up)
-        east /= np.linalg.norm(east, axis=1, keepdims=True)
-        offsets = (places[around] - places[own, None]) @ np.stack([east, np.cross(up, east)], -1)
+        around = neighbours[own]
+        offsets = (places[around] - places[own, None]) @ np.stack(local_axes(places[own])[:2], -1)
         weights = prediction_weights(offsets[..., 0], offsets[..., 1], trusted[around])
         predicted = (values[:, around] * weights).sum(-1)
         result[:, start : start + _BATCH] = (values[:, own] - predicted) / np.sqrt(1 + (weights**2).sum(1))

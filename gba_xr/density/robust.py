@@ -42,21 +42,6 @@ def robust_slope(
     return slope, weights * share * x * (y - slope * x), weights * derivative * x * x
 
 
-def spatial_blocks(places: np.ndarray, count: int) -> np.ndarray:
-    """A label for each place: `count` compact groups of equal size, from cuts across the longest side."""
-    labels, waiting = np.zeros(len(places), int), [(np.arange(len(places)), 0, count)]
-    while waiting:
-        members, first, parts = waiting.pop()
-        if parts == 1:
-            labels[members] = first
-            continue
-        own = places[members]
-        members = members[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
-        cut = members.size * (parts // 2) // parts
-        waiting += [(members[:cut], first, parts // 2), (members[cut:], first + parts // 2, parts - parts // 2)]
-    return labels
-
-
 def block_error(scores: np.ndarray, information: np.ndarray, labels: np.ndarray) -> float:
     """The standard error from leaving out one block at a time, with no random numbers.
 

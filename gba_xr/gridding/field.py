@@ -25,14 +25,13 @@ _BATCH = 65_536
 
 
 class Field:
-    """`places` are geocentric on the datum of `crs`, and `node_spacing` is in metres."""
+    """`places` are geocentric on the datum of `crs`, `columns` are heights and values, and `node_spacing` is in m."""
 
     def __init__(
         self,
         name: str,
         places: np.ndarray,
-        heights: np.ndarray,
-        values: np.ndarray,
+        columns: np.ndarray,
         crs: pyproj.CRS,
         interpolator: str,
         node_spacing: float,
@@ -41,8 +40,8 @@ class Field:
         require_choice("interpolator", interpolator, INTERPOLATORS)
         if max_distance is not None:
             require_number("max_distance", max_distance, "metres", positive=True)
-        known = np.isfinite(places[:, 0] + heights + values)
-        places, columns = places[known], np.array([heights[known], values[known]])
+        known = np.isfinite(places[:, 0] + columns.sum(0))
+        places, columns = places[known], columns[:, known]
         self.token = tokenize(places, columns, crs.srs, interpolator, node_spacing, max_distance)
         self._crs, self._stations = crs, KDTree(places)
         block = 0.0

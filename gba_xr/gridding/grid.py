@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import outputs, roles
-from gba_xr.dataset.position import Position, find_position, geocentric
+from gba_xr.dataset.places import flattened
+from gba_xr.dataset.position import Position, find_position
 from gba_xr.dataset.survey import Survey
 from gba_xr.gridding.field import Field
 from gba_xr.raster.graph import lazy_template
@@ -29,27 +31,14 @@ def fit_field(
 ) -> Field:
     """Fit a variable at the stations' heights, or at zero if they have none. This computes it."""
     position, role = survey.position, height_role(survey)
-    sizes = {**position.y.sizes, **position.x.sizes}
-    columns = [position.x, position.y, survey.read(role) if role else xr.DataArray(0.0), roles.as_numbers(values)]
-    if extra := {name for column in columns for name in column.dims} - set(sizes):
+    heights = survey.read(role) if role else xr.DataArray(0.0)
+    if extra := {*heights.dims, *values.dims} - {*position.y.dims, *position.x.dims}:
         raise InputError(
             f"{values.name!r} has the further dimensions {sorted(map(str, extra))}. Select one layer with .isel."
         )
-    computed = xr.Dataset(
-        {f"column{number}": column.variable.to_base_variable() for number, column in enumerate(columns)}
-    ).compute()
-    x, y, heights, numbers = (column.variable.set_dims(sizes).values.ravel() for column in computed.values())
+    places, *columns = flattened(position, {"height": heights, "value": roles.as_numbers(values)}).values()
     spacing = min(Lattice.of(nodes, "The grid").cell_size())
-    return Field(
-        str(values.name),
-        geocentric(x, y, position.crs),
-        heights,
-        numbers,
-        position.crs,
-        interpolator,
-        spacing,
-        max_distance,
-    )
+    return Field(str(values.name), places, np.array(columns), position.crs, interpolator, spacing, max_distance)
 
 
 def gridded(values: xr.DataArray, like: xr.DataArray, field: Field) -> xr.DataArray:

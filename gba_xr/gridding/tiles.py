@@ -1,6 +1,6 @@
 """Cover a survey with overlapping round tiles, and blend what they predict without a seam.
 
-Places are geocentric, so neither 180° nor a pole is special. Each tile is fitted in its own projection.
+Places are geocentric. Each tile is fitted in its own projection.
 """
 
 import math
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from gba_xr.density.robust import spatial_blocks
+from gba_xr.dataset.places import local_axes, spatial_blocks
 
 #: A survey up to this size is one tile; larger ones have tiles of TILE_STATIONS around every CORE_STATIONS.
 SINGLE_TILE, TILE_STATIONS, CORE_STATIONS = 2000, 1400, 480
@@ -26,9 +26,8 @@ def block_means(places: np.ndarray, values: np.ndarray, size: float) -> tuple[np
     order = np.lexsort(cubes.T)
     starts = np.flatnonzero(np.append(True, np.diff(cubes[order], axis=0).any(1)))
     counts = np.diff(np.append(starts, order.size))
-    return np.add.reduceat(places[order], starts) / counts[:, None], np.add.reduceat(
-        values[:, order], starts, 1
-    ) / counts
+    place_sums, value_sums = np.add.reduceat(places[order], starts), np.add.reduceat(values[:, order], starts, 1)
+    return place_sums / counts[:, None], value_sums / counts
 
 
 def neighbour_distances(places: np.ndarray, rank: int) -> np.ndarray:
@@ -45,13 +44,9 @@ class Tile:
 
     def project(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Azimuthal equidistant coordinates about the centre, m."""
-        distance = np.linalg.norm(self.centre)
-        up = self.centre / distance
-        east = np.cross([0, 0, 1] if abs(up[2]) < 0.99 else [1, 0, 0], up)
-        east /= np.linalg.norm(east)
-        x, y = places @ east, places @ np.cross(up, east)
+        x, y, z = (places @ axis for axis in local_axes(self.centre))
         across = np.maximum(np.hypot(x, y), 1e-9)
-        stretch = distance * np.arctan2(across, places @ up) / across
+        stretch = np.linalg.norm(self.centre) * np.arctan2(across, z) / across
         return x * stretch, y * stretch
 
 

@@ -106,6 +106,6 @@ def open_xyz(path: str) -> xr.Dataset:
         )
     for column in numeric:
         header = table.headers[column]
-        unit = table.units[column].strip("()[] -") or names.unit_in(header, "length")
+        unit = table.unit(column) or names.unit_in(header, "length")
         grids[header].attrs = {"units": unit} if unit else {}
     return grids

@@ -36,10 +36,7 @@ def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
     lattice, (y, x) = Lattice.of(position, "The grid"), (*position.y.dims, *position.x.dims)
     rows, columns = dataset.sizes[y], dataset.sizes[x]
     dataset = dataset.isel(
-        {
-            y: slice(None, None, -1 if lattice.step_y > 0 else 1),
-            x: slice(None, None, int(np.sign(lattice.step_x))),
-        }
+        {y: slice(None, None, -1 if lattice.step_y > 0 else 1), x: slice(None, None, int(np.sign(lattice.step_x)))}
     )
     xs, ys = lattice.coordinates(np.array([0, columns]), np.array([0, rows]))
     transform = rasterio.Affine(abs(lattice.step_x), 0, xs.min(), 0, -abs(lattice.step_y), ys.max())
@@ -58,8 +55,7 @@ def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
                 file.set_band_description(band, name)
                 file.set_band_unit(band, dataset[name].attrs.get("units", ""))
                 file.update_tags(
-                    band,
-                    **{key: str(v) for key, v in dataset[name].attrs.items() if key not in ("bidx", "ns")},
+                    band, **{key: str(v) for key, v in dataset[name].attrs.items() if key not in ("bidx", "ns")}
                 )
                 for top in range(0, rows, 2 * _BLOCK):
                     for left in range(0, columns, 8 * _BLOCK):
@@ -68,12 +64,6 @@ def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
                         window = ((top, top + values.shape[0]), (left, left + values.shape[1]))
                         file.write(values.astype(dtype), band, window=window)
         rasterio.shutil.copy(
-            plain,
-            path,
-            driver="COG",
-            compress="deflate",
-            predictor="yes",
-            bigtiff="if_safer",
-            resampling="nearest",
+            plain, path, driver="COG", compress="deflate", predictor="yes", bigtiff="if_safer", resampling="nearest"
         )
     plain.unlink()

@@ -19,22 +19,9 @@ from gba_xr.io.rasters import UNNAMED, open_raster
 from gba_xr.io.stores import is_store, open_store
 
 GRID_SUFFIXES = (
-    ".tif",
-    ".tiff",
-    ".vrt",
-    ".hgt",
-    ".dem",
-    ".asc",
-    ".ers",
-    ".grd",
-    ".gtx",
-    ".gdf",
-    ".img",
-    ".bil",
-    ".flt",
-    ".gxf",
+    ".tif", ".tiff", ".vrt", ".hgt", ".dem", ".asc", ".ers", ".grd", ".gtx", ".gdf", ".img", ".bil", ".flt", ".gxf",
     ".nc",
-)
+)  # fmt: skip
 _LISTS = (".xyz", ".txt", ".csv", ".tsv", ".dat")
 
 
@@ -158,10 +145,7 @@ def as_sea(sea: Any) -> Any:
 def as_geoid(geoid: Any) -> Any:
     """Open a geoid that is a file, or the name of a grid that PROJ has."""
     if isinstance(geoid, str) and not os.path.exists(geoid) and os.path.basename(geoid) == geoid:
-        settings = [
-            pyproj.datadir.get_data_dir(),
-            *(os.environ.get(name, "") for name in ("PROJ_DATA", "PROJ_LIB")),
-        ]
+        settings = [pyproj.datadir.get_data_dir(), *(os.environ.get(name, "") for name in ("PROJ_DATA", "PROJ_LIB"))]
         folders = [folder for paths in settings for folder in paths.split(os.pathsep) if folder]
         folders += [pyproj.datadir.get_user_data_dir(), "/usr/share/proj", "/usr/local/share/proj"]
         for folder in folders:

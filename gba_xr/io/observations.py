@@ -13,7 +13,8 @@ from gba_xr.dataset.survey import GRAVITY_RANGE, Survey
 from gba_xr.io.foreign_grids import pivoted
 from gba_xr.io.grids import GRID_SUFFIXES, open_layers
 from gba_xr.io.paths import expand
-from gba_xr.io.stations import open_stations, with_roles
+from gba_xr.io.relabelling import with_roles
+from gba_xr.io.stations import open_stations
 from gba_xr.io.tables.choosing import role_named
 
 

@@ -63,11 +63,6 @@ def _settings(dataset: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def checksum(path: Path | str) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _as_text(values: pd.Series) -> pd.Series:
     """An apostrophe before text that would be a formula. Numbers among the text stay numbers."""
     text = values.astype("string")
@@ -81,7 +76,8 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
                 table[name] = _as_text(table[name])
             header = _as_text(pd.Series(table.columns)).tolist() if number == 0 else False
             table.to_csv(file, index=False, header=header, float_format="%.13g", lineterminator="\n")
-    settings = {"sha256": checksum(path), **_settings(dataset)}
+    with open(path, "rb") as written:
+        settings = {"sha256": hashlib.file_digest(written, "sha256").hexdigest(), **_settings(dataset)}
     Path(f"{path}{SETTINGS_SUFFIX}").write_text(json.dumps(settings, indent=1, default=_plain), encoding="utf-8")
 
 

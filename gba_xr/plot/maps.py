@@ -125,14 +125,7 @@ def _mark_flagged(ax: Axes, stations: xr.Dataset, x: np.ndarray, y: np.ndarray) 
     if flagged.any():
         size, label = float(np.clip(4000 / flagged.sum(), 2, 40)), f"flagged ({flagged.sum():,})"
         ax.scatter(
-            x[flagged],
-            y[flagged],
-            s=size,
-            marker="x",
-            c="magenta",
-            linewidths=size / 50 + 0.2,
-            zorder=3,
-            label=label,
+            x[flagged], y[flagged], s=size, marker="x", c="magenta", linewidths=size / 50 + 0.2, zorder=3, label=label
         )
         ax.legend(loc="lower left", fontsize="small")
 

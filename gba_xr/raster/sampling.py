@@ -28,10 +28,7 @@ class _Sampling:
         lattice = self.lattices[0]
         window = (boxes[0] and boxes[0].grown(2, 2).overlap(lattice.bounds)) or Window(-1, 0, 0, 1)
         return Task(
-            None,
-            functools.partial,
-            functools.partial(_interpolate, lattice, window),
-            self.sources[0].task(window),
+            None, functools.partial, functools.partial(_interpolate, lattice, window), self.sources[0].task(window)
         )
 
 

@@ -18,10 +18,12 @@ from gba_xr.dataset import roles, units
 from gba_xr.dataset.position import find_position
 from gba_xr.raster.lattice import Lattice, Window
 
-#: No height or geoid height is as large as this, in metres or in feet, but -32767 and its kin are.
+#: In metres, no height is as large as this, even if it is really in feet. -32767 and its kin are.
 _LARGEST = 32_000.0
-#: A dummy that lies within the range of real depths.
-_DUMMY = 9999.0
+#: No ground or seabed is further from sea level, m.
+_DEEPEST = 11_500.0
+#: In smaller units, the usual dummies lie among the heights that could be.
+_DUMMIES = (-9999, -32767, -32768, -99999)
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,17 @@ class Cleaning:
         for value in self.nodata:
             out[stored == value] = np.nan
         if self.heights:
-            size = np.abs(out)
-            out[(size > _LARGEST) | (size == _DUMMY)] = np.nan
+            out[self._is_dummy(out)] = np.nan
         if self.scale != 1:
             out *= self.scale
         if self.fill is not None:
             out[np.isnan(out)] = self.fill
+
+    def _is_dummy(self, values: np.ndarray) -> np.ndarray:
+        size = np.abs(values)
+        if self.scale >= 1:
+            return (size > _LARGEST) | (size == 9999)
+        return (size > _DEEPEST / self.scale) | np.isin(values, _DUMMIES) | ((values == 32767) & (self.scale > 0.3))
 
 
 class Source:

@@ -1,6 +1,5 @@
 """Whole reductions: every quantity that the inputs allow."""
 
-import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,10 +15,8 @@ from gba_xr.reduction.checks import flags_of
 from gba_xr.reduction.quantities import LEVELS, QUANTITIES, Reduction
 from gba_xr.reduction.steps import assign_geoid
 from gba_xr.terrain.assign import assign_terrain
+from gba_xr.terrain.options import TERRAIN_OPTIONS
 
-TERRAIN_OPTIONS = [
-    name for name in inspect.signature(assign_terrain).parameters if name not in ("dataset", "dems", "average")
-]
 _REMEDIES = {
     "a geoid": GEOID_REMEDY,
     "terrain corrections": "Give a DEM (--dem), or use assign_terrain_correction (--terrain-column).",

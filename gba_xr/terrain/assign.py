@@ -14,47 +14,32 @@ from gba_xr.dataset import outputs
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.position import stated_crs, to_degrees
 from gba_xr.dataset.survey import GEOID_REMEDY, Survey
-from gba_xr.physics.constants import CAP_RADIUS, WATER_DENSITY
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.source import Source, label_of
 from gba_xr.terrain.averaging import averaged_to_grid
-from gba_xr.terrain.options import Options
+from gba_xr.terrain.options import TERRAIN_OPTIONS, Options
 from gba_xr.terrain.piece import OUTPUTS
 from gba_xr.terrain.tasks import TerrainJob
 
 
 def assign_terrain(
-    dataset: xr.Dataset,
-    dems: Sequence[xr.DataArray],
-    *,
-    radius: float = CAP_RADIUS,
-    inner_radius: float = 0.0,
-    method: str = "smooth",
-    station_height: str = "ground",
-    sea: Any = "auto",
-    water_density: float = WATER_DENSITY,
-    fill_voids: float | None = None,
-    dem_datum: str = "geoid",
-    average: bool = True,
+    dataset: xr.Dataset, dems: Sequence[xr.DataArray], *, sea: Any = Options.sea, average: bool = True, **given: Any
 ) -> xr.Dataset:
     """The accessor's method without its closing check. `average` allows a DEM to be averaged to a coarser grid."""
-    options = Options(
-        radius, inner_radius, method, station_height, _sea_rule(sea), water_density, fill_voids, dem_datum
-    )
+    options = Options(sea=_sea_rule(sea), **given)
     dataset = outputs.without_derived(dataset)
     dataset = outputs.without(dataset, outputs.FROM_DEM)
     survey = Survey(dataset)
     on_surface = not survey.has_any_height and survey.position.is_grid and "gravity" not in survey.found
-    settings = {name: value for name, value in dataclasses.asdict(options).items() if value is not None}
+    settings = {name: value for name in TERRAIN_OPTIONS if (value := getattr(options, name)) is not None}
     settings["dem"] = ", ".join(label_of(dem) or "unnamed" for dem in dems if isinstance(dem, xr.DataArray))
-    del settings["sea_level"]
 
-    sources = _finest_first(dems, fill_voids)
+    sources = _finest_first(dems, options.fill_voids)
     if on_surface and average and (averaged := averaged_to_grid(sources, survey.position)):
         sources, settings["dem_averaged"] = averaged
     mask = _sea_mask(sea, dems[0], sources) if options.sea == "mask" else None
-    ellipsoidal = dem_datum == "ellipsoid"
+    ellipsoidal = options.dem_datum == "ellipsoid"
     heights = [] if on_surface else [survey.ellipsoidal_height if ellipsoidal else survey.height]
     sea_level = xr.DataArray(0.0)
     if ellipsoidal:

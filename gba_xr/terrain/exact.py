@@ -114,11 +114,7 @@ def _strip_sums(
     sums, known = empty_sums(1)[:, 0], np.isfinite(heights)
     area = cells[2] * cells[3] * share
     rim = (area * (q / outer) ** 4)[known]
-    sums[ROCK, [far.COVERED, far.RIM_WEIGHT, far.RIM_HEIGHT]] = (
-        area[known].sum(),
-        rim.sum(),
-        rim @ heights[known],
-    )
+    sums[ROCK, [far.COVERED, far.RIM_WEIGHT, far.RIM_HEIGHT]] = (area[known].sum(), rim.sum(), rim @ heights[known])
     sums[WATER, far.COVERED], sums[VOID, far.COVERED] = area[wet].sum(), area[~known].sum()
 
     gap = np.maximum(np.abs(cells[:2]) - cells[2:4] / 2, 0)

@@ -1,25 +1,25 @@
 """The options of a terrain correction."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr.physics.cap import chord
-from gba_xr.physics.constants import EARTH_RADIUS
+from gba_xr.physics.constants import CAP_RADIUS, EARTH_RADIUS, WATER_DENSITY
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of assign_terrain, checked. `sea` is "auto", "all", "none" or "mask"."""
+    """The arguments of assign_terrain and their defaults, checked. `sea` is "auto", "all", "none" or "mask"."""
 
-    radius: float
-    inner_radius: float
-    method: str
-    station_height: str
-    sea: str
-    water_density: float
-    fill_voids: float | None
-    dem_datum: str
+    radius: float = CAP_RADIUS
+    inner_radius: float = 0.0
+    method: str = "smooth"
+    station_height: str = "ground"
+    sea: str = "auto"
+    water_density: float = WATER_DENSITY
+    fill_voids: float | None = None
+    dem_datum: str = "geoid"
     #: Cells below this height of the DEM can be sea.
     sea_level: float = 0.0
 
@@ -52,3 +52,7 @@ class Options:
     @property
     def area(self) -> float:
         return math.pi * float(chord(self.radius) ** 2 - chord(self.inner_radius) ** 2)
+
+
+#: Those that the user gives.
+TERRAIN_OPTIONS = [field.name for field in fields(Options) if field.name != "sea_level"]

@@ -20,15 +20,7 @@ from gba_xr.terrain.pyramid import ROCK, VOID, WATER, Pyramid
 from gba_xr.terrain.stance import Stance, take_stance
 from gba_xr.terrain.sums import Stations, empty_sums, pyramid_sums
 
-OUTPUTS = (
-    "unit_terrain_correction",
-    "water_correction",
-    "dem_height",
-    "rim_height",
-    "dem_coverage",
-    "flags",
-    "height",
-)
+OUTPUTS = ("unit_terrain_correction", "water_correction", "dem_height", "rim_height", "dem_coverage", "flags", "height")
 
 _BATCH = 16_384
 
@@ -111,12 +103,7 @@ def _batch(
         if dem.patch is not None:
             found, sea = dem.patch.probe(*place)
             new = np.isfinite(found) & (home < 0)
-            dem_height[new], in_sea_cell[new], cell_size[new], home[new] = (
-                found[new],
-                sea[new],
-                coarsest[new],
-                number,
-            )
+            dem_height[new], in_sea_cell[new], cell_size[new], home[new] = (found[new], sea[new], coarsest[new], number)
 
     stance = take_stance(height, dem_height, in_sea_cell, cell_size, sea_level, options)
     valid = (home >= 0) & np.isfinite(stance.height)
@@ -142,12 +129,7 @@ def _in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarra
 
 
 def _variables(
-    sums: np.ndarray,
-    stance: Stance,
-    dem_height: np.ndarray,
-    valid: np.ndarray,
-    cell_size: np.ndarray,
-    options: Options,
+    sums: np.ndarray, stance: Stance, dem_height: np.ndarray, valid: np.ndarray, cell_size: np.ndarray, options: Options
 ) -> np.ndarray:
     rock, wet = sums[ROCK].T, np.isfinite(stance.sea_level)
     water = np.where(wet, -options.water_density * GRAVITATIONAL_CONSTANT * sums[WATER, :, PULL], 0.0) + 0.0

@@ -50,7 +50,5 @@ def finer_for_kernel(lattice: Lattice, finer: Sequence[Patch], u: np.ndarray, v:
         here, along_u, along_v = (np.array(_located(lattice, patch, u + a, v + b)) for a, b in ((0, 0), (1, 0), (0, 1)))
         maps[:, number] = np.stack([here, along_u - here, along_v - here], 1).reshape(6, -1).T
     return Finer(
-        np.concatenate([np.zeros(0, bool), *(np.isfinite(patch.heights).ravel() for patch in finer)]),
-        table,
-        maps,
+        np.concatenate([np.zeros(0, bool), *(np.isfinite(patch.heights).ravel() for patch in finer)]), table, maps
     )

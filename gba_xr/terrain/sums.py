@@ -38,12 +38,7 @@ def empty_sums(count: int) -> np.ndarray:
 
 
 def pyramid_sums(
-    geometry: Geometry,
-    options: Options,
-    patch: Patch | None,
-    pyramid: Pyramid,
-    stations: Stations,
-    finer: list[Patch],
+    geometry: Geometry, options: Options, patch: Patch | None, pyramid: Pyramid, stations: Stations, finer: list[Patch]
 ) -> np.ndarray:
     """The sums of each station. Without a patch, the stations are too far from this DEM to need its cells."""
     scales, place = geometry.scales(stations.frames), np.array([stations.v, stations.u])

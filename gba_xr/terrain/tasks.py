@@ -60,13 +60,7 @@ class _DemTasks:
     def __init__(
         self, source: Source, finer: list["_DemTasks"], count: int, mask: Source | None, options: Options
     ) -> None:
-        self.source, self.lattice, self.finer, self.mask, self.options = (
-            source,
-            source.lattice,
-            finer,
-            mask,
-            options,
-        )
+        self.source, self.lattice, self.finer, self.mask, self.options = (source, source.lattice, finer, mask, options)
         self.number, self.is_last = len(finer), len(finer) == count - 1
         self.geometry = geometry_of(self.lattice, options.reach, options.reach if count > 1 else 0.0, source.what)
         # Tiles follow the chunks, so that a zone pulls in no chunk that it does not touch.
@@ -86,13 +80,7 @@ class _DemTasks:
                 wanted[number] = (inside.in_blocks(2**number), tier)
         pages = [self._pages(tier, tiers.get(tier), name, graph) for tier in range(max(tiers, default=-1) + 1)]
         gather = functools.partial(Surroundings.gather, box, self.is_last, wanted, self.options)
-        return Task(
-            None,
-            gather,
-            self._geometry(name, graph),
-            self._patch(levels[:own][-1], name, graph),
-            List(*pages),
-        )
+        return Task(None, gather, self._geometry(name, graph), self._patch(levels[:own][-1], name, graph), List(*pages))
 
     def _last_level(self, tier: int) -> int:
         """The level at which a page of this tier has 2 × 2 blocks."""
@@ -157,13 +145,7 @@ class _DemTasks:
 
 
 def _make_patch(
-    window: Window,
-    options: Options,
-    places: list[Window],
-    geometry: Any,
-    heights: np.ndarray,
-    mask: Any,
-    bits: list,
+    window: Window, options: Options, places: list[Window], geometry: Any, heights: np.ndarray, mask: Any, bits: list
 ) -> Patch:
     return Patch(geometry, window, options, heights, mask, list(zip(places, bits, strict=True)))
 

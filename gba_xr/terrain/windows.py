@@ -72,10 +72,7 @@ def level_windows(
         low = np.floor(place / parent - count / 2 + 0.5) * parent
         high = low + count * parent
         last = options.reach <= edge
-        zone_low, zone_high = (
-            np.floor((place - zone) / parent) * parent,
-            np.ceil((place + zone) / parent) * parent,
-        )
+        zone_low, zone_high = (np.floor((place - zone) / parent) * parent, np.ceil((place + zone) / parent) * parent)
         low = np.where(last, zone_low, np.maximum(low, zone_low))
         high = np.where(last, zone_high, np.minimum(high, zone_high))
         low = np.minimum(low, hole[:, ::2].T // parent * parent)

@@ -14,7 +14,7 @@ from tests.support.mountain_survey import rockies_pool
 
 _PROGRAM = """
 import sys, time
-from tests.density.test_estimate import scatter
+from tests.support.closed_forms import scatter
 survey = scatter({count})
 survey["free_air_anomaly"][::50] += 20
 survey["free_air_anomaly"] += __import__("numpy").random.default_rng(0).normal(0, 0.05, {count})

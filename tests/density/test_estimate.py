@@ -5,10 +5,8 @@ from numpy.testing import assert_allclose
 
 import gba_xr
 from gba_xr import GravityWarning, InputError
-from tests.support.scenes import quietly, table
-
-K = 2 * np.pi * 6.6743e-6
-PLUS, MINUS = np.sin(166_735 / 6_371_000 / 2) + 1, np.sin(166_735 / 6_371_000 / 2) - 1
+from tests.support.closed_forms import MINUS, PLUS, K, scatter
+from tests.support.scenes import quietly
 
 
 @pytest.mark.parametrize(
@@ -26,16 +24,6 @@ def test_local_estimate_survives_isostasy_bodies_noise_and_blunders(pool):
     assert np.abs(errors).max() < 25
     assert (np.abs(errors) < 2 * standard_errors).mean() >= 0.85
     assert standard_errors.mean() < 2 * errors.std()
-
-
-def scatter(count=400, seed=0, relief=150.0, density=2400.0):
-    """Stations whose anomaly follows the paper's thin cap exactly."""
-    rng = np.random.default_rng(seed)
-    height, unit_terrain = 800 + relief * rng.standard_normal(count), rng.uniform(0, 1e-5, count) * relief
-    return table(
-        longitude=rng.uniform(10, 10.4, count), latitude=rng.uniform(45, 45.3, count), height=height, geoid_height=30,
-        unit_terrain_correction=unit_terrain, free_air_anomaly=density * (K * PLUS * height - unit_terrain) - 70,
-    )  # fmt: skip
 
 
 def test_regression_is_the_papers_with_its_three_lines():

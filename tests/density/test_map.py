@@ -4,10 +4,10 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from gba_xr import InputError
-from tests.density.test_estimate import PLUS, K, scatter
-from tests.raster.test_lazy import counting
+from tests.support.closed_forms import PLUS, K, scatter
 from tests.support.mountain_survey import Pool, rockies
 from tests.support.scenes import grid, rough
+from tests.support.scheduling import counting
 
 
 def test_two_densities_on_either_side_of_a_contact(data):

@@ -6,13 +6,8 @@ from numpy.testing import assert_allclose
 import gba_xr
 from gba_xr import GravityWarning, InputError
 from tests.support import prisms
+from tests.support.closed_forms import G, point_mass
 from tests.support.scenes import ORIGIN, at, quietly, table
-
-G = 6.6743e-6
-
-
-def point_mass(east, north, up, depth=6000.0, mass=6e13):
-    return G * mass * (up + depth) / (east**2 + north**2 + (up + depth) ** 2) ** 1.5
 
 
 def field(x, y, height):

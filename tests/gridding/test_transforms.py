@@ -5,8 +5,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from gba_xr import GravityWarning, InputError
-from tests.gridding.test_grid import G, point_mass
 from tests.support import prisms
+from tests.support.closed_forms import G, point_mass
 from tests.support.scenes import ORIGIN, grid, table
 
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gba_xr import InputError
-from tests.density.test_estimate import scatter
+from tests.support.closed_forms import scatter
 from tests.support.scenes import ORIGIN, grid, quietly
 
 

@@ -1,11 +1,9 @@
 """Lazy results: they cost nothing to build, and equal the eager ones however they are chunked."""
 
-import contextlib
 import os
 import signal
 import time
 
-import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -15,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import gba_xr
 from tests.support.scenes import grid, on_ground, quietly, rough
+from tests.support.scheduling import counting
 
 COMPARED = [
     "terrain_correction",
@@ -23,18 +22,6 @@ COMPARED = [
     "dem_coverage",
     "flags",
 ]
-
-
-@contextlib.contextmanager
-def counting():
-    calls = []
-
-    def scheduler(graph, keys, **options):
-        calls.append(keys)
-        return dask.get(graph, keys)
-
-    with dask.config.set(scheduler=scheduler):
-        yield calls
 
 
 @pytest.fixture(scope="module")

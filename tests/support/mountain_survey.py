@@ -7,9 +7,9 @@ from scipy import ndimage
 
 import gba_xr
 from tests.support import prisms
+from tests.support.closed_forms import K
 
 CAP = 166_735.0
-K = 2 * np.pi * 6.6743e-6
 
 
 def unit_pulls(dem, cells_chosen, weights=1.0):

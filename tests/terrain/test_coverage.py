@@ -48,6 +48,17 @@ def test_undeclared_nodata_is_never_a_height(dem, stations, dummy):
     assert_allclose(correction(stations, holed.fillna(dummy), radius=5000), correction(stations, holed, radius=5000))
 
 
+@pytest.mark.parametrize(("unit", "per_metre"), [("ft", 1 / 0.3048), ("dm", 10), ("cm", 100)])
+def test_heights_in_small_units_are_not_taken_for_dummies(dem, stations, unit, per_metre):
+    stored = ((dem + 2300) * per_metre).round().assign_attrs(units=unit)
+    stored[120, 120], stored[100, 100], stored[110, :50] = 9999, -32768, -9999
+    stations["height"] = stations.height + 2300
+    metres = (stored.where(stored > 0) / per_metre).assign_attrs(units="m")
+    actual, expected = (terrain(stations, heights, radius=5000) for heights in (stored, metres))
+    assert_allclose(actual.unit_terrain_correction, expected.unit_terrain_correction, rtol=1e-4)
+    assert_allclose(actual.dem_coverage, expected.dem_coverage, atol=1e-6)
+
+
 def test_fill_voids_serves_a_land_only_dem(dem, stations):
     land = dem - 900
     stations["height"] = (stations.height - 900).clip(min=0)

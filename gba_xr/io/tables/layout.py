@@ -33,9 +33,11 @@ class Layout:
         return Counter(map(len, self.rows)).most_common(1)[0][0] if self.rows else len(self.headers)
 
     @property
-    def merit(self) -> tuple[int, bool, int]:
+    def merit(self) -> tuple[int, bool, bool, int]:
+        """By this a delimiter is chosen. Blanks lie within the cells of other tables too, so they lose a tie."""
         numbers = sum(is_number(cell) for row in self.rows[:50] for cell in row)
-        return min(self.roles, 2) * (numbers > 0), len(self.headers) == self.width > 1, numbers
+        fits = len(self.headers) == self.width > 1
+        return min(self.roles, 2) * (numbers > 0), fits, self.delimiter != " " and self.roles > 1, numbers
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -51,11 +53,8 @@ def split_wide(line: str) -> list[str]:
 
 def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
     """Blanks part the names in an aligned header, but also the words of "Elev (ft)" and "Free air"."""
-    line = (
-        line[found.end() :]
-        if (found := COMMENT.match(line)) and line[found.end() : found.end() + 1] != delimiter.strip()
-        else line
-    )
+    if (mark := COMMENT.match(line)) and line[mark.end() : mark.end() + 1] != delimiter.strip():
+        line = line[mark.end() :]
     if delimiter != " ":
         return split(line, delimiter)
     with_units = re.findall(r'"[^"]*"|[^\s(\[]+\s*[(\[][^)\]]*[)\]]|\S+', line)
@@ -72,41 +71,43 @@ def _is_units(cells: list[str]) -> bool:
     return known and not any(map(is_number, cells))
 
 
+def _first_row(rows: list[list[str]], counts: list[int]) -> tuple[int, int]:
+    """The first line that is like most rows of data, and their usual number of cells. `counts` are of values."""
+    shapes = Counter((len(row), count) for row, count in zip(rows, counts, strict=True) if count > 1)
+    width, values = max(shapes, key=lambda shape: (shapes[shape], shape), default=(0, 0))
+    alike = (i for i, count in enumerate(counts) if count > 1 and count >= values - 1 and len(rows[i]) >= width - 1)
+    return next(alike, len(rows)), width
+
+
+def _header_line(above: dict[int, list[str]], plain: set[int], width: int, wanted: Collection[str]) -> int | None:
+    """Which of the lines above the data is the header. `plain` are those that are neither comments nor hold values."""
+    ranks = {}
+    for number, cells in above.items():
+        roles = _roles(cells, wanted)
+        if roles > 1 or (len(cells) == width and number in plain and not _is_units(cells)):
+            # A title can mention "gravity" and "height" too, so a header that is as wide as the rows comes first.
+            ranks[number] = (roles > 1 and len(cells) >= width - 1, len(cells) == width, roles, number)
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
 def _layout(lines: list[str], delimiter: str, wanted: Collection[str]) -> Layout:
     rows = [split(line, delimiter) for line in lines]
     counts = [0 if COMMENT.match(line) else sum(map(is_value, row)) for line, row in zip(lines, rows, strict=True)]
-    width, values = max(
-        Counter((len(r), n) for r, n in zip(rows, counts, strict=True) if n > 1).items(),
-        key=lambda item: (item[1], item[0]),
-        default=((0, 0), 0),
-    )[0]
-    first = next(
-        (i for i, n in enumerate(counts) if n > 1 and n >= values - 1 and len(rows[i]) >= width - 1), len(lines)
-    )
-
+    first, width = _first_row(rows, counts)
     above = {i: _header_cells(lines[i], delimiter, width) for i in range(first) if not _RULE.fullmatch(lines[i])}
-    # A title can mention "gravity" and "height" too, so a header that is as wide as the rows comes first.
-    ranked = {
-        i: (len(cells) >= width - 1 and _roles(cells, wanted) > 1, len(cells) == width, _roles(cells, wanted), i)
-        for i, cells in above.items()
-        if not _is_units(cells) or _roles(cells, wanted) > 1
-    }
-    # An early row with blanks or few numbers is data all the same.
-    header = max(
-        (i for i in ranked if ranked[i][2] > 1 or (ranked[i][1] and not counts[i] and not COMMENT.match(lines[i]))),
-        key=ranked.__getitem__,
-        default=None,
-    )
+    header = _header_line(above, {i for i in above if not counts[i] and not COMMENT.match(lines[i])}, width, wanted)
+
+    headers: list[str] = []
     unit_cells: list[str] = []
     if header is not None:
-        first = header + 1
-        while first < len(lines) and (
-            _RULE.fullmatch(lines[first]) or (not unit_cells and first in above and _is_units(above[first]))
-        ):
-            if not _RULE.fullmatch(lines[first]):
-                unit_cells = _aligned(lines[header], above[header], lines[first]) if delimiter == " " else above[first]
+        # Past the header, only rules and one row of units are skipped: an early row with few numbers is data too.
+        headers, first = above[header], header + 1
+        while first < len(lines):
+            if not unit_cells and _is_units(above.get(first, [])):
+                unit_cells = _aligned(lines[header], headers, lines[first]) if delimiter == " " else above[first]
+            elif not _RULE.fullmatch(lines[first]):
+                break
             first += 1
-    headers = [] if header is None else above[header]
     data = [row for row, count in zip(rows[first:], counts[first:], strict=True) if count > 1]
     return Layout(delimiter, headers, unit_cells, first, data, _roles(headers, wanted))
 
@@ -134,8 +135,4 @@ def find_layout(lines: list[str], wanted: Collection[str], delimiter: str | None
         delimiter, lines = stated[1], ["", *lines[1:]]
     text = "".join(lines)
     options = [delimiter] if delimiter else [option for option in DELIMITERS if option in text] or [" "]
-    layouts = [_layout(lines, option, wanted) for option in options]
-    # Blanks also lie within the cells of other tables, so they must do better than a tie on the header.
-    return max(
-        layouts, key=lambda layout: (*layout.merit[:2], layout.delimiter != " " and layout.roles > 1, layout.merit[2])
-    )
+    return max((_layout(lines, option, wanted) for option in options), key=lambda layout: layout.merit)

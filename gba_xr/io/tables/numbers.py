@@ -8,24 +8,8 @@ import pandas as pd
 
 #: What people write for "no value".
 BLANKS = (
-    "",
-    "na",
-    "n/a",
-    "nan",
-    "null",
-    "none",
-    "*",
-    "-",
-    "--",
-    "—",
-    "?",
-    ".",
-    "#n/a",
-    "n.a.",
-    "nd",
-    "n.d.",
-    "missing",
-)
+    "", "na", "n/a", "nan", "null", "none", "*", "-", "--", "—", "?", ".", "#n/a", "n.a.", "nd", "n.d.", "missing",
+)  # fmt: skip
 
 _NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,'\xa0\u202f ]\d{3})*[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}

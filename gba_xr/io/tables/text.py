@@ -5,57 +5,62 @@ import itertools
 import re
 import warnings
 from collections.abc import Collection
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import names, units
+from gba_xr.dataset import names
 from gba_xr.io import limits
 from gba_xr.io.tables import numbers
-from gba_xr.io.tables.layout import Layout, find_layout, split, split_wide
+from gba_xr.io.tables.aligned import aligned_rows
+from gba_xr.io.tables.layout import Layout, find_layout, split
+from gba_xr.io.tables.table import Table, is_name, uneven_row
 
 #: Reading in blocks is faster, but older pandas drops the surplus cells of the first row of each block unasked.
 _READS_BLOCKS_SAFELY = tuple(map(int, re.findall(r"\d+", pd.__version__)[:3])) >= (3, 1, 2)
 _SAMPLE_BYTES, _SAMPLE_LINES = 1 << 20, 400
 _LINE_RECORD = re.compile(rb"^[ \t]*(?:line|tie|trend|test|base|random)[ \t]+([\w.:-]+)[ \t]*$", re.I | re.M)
-_NAME_HEADER = re.compile(
-    r"\b(station|stn|sta|stat|name|id|no|nr|num|number|site|point|line|code|nom|nombre|nome|estacion|estacao|punkt|punto|ponto)\b"
-)
-
-
-@dataclass
-class Table:
-    """Columns that are numbers where that is plain, and otherwise text as it was typed."""
-
-    name: str
-    headers: list[str]
-    columns: list[pd.Series]
-    #: Each row's line in the file, or its place in a DataFrame.
-    lines: np.ndarray
-    row_word: str = "line"
-    decimal: str = "."
-    units: list[str] = field(default_factory=list)
-    has_header: bool = True
-
-    def place(self, column: int, row: Any = None) -> str:
-        line = "" if row is None else f", {self.row_word} {self.lines[row]}"
-        return f"{self.name}{line}, column {self.headers[column]!r}"
-
-
-def is_name(header: str) -> bool:
-    """Whether a column holds labels, which stay text even if they look like numbers."""
-    return names.read_header(header).role is None and bool(
-        _NAME_HEADER.search(re.sub(r"[\W_]+|(?=id$|no$|name$)", " ", units.fold(header)))
-    )
 
 
 def read_text(
     content: bytes, name: str, wanted: Collection[str], decimal: str | None, delimiter: str | None = None
 ) -> Table:
     """`content` is UTF-8 with plain line ends."""
+    layout, width = _checked_layout(content, name, wanted, delimiter)
+    headers = _distinct([*layout.headers, *[""] * (width - len(layout.headers))])
+    decimal = decimal or _decimal(layout, name)
+    records = list(_LINE_RECORD.finditer(content)) if _LINE_RECORD.search(content[:_SAMPLE_BYTES]) else []
+    body = _LINE_RECORD.sub(b"", content) if records else content
+    body = _without_comments(body.split(b"\n", layout.skipped)[-1], layout, headers)
+    frame = _frame(body, layout, headers, decimal, name)
+
+    has_blanks = not body.isascii() or any(mark in body for mark in {b" ", b"\t", b'"'} - {layout.delimiter.encode()})
+    filled = pd.DataFrame({column: _filled(frame, column, has_blanks) for column in frame})
+    keep = filled.any(axis=1).to_numpy()
+    frame = frame if keep.all() else frame[keep].reset_index(drop=True)
+    used = [i for i in range(width) if (i < len(layout.headers) and layout.headers[i]) or filled[i].any()]
+    if surplus := [i for i in used if layout.headers and i >= len(layout.headers)]:
+        line = layout.skipped + 1 + int(filled[surplus[0]].argmax())
+        raise uneven_row(name, line, surplus[0] + 1, len(layout.headers))
+
+    table = Table(
+        name,
+        headers=[headers[i] for i in used],
+        columns=[frame[i] for i in used],
+        lines=np.flatnonzero(keep) + layout.skipped + 1,
+        decimal=decimal,
+        units=[layout.units[i] if i < len(layout.units) else "" for i in used],
+        has_header=bool(layout.headers),
+    )
+    if records:
+        _add_line_column(table, content, records)
+    return table
+
+
+def _checked_layout(content: bytes, name: str, wanted: Collection[str], delimiter: str | None) -> tuple[Layout, int]:
+    """The layout of the first lines, and the number of columns."""
     sample = content[:_SAMPLE_BYTES].decode("utf-8", "ignore").split("\n")
     sample = (sample if len(content) <= _SAMPLE_BYTES else sample[:-1] or sample)[:_SAMPLE_LINES]
     if max(map(len, sample)) > limits.LINE_BYTES:
@@ -65,47 +70,25 @@ def read_text(
     layout = find_layout(sample, wanted, delimiter)
     if not layout.rows:
         raise InputError(f"{name} has no rows of numbers in its first {_SAMPLE_LINES} lines. Give a table of stations.")
-    width = (
-        max(len(layout.headers), *map(len, layout.rows))
-        if layout.delimiter != " "
-        else len(layout.headers) or layout.width
-    )
+    if layout.delimiter == " ":
+        width = len(layout.headers) or layout.width
+    else:
+        width = max(len(layout.headers), *map(len, layout.rows))
     if width > limits.COLUMNS:
         raise InputError(
             f"{name} has {width:,} columns, and the limit is {limits.COLUMNS:,}. Keep those that you need."
         )
-    headers = _distinct([*layout.headers, *[""] * (width - len(layout.headers))])
-    decimal = decimal or _decimal(layout, name)
+    return layout, width
 
-    records = list(_LINE_RECORD.finditer(content)) if _LINE_RECORD.search(content[:_SAMPLE_BYTES]) else []
+
+def _add_line_column(table: Table, content: bytes, records: list[re.Match[bytes]]) -> None:
+    """Each row gets the label of the last of Geosoft's Line records above it."""
     starts = [0, *(record.start() for record in records)]
     record_lines = 1 + np.cumsum([content.count(b"\n", start, end) for start, end in itertools.pairwise(starts)])
-    body = _LINE_RECORD.sub(b"", content) if records else content
-    body = _without_comments(body.split(b"\n", layout.skipped)[-1], layout, headers)
-    frame = _frame(body, layout, headers, decimal, name)
-    has_blanks = (
-        not body.isascii()
-        or any(blank in body for blank in {b" ", b"\t"} - {layout.delimiter.encode()})
-        or b'"' in body
-    )
-    filled = pd.DataFrame({column: _filled(frame, column, has_blanks) for column in frame})
-    keep = filled.any(axis=1).to_numpy()
-    frame = frame if keep.all() else frame[keep].reset_index(drop=True)
-
-    used = [i for i in range(width) if (i < len(layout.headers) and layout.headers[i]) or filled[i].any()]
-    if surplus := [i for i in used if layout.headers and i >= len(layout.headers)]:
-        line = layout.skipped + 1 + int(filled[surplus[0]].argmax())
-        raise _uneven(name, line, surplus[0] + 1, len(layout.headers))
-    table = Table(
-        name, [headers[i] for i in used], [frame[i] for i in used], np.flatnonzero(keep) + layout.skipped + 1,
-        decimal=decimal, units=[[*layout.units, *[""] * width][i] for i in used], has_header=bool(layout.headers),
-    )  # fmt: skip
-    if records:
-        labels = np.array(["", *(record[1].decode() for record in records)], object)
-        table.headers = _distinct([*table.headers, "line"])
-        table.columns.append(pd.Series(labels[np.searchsorted(record_lines, table.lines)], dtype=object))
-        table.units.append("")
-    return table
+    labels = np.array(["", *(record[1].decode() for record in records)], object)
+    table.headers = _distinct([*table.headers, "line"])
+    table.columns.append(pd.Series(labels[np.searchsorted(record_lines, table.lines)], dtype=object))
+    table.units.append("")
 
 
 def _filled(frame: pd.DataFrame, column: Any, has_blanks: bool) -> np.ndarray:
@@ -155,13 +138,6 @@ def _without_comments(body: bytes, layout: Layout, headers: list[str]) -> bytes:
     return re.sub(rb"^ *(?:[#/%!].*|[-=`]{3}[-=` +|]*$)", blank, body, flags=re.M)
 
 
-def _uneven(name: str, line: int, found: int, expected: int) -> InputError:
-    return InputError(
-        f"{name}, line {line} has {found} cells where the table has {expected} columns. Mend that line: put quotes "
-        "around a cell that holds the separator, and a * in an aligned table's empty cell."
-    )
-
-
 def _frame(body: bytes, layout: Layout, headers: list[str], decimal: str, name: str) -> pd.DataFrame:
     """One row for each line. pandas parses the columns that plainly hold measurements, and the rest stay text."""
 
@@ -192,11 +168,11 @@ def _frame(body: bytes, layout: Layout, headers: list[str], decimal: str, name: 
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         if layout.delimiter != " ":
             if found := re.search(r"Expected (\d+) fields in line (\d+), saw (\d+)", str(error)):
-                raise _uneven(name, layout.skipped + int(found[2]), int(found[3]), int(found[1])) from error
+                raise uneven_row(name, layout.skipped + int(found[2]), int(found[3]), int(found[1])) from error
             raise InputError(
                 f"{name} cannot be read as a table: {error}. Look for a quote that is never closed."
             ) from error
-    return pd.DataFrame(_aligned_rows(body.decode().split("\n"), len(headers), layout.skipped, name), dtype=object)
+    return pd.DataFrame(aligned_rows(body.decode().split("\n"), len(headers), layout.skipped, name), dtype=object)
 
 
 def _parse(body: bytes, separator: str, options: dict[str, Any]) -> pd.DataFrame:
@@ -210,27 +186,3 @@ def _parse(body: bytes, separator: str, options: dict[str, Any]) -> pd.DataFrame
     blanks = {column: cells for column, cells in options["na_values"].items() if column not in text}
     as_text = {"dtype": dict.fromkeys(text, object), "na_values": blanks}
     return pd.read_csv(io.BytesIO(body), sep=separator, **options | as_text)
-
-
-def _aligned_rows(lines: list[str], width: int, skipped: int, name: str) -> list[list[str]]:
-    """For aligned columns whose cells hold blanks or are empty: part them at wide gaps, or else by position."""
-    rows = [split_wide(line) if line.strip() else [""] * width for line in lines]
-    if all(len(row) == width for row in rows):
-        return rows
-    inked = np.zeros(max(map(len, lines)) + 2, bool)
-    for line in lines:
-        inked[1 : len(line) + 1] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) > 32
-    spans = np.flatnonzero(np.diff(inked)).reshape(-1, 2)
-    if len(spans) > width:
-        spans = _joined_at_single_blanks(spans)
-    if len(spans) == width:
-        return [[line[start:end].strip() for start, end in spans] for line in lines]
-    number, line = next(
-        ((n, line) for n, line in enumerate(lines, 1) if len(split(line, " ")) not in (0, width)), (1, lines[0])
-    )
-    raise _uneven(name, skipped + number, len(split(line, " ")), width)
-
-
-def _joined_at_single_blanks(spans: np.ndarray) -> np.ndarray:
-    wide = np.flatnonzero(spans[1:, 0] - spans[:-1, 1] > 1)
-    return np.column_stack([spans[np.append(0, wide + 1), 0], spans[np.append(wide, -1), 1]])

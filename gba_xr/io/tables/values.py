@@ -7,28 +7,24 @@ from gba_xr._errors import InputError, warn
 from gba_xr.dataset import names, units
 from gba_xr.dataset.survey import GRAVITY_RANGE, require_plausible
 from gba_xr.io.tables import numbers
-from gba_xr.io.tables.text import Table, is_name
+from gba_xr.io.tables.table import Table, is_name
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard
 
 #: A column with more than this share of unreadable cells is taken to be the wrong column.
 _MOST_UNREADABLE = 0.1
 _DUMMIES = (
-    -999,
-    -999.25,
-    -999.9,
-    -999.99,
-    -9999,
-    -9999.9,
-    -9999.99,
-    -99999,
-    -999999,
-    -32767,
-    -32768,
-    9999,
-    99999,
-    999999,
-)
+    -999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768, 9999, 99999, 999999,
+)  # fmt: skip
+#: What each role can be, in mGal or metres.
+_POSSIBLE = {
+    "gravity": GRAVITY_RANGE,
+    "gravity_disturbance": (-2000, 2000),
+    "free_air_anomaly": (-2000, 2000),
+    "height": (-12_000, 90_000),
+    "ellipsoidal_height": (-12_000, 90_000),
+    "geoid_height": (-200, 200),
+}
 _UNIT_REMEDY = 'Name the unit in the header, as in "{header} ({{unit}})", or with units= (--unit {role}={{unit}}).'
 
 
@@ -71,45 +67,46 @@ def _require_hemisphere(letter: str, role: str, what: str) -> None:
 def role_values(table: Table, column: int, role: str, unit: str | None) -> np.ndarray:
     """In standard units, with NaN for dummies. Projected coordinates stay in their own unit."""
     values, place, header = _parsed(table, column, role), table.place(column), table.headers[column]
-    remedy = _UNIT_REMEDY.format(header=header.replace("{", "{{").replace("}", "}}"), role=role)
     scale = 1.0 if role in ("x", "y") or not unit else units.lookup(unit, names.KINDS[role])
     if scale is None:
         example = {"length": "m", "angle": "degrees", "acceleration": "mGal"}[names.KINDS[role]]
         raise InputError(
             f"{place}: {unit!r} is not a known unit for the {role}. Give one with units= (--unit {role}={example})."
         )
-    # Among heights and projected coordinates, some of the usual dummies are ordinary values.
-    dummies = [
-        d for d in _DUMMIES if not (role.endswith("height") and d in (-999, 9999)) and not (role in "xy" and d > 0)
-    ]
-    wild = np.isin(values, dummies) | (np.abs(values) > 1e20)
+    wild = np.isin(values, _dummies(role)) | (np.abs(values) > 1e20)
     scaled = np.where(wild, np.nan, values * scale)
     if role in names.OBSERVATIONS:
-        require_plausible(
-            np.where(values == 0, np.nan, scaled) if scaled.any() and role == "gravity" else scaled, role, place, remedy
-        )
-        wild |= (
-            (scaled < GRAVITY_RANGE[0]) | (scaled > GRAVITY_RANGE[1]) if role == "gravity" else np.abs(scaled) > 2000
-        )
-    elif role.endswith("height"):
-        wild |= (scaled < -12_000) | (np.abs(scaled) > (200 if role == "geoid_height" else 90_000))
+        remedy = _UNIT_REMEDY.format(header=header.replace("{", "{{").replace("}", "}}"), role=role)
+        # Zeros may stand for missing gravity, and must not pass for its typical value.
+        stated = scaled[scaled != 0] if role == "gravity" and scaled.any() else scaled
+        require_plausible(stated, role, place, remedy)
+    low, high = _POSSIBLE.get(role, (-np.inf, np.inf))
+    wild |= (scaled < low) | (scaled > high)
     if (rows := np.flatnonzero(wild)).size:
         message = f"{table.place(column, rows[0])}: {values[rows[0]]:.10g} cannot be a {role}.{_listed(table, rows)}"
         if rows.size == np.count_nonzero(~np.isnan(values)):
             raise InputError(f"{message} Check the column and its unit.")
         warn(f"{message} It was taken for a dummy, and the station will be flagged. Leave such cells empty.")
     scaled[wild] = np.nan
-    if (
-        role in ("longitude", "latitude")
-        and (rows := np.flatnonzero(np.abs(scaled) > (90 if role == "latitude" else 360))).size
-    ):
-        remedy = "Correct it or, if longitude and latitude are swapped, use columns= (--column)."
-        if abs(scaled[rows[0]]) > 360:
-            remedy = "If these are projected, choose them as x and y with columns= (--column), and give crs= (--crs)."
-        raise InputError(
-            f"{table.place(column, rows[0])}: {scaled[rows[0]]:.10g} cannot be a {role} in degrees. {remedy}"
-        )
+    if role in ("longitude", "latitude"):
+        _require_degrees(table, column, role, scaled)
     return scaled
+
+
+def _dummies(role: str) -> list[float]:
+    """Among heights and projected coordinates, some of the usual dummies are ordinary values."""
+    if role in ("x", "y"):
+        return [dummy for dummy in _DUMMIES if dummy < 0]
+    return [dummy for dummy in _DUMMIES if not (role.endswith("height") and dummy in (-999, 9999))]
+
+
+def _require_degrees(table: Table, column: int, role: str, values: np.ndarray) -> None:
+    if (rows := np.flatnonzero(np.abs(values) > (90 if role == "latitude" else 360))).size:
+        value = values[rows[0]]
+        remedy = "Correct it or, if longitude and latitude are swapped, use columns= (--column)."
+        if abs(value) > 360:
+            remedy = "If these are projected, choose them as x and y with columns= (--column), and give crs= (--crs)."
+        raise InputError(f"{table.place(column, rows[0])}: {value:.10g} cannot be a {role} in degrees. {remedy}")
 
 
 def passed_through(table: Table, column: int) -> np.ndarray:

@@ -11,7 +11,8 @@ from typing import Any
 from gba_xr._errors import InputError
 from gba_xr.io import limits
 from gba_xr.io.tables.layout import find_layout
-from gba_xr.io.tables.text import Table, read_text
+from gba_xr.io.tables.table import Table
+from gba_xr.io.tables.text import read_text
 
 
 def _text(cell: Any) -> str:

@@ -33,15 +33,7 @@ from gba_xr.terrain.kernels.lanes import (
     store,
     total,
 )
-from gba_xr.terrain.kernels.moments import (
-    AREA,
-    COVARIANCE_U,
-    COVARIANCE_V,
-    MEAN,
-    OFFSET_U,
-    OFFSET_V,
-    VARIANCE,
-)
+from gba_xr.terrain.kernels.moments import AREA, COVARIANCE_U, COVARIANCE_V, MEAN, OFFSET_U, OFFSET_V, VARIANCE
 
 #: What is summed: area·[g(z₀) − g(z)], the area, and the weight and weighted height of the zone's rim.
 PULL, COVERED, RIM_WEIGHT, RIM_HEIGHT = range(4)

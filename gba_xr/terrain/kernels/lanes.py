@@ -113,8 +113,7 @@ def inverse_root(_: Any, a: Any) -> Any:
 def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`then` where a < b. A NaN gives `otherwise`."""
     return _lanewise(
-        lambda builder, x, y, yes, no: builder.select(builder.fcmp_ordered("<", x, y), yes, no),
-        (a, b, then, otherwise),
+        lambda builder, x, y, yes, no: builder.select(builder.fcmp_ordered("<", x, y), yes, no), (a, b, then, otherwise)
     )
 
 

@@ -16,17 +16,7 @@ from gba_xr.terrain.kernels.compiling import inline, kernel
 from gba_xr.terrain.kernels.cover import FULL, Finer, is_covered, on_seam
 from gba_xr.terrain.kernels.distance import cell_shape, distance_and_area
 from gba_xr.terrain.kernels.far import clamp
-from gba_xr.terrain.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    absolute,
-    first,
-    if_less,
-    inverse_root,
-    load,
-    repeat,
-    total,
-)
+from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, absolute, first, if_less, inverse_root, load, repeat, total
 from gba_xr.terrain.kernels.surface import coefficients_of_cell, height_in_cell
 
 #: The DEM is bent to a station within this many cells.
@@ -81,25 +71,13 @@ def _push(stack: np.ndarray, count: int, s: float, t: float, width: float, lengt
 
 @inline
 def _push_halves(
-    stack: np.ndarray,
-    count: int,
-    s: float,
-    t: float,
-    span_s: float,
-    span_t: float,
-    along_s: bool,
-    along_t: bool,
+    stack: np.ndarray, count: int, s: float, t: float, span_s: float, span_t: float, along_s: bool, along_t: bool
 ) -> int:
     step_s, step_t = 0.25 * span_s * along_s, 0.25 * span_t * along_t
     for sign_s in range(-1, 2 * along_s, 2):
         for sign_t in range(-1, 2 * along_t, 2):
             count = _push(
-                stack,
-                count,
-                s + sign_s * step_s,
-                t + sign_t * step_t,
-                span_s - 2 * step_s,
-                span_t - 2 * step_t,
+                stack, count, s + sign_s * step_s, t + sign_t * step_t, span_s - 2 * step_s, span_t - 2 * step_t
             )
     return count
 
@@ -300,19 +278,7 @@ def add_cells(
         plain = skew < 0.02 and inner == 0 and outer > (2 * (BEND_CELLS + 2) * size) ** 2
         sea_level = sea_levels[k] - heights[k]
         station = _Station(
-            frames[k],
-            geographic,
-            smooth,
-            width,
-            length,
-            size,
-            plain,
-            bends[k],
-            sea_level,
-            inner,
-            outer,
-            k,
-            finer,
+            frames[k], geographic, smooth, width, length, size, plain, bends[k], sea_level, inner, outer, k, finer
         )
         rock = water = repeat(0.0)
         for i in range(max(windows[k, 0] - corner[0], 0), min(windows[k, 1] - corner[0], cells.shape[0] - 2)):

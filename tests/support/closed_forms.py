@@ -1,0 +1,23 @@
+"""Constants and fields written out from the papers, apart from the package's own."""
+
+import numpy as np
+
+from tests.support.scenes import table
+
+G = 6.6743e-6
+K = 2 * np.pi * G
+PLUS, MINUS = np.sin(166_735 / 6_371_000 / 2) + 1, np.sin(166_735 / 6_371_000 / 2) - 1
+
+
+def point_mass(east, north, up, depth=6000.0, mass=6e13):
+    return G * mass * (up + depth) / (east**2 + north**2 + (up + depth) ** 2) ** 1.5
+
+
+def scatter(count=400, seed=0, relief=150.0, density=2400.0):
+    """Stations whose anomaly follows the paper's thin cap exactly."""
+    rng = np.random.default_rng(seed)
+    height, unit_terrain = 800 + relief * rng.standard_normal(count), rng.uniform(0, 1e-5, count) * relief
+    return table(
+        longitude=rng.uniform(10, 10.4, count), latitude=rng.uniform(45, 45.3, count), height=height, geoid_height=30,
+        unit_terrain_correction=unit_terrain, free_air_anomaly=density * (K * PLUS * height - unit_terrain) - 70,
+    )  # fmt: skip
