@@ -1,5 +1,6 @@
 """Progress bars for long work, shown only where a person is watching."""
 
+import os
 import sys
 from typing import Any
 
@@ -11,6 +12,8 @@ _PATIENCE = 2.0
 
 
 def _is_watched() -> bool:
+    if os.environ.get("TQDM_DISABLE"):  # tqdm's own switch
+        return False
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 

@@ -51,7 +51,7 @@ def run_demo(folder: Path) -> None:
 def _figure(result: xr.Dataset, dem: xr.DataArray) -> Figure:
     figure = Figure(figsize=(11, 9), layout="constrained")
     figure.suptitle(result.title)
-    *maps, last = figure.subplots(2, 2).flat
+    *maps, last = figure.subplots(2, 2, gridspec_kw={"hspace": 0.08, "wspace": 0.06}).flat
     for axes, name in zip(maps, _PANELS, strict=True):
         result.gba.plot.map(
             name, ax=axes, hillshade=dem, cmap="viridis", vmin=result[name].min(), vmax=result[name].max()
