@@ -99,7 +99,8 @@ class GravityAccessor:
         """Compute terrain corrections on a curved Earth.
 
         Adds ``unit_terrain_correction`` (mGal per kg/m³), ``water_correction`` (mGal), ``dem_height``,
-        ``rim_height``, ``dem_coverage`` and ``flags``. A grid of anomalies without heights also gets ``height``.
+        ``rim_height``, ``dem_coverage``, ``flags`` and ``terrain_checksum``, by which a station that is moved later
+        gets a warning. A grid of anomalies without heights gets ``height`` in place of the last.
         Chunked coordinates are computed at once, since the graph depends on them. So is the range of the geoid,
         where an ellipsoidal DEM may hold sea.
 
@@ -145,7 +146,7 @@ class GravityAccessor:
         Parameters
         ----------
         name_or_values : str, array or DataArray
-            The corrections in mGal, or the name of the variable that holds them.
+            The corrections in mGal, in the stations' order, or the name of the variable that holds them.
         density : float or DataArray
             The density that they were made with.
         add : bool

@@ -13,6 +13,7 @@ from gba_xr.dataset.survey import Survey
 from gba_xr.density.chain import Chain
 from gba_xr.density.estimate import in_words
 from gba_xr.gridding.regional import regional_grid
+from gba_xr.io.geotiff import require_grid
 from gba_xr.reduction.checks import checked
 from gba_xr.reduction.reduce import prepare, require_reducible
 from gba_xr.terrain.options import TERRAIN_OPTIONS
@@ -66,6 +67,8 @@ def _with_field_corrections(options: Options) -> tuple[xr.Dataset, list[xr.DataA
     dems, arguments = surroundings(options)
     survey = read_survey(options)
     require_reducible(Survey(survey))
+    if options["command"] == "reduce" and options["output"].lower().endswith((".tif", ".tiff")):
+        require_grid(Survey(survey).position)
     if "terrain_column" not in options:
         return survey, dems, arguments
     if dems and not options.get("inner_radius"):
@@ -86,6 +89,8 @@ def _write(result: xr.Dataset, options: Options, stations: xr.Dataset | None = N
         print(
             f"Density {float(result.density):.0f} ± {float(result.density_standard_error):.0f} kg/m³, from the survey."
         )
+    elif "density" in result and not result.density.ndim:
+        print(f"Density {float(result.density):.0f} kg/m³{'' if 'density' in options else ', the default'}.")
     result.gba.write(options["output"], resume=options.get("resume", False))
     sizes = " x ".join(f"{size:,}" for size in result.sizes.values())
     print(f"Wrote {options['output']}: {sizes} {'nodes' if len(result.sizes) > 1 else 'stations'}.")

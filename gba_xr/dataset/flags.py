@@ -18,8 +18,9 @@ class Flag(enum.IntFlag):
 #: For each kind of doubt: what is the matter with "N stations", and what to do. The other flags only inform.
 DOUBTS = {
     Flag.MISSING_INPUT: (
-        "lack a position, a height, a geoid height or an observation, and have NaN where that is needed",
-        "Fill in the missing values, or leave those stations out.",
+        "lack a position, a height, a geoid height, an observation or a terrain correction, "
+        "and have NaN where that is needed",
+        "Fill in the missing values, give the DEM or the geoid again, or leave those stations out.",
     ),
     Flag.OFF_DEM: (
         "lie off the DEM or on a void in it, and have no terrain correction",

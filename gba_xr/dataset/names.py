@@ -1,7 +1,6 @@
 """Which role a variable or a column plays, by its name."""
 
 import re
-from dataclasses import dataclass
 
 from gba_xr.dataset import units
 
@@ -63,15 +62,8 @@ _STANDARD_NAMES = {
     "geoid_height_above_reference_ellipsoid": "geoid_height",
 }
 
+_ELLIPSOID = re.compile(r"(?i)\b(above )?(hae|ell|el+ipsoid(al)?)\b\.?")
 _BRACKETED = re.compile(r"^(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
-
-
-@dataclass(frozen=True)
-class Header:
-    """What a name says: a role, and a unit as it was written."""
-
-    role: str | None
-    unit: str | None
 
 
 def _squeeze(text: str) -> str:
@@ -83,24 +75,35 @@ def _splits(name: str) -> list[tuple[str, str]]:
     return [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[\s_/,.-]+(?:(?:in|en|em) )?", name)]
 
 
+def _bracketed_unit(text: str, kind: str) -> str | None:
+    """What stands in brackets, less any word on the datum of a height. A hemisphere is the sign of an angle."""
+    if kind == "angle" and (hemisphere := re.fullmatch(r"(?i)north|south|east|west|[nsew]", text.strip())):
+        return f"°{hemisphere[0][0].upper()}"
+    if kind == "length":
+        text = _ELLIPSOID.sub("", text)
+        if units.SEA_LEVEL.fullmatch(units.squeeze(text)):
+            return None
+    return text.strip(" ,;") or None
+
+
 def unit_in(name: str, kind: str) -> str | None:
-    """The unit that a name carries: any text in brackets, or a known unit at its end."""
+    """The unit that a name carries: the text in brackets, or a known unit at its end."""
     if bracketed := _BRACKETED.match(name):
-        return bracketed[2].strip()
+        return _bracketed_unit(bracketed[2], kind)
     return next((unit for _, unit in _splits(name) if units.lookup(unit, kind) is not None), None)
 
 
-def read_header(name: str) -> Header:
-    """Read a name such as "Elev (ft)" or "gravity_mgal"."""
+def role_in(name: str) -> str | None:
+    """The role of a name such as "Elev (ft)", "Alt (HAE)" or "gravity_mgal"."""
     if role := _ROLES.get(_squeeze(name)):
-        return Header(role, None)
+        return role
     if (bracketed := _BRACKETED.match(name)) and (role := _ROLES.get(_squeeze(bracketed[1]))):
-        return Header(role, bracketed[2].strip())
+        return "ellipsoidal_height" if role == "height" and _ELLIPSOID.search(bracketed[2]) else role
     for stem, unit in _splits(name):
         role = _ROLES.get(_squeeze(stem))
         if role and units.lookup(unit, KINDS[role]) is not None:
-            return Header(role, unit)
-    return Header(None, None)
+            return role
+    return None
 
 
 def role_in_attributes(attributes: dict) -> str | None:

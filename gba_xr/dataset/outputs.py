@@ -27,6 +27,7 @@ _OUTPUTS = {
     "dem_height": ("height of the DEM at the station", "m"),
     "rim_height": ("mean height of the terrain zone's rim", "m"),
     "dem_coverage": ("share of the terrain zone that the DEM covers", "1"),
+    "terrain_checksum": ("checksum of the place that the terrain was computed for", "1"),
     "flags": ("station flags", None),
     "normal_gravity": ("normal gravity at the station", "mGal"),
     "gravity_disturbance": ("gravity disturbance", "mGal"),
@@ -87,8 +88,13 @@ def with_coordinates(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     return result
 
 
+def origin_of(name: Any, variable: xr.Variable | xr.DataArray) -> str | None:
+    """Where a variable of ours came from. Under a name that we never give, it is the user's copy."""
+    return variable.attrs.get(ORIGIN) if name in _OUTPUTS else None
+
+
 def without(dataset: xr.Dataset, origin: str) -> xr.Dataset:
-    return dataset.drop_vars([name for name, v in dataset.variables.items() if v.attrs.get(ORIGIN) == origin])
+    return dataset.drop_vars([name for name, v in dataset.variables.items() if origin_of(name, v) == origin])
 
 
 def without_derived(dataset: xr.Dataset) -> xr.Dataset:

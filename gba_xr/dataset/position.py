@@ -46,6 +46,16 @@ def stated_crs(data: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
     return None if crs is None else _from_wkt(crs.to_wkt())
 
 
+def height_unit(crs: Any) -> str | None:
+    """The unit of a CRS's vertical axis, if it has one. `as_crs` drops that axis."""
+    return next((axis.unit_name for axis in pyproj.CRS.from_user_input(crs).axis_info if axis.direction == "up"), None)
+
+
+def stated_height_unit(data: xr.Dataset | xr.DataArray) -> str | None:
+    texts = (coordinate.attrs.get("crs_wkt", "") for coordinate in data.coords.variables.values())
+    return next((height_unit(text) for text in texts if text.startswith("COMP")), None)
+
+
 def with_crs(data: _Data, crs: pyproj.CRS) -> _Data:
     """As rioxarray's write_crs, which fails on stations that have a variable called "name"."""
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables

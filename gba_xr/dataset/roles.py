@@ -22,7 +22,8 @@ def candidates(data: xr.Dataset | xr.DataArray) -> dict[str, list[str]]:
     claims: dict[str, list[tuple[int, str]]] = {}
     for key, variable in variables.items():
         name = str(key)
-        if variable.attrs.get(ORIGIN) == DERIVED or variable.dtype.kind in "mMb":
+        # Gravity is never an output, though a sum with normal_gravity inherits the mark of one.
+        if (variable.attrs.get(ORIGIN) == DERIVED and name != "gravity") or variable.dtype.kind in "mMb":
             continue
         if UNUSED in variable.attrs and name not in names.KINDS:
             continue
@@ -32,7 +33,7 @@ def candidates(data: xr.Dataset | xr.DataArray) -> dict[str, list[str]]:
             # An observation that was set aside for an output still counts, and before that output.
             if stem in names.OBSERVATIONS:
                 claims.setdefault(stem, []).append((-1, name))
-        elif role := stated or names.read_header(name).role:
+        elif role := stated or names.role_in(name):
             claims.setdefault(role, []).append((0 if name == role else 1 if stated else 2, name))
     return {role: [name for rank, name in found if rank == min(found)[0]] for role, found in claims.items()}
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import names, roles
-from gba_xr.dataset.position import Position, find_position
+from gba_xr.dataset import names, outputs, roles
+from gba_xr.dataset.position import Position, find_position, stated_height_unit
 
 GEOID_REMEDY = (
     "Give one with ds.gba.assign_geoid(number, grid or file), with geoid= in reduce, or with --geoid. "
@@ -36,7 +36,10 @@ class Survey:
 
     def read(self, role: str) -> xr.DataArray:
         if role not in self._read:
-            self._read[role] = roles.in_standard_units(self.dataset[self.name_of(role)], names.KINDS[role])
+            variable, kind = self.dataset[self.name_of(role)], names.KINDS[role]
+            if role == "height" and not roles.unit_of(variable, kind):
+                variable = variable.assign_attrs(units=stated_height_unit(self.dataset))
+            self._read[role] = roles.in_standard_units(variable, kind)
         return self._read[role]
 
     @cached_property
@@ -67,13 +70,15 @@ class Survey:
         return "geoid_height" in self.found or len(self.heights_given) == 2
 
     def _height(self, role: str, other: str, sign: int, words: str) -> xr.DataArray:
+        if len(self.heights_given) == 3:  # any two give the third, station by station
+            return _or_else(self.read(role), self.read(other) + sign * self.read("geoid_height"))
         if role in self.found:
             return self.read(role)
         if other not in self.found:
             raise MissingInputError(
                 f"There is no height among the variables ({', '.join(map(repr, self.dataset.variables))}). "
                 "Name it 'height' if it is above sea level, or 'ellipsoidal_height' if it is from GNSS "
-                "(--column height=HEADER on the command line).",
+                f"(--column height=HEADER on the command line).{self._derived_among('height', 'ellipsoidal_height')}",
                 "a height",
             )
         if "geoid_height" not in self.found:
@@ -96,9 +101,9 @@ class Survey:
     @cached_property
     def geoid_height(self) -> xr.DataArray:
         """N. Two measured heights come before a geoid model, so that h = Hp + N always holds."""
-        if "geoid_height" in self.found and len(self.heights_given) < 3:
-            return self.read("geoid_height")
-        return self.ellipsoidal_height - self.height
+        if len(self.heights_given) == 3:
+            return _or_else(self.read("ellipsoidal_height") - self.read("height"), self.read("geoid_height"))
+        return self.read("geoid_height") if "geoid_height" in self.found else self.ellipsoidal_height - self.height
 
     @cached_property
     def observed(self) -> str:
@@ -108,9 +113,20 @@ class Survey:
                 return role
         raise MissingInputError(
             f"There is no observation among the variables ({', '.join(map(repr, self.dataset.variables))}). "
-            "Name it 'gravity', 'gravity_disturbance' or 'free_air_anomaly' (--column gravity=HEADER).",
+            "Name it 'gravity', 'gravity_disturbance' or 'free_air_anomaly' (--column gravity=HEADER)."
+            + self._derived_among(*names.OBSERVATIONS),
             "an observation",
         )
+
+    def _derived_among(self, *candidates: str) -> str:
+        """A sentence on why a variable with the right name does not count."""
+        for name in candidates:
+            if name in self.dataset and outputs.origin_of(name, self.dataset[name]) == outputs.DERIVED:
+                return (
+                    f" {name!r} is marked as derived by gba-xr, and so is no input. To make it one: "
+                    f"del ds[{name!r}].attrs[{outputs.ORIGIN!r}] (--column {name}={name})."
+                )
+        return ""
 
     @property
     def has_observation(self) -> bool:
@@ -136,6 +152,10 @@ class Survey:
     def optional(self, name: str, kind: str) -> xr.DataArray | None:
         """A terrain variable, if it is there."""
         return roles.in_standard_units(self.dataset[name], kind) if name in self.dataset else None
+
+
+def _or_else(values: xr.DataArray, fallback: xr.DataArray) -> xr.DataArray:
+    return values.where(values.notnull(), fallback)
 
 
 _ATTRIBUTE = "Set its 'units' attribute to {unit!r} (--unit gravity={unit})."

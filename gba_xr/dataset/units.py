@@ -40,7 +40,11 @@ FACTORS = {
     ),
     "density": _table((1.0, "kgm3"), (1e3, "gcm3 gcc tm3")),
 }
-_EXAMPLES = {
+#: Words, squeezed, that say a height is above sea level.
+SEA_LEVEL = re.compile(
+    r"(above)?(a?msl|asl|(mean)?sealevel|geoid|orthometric|navd(88)?|ngvd(29)?|ahd|a?odn?|nhn|egm(96|08|2008))"
+)
+EXAMPLES = {
     "length": "m, ft or km",
     "acceleration": "mGal, m/s2, um/s2 or Gal",
     "angle": "degrees",
@@ -54,9 +58,14 @@ def fold(text: str) -> str:
     return "".join(character for character in text if not unicodedata.combining(character))
 
 
+def squeeze(unit: str) -> str:
+    return re.sub(r"[^a-z0-9°]", "", fold(unit))
+
+
 def lookup(unit: str, kind: str) -> float | None:
-    """The factor of a unit, or None if it is no unit of that kind."""
-    return FACTORS[kind].get(re.sub(r"[^a-z0-9°]", "", fold(unit)))
+    """The factor of a unit, or None if it is no unit of that kind. A length may go on as in "ft MSL"."""
+    table, text = FACTORS[kind], squeeze(unit)
+    return table.get(text if text in table or kind != "length" else SEA_LEVEL.sub("", text))
 
 
 def factor(unit: object, kind: str, what: str) -> float:
@@ -67,6 +76,6 @@ def factor(unit: object, kind: str, what: str) -> float:
     if found is None:
         raise InputError(
             f"{what} has the unit {unit!r}, which is no unit of {kind} that is known here. "
-            f"Correct its 'units' attribute or its header, for instance to {_EXAMPLES[kind]}."
+            f"Correct its 'units' attribute or its header, for instance to {EXAMPLES[kind]}."
         )
     return found

@@ -30,7 +30,7 @@ def upward_continuation(dataset: xr.Dataset, variable: str, distance: float) -> 
     distance = require_number("distance", distance, "metres upward", positive=True)
     values = variable_of(dataset, variable)
     result = _filter(dataset, roles.as_numbers(values), functools.partial(_attenuation, distance=distance))
-    if "anomaly" in f"{variable} {names.read_header(variable).role} {values.attrs.get('long_name')}".lower():
+    if "anomaly" in f"{variable} {names.role_in(variable)} {values.attrs.get('long_name')}".lower():
         warn(
             f"{variable!r} is an anomaly, which is not harmonic, so its continuation is an approximation "
             "(Oliveira et al. 2018). Continue gravity_disturbance or bouguer_disturbance instead."

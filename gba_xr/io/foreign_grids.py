@@ -90,7 +90,7 @@ def open_xyz(path: str) -> xr.Dataset:
     """Without a header, the columns are x, y and the value."""
     (content,) = unpacking.unpack(path).values()
     table = read_text(as_utf8(content, path, None), path, (), None)
-    found = {names.read_header(header).role: number for number, header in enumerate(table.headers)}
+    found = {names.role_in(header): number for number, header in enumerate(table.headers)}
     axes = ("latitude", "longitude") if {"longitude", "latitude"} <= set(found) else ("y", "x")
     places = [found.get(axes[1], 0), found.get(axes[0], 1)]
     x, y = (role_values(table, column, role, None) for column, role in zip(places, axes[::-1], strict=True))

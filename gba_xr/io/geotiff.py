@@ -8,17 +8,24 @@ import rasterio.shutil
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.position import find_position
+from gba_xr.dataset.position import Position, find_position
+from gba_xr.io.stores import as_json
 from gba_xr.raster.lattice import Lattice
+
+#: The other tags are text for people and GIS programs. This one has the same as JSON, to be read back.
+SETTINGS_TAG = "gba_xr_settings"
 
 _BLOCK = 512
 _CACHE_MEGABYTES = 256
 
 
-def bands_of(dataset: xr.Dataset) -> list[str]:
-    position = find_position(dataset)
+def require_grid(position: Position) -> None:
     if not position.is_grid:
         raise InputError("A GeoTIFF holds a grid, and these are stations. Grid them first, or write .csv or .nc.")
+
+
+def bands_of(dataset: xr.Dataset) -> list[str]:
+    require_grid(position := find_position(dataset))
     Lattice.of(position, "The grid")
     axes = {*position.x.dims, *position.y.dims}
     bands = [str(name) for name, values in dataset.data_vars.items() if values.ndim]
@@ -29,6 +36,18 @@ def bands_of(dataset: xr.Dataset) -> list[str]:
     if not bands:
         raise InputError("The dataset has no gridded variable to write.")
     return bands
+
+
+def _describe(file: rasterio.io.DatasetWriter, dataset: xr.Dataset, bands: list[str]) -> None:
+    scalars = {str(name): values.item() for name, values in dataset.data_vars.items() if not values.ndim}
+    variables = {str(name): values.attrs for name, values in dataset.data_vars.items()}
+    file.update_tags(**{str(key): str(value) for key, value in (dataset.attrs | scalars).items()})
+    settings = {"attributes": dataset.attrs, "variables": variables, "scalars": scalars}
+    file.update_tags(**{SETTINGS_TAG: as_json(settings)})
+    for band, name in enumerate(bands, 1):
+        file.set_band_description(band, name)
+        file.set_band_unit(band, variables[name].get("units", ""))
+        file.update_tags(band, **{key: str(v) for key, v in variables[name].items() if key not in ("bidx", "ns")})
 
 
 def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
@@ -49,14 +68,8 @@ def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
             crs=lattice.crs.to_wkt(), transform=transform, tiled=True, blockxsize=_BLOCK, blockysize=_BLOCK,
             interleave="band", bigtiff="if_safer",
         ) as file:  # fmt: skip
-            scalars = {str(name): values.item() for name, values in dataset.data_vars.items() if not values.ndim}
-            file.update_tags(**{str(key): str(value) for key, value in (dataset.attrs | scalars).items()})
+            _describe(file, dataset, bands)
             for band, name in enumerate(bands, 1):
-                file.set_band_description(band, name)
-                file.set_band_unit(band, dataset[name].attrs.get("units", ""))
-                file.update_tags(
-                    band, **{key: str(v) for key, v in dataset[name].attrs.items() if key not in ("bidx", "ns")}
-                )
                 for top in range(0, rows, 2 * _BLOCK):
                     for left in range(0, columns, 8 * _BLOCK):
                         part = dataset.isel({y: slice(top, top + 2 * _BLOCK), x: slice(left, left + 8 * _BLOCK)})

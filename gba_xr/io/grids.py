@@ -5,7 +5,7 @@ import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pyproj
 import xarray as xr
@@ -23,6 +23,8 @@ GRID_SUFFIXES = (
     ".nc",
 )  # fmt: skip
 _LISTS = (".xyz", ".txt", ".csv", ".tsv", ".dat")
+
+_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
 
 def open_grid(
@@ -58,11 +60,36 @@ def open_grid(
     """
     paths = expand(path_or_paths)
     grids = [_open_one(path, variable, crs) for path in paths]
-    grid = grids[0] if len(grids) == 1 else mosaic(grids)
-    if chunks is None:
-        return grid
-    # Square chunks, whatever the file's own blocks: a zone is round.
-    return grid.chunk(1024 if chunks is True or chunks in ("auto", {}) else chunks)
+    return _chunked(grids[0] if len(grids) == 1 else mosaic(grids), chunks)
+
+
+def open_dataset(path: PathLike, *, crs: Any = None, chunks: Any = None) -> xr.Dataset:
+    """Open all the grids in one file. A result that gba-xr wrote comes back with its settings.
+
+    Parameters
+    ----------
+    path : path
+        In a format that :func:`open_grid` reads.
+    crs, chunks : optional
+        As for :func:`open_grid`.
+
+    Examples
+    --------
+    >>> level.gba.write("level.tif")
+    >>> list(open_dataset("level.tif"))
+    ['gravity_disturbance', 'height']
+    """
+    found, *others = expand(path)
+    if others:
+        raise InputError(f"{path} names {len(others) + 1} files. Give one, or make a mosaic with open_grid.")
+    dataset = open_layers(found)
+    _grids_in(dataset, found)
+    return _chunked(_placed(dataset, found, crs), chunks)
+
+
+def _chunked(data: _Data, chunks: Any) -> _Data:
+    """Square chunks by default, whatever the file's own blocks: a zone is round."""
+    return data if chunks is None else data.chunk(1024 if chunks is True or chunks in ("auto", {}) else chunks)
 
 
 def open_layers(path: str) -> xr.Dataset:
@@ -107,19 +134,27 @@ def _open_packed(path: str) -> xr.Dataset:
             raise InputError(str(error).replace(unpacked, path)) from error
 
 
-def _open_one(path: str, variable: str | int | None, crs: Any) -> xr.DataArray:
-    dataset = open_layers(path)
+def _grids_in(dataset: xr.Dataset, path: str) -> list[str]:
     grids = [str(name) for name, values in dataset.data_vars.items() if values.ndim >= 2]
     if not grids:
         raise InputError(f"{path} holds no grid. If it holds stations, use open_stations.")
+    return grids
+
+
+def _open_one(path: str, variable: str | int | None, crs: Any) -> xr.DataArray:
+    dataset = open_layers(path)
+    grids = _grids_in(dataset, path)
     if variable not in grids and str(variable).isdecimal() and 1 <= int(str(variable)) <= len(grids):
         variable = grids[int(str(variable)) - 1]
     if variable not in grids and (variable is not None or len(grids) > 1):
         raise InputError(
             f"{path} has the grids {', '.join(map(repr, grids))}. Choose one with variable= "
-            "(FILE?NAME on the command line)."
+            "(FILE?NAME on the command line), or take all with open_dataset."
         )
-    grid = dataset[variable or grids[0]]
+    return _placed(dataset[variable or grids[0]], path, crs)
+
+
+def _placed(grid: _Data, path: str, crs: Any) -> _Data:
     grid = grid if crs is None else with_crs(grid, as_crs(crs))
     position = find_position(grid, path)
     if position.is_grid:

@@ -21,6 +21,8 @@ def expand(path_or_paths: PathLike | Sequence[PathLike]) -> list[str]:
         found = [entry] if os.path.exists(entry) else sorted(glob.glob(entry, recursive=True))
         if os.path.exists(entry.rstrip("/") + UNFINISHED) and not found:
             raise InputError(f"{entry} is unfinished. Run the command that writes it again, with --resume.")
+        if not found and os.path.exists(entry.rpartition("?")[0]):
+            raise InputError(f"There is no file {entry}. FILE?NAME is for the command line: here, use variable=.")
         if not found:
             raise InputError(f"There is no file {entry}. Check the name, and the folder that you are in.")
         paths += [os.path.abspath(path) for path in found]

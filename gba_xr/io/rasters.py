@@ -1,16 +1,18 @@
 """Grids in the formats that GDAL reads."""
 
+import json
 import os
 from typing import Any
 
 import numpy as np
-import pyproj
 import rasterio
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.position import as_crs, with_crs
+from gba_xr.dataset.position import as_crs, height_unit, with_crs
 from gba_xr.io import limits
+from gba_xr.io.geotiff import SETTINGS_TAG
+from gba_xr.io.stores import require_format
 from gba_xr.io.windowed import RasterBand, stamp, unreadable
 
 #: Formats that GDAL must parse from the start for each window, and that are therefore read once.
@@ -30,6 +32,7 @@ def open_raster(path: str) -> xr.Dataset:
             missing = [name for name in file.files if not name.startswith("/vsi") and not os.path.exists(name)]
             stamps = tuple(stamp(name) for name in file.files if os.path.exists(name))
             bands = {_name(file, band): _band(file, band, path, stamps) for band in file.indexes}
+            settings = file.tags().get(SETTINGS_TAG)
     except (rasterio.errors.RasterioError, UnicodeError) as error:
         raise unreadable(path, error) from error
     if missing:
@@ -43,8 +46,18 @@ def open_raster(path: str) -> xr.Dataset:
     x = transform.c + transform.a * (np.arange(shape[1]) + 0.5)
     y = transform.f + transform.e * (np.arange(shape[0]) + 0.5)
     dataset = xr.Dataset(bands, {"y": y, "x": x})
+    dataset = _with_settings(dataset, json.loads(settings), path) if settings else dataset
     dataset = dataset.load() if whole else dataset
     return with_crs(dataset, as_crs(crs.to_wkt())) if crs and (crs.is_geographic or crs.is_projected) else dataset
+
+
+def _with_settings(dataset: xr.Dataset, settings: dict[str, Any], path: str) -> xr.Dataset:
+    """A GeoTIFF of ours, with the attributes and the single numbers that its bands cannot hold."""
+    require_format(settings["attributes"], path)
+    dataset = dataset.assign(settings["scalars"]).assign_attrs(settings["attributes"])
+    for name in dataset:
+        dataset[name].attrs.update(settings["variables"].get(name, {}))
+    return dataset
 
 
 def _name(file: rasterio.DatasetReader, band: int) -> str:
@@ -59,8 +72,7 @@ def _band(file: rasterio.DatasetReader, band: int, path: str, stamps: tuple[Any,
     dtype = np.dtype(np.float64) if packed else np.result_type(np.float32, file.dtypes[band - 1])
     tags = file.tags(band)
     attributes = {key: tags[key] for key in ("long_name", "standard_name", "units") if key in tags}
-    axes = pyproj.CRS(file.crs.to_wkt()).axis_info if file.crs else []
-    unit = file.units[band - 1] or next((axis.unit_name for axis in axes if axis.direction == "up"), None)
+    unit = file.units[band - 1] or (height_unit(file.crs.to_wkt()) if file.crs else None)
     if unit and unit.lower() not in ("unknown", "unspecified"):
         attributes["units"] = unit
     return xr.Variable(("y", "x"), RasterBand(path, band, file.shape, dtype, stamps).lazy(), attributes)

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import flags, roles
+from gba_xr.dataset import flags, names, roles, units
 from gba_xr.dataset.position import stated_crs
+from gba_xr.io.stores import as_json
 
 #: The settings of a CSV file are in a file with this after its name.
 SETTINGS_SUFFIX = ".json"
@@ -33,6 +33,17 @@ def _columns(dataset: xr.Dataset) -> list[Any]:
     return list(dict.fromkeys([*first, *position, *kept]))
 
 
+def _with_units_in_names(dataset: xr.Dataset) -> xr.Dataset:
+    """An input in feet would otherwise stand under a bare header, beside outputs in metres."""
+    renamed = {}
+    for role, found in roles.candidates(dataset).items():
+        for name in found if role not in ("x", "y") else []:
+            unit = dataset[name].attrs.get("units")
+            if name == role and unit and units.lookup(str(unit), names.KINDS[role]) != 1:
+                renamed[name] = f"{name} ({unit})"
+    return dataset.rename(renamed)
+
+
 def _tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
     sizes = dict(max(dataset.variables.values(), key=lambda variable: variable.ndim).sizes) | dict(dataset.sizes)
     leading, *others = sizes
@@ -48,10 +59,6 @@ def _tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
                 {bits: flags.words(int(bits)) for bits in table["flags"].dropna().unique()}
             )
         yield table
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
 def _settings(dataset: xr.Dataset) -> dict[str, Any]:
@@ -70,6 +77,7 @@ def _as_text(values: pd.Series) -> pd.Series:
 
 
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
+    dataset = _with_units_in_names(dataset)
     with open(path, "w", encoding="utf-8", newline="") as file:
         for number, table in enumerate(_tables(dataset)):
             for name in table.select_dtypes(["object", "string"]):
@@ -78,7 +86,7 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
             table.to_csv(file, index=False, header=header, float_format="%.13g", lineterminator="\n")
     with open(path, "rb") as written:
         settings = {"sha256": hashlib.file_digest(written, "sha256").hexdigest(), **_settings(dataset)}
-    Path(f"{path}{SETTINGS_SUFFIX}").write_text(json.dumps(settings, indent=1, default=_plain), encoding="utf-8")
+    Path(f"{path}{SETTINGS_SUFFIX}").write_text(as_json(settings, indent=1), encoding="utf-8")
 
 
 def write_xlsx(dataset: xr.Dataset, path: Path) -> None:
@@ -86,6 +94,7 @@ def write_xlsx(dataset: xr.Dataset, path: Path) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
+    dataset = _with_units_in_names(dataset)
     book = openpyxl.Workbook(write_only=True)
     data, notes = book.create_sheet("data"), book.create_sheet("settings")
 
@@ -99,7 +108,7 @@ def write_xlsx(dataset: xr.Dataset, path: Path) -> None:
     for number, table in enumerate(_tables(dataset)):
         for row in ([table.columns] if number == 0 else []) + list(table.itertuples(index=False)):
             data.append([cell(value) for value in row])
-    settings = json.loads(json.dumps(_settings(dataset), default=_plain))
+    settings = json.loads(as_json(_settings(dataset)))
     notes.append(["variable", "attribute", "value"])
     groups = {"": settings["attributes"] | {"crs": settings["crs"]}, **settings["variables"]}
     for name, attributes in groups.items():

@@ -1,11 +1,7 @@
 """Open a table of stations."""
 
-import hashlib
-import json
 import os
-import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +10,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice
 from gba_xr.dataset.position import as_crs, find_position, with_crs
-from gba_xr.io import spreadsheets, unpacking
+from gba_xr.io import sidecar, unpacking
 from gba_xr.io.paths import expand
 from gba_xr.io.relabelling import with_roles
 from gba_xr.io.stores import STORE_MAGIC, is_store, open_packed_store, open_store, require_format
@@ -26,6 +22,7 @@ from gba_xr.io.tables.text import read_text
 from gba_xr.io.tables.workbook import read_workbook
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".xlsx")
+_TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def open_stations(
@@ -52,7 +49,8 @@ def open_stations(
         longitude, latitude, x, y, height, ellipsoidal_height, geoid_height, gravity, gravity_disturbance and
         free_air_anomaly.
     crs : optional
-        The CRS, which x and y need. Longitude and latitude are otherwise taken as WGS84.
+        The CRS, which x and y need. Longitude and latitude are otherwise taken as WGS84. The vertical part of a
+        compound CRS gives the unit of a height that states none.
     units : dict, optional
         For a role, its unit in place of what the file says, as in ``{"height": "ft"}``.
     sheet : str or int, optional
@@ -90,15 +88,16 @@ def open_stations(
         content = files.pop(unpacking.only_file(files, name, (*TABLE_SUFFIXES, ".nc")))
         if content.startswith(STORE_MAGIC):
             dataset = _from_store(open_packed_store(content, path), name, columns, units, crs)
+        elif content.startswith(_TIFF_MAGIC):
+            raise _not_stations(name)
         elif unpacking.is_workbook(content):
             table, settings = read_workbook(content, name, wanted, decimal, sheet)
             dataset = _from_table(table, columns, units, crs, settings or {})
         else:
-            settings = _settings_beside(path, content)
-            table = read_text(
-                as_utf8(content, name, encoding), name, wanted, decimal or (settings and "."), settings and ","
-            )
-            dataset = _from_table(_unescaped(table) if settings else table, columns, units, crs, settings or {})
+            settings, unedited = sidecar.settings_beside(path, content)
+            marks = (decimal or ".", ",") if unedited else (decimal, None)
+            table = read_text(as_utf8(content, name, encoding), name, wanted, *marks)
+            dataset = _from_table(table, columns, units, crs, sidecar.fitted(table, settings))
     dataset.attrs["source_file"] = name
     dataset.encoding["source"] = path
     return dataset
@@ -115,29 +114,12 @@ def _from_dataframe(frame: pd.DataFrame, decimal: str | None) -> Table:
     )
 
 
-def _settings_beside(path: str, content: bytes) -> Any:
-    """Those that gba-xr wrote with a CSV file, if that is unchanged since."""
-    try:
-        settings = json.loads(Path(path + spreadsheets.SETTINGS_SUFFIX).read_text(encoding="utf-8"))
-        return settings if settings["sha256"] == hashlib.sha256(content).hexdigest() else None
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-
-
-def _unescaped(table: Table) -> Table:
-    guard = re.compile(spreadsheets.FORMULA_START.replace("^", "^'"))
-    table.headers = [guard.sub("", header) for header in table.headers]
-    table.columns = [c if c.dtype.kind in "iuf" else c.str.replace(guard, "", regex=True) for c in table.columns]
-    return table
-
-
 def _from_table(
     table: Table, columns: dict[str, Any], units: dict[str, str], crs: Any, settings: dict[str, Any]
 ) -> xr.Dataset:
     require_format(settings.get("attributes", {}), table.name)
     crs = crs or settings.get("crs")
-    projected = crs is not None and as_crs(crs).is_projected
-    return _located(assemble(table, columns, units, projected, settings), table.name, crs)
+    return _located(assemble(table, columns, units, crs, settings), table.name, crs)
 
 
 def _located(dataset: xr.Dataset, name: str, crs: Any) -> xr.Dataset:
@@ -146,10 +128,14 @@ def _located(dataset: xr.Dataset, name: str, crs: Any) -> xr.Dataset:
     return dataset.set_coords([position.x.name, position.y.name])
 
 
+def _not_stations(name: str) -> InputError:
+    return InputError(f"{name} holds a grid, not stations. Open it with open_grid or open_dataset.")
+
+
 def _from_store(dataset: xr.Dataset, name: str, columns: dict[str, Any], units: dict[str, str], crs: Any) -> xr.Dataset:
     dataset = _located(with_roles(dataset, name, columns, units), name, crs)
     position = find_position(dataset)
     if position.is_grid or position.x.ndim != 1:
-        raise InputError(f"{name} holds a grid, not stations. Open it with open_grid or xarray.open_dataset.")
+        raise _not_stations(name)
     (dimension,) = position.x.dims
     return (dataset if dimension == "station" else dataset.swap_dims({dimension: "station"})).load()

@@ -1,6 +1,7 @@
 """Read netCDF files and Zarr stores."""
 
 import contextlib
+import json
 import os
 import tempfile
 import threading
@@ -34,6 +35,11 @@ def is_store(path: str) -> bool:
 def require_format(attributes: dict, path: str) -> None:
     if int(attributes.get(FORMAT_ATTRIBUTE, 0)) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer gba-xr. Upgrade gba-xr to read it.")
+
+
+def as_json(settings: dict[str, Any], indent: int | None = None) -> str:
+    """Attributes, for the formats that cannot hold them as they are."""
+    return json.dumps(settings, indent=indent, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
 
 
 def _open(path: str, **options: Any) -> xr.Dataset:

@@ -6,7 +6,7 @@ from typing import Any
 
 import boule
 
-from gba_xr._errors import InputError, require_choice, require_number
+from gba_xr._errors import InputError, require_choice, require_number, warn
 from gba_xr.physics.constants import CAP_RADIUS, EARTH_RADIUS
 
 _ELLIPSOIDS = {
@@ -69,6 +69,8 @@ class Standard:
         if self.atmosphere not in (True, False):
             raise InputError(f"atmosphere={self.atmosphere!r} is not known. Use True or False.")
         radius = require_number("cap_radius", self.cap_radius, "metres", positive=True)
+        if radius < 200:
+            warn(f"cap_radius={radius:g} is in metres. Did you mean {radius * 1000:.0f}?")
         if radius > math.pi * EARTH_RADIUS + 1:
             raise InputError(
                 f"cap_radius={radius:,.0f} m reaches past the antipode. "

@@ -133,7 +133,7 @@ def _mark_flagged(ax: Axes, stations: xr.Dataset, x: np.ndarray, y: np.ndarray) 
 def _frame(ax: Axes, position: Position, limits: Any) -> None:
     """Labels, and an aspect that is true at the middle of the map."""
     ax.set(xlim=limits[0], ylim=limits[1])
-    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(useOffset=False, style="plain")
     if position.crs.is_geographic:
         aspect = 1 / max(math.cos(math.radians(sum(limits[1]) / 2)), 0.1)

@@ -25,6 +25,7 @@ from gba_xr.plot.axes import label_of
 from gba_xr.plot.diagram import draw_diagram
 from gba_xr.plot.maps import draw_map
 from gba_xr.reduction.checks import check, flags_of
+from gba_xr.reduction.quantities import QUANTITIES
 
 _MAPS = (
     "bouguer_disturbance", "bouguer_anomaly", "generalized_bouguer_anomaly", "gravity_disturbance",
@@ -54,9 +55,7 @@ def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
     step = math.ceil(max(position.x.size, position.y.size) / _MOST_NODES) if position.is_grid else 1
     shown = dataset.isel({axis.dims[0]: slice(None, None, step) for axis in (position.x, position.y)}).compute()
     survey = shown if stations is None else stations.compute()
-    settings = {
-        key: value for data in (survey, shown) for variable in data.values() for key, value in variable.attrs.items()
-    }
+    settings = _settings(survey, shown)
     plane = {*position.x.dims, *position.y.dims}
     mapped = [name for name in _MAPS if name in shown and set(shown[name].dims) == plane]
     mapped = mapped or [str(name) for name, v in shown.items() if set(v.dims) == plane and v.dtype.kind == "f"][:8]
@@ -88,6 +87,13 @@ def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
 
 
 _STATISTICS = (xr.DataArray.min, xr.DataArray.median, xr.DataArray.max)
+
+
+def _settings(*datasets: xr.Dataset) -> dict[Any, Any]:
+    """Those of the reduction. An estimate has its own, and so may a copy that the user kept: those give way."""
+    variables = [(name, variable) for dataset in datasets for name, variable in dataset.items()]
+    variables.sort(key=lambda pair: (outputs.origin_of(*pair) is not None, pair[0] in QUANTITIES))
+    return {key: value for _, variable in variables for key, value in variable.attrs.items()}
 
 
 def _text(key: str, value: Any) -> str:

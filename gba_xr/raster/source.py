@@ -13,9 +13,9 @@ from dask.base import tokenize
 from dask.task_spec import List, Task, TaskRef
 from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 
-from gba_xr._errors import InputError
+from gba_xr._errors import InputError, warn
 from gba_xr.dataset import roles, units
-from gba_xr.dataset.position import find_position
+from gba_xr.dataset.position import find_position, stated_height_unit
 from gba_xr.raster.lattice import Lattice, Window
 
 #: In metres, no height is as large as this, even if it is really in feet. -32767 and its kin are.
@@ -50,10 +50,10 @@ class Cleaning:
             out[np.isnan(out)] = self.fill
 
     def _is_dummy(self, values: np.ndarray) -> np.ndarray:
-        size = np.abs(values)
-        if self.scale >= 1:
+        size, unit = np.abs(values), abs(self.scale)
+        if unit >= 1:
             return (size > _LARGEST) | (size == 9999)
-        return (size > _DEEPEST / self.scale) | np.isin(values, _DUMMIES) | ((values == 32767) & (self.scale > 0.3))
+        return (size > _DEEPEST / unit) | np.isin(values, _DUMMIES) | ((values == 32767) & (unit > 0.3))
 
 
 class Source:
@@ -77,7 +77,7 @@ class Source:
             grid = _unpacked(grid)
         self.variable = grid.variable.isel(dict.fromkeys(others, 0))
         self._axes = axes
-        scale = units.factor(roles.unit_of(grid, "length"), "length", self.what) if heights else 1.0
+        scale = _to_metres_up(grid, self.what) if heights else 1.0
         declared = (grid.attrs.get(key) for key in ("_FillValue", "missing_value", "nodata"))
         self.cleaning = Cleaning(scale, tuple(float(v) for v in declared if v is not None and v == v), heights, fill)
         self.is_lazy = grid.chunks is not None
@@ -143,6 +143,18 @@ class Source:
                 chunk = Window(rows[i], rows[i + 1], columns[j], columns[j + 1])
                 if cells := part.overlap(chunk):
                     yield (i, j), cells, chunk
+
+
+def _to_metres_up(grid: xr.DataArray, what: str) -> float:
+    scale = units.factor(roles.unit_of(grid, "length") or stated_height_unit(grid), "length", what)
+    direction = str(grid.attrs.get("positive", "")).lower()
+    if direction == "down" or (not direction and "depth_below" in str(grid.attrs.get("standard_name"))):
+        warn(
+            f"{what} is marked as depths, positive down, so its sign was turned. If its sea is negative already, "
+            "set its attribute 'positive' to 'up'."
+        )
+        return -scale
+    return scale
 
 
 def label_of(grid: xr.DataArray) -> str:

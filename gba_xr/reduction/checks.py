@@ -10,6 +10,7 @@ from gba_xr._errors import warn
 from gba_xr.dataset import outputs
 from gba_xr.dataset.flags import DOUBTS, Flag
 from gba_xr.dataset.survey import Survey
+from gba_xr.reduction import consistency
 
 #: A survey whose median height is further than this from the DEM is not on its ground or not on its datum, m.
 _MEDIAN_OFFSET = 20.0
@@ -21,7 +22,11 @@ def flags_of(survey: Survey) -> xr.DataArray:
     roles = [*sorted(survey.heights_given), *([survey.observed] if survey.has_observation else [])]
     # A gridded variable is NaN far from the stations by design.
     roles = [role for role in roles if "max_distance" not in dataset[survey.name_of(role)].attrs]
-    inputs = [position.y, position.x, *map(survey.read, roles)]
+    inputs = [
+        position.y,
+        position.x,
+        *(getattr(survey, role) if role.endswith("height") else survey.read(role) for role in roles),
+    ]
     missing = functools.reduce(operator.or_, (values.isnull() for values in inputs))
     stored = xr.DataArray(np.uint8(0))
     if "flags" in dataset and outputs.ORIGIN in dataset["flags"].attrs:
@@ -50,12 +55,16 @@ def check(dataset: xr.Dataset) -> dict[str, int]:
         # The median is beyond a limit if more than half of the stations are, and counts need no sorting.
         above, below = (offsets > _MEDIAN_OFFSET).sum(), (offsets < -_MEDIAN_OFFSET).sum()
         counts |= {"above": above, "below": below, "known": offsets.count(), "sum": offsets.sum()}
+    contradictions = dict(consistency.contradictions(survey))
+    counts |= {matter: where.sum() for matter, where in contradictions.items()}
     tally = {name: float(value) for name, value in xr.Dataset(counts).compute().items()}
 
     points = "nodes" if survey.position.is_grid else "stations"
     for flag, (matter, remedy) in DOUBTS.items():
         if count := tally[name := str(flag.name).lower()]:
             warn(f"{name}: {count:,.0f} of {flags.size:,} {points} {matter}. {remedy}")
+    for matter, where in contradictions.items():
+        consistency.warn_of(matter, where, tally[matter], survey)
     if offsets is not None:
         given = dataset["dem_height"].attrs.get("station_height") == "given"
         for side in ("below",) if given else ("below", "above"):

@@ -16,6 +16,7 @@ from gba_xr.physics.cap import Cap, ring, thickness_term
 from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR, WATER_DENSITY
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard, as_standard, settings_of
+from gba_xr.reduction.consistency import warn_if_plain
 from gba_xr.reduction.parameters import ReliefDensity, as_density, per_station, setting
 from gba_xr.terrain.stance import MISMATCH_RANGE
 
@@ -74,6 +75,7 @@ class Reduction:
 
     def settings(self, name: str) -> dict[str, Any]:
         settings = settings_of(self.standard) | {key: setting(getattr(self, key)) for key in _DEPENDS.get(name, ())}
+        settings["atmosphere"] = int(self._for_normal_gravity.atmosphere)
         if self.relief and "density" in settings:
             settings |= {"density": "map", "base_density": settings["density"]}
         if name not in _WITHOUT_TERRAIN:
@@ -82,17 +84,21 @@ class Reduction:
 
     def quantity(self, name: str) -> xr.DataArray:
         described = outputs.describe(getattr(self, name), name, **self.settings(name))
+        warn_if_plain(self.survey, with_terrain=name not in _WITHOUT_TERRAIN)
         described.attrs["history"] = outputs.add_history(self.survey.dataset.attrs, name)
         return outputs.with_coordinates(described, self.survey.dataset)
 
     # Normal gravity and the observation
 
-    def _gamma(self, height: xr.DataArray) -> xr.DataArray:
+    @cached_property
+    def _for_normal_gravity(self) -> Standard:
         """Anomalies and disturbances that come as input have had the atmosphere seen to already."""
-        standard = self.standard
-        if self.survey.has_observation and self.survey.observed != "gravity":
-            standard = dataclasses.replace(standard, atmosphere=False)
-        return _blockwise(normal_gravity, self.survey.latitude, height, standard=standard)
+        if self.standard.atmosphere and self.survey.has_observation and self.survey.observed != "gravity":
+            return dataclasses.replace(self.standard, atmosphere=False)
+        return self.standard
+
+    def _gamma(self, height: xr.DataArray) -> xr.DataArray:
+        return _blockwise(normal_gravity, self.survey.latitude, height, standard=self._for_normal_gravity)
 
     @cached_property
     def normal_gravity(self) -> xr.DataArray:
@@ -157,8 +163,8 @@ class Reduction:
         rim, terrain = self.level_of("rim_height"), self._terrain
         if rim is None or "radius" not in terrain:
             raise InputError(
-                "outer='rim' needs the rim_height that assign_terrain stores. Compute the terrain from a DEM, "
-                "or use outer='station'."
+                "outer='rim' needs rim_height and the attribute 'radius', as assign_terrain stores them; a DataFrame "
+                "loses attributes. Compute the terrain from a DEM, or use outer='station'."
             )
         inner = terrain.get("inner_radius", 0.0)
         # Where the DEM ends early, the ring starts at the radius of a circle with the area covered.

@@ -71,6 +71,12 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
     results, lacking = available(reduction, QUANTITIES)
     for lack, names in lacking.items():
         warn(f"Left out for lack of {lack}: {', '.join(names)}. {_REMEDIES[lack]}")
+    terrain = survey.dataset.get("unit_terrain_correction", xr.DataArray()).attrs
+    if terrain.get("inner_radius") and "corrections" not in terrain:
+        warn(
+            f"The terrain within {terrain['inner_radius']:g} m of each station is left out of these anomalies. Add "
+            "the inner zones with assign_terrain_correction(add=True) (--terrain-column), or drop inner_radius."
+        )
     if survey.has_geoid and survey.has_any_height:
         for name in sorted({"height", "ellipsoidal_height", "geoid_height"} - survey.heights_given):
             results = {name: outputs.describe(getattr(survey, name), name), **results}

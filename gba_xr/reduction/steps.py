@@ -12,12 +12,11 @@ from gba_xr.dataset.position import Position, stated_crs
 from gba_xr.dataset.survey import Survey
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source, label_of
+from gba_xr.reduction.consistency import GEOID_TOLERANCE
 from gba_xr.reduction.parameters import as_density, per_station, setting
 
 #: The geoid lies within 110 m of any ellipsoid in use.
 _LARGEST_GEOID = 200.0
-#: Measured heights may disagree with a geoid model by this much, m.
-_GEOID_TOLERANCE = 1.0
 
 
 def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
@@ -64,8 +63,8 @@ def _require_geoid(values: np.ndarray, label: Any) -> None:
 def _compare_with_heights(survey: Survey, geoid: xr.DataArray) -> None:
     if not {"height", "ellipsoidal_height"} <= survey.heights_given:
         return
-    misfit = abs(survey.ellipsoidal_height - survey.height - geoid)
-    if misfit.chunks is None and (largest := float(misfit.max())) > _GEOID_TOLERANCE:
+    misfit = abs(survey.read("ellipsoidal_height") - survey.read("height") - geoid)
+    if misfit.chunks is None and (largest := float(misfit.max())) > GEOID_TOLERANCE:
         warn(
             f"The stations have both heights, whose difference is up to {largest:.1f} m off this geoid. The two "
             "heights are used and the geoid is not; drop one of them to use the geoid."
@@ -97,7 +96,7 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
         settings = dataset["unit_terrain_correction"].attrs | settings
         settings = {key: value for key, value in settings.items() if key not in ("long_name", "units", outputs.ORIGIN)}
     else:  # What described the last DEM's zone does not describe these.
-        stale = ("water_correction", "dem_height", "rim_height", "dem_coverage", "flags")
+        stale = ("water_correction", "dem_height", "rim_height", "dem_coverage", "terrain_checksum", "flags")
         dataset = dataset.drop_vars(
             [name for name in stale if name in dataset and outputs.ORIGIN in dataset[name].attrs]
         )

@@ -17,6 +17,7 @@ from gba_xr.dataset.survey import GEOID_REMEDY, Survey
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.source import Source, label_of
+from gba_xr.terrain import checksum
 from gba_xr.terrain.averaging import averaged_to_grid
 from gba_xr.terrain.options import TERRAIN_OPTIONS, Options
 from gba_xr.terrain.piece import OUTPUTS
@@ -29,13 +30,14 @@ def assign_terrain(
     """The accessor's method without its closing check. `average` allows a DEM to be averaged to a coarser grid."""
     options = Options(sea=_sea_rule(sea), **given)
     dataset = outputs.without_derived(dataset)
-    dataset = outputs.without(dataset, outputs.FROM_DEM)
+    dataset = outputs.without(dataset, outputs.FROM_DEM).drop_vars(checksum.NAME, errors="ignore")
     survey = Survey(dataset)
     on_surface = not survey.has_any_height and survey.position.is_grid and "gravity" not in survey.found
     settings = {name: value for name in TERRAIN_OPTIONS if (value := getattr(options, name)) is not None}
     settings["dem"] = ", ".join(label_of(dem) or "unnamed" for dem in dems if isinstance(dem, xr.DataArray))
 
     sources = _finest_first(dems, options.fill_voids)
+    _warn_of_kilometres(options.radius, sources[0])
     if on_surface and average and (averaged := averaged_to_grid(sources, survey.position)):
         sources, settings["dem_averaged"] = averaged
     mask = _sea_mask(sea, dems[0], sources) if options.sea == "mask" else None
@@ -62,6 +64,8 @@ def assign_terrain(
         "rim_height": levels,
     }
     surface = results.pop("height")
+    if not on_surface:
+        results[checksum.NAME] = checksum.checksum(survey, settings)
     described = {
         name: outputs.describe(values, name, outputs.ASSIGNED, **settings, **extra.get(name, {}))
         for name, values in results.items()
@@ -69,6 +73,12 @@ def assign_terrain(
     if on_surface:
         described[surface_name] = outputs.describe(surface, surface_name, outputs.FROM_DEM, **settings)
     return outputs.joined(dataset, described, outputs.call("assign_terrain", **settings))
+
+
+def _warn_of_kilometres(radius: float, finest: Source) -> None:
+    """The customary 166.7, or a small number that hardly reaches the next cell."""
+    if 166 <= radius <= 167 or radius < min(200, 2 * min(finest.lattice.cell_size())):
+        warn(f"radius={radius:g} is in metres, and takes in hardly any terrain. Did you mean {radius * 1000:.0f}?")
 
 
 def _sea_rule(sea: Any) -> str:

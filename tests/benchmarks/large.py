@@ -27,14 +27,7 @@ def tasks(result):
 def write_dem(path, size):
     """Synthetic mountains, repeated every 4,000 cells."""
     block = mountains(4000)
-    profile = {
-        "width": size,
-        "height": size,
-        "count": 1,
-        "dtype": "float32",
-        "crs": "EPSG:32632",
-        "tiled": True,
-    }
+    profile = {"width": size, "height": size, "count": 1, "dtype": "float32", "crs": "EPSG:32632", "tiled": True}
     transform = rasterio.Affine(90, 0, 500_000 - 45 * size, 0, -90, 5_200_000)
     with rasterio.open(path, "w", transform=transform, bigtiff="if_safer", **profile) as file:
         for top in range(0, size, 4000):
@@ -55,17 +48,7 @@ def stations(folder):
     grid, rng = gba_xr.open_grid(dem), np.random.default_rng(0)
     x, y = (rng.uniform(axis.min(), axis.max(), 10_000) for axis in (grid.x, grid.y))
     pd.DataFrame({"x": x, "y": y, "height": 1800.0, "gravity": 980_300.0}).to_csv(folder / "survey.csv", index=False)
-    command = [
-        *GBA,
-        "reduce",
-        folder / "survey.csv",
-        "--crs",
-        "EPSG:32632",
-        "--dem",
-        dem,
-        "--station-height",
-        "given",
-    ]
+    command = [*GBA, "reduce", folder / "survey.csv", "--crs", "EPSG:32632", "--dem", dem, "--station-height", "given"]
     wall, peak = run_measured([*command, "-o", folder / "reduced.csv"])
     print(f"10,000 stations on 20,000 x 20,000 cells: {wall:.0f} s, {peak:.2f} GB")
     program = (

@@ -12,18 +12,7 @@ from numpy.testing import assert_allclose
 import gba_xr
 from tests.support.scenes import correction, quietly
 
-REDUCE = [
-    "reduce",
-    "survey.csv",
-    "--crs",
-    "EPSG:32632",
-    "--dem",
-    "dem.tif",
-    "--geoid",
-    "-31",
-    "--radius",
-    "5000",
-]
+REDUCE = ["reduce", "survey.csv", "--crs", "EPSG:32632", "--dem", "dem.tif", "--geoid", "-31", "--radius", "5000"]
 
 
 @pytest.fixture
@@ -40,50 +29,21 @@ def test_bushveld_survey(gba, data):
         "-o", "bushveld.csv",
     )  # fmt: skip
     assert (status, errors) == (0, "") and "3,803 stations" in output
-    names = [
-        "gravity_disturbance",
-        "free_air_anomaly",
-        "terrain_correction",
-        "hd0",
-        "hd1",
-        "hd2",
-        "bouguer_anomaly",
-    ]
+    names = ["gravity_disturbance", "free_air_anomaly", "terrain_correction", "hd0", "hd1", "hd2", "bouguer_anomaly"]
     table = pd.read_csv("bushveld.csv")[[*names, "bouguer_disturbance", "generalized_bouguer_anomaly"]]
     assert len(table) == 3803 and np.isfinite(table).all(axis=None)
     assert -150 < table.bouguer_anomaly.median() < -100
 
 
 def test_flags_mirror_the_python_arguments(gba, files, dem, stations):
-    flags = [
-        "--density",
-        2400,
-        "--datum",
-        -500,
-        "--standard",
-        "hinze2005",
-        "--outer",
-        "rim",
-        "--inner-radius",
-        100,
-    ]
+    flags = ["--density", 2400, "--datum", -500, "--standard", "hinze2005", "--outer", "rim", "--inner-radius", 100]
     assert (
-        gba(
-            *REDUCE,
-            *flags,
-            "--station-height",
-            "dem",
-            "--sea",
-            "false",
-            "--vgg-anomaly",
-            "-1e-3",
-            "-o",
-            "out.nc",
-        )[0]
+        gba(*REDUCE, *flags, "--station-height", "dem", "--sea", "false", "--vgg-anomaly", "-1e-3", "-o", "out.nc")[0]
         == 0
     )
     standard = gba_xr.Standard(free_air="second_order", atmosphere=True, outer="rim")
-    expected = stations.gba.reduce(
+    expected = quietly(
+        stations.gba.reduce,
         dem,
         geoid=-31,
         radius=5000,

@@ -18,6 +18,8 @@ def test_stations_of_format_1(suffix):
     assert stored["name"].values.tolist() == ["007", "=A1", "NA"]
     assert stored.flags.values.tolist() == [0, 0, 2] and stored.unit_terrain_correction.radius == 2000
     assert_allclose(stored.gba.bouguer_disturbance(density=2400), stored.bouguer_disturbance, atol=1e-6)
+    with pytest.warns(gba_xr.GravityWarning, match=r"3 of 3 .*another height"):
+        stored.assign(height=stored.height + 1).gba.bouguer_anomaly()
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".tif"])
@@ -26,3 +28,5 @@ def test_grids_of_format_1(suffix):
     assert hd1.rio.crs.to_epsg() == 32632 and hd1.units == "m"
     assert_allclose(hd1.x, [499_865, 499_955, 500_045, 500_135])
     assert_allclose(hd1, 100)
+    stored = gba_xr.open_dataset(FOLDER / f"surfaces{suffix}")
+    assert (stored.gba_xr_format_version, stored.hd1.radius, stored.hd1.gba_origin) == (1, 200, "derived")

@@ -42,9 +42,7 @@ def test_grids_reopen_in_place_in_xarray_and_rasterio(tmp_path, suffix, lazy, ki
     assert back.rio.crs == dem.rio.crs and back.units == "m"
     assert_allclose(
         back.sel(
-            {back.dims[0]: expected[y].values, back.dims[1]: expected[x].values},
-            method="nearest",
-            tolerance=1e-8,
+            {back.dims[0]: expected[y].values, back.dims[1]: expected[x].values}, method="nearest", tolerance=1e-8
         ),
         expected.hd0,
         atol=1e-3,
@@ -67,16 +65,7 @@ def test_grids_reopen_in_place_in_xarray_and_rasterio(tmp_path, suffix, lazy, ki
 
 @pytest.fixture
 def named(dem, stations):
-    names = [
-        "=cmd|' /C calc'!A0",
-        "+1+1",
-        "-A1",
-        "@SUM(A1)",
-        "007",
-        "NA",
-        'Évora, "sul"',
-        *map(str, range(13)),
-    ]
+    names = ["=cmd|' /C calc'!A0", "+1+1", "-A1", "@SUM(A1)", "007", "NA", 'Évora, "sul"', *map(str, range(13))]
     return stations.assign(
         {"name": ("station", np.array(names, object)), "=TC (mGal/m)": stations.x * 0 - 1.5}
     ).gba.reduce(dem, geoid=40.0, radius=5000)
@@ -86,15 +75,7 @@ def test_csv_has_a_row_a_station_and_no_formulas(tmp_path, named):
     named["flags"][0] = 6
     named.gba.write(tmp_path / "out.csv")
     table = pd.read_csv(tmp_path / "out.csv", dtype={"name": str}, keep_default_na=False)
-    assert table.name[:7].tolist() == [
-        "'=cmd|' /C calc'!A0",
-        "'+1+1",
-        "'-A1",
-        "'@SUM(A1)",
-        "007",
-        "NA",
-        'Évora, "sul"',
-    ]
+    assert table.name[:7].tolist() == ["'=cmd|' /C calc'!A0", "'+1+1", "'-A1", "'@SUM(A1)", "007", "NA", 'Évora, "sul"']
     assert table["flags"][:2].tolist() == ["off_dem incomplete_dem", ""]
     assert (table["'=TC (mGal/m)"] == -1.5).all()
     assert_allclose(table.normal_gravity, named.normal_gravity, atol=1e-6, rtol=0)
@@ -148,10 +129,7 @@ def test_writing_a_lazy_result_checks_it(tmp_path, dem):
 def test_writing_from_a_cluster(client, tmp_path, dem, suffix):
     dem.rio.to_raster(tmp_path / "dem.tif")
     with get_task_stream() as stream:
-        quietly(
-            surfaces_of(gba_xr.open_grid(tmp_path / "dem.tif", chunks=100)).gba.write,
-            tmp_path / f"out{suffix}",
-        )
+        quietly(surfaces_of(gba_xr.open_grid(tmp_path / "dem.tif", chunks=100)).gba.write, tmp_path / f"out{suffix}")
     assert any("terrain-piece" in str(task["key"]) for task in stream.data)
     assert_allclose(gba_xr.open_grid(tmp_path / f"out{suffix}", variable="hd0"), surfaces_of(dem).hd0, atol=1e-3)
 

@@ -15,13 +15,7 @@ import gba_xr
 from tests.support.scenes import grid, on_ground, quietly, rough
 from tests.support.scheduling import counting
 
-COMPARED = [
-    "terrain_correction",
-    "bouguer_disturbance",
-    "generalized_bouguer_anomaly",
-    "dem_coverage",
-    "flags",
-]
+COMPARED = ["terrain_correction", "bouguer_disturbance", "generalized_bouguer_anomaly", "dem_coverage", "flags"]
 
 
 @pytest.fixture(scope="module")

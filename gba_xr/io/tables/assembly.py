@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyproj
 import xarray as xr
 
-from gba_xr._errors import InputError
+from gba_xr._errors import InputError, warn
 from gba_xr.dataset import flags, names, outputs, roles
+from gba_xr.dataset.position import as_crs, height_unit
 from gba_xr.io.tables import values as cells
 from gba_xr.io.tables.choosing import choose_columns
 from gba_xr.io.tables.table import Table
@@ -16,13 +18,15 @@ _UNITS = {"longitude": "degrees_east", "latitude": "degrees_north"}
 
 
 def assemble(
-    table: Table, columns: dict[str, Any], units: dict[str, str], projected: bool, settings: dict[str, Any]
+    table: Table, columns: dict[str, Any], units: dict[str, str], crs: Any, settings: dict[str, Any]
 ) -> xr.Dataset:
-    """`settings` are those that gba-xr stored with the table, and `projected` says that its CRS is."""
+    """`settings` are those that gba-xr stored with the table."""
     stored = settings.get("variables", {})
     barred = [name for name, attributes in stored.items() if outputs.ORIGIN in attributes or roles.UNUSED in attributes]
-    chosen = choose_columns(table.headers, table.name, columns, barred, projected)
+    chosen = choose_columns(table.headers, table.name, columns, barred, crs is not None and as_crs(crs).is_projected)
     _require_position(table, chosen)
+    if crs is not None and "height" in chosen and not settings:
+        units = {**_height_by_crs(table, chosen, crs, "height" in units), **units}
 
     variables: dict[str, xr.Variable] = {}
     role_of = {column: role for role, column in chosen.items()}
@@ -40,10 +44,32 @@ def assemble(
     return xr.Dataset(variables, attrs={**attributes, "history": outputs.add_history(attributes, step)})
 
 
+def _height_by_crs(table: Table, chosen: dict[str, int], crs: Any, has_unit: bool) -> dict[str, str]:
+    """The unit that the CRS gives to a height that states none."""
+    column, full = chosen["height"], pyproj.CRS.from_user_input(crs)
+    header, unit = table.headers[column], height_unit(crs)
+    if unit and not full.is_compound and "ellipsoidal_height" not in chosen:
+        raise InputError(
+            f"{table.place(column)} would be taken as above sea level, but the CRS {full.name!r} has ellipsoidal "
+            f"heights. Say columns={{'ellipsoidal_height': {header!r}}} (--column), or give a two-dimensional CRS."
+        )
+    if has_unit or table.unit(column) or names.unit_in(header, "length"):
+        return {}
+    if unit is None and "x" in chosen and "foot" in full.axis_info[0].unit_name:
+        warn(
+            f"{table.place(column)} states no unit and is taken as metres, though x and y are in feet. "
+            "Say which with units= (--unit height=ft or height=m)."
+        )
+    return {"height": unit} if unit else {}
+
+
 def _in_role(
     table: Table, column: int, role: str, unit: str | None, attributes: dict[str, Any]
 ) -> tuple[str, xr.Variable]:
     header, kind = table.headers[column], names.KINDS[role]
+    attributes.pop(roles.UNUSED, None)
+    if attributes.get(outputs.ORIGIN) == outputs.DERIVED:  # the user has chosen it as an input
+        del attributes[outputs.ORIGIN]
     unit = unit or attributes.get("units") or table.unit(column) or names.unit_in(header, kind)
     own = unit if role in ("x", "y") else _UNITS.get(role, "m" if kind == "length" else "mGal")
     attributes = {"source_column": header, **attributes, **({"units": own} if own else {})}
@@ -63,7 +89,7 @@ def _without_role(table: Table, column: int, attributes: dict[str, Any]) -> tupl
     if outputs.ORIGIN not in attributes:
         if unit := table.unit(column):
             attributes["units"] = unit
-        if names.read_header(header.removesuffix("_input")).role:
+        if names.role_in(header.removesuffix("_input")):
             attributes[roles.UNUSED] = 1
         while name in names.KINDS or (name != header and name in table.headers):
             name += "_input"

@@ -8,7 +8,7 @@ from gba_xr.dataset import names, units
 
 
 def role_named(key: str) -> str:
-    if (role := names.read_header(str(key)).role) is None:
+    if (role := names.role_in(str(key))) is None:
         raise InputError(f"{key!r} is not a role of a column. The roles are: {', '.join(names.KINDS)}.")
     return role
 
@@ -36,7 +36,7 @@ def choose_columns(
         if header in barred or number in chosen.values():
             continue
         kept = header.removesuffix("_input")
-        if (role := names.read_header(kept if kept in names.OBSERVATIONS else header).role) and role not in chosen:
+        if (role := names.role_in(kept if kept in names.OBSERVATIONS else header)) and role not in chosen:
             claims.setdefault(role, []).append(number)
 
     # Only one position and one observation are used, so only their columns need to be unambiguous.

@@ -63,7 +63,7 @@ def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
 
 
 def _roles(cells: list[str], wanted: Collection[str]) -> int:
-    return len({cell if cell in wanted else names.read_header(cell).role for cell in cells} - {None})
+    return len({cell if cell in wanted else names.role_in(cell) for cell in cells} - {None})
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -41,7 +41,7 @@ class Table:
 
 def is_name(header: str) -> bool:
     """Whether a column holds labels, which stay text even if they look like numbers."""
-    return names.read_header(header).role is None and bool(
+    return names.role_in(header) is None and bool(
         _NAME_HEADER.search(re.sub(r"[\W_]+|(?=id$|no$|name$)", " ", units.fold(header)))
     )
 

@@ -143,7 +143,7 @@ def _frame(body: bytes, layout: Layout, headers: list[str], decimal: str, name: 
 
     def is_measurement(column: int) -> bool:
         cells = [row[column] for row in layout.rows if column < len(row) and row[column]]
-        has_role = names.read_header(headers[column]).role is not None
+        has_role = names.role_in(headers[column]) is not None
         return (
             all(map(numbers.is_number, cells))
             and not is_name(headers[column])

@@ -52,7 +52,9 @@ def _parsed(table: Table, column: int, role: str) -> np.ndarray:
             f"{table.place(column, unread[0])}: {cells.iloc[unread[0]][:40]!r} is not a number.{_listed(table, unread)}"
         )
         if unread.size > _MOST_UNREADABLE * values.size:
-            raise InputError(f"{message} Correct the file or, if this is not the {role}, use columns= (--column).")
+            raise InputError(
+                f"{message} Correct or delete such lines or, if this is not the {role}, use columns= (--column)."
+            )
         warn(f"{message} The {role} is NaN there, and the station will be flagged. Correct the file to use it.")
     return values
 
@@ -69,11 +71,17 @@ def role_values(table: Table, column: int, role: str, unit: str | None) -> np.nd
     values, place, header = _parsed(table, column, role), table.place(column), table.headers[column]
     scale = 1.0 if role in ("x", "y") or not unit else units.lookup(unit, names.KINDS[role])
     if scale is None:
-        example = {"length": "m", "angle": "degrees", "acceleration": "mGal"}[names.KINDS[role]]
+        ellipsoid = " If they are above the ellipsoid, choose them as ellipsoidal_height with columns= (--column)."
         raise InputError(
-            f"{place}: {unit!r} is not a known unit for the {role}. Give one with units= (--unit {role}={example})."
+            f"{place}: {unit!r} is not a known unit for the {role}. Find out the unit, and give it with units= "
+            f"(--unit {role}=UNIT): {units.EXAMPLES[names.KINDS[role]]}.{ellipsoid * (role == 'height')}"
         )
-    wild = np.isin(values, _dummies(role)) | (np.abs(values) > 1e20)
+    if scale < 0 and (values < 0).any() and not (values > 0).any():
+        raise InputError(
+            f"{place}: the unit {unit!r} counts to the west or south, but the values are negative as well. "
+            f"If their sign is already right, say so with units= (--unit {role}=degrees)."
+        )
+    wild = np.isin(values, _dummies(role, values)) | (np.abs(values) > 1e20)
     scaled = np.where(wild, np.nan, values * scale)
     if role in names.OBSERVATIONS:
         remedy = _UNIT_REMEDY.format(header=header.replace("{", "{{").replace("}", "}}"), role=role)
@@ -93,11 +101,16 @@ def role_values(table: Table, column: int, role: str, unit: str | None) -> np.nd
     return scaled
 
 
-def _dummies(role: str) -> list[float]:
-    """Among heights and projected coordinates, some of the usual dummies are ordinary values."""
+def _dummies(role: str, values: np.ndarray) -> list[float]:
+    """Some of the usual dummies are ordinary as projected coordinates, and as heights among others like them."""
     if role in ("x", "y"):
         return [dummy for dummy in _DUMMIES if dummy < 0]
-    return [dummy for dummy in _DUMMIES if not (role.endswith("height") and dummy in (-999, 9999))]
+    ordinary = []
+    for height in (-999, 9999) if role.endswith("height") else ():
+        apart = np.abs(values[values != height] - height) if height in values else np.zeros(0)
+        if not apart.size or (apart < 500).any():
+            ordinary.append(height)
+    return [dummy for dummy in _DUMMIES if dummy not in ordinary]
 
 
 def _require_degrees(table: Table, column: int, role: str, values: np.ndarray) -> None:

@@ -1,0 +1,36 @@
+"""One number for each station that changes if its terrain correction no longer belongs to it.
+
+Attributes cannot do this: they outlive an edit, and after a concatenation those of the first part stand for all.
+The sum is linear, so that averaging nearby stations keeps it true. Stored files depend on the formula.
+"""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyproj
+import xarray as xr
+
+from gba_xr.dataset.position import to_degrees
+from gba_xr.dataset.survey import Survey
+
+NAME = "terrain_checksum"
+#: A change beyond this counts: 0.1 m of height, or a few metres of position.
+TOLERANCE = 0.1
+
+
+def _of_place(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+    """The same whichever way longitudes are counted. A move due north or east always shows."""
+    longitude, latitude = to_degrees(x, y, crs)
+    return 3700 * np.abs(longitude % 360 - 180) + 5000 * latitude
+
+
+def checksum(survey: Survey, settings: Mapping[Any, Any]) -> xr.DataArray:
+    """Of the height, the zone's radii and, for stations, the position. A grid's values move with its nodes."""
+    height = survey.ellipsoidal_height if settings["dem_datum"] == "ellipsoid" else survey.height
+    total = height + settings["radius"] / 100 + settings["inner_radius"] / 7
+    if (position := survey.position).is_grid:
+        return total
+    of_place = functools.partial(_of_place, crs=position.crs)
+    return total + xr.apply_ufunc(of_place, position.x, position.y, dask="parallelized", output_dtypes=[float])
