@@ -470,7 +470,8 @@ class GravityAccessor:
         """Lazy grids of every quantity, on the terrain.
 
         The stations are reduced and fitted at once. Only their smooth Bouguer anomaly is interpolated, and the
-        terrain is put back from the DEM at each node.
+        terrain is put back from the DEM at each node. Stations that went through :meth:`assign_terrain_correction`
+        keep those corrections.
 
         Parameters
         ----------
@@ -493,6 +494,8 @@ class GravityAccessor:
 
     def upward_continuation(self, variable: str, *, distance: float) -> xr.DataArray:
         """A variable of a level grid, ``distance`` metres higher. It warns that an anomaly is not harmonic.
+
+        To reduce the result, raise the grid's height by as much.
 
         Examples
         --------

@@ -18,7 +18,7 @@ class Flag(enum.IntFlag):
 #: For each kind of doubt: what is the matter with "N stations", and what to do. The other flags only inform.
 DOUBTS = {
     Flag.MISSING_INPUT: (
-        "lack a position, a height, a geoid height, an observation or a terrain correction, "
+        "lack a position, a height, a geoid height, an observation, a terrain correction or a density, "
         "and have NaN where that is needed",
         "Fill in the missing values, give the DEM or the geoid again, or leave those stations out.",
     ),
@@ -29,12 +29,12 @@ DOUBTS = {
     Flag.INCOMPLETE_DEM: (
         "have a terrain zone that the DEM does not wholly cover (see dem_coverage), "
         "so the missing part counts as level with the station",
-        "Add a wider DEM, lower the radius, or use fill_voids=0 (--fill-voids 0) if the voids are sea.",
+        "Add a wider DEM, or lower the radius. Voids that are sea can be filled: fill_voids=0 (--fill-voids 0).",
     ),
     Flag.HEIGHT_MISMATCH: (
         "are too far above or below the DEM to stand on it",
-        'Check their heights and positions; for an airborne survey use station_height="given" '
-        "(--station-height given).",
+        "Check their heights and positions, and any sea mask. For an airborne survey use "
+        'station_height="given" (--station-height given).',
     ),
     Flag.BELOW_SEA_LEVEL: (
         "lie below sea level and were taken to be on dry land, with no water in their zone",

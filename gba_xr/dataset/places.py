@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
 
 from gba_xr.dataset.position import Position, geocentric
 
@@ -23,6 +24,12 @@ def local_axes(places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     east = np.cross(np.where(np.abs(up[..., 2:]) < 0.99, [0, 0, 1], [1, 0, 0]), up)
     east /= np.linalg.norm(east, axis=-1, keepdims=True)
     return east, np.cross(up, east), up
+
+
+def neighbour_distances(places: np.ndarray, rank: int) -> np.ndarray:
+    """The distance to the rank-th neighbour, for a sample of the places."""
+    sample = places[:: 1 + len(places) // 5000]
+    return KDTree(places).query(sample, [min(rank + 1, len(places))])[0][:, 0]
 
 
 def spatial_blocks(places: np.ndarray, count: int) -> np.ndarray:

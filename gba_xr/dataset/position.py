@@ -156,6 +156,13 @@ class Position:
     def is_grid(self) -> bool:
         return self.x.ndim == self.y.ndim == 1 and self.x.dims != self.y.dims
 
+    def require_points(self) -> None:
+        if not (self.x.size and self.y.size):
+            raise InputError(
+                "There are no stations. Check the selection or the region that made this dataset: a slice must run "
+                "the way its axis does."
+            )
+
     def latitude(self) -> xr.DataArray:
         """Geodetic latitude in degrees; lazy if the coordinates are."""
         names, crs = (self.x.name, self.y.name), self.crs

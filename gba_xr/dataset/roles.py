@@ -33,6 +33,8 @@ def candidates(data: xr.Dataset | xr.DataArray) -> dict[str, list[str]]:
             # An observation that was set aside for an output still counts, and before that output.
             if stem in names.OBSERVATIONS:
                 claims.setdefault(stem, []).append((-1, name))
+            elif stated and stated != stem:  # such as a "height" that is ellipsoidal by its standard_name
+                claims.setdefault(stated, []).append((1, name))
         elif role := stated or names.role_in(name):
             claims.setdefault(role, []).append((0 if name == role else 1 if stated else 2, name))
     return {role: [name for rank, name in found if rank == min(found)[0]] for role, found in claims.items()}

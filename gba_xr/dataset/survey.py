@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import names, outputs, roles
+from gba_xr.dataset import names, outputs, roles, units
 from gba_xr.dataset.position import Position, find_position, stated_height_unit
 
 GEOID_REMEDY = (
@@ -62,8 +62,13 @@ class Survey:
         return {"height", "ellipsoidal_height", "geoid_height"} & set(self.found)
 
     @property
+    def height_role(self) -> str | None:
+        """The height that is given, that above sea level if both are."""
+        return next((role for role in ("height", "ellipsoidal_height") if role in self.found), None)
+
+    @property
     def has_any_height(self) -> bool:
-        return bool(self.heights_given - {"geoid_height"})
+        return self.height_role is not None
 
     @property
     def has_geoid(self) -> bool:
@@ -161,6 +166,14 @@ def _or_else(values: xr.DataArray, fallback: xr.DataArray) -> xr.DataArray:
 _ATTRIBUTE = "Set its 'units' attribute to {unit!r} (--unit gravity={unit})."
 #: Absolute gravity in mGal, from a balloon to the deepest trench.
 GRAVITY_RANGE = (9.5e5, 9.9e5)
+
+
+def is_absolute(values: np.ndarray, unit: object) -> bool:
+    """Whether values are typically those of absolute gravity, whatever they are called."""
+    finite, scale = values[np.isfinite(values)], units.lookup(str(unit), "acceleration") or 1.0
+    return bool(
+        finite.size and GRAVITY_RANGE[0] < scale * np.median(finite[:: 1 + finite.size // 10_000]) < GRAVITY_RANGE[1]
+    )
 
 
 def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> None:

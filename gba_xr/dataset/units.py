@@ -38,6 +38,9 @@ FACTORS = {
         (-1.0, "degreeswest degreewest degreesw degw °w degreessouth degreesouth degreess degs °s"),
         (180 / math.pi, "rad radian radians"),
     ),
+    "gradient": _table(
+        (1.0, "mgalm mgalm1"), (1e-3, "mgalkm mgalkm1 ugalm ugalm1"), (1e-4, "e eo eotvos"), (1e5, "s2 1s2")
+    ),
     "density": _table((1.0, "kgm3"), (1e3, "gcm3 gcc tm3")),
 }
 #: Words, squeezed, that say a height is above sea level.

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from gba_xr._errors import InputError, require_choice
+from gba_xr._errors import InputError
 from gba_xr.dataset import outputs
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import estimate_density
@@ -44,8 +44,10 @@ class Chain:
         """The dataset with its geoid, terrain and density; and the variables that say how an estimate came out."""
         # Mistakes show before the long work.
         reduce.require_reducible(Survey(dataset))
-        if estimating := isinstance(self.density, str):
-            require_choice("density", self.density, ["estimate"])
+        if (estimating := isinstance(self.density, str)) and self.density != "estimate":
+            raise InputError(
+                f"density={self.density!r} is not known. Give kg/m³, 'estimate' or, in Python, a density map's Dataset."
+            )
         self.reduction(
             dataset, self.base_density if estimating or isinstance(self.density, xr.Dataset) else self.density
         )

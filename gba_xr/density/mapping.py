@@ -12,8 +12,9 @@ from dask.base import tokenize
 from dask.task_spec import List, Task, TaskRef
 from scipy.spatial import KDTree
 
-from gba_xr._errors import InputError, require_number
+from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import outputs
+from gba_xr.dataset.places import neighbour_distances
 from gba_xr.dataset.position import degrees_per_unit, find_position, geocentric, with_crs
 from gba_xr.density.estimate import PLAUSIBLE, require_enough
 from gba_xr.density.observations import as_points, for_density, regression_variables
@@ -77,6 +78,7 @@ def density_map(
     else:
         points = as_points(reduction, variables)
         require_enough(points, "local")
+        _warn_of_empty_windows(points["place"], window)
         fit = fit_stations(points["place"], {name: points[name] for name in _COLUMNS[:2]})
         job = _FromStations(points["place"], np.array([*fit.residuals.values(), points["ground"]]), window)
 
@@ -88,6 +90,15 @@ def density_map(
     described["density"].attrs["long_name"] = "density of the relief"
     nodes.attrs = {"history": dataset.attrs.get("history", "")}
     return outputs.joined(nodes, described, outputs.call("density_map", window=window, spacing=spacing))
+
+
+def _warn_of_empty_windows(places: np.ndarray, window: float) -> None:
+    needed = neighbour_distances(places, _FEWEST)
+    if needed.min() > window:
+        warn(
+            f"Hardly any window of {window:,.0f} m holds the {_FEWEST} stations that a density needs, so the map is "
+            f"nearly all NaN. Try window={float(f'{2 * np.median(needed):.1g}'):.0f}."
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr._progress import counted
+from gba_xr.dataset.places import neighbour_distances
 from gba_xr.dataset.position import Position, geocentric, transform
 from gba_xr.gridding import tiles
 from gba_xr.gridding.interpolators import INTERPOLATORS, Fit, Patch, cross_validated_rms, tune
@@ -47,7 +48,7 @@ class Field:
         block = 0.0
         if len(places) >= _FEWEST_STATIONS:
             # Blocks merge repeated stations, and those too close for the grid to tell apart.
-            block = max(node_spacing / 2, float(np.median(tiles.neighbour_distances(places, 6))) / 10)
+            block = max(node_spacing / 2, float(np.median(neighbour_distances(places, 6))) / 10)
             places, columns = tiles.block_means(places, columns, block)
         if len(places) < _FEWEST_STATIONS:
             raise InputError(
@@ -55,7 +56,7 @@ class Field:
                 "Check for NaN in it and in the heights, and that the spacing is not too wide."
             )
         self._blocks, self._heights = KDTree(places), columns[0]
-        reach = float(np.quantile(tiles.neighbour_distances(places, 12), 0.9))
+        reach = float(np.quantile(neighbour_distances(places, 12), 0.9))
         self._max_distance = max(reach, 1.5 * node_spacing) if max_distance is None else max_distance
 
         self._tiles = tiles.cover(places)
@@ -109,7 +110,7 @@ class Field:
 def _patch(tile: tiles.Tile, places: np.ndarray, columns: np.ndarray) -> Patch:
     own = places[tile.members]
     # On an even lattice the sixth neighbour is 1.4 spacings away.
-    spacing = float(np.median(tiles.neighbour_distances(own, 6))) / 1.4
+    spacing = float(np.median(neighbour_distances(own, 6))) / 1.4
     return Patch((*tile.project(own), columns[0, tile.members]), columns[1, tile.members], spacing)
 
 

@@ -13,10 +13,10 @@ from scipy import fft, ndimage
 
 from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import names, outputs, roles
-from gba_xr.dataset.survey import Survey
-from gba_xr.gridding.grid import height_role
+from gba_xr.dataset.survey import Survey, is_absolute
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.raster.lattice import Lattice
+from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 from gba_xr.reduction.quantities import variable_of
 
 #: A grid is level if its heights differ by no more than this, m.
@@ -29,26 +29,28 @@ _MOST_BANDS = 24
 def upward_continuation(dataset: xr.Dataset, variable: str, distance: float) -> xr.DataArray:
     distance = require_number("distance", distance, "metres upward", positive=True)
     values = variable_of(dataset, variable)
-    result = _filter(dataset, roles.as_numbers(values), functools.partial(_attenuation, distance=distance))
+    result = _filter(
+        dataset,
+        roles.as_numbers(values),
+        functools.partial(_attenuation, distance=distance),
+        roles.unit_of(values, "acceleration"),
+    )
     if "anomaly" in f"{variable} {names.role_in(variable)} {values.attrs.get('long_name')}".lower():
         warn(
             f"{variable!r} is an anomaly, which is not harmonic, so its continuation is an approximation "
             "(Oliveira et al. 2018). Continue gravity_disturbance or bouguer_disturbance instead."
         )
-    result = outputs.with_coordinates(result.rename(variable), dataset)
-    survey = Survey(dataset)
-    for name in (survey.name_of(role) for role in ("height", "ellipsoidal_height")):
-        if name in result.coords:
-            result = result.assign_coords(
-                {
-                    name: (roles.in_standard_units(dataset[name], "length") + distance).assign_attrs(
-                        dataset[name].attrs, units="m"
-                    )
-                }
-            )
+    result, survey = outputs.with_coordinates(result.rename(variable), dataset), Survey(dataset)
+    for name in {survey.name_of(role) for role in ("height", "ellipsoidal_height")} & set(result.coords):
+        raised = roles.in_standard_units(dataset[name], "length") + distance
+        result = result.assign_coords({name: raised.assign_attrs(dataset[name].attrs, units="m")})
+    if (role := survey.height_role) and survey.read(role).chunks is None:
+        result.attrs[LEVEL_ATTRIBUTE] = values.attrs.get(LEVEL_ATTRIBUTE, float(survey.read(role).mean())) + distance
     step = outputs.call("upward_continuation", distance=distance)
     kept = {key: value for key, value in values.attrs.items() if key not in (outputs.ORIGIN, "actual_range")}
-    return result.assign_attrs(kept, upward_distance=distance, history=outputs.add_history(dataset.attrs, step))
+    return result.assign_attrs(
+        kept | result.attrs, upward_distance=distance, history=outputs.add_history(dataset.attrs, step)
+    )
 
 
 def apparent_density(
@@ -83,7 +85,9 @@ def _layer_gain(wavenumber: np.ndarray, depth: float, thickness: float, max_gain
     return response**5 / (response**6 + max_gain**-6.0)
 
 
-def _filter(dataset: xr.Dataset, values: xr.DataArray, gain: Callable[[np.ndarray], np.ndarray]) -> xr.DataArray:
+def _filter(
+    dataset: xr.Dataset, values: xr.DataArray, gain: Callable[[np.ndarray], np.ndarray], unit: str | None = None
+) -> xr.DataArray:
     """`gain` is 1 at wavenumber zero. A lazy grid stays lazy, as one chunk."""
     survey = Survey(dataset)
     if not survey.position.is_grid:
@@ -102,16 +106,21 @@ def _filter(dataset: xr.Dataset, values: xr.DataArray, gain: Callable[[np.ndarra
             "The cells of this grid change too much in size, as near a pole, for a flat Fourier transform. "
             "Cut out a region, or make a projected grid with grid(to_crs=, height=)."
         )
-    role = height_role(survey)
+    role = survey.height_role
     arrays = [values, (survey.read(role) if role else xr.DataArray(0.0)).broadcast_like(values)]
     arrays = [array if array.chunks is None else array.chunk(dict.fromkeys(axes, -1)) for array in arrays]
     options: dict[str, Any] = {"input_core_dims": [axes] * 2, "output_core_dims": [axes], "output_dtypes": [float]}
-    layer = functools.partial(_filter_layer, sides=sides, bands=bands, gain=gain)
+    layer = functools.partial(_filter_layer, sides=sides, bands=bands, gain=gain, unit=unit)
     return xr.apply_ufunc(layer, *arrays, vectorize=True, dask="parallelized", **options)
 
 
 def _filter_layer(
-    values: np.ndarray, heights: np.ndarray, sides: np.ndarray, bands: int, gain: Callable[[np.ndarray], np.ndarray]
+    values: np.ndarray,
+    heights: np.ndarray,
+    sides: np.ndarray,
+    bands: int,
+    gain: Callable[[np.ndarray], np.ndarray],
+    unit: str | None,
 ) -> np.ndarray:
     gaps = np.isnan(values)
     if gaps.all():
@@ -121,6 +130,8 @@ def _filter_layer(
             f"A Fourier filter needs a level grid, but the heights of this one vary by {relief:.0f} m. "
             "Make a level one with grid(height=)."
         )
+    if is_absolute(values, unit):
+        raise InputError("These values include normal gravity, which no Fourier filter can carry. Use the disturbance.")
     filled = _filled(values, gaps)
     # A plane is harmonic and the field of a plane of density, so it passes unchanged. Its removal lets the edges fade.
     trend = _plane_of_border(filled)
@@ -134,11 +145,11 @@ def _filter_layer(
 
     # Where the cells' size changes from row to row, blend transforms made for several sizes.
     knots, result = np.linspace(0, rows - 1, bands) if bands > 1 else np.array([rows / 2]), trend
-    for knot, unit in zip(knots, np.eye(bands), strict=True):
+    for knot, share in zip(knots, np.eye(bands), strict=True):
         length, width = sides[:, int(knot)]
         waves = np.hypot(fft.fftfreq(padded.shape[0], length)[:, None], fft.rfftfreq(padded.shape[1], width))
         filtered = fft.irfft2(spectrum * gain(2 * np.pi * waves), padded.shape, workers=-1)[inside]
-        result = result + np.interp(np.arange(rows), knots, unit)[:, None] * filtered
+        result = result + np.interp(np.arange(rows), knots, share)[:, None] * filtered
     return np.where(gaps, np.nan, result)
 
 

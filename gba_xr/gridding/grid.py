@@ -1,5 +1,6 @@
 """Interpolate variables to a regular grid."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,8 +11,10 @@ from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import outputs, roles
 from gba_xr.dataset.places import flattened
 from gba_xr.dataset.position import Position, find_position
-from gba_xr.dataset.survey import Survey
+from gba_xr.dataset.survey import Survey, is_absolute
 from gba_xr.gridding.field import Field
+from gba_xr.physics.normal import normal_gravity
+from gba_xr.physics.standard import Standard
 from gba_xr.raster.graph import lazy_template
 from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.nodes import make_nodes
@@ -22,15 +25,11 @@ from gba_xr.reduction.quantities import variable_of
 CHUNK_SIDE = 512
 
 
-def height_role(survey: Survey) -> str | None:
-    return next((role for role in ("height", "ellipsoidal_height") if survey.heights_given >= {role}), None)
-
-
 def fit_field(
     survey: Survey, values: xr.DataArray, nodes: Position, interpolator: str, max_distance: float | None
 ) -> Field:
     """Fit a variable at the stations' heights, or at zero if they have none. This computes it."""
-    position, role = survey.position, height_role(survey)
+    position, role = survey.position, survey.height_role
     heights = survey.read(role) if role else xr.DataArray(0.0)
     if extra := {*heights.dims, *values.dims} - {*position.y.dims, *position.x.dims}:
         raise InputError(
@@ -41,9 +40,14 @@ def fit_field(
     return Field(str(values.name), places, np.array(columns), position.crs, interpolator, spacing, max_distance)
 
 
+def _normal(latitude: xr.DataArray, height: xr.DataArray) -> xr.DataArray:
+    gamma = functools.partial(normal_gravity, standard=Standard())
+    return xr.apply_ufunc(gamma, latitude, height, dask="parallelized", output_dtypes=[float], keep_attrs=False)
+
+
 def gridded(values: xr.DataArray, like: xr.DataArray, field: Field) -> xr.DataArray:
     """Interpolated values are data in their own right: nothing on the grid could recompute them."""
-    stale = (outputs.ORIGIN, "history", "actual_range", "source_column", "grid_mapping")
+    stale = (outputs.ORIGIN, "history", "actual_range", "source_column", "grid_mapping", "continued_to")
     attributes = {key: value for key, value in like.attrs.items() if key not in stale}
     return values.rename(like.name).assign_attrs(attributes | field.attributes)
 
@@ -62,7 +66,7 @@ def grid(
     wanted = [variable_of(dataset, name) for name in ([variables] if isinstance(variables, str) else variables)]
     if not wanted:
         raise InputError("No variable to grid was named. Give one, such as 'bouguer_disturbance'.")
-    result, role = make_nodes(survey.position, spacing, to_crs, extent), height_role(survey)
+    result, role = make_nodes(survey.position, spacing, to_crs, extent), survey.height_role
     nodes = find_position(result)
     lazy = any(values.chunks is not None for values in wanted)
     template = lazy_template(nodes, CHUNK_SIDE) if lazy else nodes.x
@@ -77,7 +81,14 @@ def grid(
         height = xr.DataArray(require_number("height", height, "metres, or give a grid"))
 
     grids = {}
+    wanted = [values.compute() if values.name in survey.found.get("gravity", []) else values for values in wanted]
+    absolute = [
+        str(v.name) for v in wanted if role and not v.chunks and is_absolute(v.values, roles.unit_of(v, "acceleration"))
+    ]
     for values in wanted:
+        if role and values.name in absolute:  # No buried source could carry the fall of normal gravity with height.
+            less_normal = roles.in_standard_units(values, "acceleration") - _normal(survey.latitude, survey.read(role))
+            values = less_normal.rename(values.name).assign_attrs(values.attrs, units="mGal")
         field = fit_field(survey, values, nodes, interpolator, max_distance)
         found, surface = field.on(nodes, height, template)
         grids[str(values.name)] = gridded(found, values, field)
@@ -93,5 +104,8 @@ def grid(
         if role and role not in grids:
             grids[role] = outputs.describe(surface if height is None else height.broadcast_like(surface), role)
             del grids[role].attrs[outputs.ORIGIN]
+    for name in absolute:
+        normal = _normal(nodes.chunked_like(template).latitude(), grids[str(role)])
+        grids[name] = (grids[name] + normal).assign_attrs(grids[name].attrs)
     result.attrs = {key: dataset.attrs[key] for key in ("title", "history") if key in dataset.attrs}
     return outputs.joined(result, grids, outputs.call("grid", spacing=spacing, interpolator=interpolator))

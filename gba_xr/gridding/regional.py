@@ -16,6 +16,7 @@ from gba_xr.raster.graph import lazy_template
 from gba_xr.raster.nodes import make_nodes
 from gba_xr.reduction import reduce
 from gba_xr.reduction.checks import checked
+from gba_xr.terrain.assign import has_own_corrections
 
 
 def regional_grid(
@@ -31,11 +32,16 @@ def regional_grid(
     require_choice("interpolator", interpolator, INTERPOLATORS)
     for name in ("density", "datum", "vgg_anomaly"):
         if isinstance(value := getattr(chain, name), xr.DataArray) and value.ndim:
-            raise InputError(f"{name} varies by station, so the nodes have none. Give a number or, for density, a map.")
+            raise InputError(f"{name} is an array, and the nodes need one value. Give a number or, for density, a map.")
     nodes = make_nodes(Survey(dataset).position, spacing, to_crs, extent)
     position = find_position(nodes)
 
-    at_stations, estimate = chain.prepare(dataset)
+    on_ground = {**chain.terrain_options, "station_height": "ground"}
+    if has_own_corrections(dataset):  # they serve the stations, and the DEM serves the nodes alone
+        on_ground["inner_radius"] = 0.0
+        at_stations, estimate = dataclasses.replace(chain, dems=None, terrain_options={}).prepare(dataset)
+    else:
+        at_stations, estimate = chain.prepare(dataset)
     stations = checked(reduce.reduce(at_stations, estimate).compute())
     survey = Survey(stations)
     _ = survey.height
@@ -51,7 +57,6 @@ def regional_grid(
             )[0]
     # With no anomaly at the nodes, their Bouguer anomaly is what the reduction adds.
     nodes = nodes.assign(free_air_anomaly=xr.zeros_like(template)).assign_attrs(stations.attrs)
-    on_ground = {**chain.terrain_options, "station_height": "ground"}
     nodes = reduce.prepare(nodes, chain.dems, geoid, chain.standard, on_ground, average=False)
     chain = dataclasses.replace(chain, density=float(estimate["density"])) if estimate else chain
     added = chain.reduction(nodes, chain.density).bouguer_anomaly

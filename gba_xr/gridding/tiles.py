@@ -30,12 +30,6 @@ def block_means(places: np.ndarray, values: np.ndarray, size: float) -> tuple[np
     return place_sums / counts[:, None], value_sums / counts
 
 
-def neighbour_distances(places: np.ndarray, rank: int) -> np.ndarray:
-    """The distance to the rank-th neighbour, for a sample of the places."""
-    sample = places[:: 1 + len(places) // 5000]
-    return KDTree(places).query(sample, [min(rank + 1, len(places))])[0][:, 0]
-
-
 @dataclass(frozen=True, eq=False)
 class Tile:
     centre: np.ndarray

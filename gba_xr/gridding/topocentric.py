@@ -7,12 +7,15 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from gba_xr._errors import InputError, require_number
+from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import outputs
 from gba_xr.dataset.position import ellipsoid_shape, to_degrees
 from gba_xr.dataset.survey import Survey
 
 _AXES = ("north", "east", "down")
+_SIDES = ("west", "east", "south", "north", "bottom", "top")
+#: No station within this many metres of the origin is a mistake.
+_FAR = 1e6
 
 
 def _frame(
@@ -63,6 +66,8 @@ def _pull(
 
 
 def model_disturbance(dataset: xr.Dataset, prisms: Any, density: Any, origin: Any) -> xr.DataArray:
+    if set(_SIDES) <= set(getattr(prisms, "columns", ())):
+        prisms = prisms[list(_SIDES)]
     try:
         prisms = np.atleast_2d(np.asarray(prisms, float))
         density = np.broadcast_to(np.asarray(density, float), prisms.shape[:1]).copy()
@@ -76,6 +81,14 @@ def model_disturbance(dataset: xr.Dataset, prisms: Any, density: Any, origin: An
     if 0 < np.abs(density).max() < 3:
         raise InputError(f"A density contrast of {np.abs(density).max():g} looks like g/cm³. Give it in kg/m³.")
     origin, axes = _coordinates(Survey(dataset), origin)
+    if (
+        axes[0].chunks is None
+        and axes[0].size
+        and (nearest := float((axes[0] ** 2 + axes[1] ** 2 + axes[2] ** 2).min()) ** 0.5) > _FAR
+    ):
+        warn(
+            f"The nearest station is {nearest / 1000:,.0f} km from the origin, which is (longitude, latitude, height)."
+        )
     pull = functools.partial(_pull, prisms=prisms, density=density, parallel=axes[0].chunks is None)
     values = xr.apply_ufunc(pull, *axes, dask="parallelized", output_dtypes=[float])
     history = outputs.add_history(dataset.attrs, outputs.call("model_disturbance", prisms=len(prisms), origin=origin))

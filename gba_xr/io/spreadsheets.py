@@ -45,6 +45,7 @@ def _with_units_in_names(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
+    dataset = dataset if dataset.dims else dataset.expand_dims("station")
     sizes = dict(max(dataset.variables.values(), key=lambda variable: variable.ndim).sizes) | dict(dataset.sizes)
     leading, *others = sizes
     step = max(_ROWS_AT_ONCE // max(math.prod(sizes[name] for name in others), 1), 1)

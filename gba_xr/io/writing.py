@@ -96,7 +96,8 @@ def _publish(made: Path, target: Path) -> None:
 
 def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
     """With the CF attributes that GIS programs need, and without the packing of the files that it came from."""
-    dataset = dataset.drop_encoding().copy()
+    stacked = [name for name in dataset.dims if dataset.xindexes.get(name) and dataset.xindexes.is_multi(name)]
+    dataset = dataset.reset_index(stacked).drop_encoding().copy()
     dataset.attrs = {**dataset.attrs, "Conventions": "CF-1.8", FORMAT_ATTRIBUTE: FORMAT_VERSION}
     dataset.attrs.pop("node_offset", None)
     for variable in dataset.variables.values():

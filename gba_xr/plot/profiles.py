@@ -131,6 +131,16 @@ def draw_profile(
     return ax
 
 
+def _with_strip_below(ax: Axes | None) -> tuple[Axes, Axes]:
+    """The axes give up the lower part of their place."""
+    ax = axes_or_new(ax, figsize=(8, 6))
+    if (place := ax.get_subplotspec()) is None:
+        return ax, ax.inset_axes((0, -0.42, 1, 0.38), sharex=ax)
+    parts = place.subgridspec(2, 1, height_ratios=(5, 2))
+    ax.set_subplotspec(parts[0])
+    return ax, ax.figure.add_subplot(parts[1], sharex=ax)
+
+
 def draw_nettleton(
     dataset: xr.Dataset,
     start: Point | None,
@@ -148,7 +158,7 @@ def draw_nettleton(
     # Per unit density, the terrain correction and the cap between the station and the datum (Eq. 5).
     per_density = SLAB_FACTOR * reduction.cap.above * (datum - hd1)
 
-    ax = axes_or_new(ax, figsize=(8, 6))
+    ax, below = _with_strip_below(ax)
     for density, colour in zip(densities, colormaps["viridis"](np.linspace(0, 0.9, len(densities))), strict=True):
         curve = free + float(as_density(reduction.survey, density)) * per_density
         ax.plot(line.kilometres, curve, color=colour, linewidth=1.1, label=f"{density:g}")
@@ -160,7 +170,6 @@ def draw_nettleton(
     ax.set(ylabel=f"Bouguer anomaly above {datum:g} m (mGal)", title=line.title)
     ax.tick_params(labelbottom=False)
 
-    below = ax.inset_axes((0, -0.42, 1, 0.38), sharex=ax)
     below.fill_between(line.kilometres, height, np.nanmin([*height, datum]), color="0.85")
     below.plot(line.kilometres, height, color="0.3", linewidth=1, **line.style)
     below.axhline(datum, color="crimson", linewidth=0.8, linestyle="--")

@@ -51,6 +51,7 @@ def write_report(dataset: xr.Dataset, path: str | os.PathLike, stations: xr.Data
 
 def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
     position = Survey(dataset).position
+    position.require_points()
     size = " × ".join(f"{dataset.sizes[name]:,}" for name in dict.fromkeys((*position.y.dims, *position.x.dims)))
     step = math.ceil(max(position.x.size, position.y.size) / _MOST_NODES) if position.is_grid else 1
     shown = dataset.isel({axis.dims[0]: slice(None, None, step) for axis in (position.x, position.y)}).compute()
@@ -71,7 +72,7 @@ def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
         "version": __version__,
         "inputs": _inputs(survey, settings),
         "conventions": [(label, _text(key, settings[key])) for key, label in _CONVENTIONS.items() if key in settings],
-        "density": _density(survey, standard_in(settings)),
+        "density": _density(survey, shown if "density" in shown else survey, standard_in(settings)),
         "ranges": [(label_of(shown[name]), *(f"{float(f(shown[name])):,.2f}" for f in _STATISTICS)) for name in mapped],
         "maps": [
             (label_of(shown[name]), _picture(draw_map, shown, name, hillshade=shade, stations=stations))
@@ -126,11 +127,12 @@ def _inputs(dataset: xr.Dataset, settings: dict[Any, Any]) -> list[tuple[str, An
     return rows
 
 
-def _density(dataset: xr.Dataset, standard: Standard) -> dict[str, Any]:
-    used = dataset.get("density")
+def _density(dataset: xr.Dataset, result: xr.Dataset, standard: Standard) -> dict[str, Any]:
+    """What the result used, and what the dataset's own stations say."""
+    used = result.get("density")
     section: dict[str, Any] = {"used": None, "words": None, "doubt": None, "diagram": None}
     if used is not None:
-        how = "measured from the survey" if "density_standard_error" in dataset else "given"
+        how = "measured from the survey" if "density_standard_error" in result else "given"
         section["used"] = (
             f"{float(used):,.0f} kg/m³, {how}" if used.ndim == 0 else f"{used.min():,.0f} to {used.max():,.0f} kg/m³"
         )

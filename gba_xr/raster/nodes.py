@@ -43,6 +43,7 @@ def target_crs(position: Position, to_crs: Any) -> pyproj.CRS:
 
 def make_nodes(position: Position, spacing: float, to_crs: Any, extent: Any) -> xr.Dataset:
     """An empty grid. Its nodes start at the extent's corner or, without one, lie on multiples of the spacing."""
+    position.require_points()
     crs = target_crs(position, to_crs)
     unit = "degrees" if crs.is_geographic else crs.axis_info[0].unit_name
     spacing = require_number("spacing", spacing, f"the units of the grid's CRS, {unit}", positive=True)
@@ -55,6 +56,8 @@ def make_nodes(position: Position, spacing: float, to_crs: Any, extent: Any) -> 
         east += 360 * (crs.is_geographic and east < west)
         if not (west < east and south < north) or (crs.is_geographic and max(-south, north) > 90):
             raise InputError(f"extent={extent!r} is no area. Give (west, east, south, north) in {unit}.")
+        if spacing > max(east - west, north - south):
+            raise InputError(f"extent={extent!r} is narrower than spacing={spacing:g}. Give both in the grid's {unit}.")
     if spacing > max(east - west, north - south):
         other = ", or name a projected CRS with to_crs (--to-crs) to give it in metres" if crs.is_geographic else ""
         raise InputError(

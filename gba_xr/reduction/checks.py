@@ -16,7 +16,7 @@ from gba_xr.reduction import consistency
 _MEDIAN_OFFSET = 20.0
 
 
-def flags_of(survey: Survey) -> xr.DataArray:
+def flags_of(survey: Survey, density: xr.DataArray | None = None) -> xr.DataArray:
     """The stored flags, with missing_input as the inputs now stand."""
     dataset, position = survey.dataset, survey.position.chunked_like(survey.template)
     roles = [*sorted(survey.heights_given), *([survey.observed] if survey.has_observation else [])]
@@ -27,6 +27,10 @@ def flags_of(survey: Survey) -> xr.DataArray:
         position.x,
         *(getattr(survey, role) if role.endswith("height") else survey.read(role) for role in roles),
     ]
+    if density is None and "flags" in dataset and outputs.origin_of("density", dataset.get("density", xr.DataArray())):
+        density = dataset["density"].reset_coords(drop=True)
+    if density is not None and density.ndim and set(density.dims) <= {*position.x.dims, *position.y.dims}:
+        inputs.append(density)
     missing = functools.reduce(operator.or_, (values.isnull() for values in inputs))
     stored = xr.DataArray(np.uint8(0))
     if "flags" in dataset and outputs.ORIGIN in dataset["flags"].attrs:
@@ -57,12 +61,16 @@ def check(dataset: xr.Dataset) -> dict[str, int]:
         counts |= {"above": above, "below": below, "known": offsets.count(), "sum": offsets.sum()}
     contradictions = dict(consistency.contradictions(survey))
     counts |= {matter: where.sum() for matter, where in contradictions.items()}
+    if "density" in dataset and (base := dataset["density"].attrs.get("base_density")) is not None:
+        counts["mapped"] = (dataset["density"].reset_coords(drop=True) != base).sum()
     tally = {name: float(value) for name, value in xr.Dataset(counts).compute().items()}
 
     points = "nodes" if survey.position.is_grid else "stations"
     for flag, (matter, remedy) in DOUBTS.items():
         if count := tally[name := str(flag.name).lower()]:
             warn(f"{name}: {count:,.0f} of {flags.size:,} {points} {matter}. {remedy}")
+    if tally.get("mapped") == 0:
+        warn(f"The density map is NaN at all {points}, so base_density holds throughout. Check its extent and window.")
     for matter, where in contradictions.items():
         consistency.warn_of(matter, where, tally[matter], survey)
     if offsets is not None:

@@ -6,12 +6,14 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import warn
-from gba_xr.dataset import outputs
+from gba_xr.dataset import names, outputs
 from gba_xr.dataset.survey import MissingInputError, Survey
 from gba_xr.terrain import checksum
 
 #: Measured heights may disagree with a geoid model by this much, m.
 GEOID_TOLERANCE = 1.0
+#: The height to which a variable was continued.
+LEVEL_ATTRIBUTE = "continued_to"
 
 _MOVED = (
     "have another height or position than their terrain correction was computed for, or were joined from results "
@@ -29,6 +31,10 @@ def contradictions(survey: Survey, with_terrain: bool = True) -> Iterator[tuple[
     # assign_geoid has warned of its own geoid already.
     if len(survey.heights_given) == 3 and outputs.ORIGIN not in dataset[survey.name_of("geoid_height")].attrs:
         yield _THREE_HEIGHTS, abs(survey.geoid_height - survey.read("geoid_height")) > GEOID_TOLERANCE
+    observed = next((survey.found[role][0] for role in names.OBSERVATIONS if role in survey.found), None)
+    if observed and survey.height_role and (level := dataset[observed].attrs.get(LEVEL_ATTRIBUTE)) is not None:
+        matter = f"are not at {level:g} m, to which {observed!r} was continued. Give them that {survey.height_role}."
+        yield matter, abs(survey.read(survey.height_role) - level) > 1
     if with_terrain and checksum.NAME in dataset and "radius" in (stored := dataset[checksum.NAME]).attrs:
         try:
             now = checksum.checksum(survey, stored.attrs)

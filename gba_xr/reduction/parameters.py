@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
-from gba_xr.dataset import roles
+from gba_xr.dataset import roles, units
 from gba_xr.dataset.survey import Survey
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source
@@ -39,6 +39,15 @@ def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | No
             raise InputError(f"{name} is a plain array. Give a number, or a DataArray with the dataset's dimensions.")
         return xr.DataArray(require_number(name, value, unit))
     dataset = survey.dataset
+    if (
+        "dim_0" in value.dims
+        and "dim_0" not in dataset.dims
+        and value.size in dataset.sizes.values()
+        and value.size > 9
+    ):
+        raise InputError(
+            f"{name} has an unnamed dimension. If it has one value a station, give it the dataset's dims=."
+        )
     foreign = [role for role in ("longitude", "latitude", "x", "y") for n in roles.candidates(value).get(role, [])
                if n in value.dims and n not in dataset.dims]  # fmt: skip
     try:
@@ -57,15 +66,33 @@ def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | No
 
 def as_density(survey: Survey, density: Any) -> xr.DataArray:
     """In kg/m³. Lazy values are checked when they are computed."""
+    if isinstance(density, str | xr.Dataset):
+        raise InputError("Here the density is a number or a DataArray. Only reduce takes 'estimate' or a density map.")
     return roles.vetted(per_station(survey, "density", density, "kg/m³", "density"), _require_density)
 
 
 def _require_density(values: np.ndarray) -> None:
+    if (largest := np.nanmax(values, initial=0)) > 23_000:
+        raise InputError(f"density={largest:g} is more than any matter has. Give it in kg/m³, such as 2670.")
     wrong = np.asarray(values)[(values != 0) & (values < 30)]
     if wrong.size and wrong[0] < 0:
         raise InputError(f"density={wrong[0]:g} is negative. Give the rock's density in kg/m³, such as 2670.")
     if wrong.size:
         raise InputError(f"density={wrong[0]:g} looks like g/cm³. Give it in kg/m³: {1000 * wrong[0]:g}.")
+
+
+def as_gradient(survey: Survey, anomaly: Any) -> xr.DataArray:
+    """Δβ in mGal/m."""
+    unit = anomaly.attrs.get("units") if isinstance(anomaly, xr.DataArray) else None
+    values = per_station(survey, "vgg_anomaly", anomaly, "mGal/m") * (units.lookup(str(unit), "gradient") or 1.0)
+    return roles.vetted(values, _require_gradient)
+
+
+def _require_gradient(values: np.ndarray) -> None:
+    if (largest := np.nanmax(np.abs(values), initial=0)) > 1:
+        raise InputError(
+            f"vgg_anomaly reaches {largest:g}, far beyond the whole gradient. Give mGal/m: 1 Eötvös is 1e-4."
+        )
 
 
 def setting(value: xr.DataArray | str) -> float | str:

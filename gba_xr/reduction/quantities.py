@@ -17,7 +17,7 @@ from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR, WATER_DENSITY
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard, as_standard, settings_of
 from gba_xr.reduction.consistency import warn_if_plain
-from gba_xr.reduction.parameters import ReliefDensity, as_density, per_station, setting
+from gba_xr.reduction.parameters import ReliefDensity, as_density, as_gradient, per_station, setting
 from gba_xr.terrain.stance import MISMATCH_RANGE
 
 LEVELS = ("hd0", "hd1", "hd2")
@@ -68,7 +68,7 @@ class Reduction:
         self.cap = Cap.of(self.standard)
         self.relief = density if isinstance(density, ReliefDensity) else None
         self.density = as_density(survey, self.relief.base_density if self.relief else density)
-        self.vgg_anomaly = per_station(survey, "vgg_anomaly", vgg_anomaly, "mGal/m")
+        self.vgg_anomaly = as_gradient(survey, vgg_anomaly)
         if isinstance(datum, str):
             require_choice("datum", datum, DATUMS)
         self.datum = datum if isinstance(datum, str) else per_station(survey, "datum", datum, "metres", "length")

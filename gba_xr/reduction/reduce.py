@@ -14,7 +14,7 @@ from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction.checks import flags_of
 from gba_xr.reduction.quantities import LEVELS, QUANTITIES, Reduction
 from gba_xr.reduction.steps import assign_geoid
-from gba_xr.terrain.assign import assign_terrain
+from gba_xr.terrain.assign import assign_terrain, has_own_corrections
 from gba_xr.terrain.options import TERRAIN_OPTIONS
 
 _REMEDIES = {
@@ -60,7 +60,8 @@ def available(reduction: Reduction, names: Sequence[str]) -> tuple[dict[str, xr.
 
 def require_reducible(survey: Survey) -> None:
     """Refuse, before any long work, what no reduction could use."""
-    _ = survey.position, survey.observation
+    survey.position.require_points()
+    _ = survey.observation
     if survey.observed == "gravity" and not survey.has_any_height:
         _ = survey.height
 
@@ -72,7 +73,7 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
     for lack, names in lacking.items():
         warn(f"Left out for lack of {lack}: {', '.join(names)}. {_REMEDIES[lack]}")
     terrain = survey.dataset.get("unit_terrain_correction", xr.DataArray()).attrs
-    if terrain.get("inner_radius") and "corrections" not in terrain:
+    if terrain.get("inner_radius") and not has_own_corrections(survey.dataset):
         warn(
             f"The terrain within {terrain['inner_radius']:g} m of each station is left out of these anomalies. Add "
             "the inner zones with assign_terrain_correction(add=True) (--terrain-column), or drop inner_radius."
@@ -80,9 +81,10 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
     if survey.has_geoid and survey.has_any_height:
         for name in sorted({"height", "ellipsoidal_height", "geoid_height"} - survey.heights_given):
             results = {name: outputs.describe(getattr(survey, name), name), **results}
-    results["density"] = outputs.describe(reduction.local_density, "density")
+    of_map: dict[str, Any] = {"base_density": float(reduction.density)} if reduction.relief else {}
+    results["density"] = outputs.describe(reduction.local_density, "density", **of_map)
     stored = survey.dataset.get("flags", xr.DataArray()).attrs
-    results["flags"] = outputs.describe(flags_of(survey), "flags", outputs.ASSIGNED)
+    results["flags"] = outputs.describe(flags_of(survey, reduction.local_density), "flags", outputs.ASSIGNED)
     if outputs.ORIGIN in stored:
         results["flags"].attrs = dict(stored)
     settings = reduction.settings("generalized_bouguer_anomaly")

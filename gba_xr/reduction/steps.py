@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number, warn
@@ -35,7 +36,7 @@ def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
             values = sample(Source(geoid, "The geoid"), position, survey.template)
     values = roles.vetted(values, functools.partial(_require_geoid, label=label))
     if values.chunks is None:
-        if values.isnull().all():
+        if values.size and values.isnull().all():
             raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
         _compare_with_heights(survey, values)
     described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label)
@@ -83,6 +84,11 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
         values = roles.in_standard_units(dataset[corrections], "acceleration")
     else:
         if not isinstance(corrections, xr.DataArray) and np.ndim(corrections):
+            if isinstance(corrections, pd.Series) and not corrections.index.is_monotonic_increasing:
+                raise InputError(
+                    "The terrain corrections are a Series whose index is out of order. Give them in the stations' "
+                    "order: with .sort_index() or, if they are so already, with .to_numpy()."
+                )
             corrections = _on_stations(survey, np.asarray(corrections))
         values = per_station(survey, "terrain correction", corrections, "mGal", "acceleration")
     density = as_density(survey, density)

@@ -1,8 +1,6 @@
 """The terrain variables of a Dataset."""
 
 import dataclasses
-import itertools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +17,7 @@ from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.source import Source, label_of
 from gba_xr.terrain import checksum
 from gba_xr.terrain.averaging import averaged_to_grid
+from gba_xr.terrain.nesting import finest_first, warn_of_hidden_sea
 from gba_xr.terrain.options import TERRAIN_OPTIONS, Options
 from gba_xr.terrain.piece import OUTPUTS
 from gba_xr.terrain.tasks import TerrainJob
@@ -36,7 +35,11 @@ def assign_terrain(
     settings = {name: value for name in TERRAIN_OPTIONS if (value := getattr(options, name)) is not None}
     settings["dem"] = ", ".join(label_of(dem) or "unnamed" for dem in dems if isinstance(dem, xr.DataArray))
 
-    sources = _finest_first(dems, options.fill_voids)
+    sources = finest_first(dems, options.fill_voids)
+    if options.sea != "none":
+        warn_of_hidden_sea(sources)
+    if has_own_corrections(dataset):
+        warn("The DEM's terrain corrections replace those from assign_terrain_correction. To keep them, give no DEM.")
     _warn_of_kilometres(options.radius, sources[0])
     if on_surface and average and (averaged := averaged_to_grid(sources, survey.position)):
         sources, settings["dem_averaged"] = averaged
@@ -75,6 +78,11 @@ def assign_terrain(
     return outputs.joined(dataset, described, outputs.call("assign_terrain", **settings))
 
 
+def has_own_corrections(dataset: xr.Dataset) -> bool:
+    """Whether the terrain corrections are, or include, some that were made elsewhere."""
+    return "corrections" in dataset.get("unit_terrain_correction", xr.DataArray()).attrs
+
+
 def _warn_of_kilometres(radius: float, finest: Source) -> None:
     """The customary 166.7, or a small number that hardly reaches the next cell."""
     if 166 <= radius <= 167 or radius < min(200, 2 * min(finest.lattice.cell_size())):
@@ -89,24 +97,6 @@ def _sea_rule(sea: Any) -> str:
     if isinstance(sea, str) and sea == "auto":
         return sea
     raise InputError(f"sea={sea!r} is not known. Use 'auto', True, False or a boolean DataArray.")
-
-
-def _finest_first(dems: Sequence[xr.DataArray], fill_voids: float | None) -> list[Source]:
-    """Only the last DEM has its voids filled: those of the others fall through to the next."""
-    if not dems:
-        raise InputError("The list of DEMs is empty. Give at least one.")
-    sources = [Source(dem, "The DEM") for dem in dems]
-    # Rounded, so that DEMs of one resolution stay in the order given.
-    sources.sort(key=lambda source: round(10 * math.log(math.prod(source.lattice.cell_size()) or 1)))
-    sources[-1].cleaning = dataclasses.replace(sources[-1].cleaning, fill=fill_voids)
-    for fine, coarse in itertools.pairwise(sources):
-        width, length = fine.lattice.cell_size()
-        if min(width * fine.lattice.columns, length * fine.lattice.rows) < 2 * max(coarse.lattice.cell_size()):
-            warn(
-                f"{fine.what} is less than two cells of {coarse.what} wide, so the seam between them is rough "
-                "beside the stations. Add a DEM whose resolution lies between the two."
-            )
-    return sources
 
 
 def _sea_mask(sea: xr.DataArray, dem: xr.DataArray, dems: list[Source]) -> Source:
@@ -159,8 +149,7 @@ def _range_in_degrees(longitude: np.ndarray, latitude: np.ndarray) -> str:
 def _require_overlap(job: TerrainJob, survey: Survey, flags: xr.DataArray) -> None:
     if job.meets_a_dem and (flags.chunks is not None or (flags.values != Flag.OFF_DEM).any()):
         return
-    if not flags.size:
-        raise InputError("There are no stations. Check the selection or the region that made this dataset.")
+    survey.position.require_points()
     x, y = (axis.values.ravel() for axis in (survey.position.x, survey.position.y))
     if survey.position.is_grid:
         x, y = x[[0, -1], None], y[None, [0, -1]]

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gba_xr._errors import InputError
 from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.geometry import Geometry
@@ -30,6 +31,8 @@ class SeaMask:
 
     def at(self, lattice: Lattice, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """Whether places of another lattice are sea. The mask's edge goes on beyond it."""
+        if (self.values < 0).any():
+            raise InputError("The sea mask has negative values, as a DEM would. Give one that is true or 1 on the sea.")
         u, v = locate_in(self.lattice, self.window, *lattice.coordinates(u, v), lattice.crs)
         rows = np.clip(np.nan_to_num(v) - self.window.top, 0, self.values.shape[0] - 1).astype(int)
         columns = np.clip(np.nan_to_num(u) - self.window.left, 0, self.values.shape[1] - 1).astype(int)

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from gba_xr import InputError
+from gba_xr import GravityWarning, InputError
 from tests.support.closed_forms import PLUS, K, scatter
 from tests.support.mountain_survey import Pool, rockies
 from tests.support.scenes import grid, rough
@@ -88,3 +88,11 @@ def test_reduce_applies_a_map_to_the_relief_only():
 def test_window_in_kilometres_is_refused():
     with pytest.raises(InputError, match="in metres"):
         scatter().gba.density_map(window=20)
+
+
+def test_a_map_without_densities_is_not_used_silently():
+    survey = scatter()
+    with pytest.warns(GravityWarning, match=r"Hardly any window of 500 m.*Try window="):
+        empty = survey.gba.density_map(window=500, spacing=0.05).compute()
+    with pytest.warns(GravityWarning, match="base_density holds throughout"):
+        survey.gba.reduce(density=empty)

@@ -144,7 +144,7 @@ def test_regional_grid_with_an_estimate_and_the_stations_own_geoid(dem, mountain
     assert_allclose(result.geoid_height, (40 + 1e-4 * (result.x - ORIGIN[0])).broadcast_like(result.height), atol=0.01)
     assert_allclose(result.generalized_bouguer_anomaly, result.gravity_disturbance)
     assert_allclose(result.free_air_anomaly, truth, atol=1.5)
-    with pytest.raises(InputError, match="varies by station"):
+    with pytest.raises(InputError, match="is an array"):
         survey.gba.regional_grid(dem, density=survey.height * 0 + 2000, **OPTIONS)
 
 
@@ -157,3 +157,29 @@ def test_grid_command_on_all_of_southern_africa(gba, data, tmp_path):
     assert status == 0 and "cross-validated RMS" in output and (tmp_path / "grid.html").exists()
     result = quietly(gba_xr.open_grid, "grid.tif", variable="bouguer_anomaly")
     assert 0.3 < result.notnull().mean() < 0.8 and result.min() > -250 and -130 < result.median() < -70
+
+
+def test_absolute_gravity_keeps_the_normal_gradient():
+    survey = survey_of(400, relief=200).assign(geoid_height=0.0)
+    survey = survey.assign(gravity=survey.gravity_disturbance + survey.gba.normal_gravity())
+    for height in (None, 3000):
+        nodes = survey.gba.grid("gravity", spacing=2000, extent=INNER, height=height).assign(geoid_height=0.0)
+        assert abs(nodes.gba.gravity_disturbance() - field(nodes.x, nodes.y, nodes.height)).max() < 0.3
+    with pytest.raises(InputError, match="include normal gravity"):
+        nodes.gba.upward_continuation("gravity", distance=1000)
+
+
+def test_a_continued_field_is_not_reduced_at_its_old_height():
+    level = survey_of(300).gba.grid("gravity_disturbance", spacing=2000, extent=INNER, height=1000)
+    higher = level.assign(gravity_disturbance=level.gba.upward_continuation("gravity_disturbance", distance=2000))
+    with pytest.warns(GravityWarning, match="not at 3000 m"):
+        higher.assign(geoid_height=0.0).gba.free_air_anomaly()
+    higher.assign(height=higher.height + 2000, geoid_height=0.0).gba.free_air_anomaly()
+
+
+def test_regional_grid_keeps_field_corrections(dem, stations):
+    options = {"spacing": 1000, "geoid": 40.0, "radius": 3000, "interpolator": "linear"}
+    mended = stations.gba.assign_terrain(dem, radius=3000).gba.assign_terrain_correction(5.0, density=2670, add=True)
+    plain, own = (data.gba.regional_grid(dem, **options).bouguer_anomaly.compute() for data in (stations, mended))
+    assert plain.count() > 20
+    assert_allclose(own, plain + 5, atol=1e-6)

@@ -115,6 +115,28 @@ def test_a_stored_grid_reduces_again_as_it_would_have(tmp_path, dem, suffix):
         assert_allclose(*(data.gba.reduce(**options).bouguer_disturbance for data in (stored, result)), atol=1e-6)
 
 
+@pytest.mark.parametrize("suffix", [".nc", ".csv"])
+def test_a_height_that_is_ellipsoidal_by_its_attributes_stays_so(tmp_path, suffix):
+    survey = table(height=10_000, gravity_disturbance=5, unit_terrain_correction=0)
+    survey["height"].attrs["standard_name"] = "height_above_reference_ellipsoid"
+    first = survey.gba.reduce(geoid=30.0)
+    first.gba.write(tmp_path / f"out{suffix}")
+    for again in (first, gba_xr.open_stations(tmp_path / f"out{suffix}")):
+        assert_allclose(again.gba.reduce().height, 9970)
+
+
+def test_a_dem_does_not_replace_field_corrections_silently(dem, reduced):
+    with pytest.warns(GravityWarning, match="replace those from assign_terrain_correction"):
+        reduced.gba.assign_terrain_correction(5.0, density=2670, add=True).gba.assign_terrain(dem, radius=5000)
+
+
+def test_one_station_and_stacked_nodes_can_be_written(tmp_path, dem, reduced):
+    reduced.isel(station=2).gba.write(tmp_path / "one.csv")
+    assert_allclose(pd.read_csv(tmp_path / "one.csv").hd0, reduced.hd0[2])
+    dem[:3, :2].to_dataset(name="height").stack(station=("y", "x")).gba.write(tmp_path / "stacked.nc")
+    assert_allclose(gba_xr.open_stations(tmp_path / "stacked.nc").height, dem[:3, :2].values.ravel())
+
+
 def test_an_input_in_feet_says_so_in_a_table(tmp_path):
     survey = table(height=1000, gravity=980_500)
     survey["height"].attrs["units"] = "ft"

@@ -79,6 +79,26 @@ def test_any_two_heights_give_the_third():
         table(height=500, ellipsoidal_height=530).gba.assign_geoid(10.0)
 
 
+def test_a_gradient_in_eotvos(reduced):
+    stated = reduced.gba.bouguer_disturbance(vgg_anomaly=xr.DataArray(100.0, attrs={"units": "Eötvös"}))
+    assert_allclose(stated, reduced.bouguer_disturbance - 0.01 * reduced.ellipsoidal_height)
+
+
+def test_arguments_that_could_be_misplaced_are_refused(reduced):
+    with pytest.raises(InputError, match="unnamed dimension"):
+        reduced.gba.bouguer_anomaly(density=xr.DataArray(np.full(20, 2500.0)))
+    with pytest.raises(InputError, match="Only reduce takes"):
+        reduced.gba.bouguer_anomaly(density="estimate")
+    with pytest.raises(InputError, match="sort_index"):
+        reduced.gba.assign_terrain_correction(reduced.terrain_correction.to_series().sort_values(), density=2670)
+
+
+def test_a_missing_density_is_flagged(reduced):
+    density = xr.DataArray([np.nan, *[2500.0] * 19], dims="station")
+    with pytest.warns(GravityWarning, match="missing_input: 1 of 20"):
+        assert reduced.gba.reduce(density=density).flags.values.tolist() == [1, *[0] * 19]
+
+
 def test_names_units_and_cf_attributes():
     expected = table(ellipsoidal_height=304.8, gravity=980_500).gba.gravity_disturbance()
     stations = table(height=1000, g=9.805).rename(longitude="LON", latitude="Lat")
@@ -102,6 +122,10 @@ def test_names_units_and_cf_attributes():
         (lambda ds: ds.assign(height=ds.height.assign_attrs(units="fathoms")), {}, "'fathoms'"),
         (lambda ds: ds, {"density": 2.67}, "g/cm³.*2670"),
         (lambda ds: ds, {"density": -1}, "negative"),
+        (lambda ds: ds, {"density": 26_700}, "more than any matter"),
+        (lambda ds: ds, {"density": "map.nc"}, "kg/m³, 'estimate' or"),
+        (lambda ds: ds, {"vgg_anomaly": 100}, "Eötvös"),
+        (lambda ds: ds.isel(station=[]), {}, "no stations"),
         (
             lambda ds: ds,
             {"density": xr.DataArray([1, 2, 3], dims="station")},

@@ -67,6 +67,18 @@ def test_fill_voids_serves_a_land_only_dem(dem, stations):
     assert (filled.dem_coverage == 1).all()
 
 
+def test_a_land_dem_that_hides_the_sea_is_named():
+    bed = grid(np.tile(np.linspace(-400, 100, 120), (120, 1)))
+    land, ship = bed[30:90, 30:110].clip(min=0), at(*ORIGIN, 0)
+    coarse = bed.coarsen(x=3, y=3).mean()
+    with pytest.warns(GravityWarning, match="hides its depths"):
+        ship.gba.assign_terrain([land, coarse], radius=4000)
+    mended = ship.gba.assign_terrain([land.where(land != 0), coarse], radius=4000)
+    assert_allclose(mended.gba.terrain_correction(), correction(ship, bed, radius=4000), atol=0.05)
+    with pytest.raises(InputError, match="sea mask has negative values"):
+        terrain(ship, bed, radius=4000, sea=bed)
+
+
 def test_bad_stations_keep_their_rows(dem, stations):
     expected = correction(stations, dem, radius=5000)
     stations["x"][0], stations["height"][1], stations["y"][2] = np.nan, np.nan, 6e6

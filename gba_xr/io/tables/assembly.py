@@ -89,7 +89,7 @@ def _without_role(table: Table, column: int, attributes: dict[str, Any]) -> tupl
     if outputs.ORIGIN not in attributes:
         if unit := table.unit(column):
             attributes["units"] = unit
-        if names.role_in(header.removesuffix("_input")):
+        if names.role_in(header.removesuffix("_input")) and not names.role_in_attributes(attributes):
             attributes[roles.UNUSED] = 1
         while name in names.KINDS or (name != header and name in table.headers):
             name += "_input"

@@ -67,7 +67,7 @@ def _roles(cells: list[str], wanted: Collection[str]) -> int:
 
 
 def _is_units(cells: list[str]) -> bool:
-    known = any(units.lookup(cell, kind) is not None for cell in cells for kind in units.FACTORS)
+    known = any(units.lookup(cell, kind) is not None for cell in cells for kind in units.EXAMPLES)
     return known and not any(map(is_number, cells))
 
 
