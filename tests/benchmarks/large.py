@@ -73,14 +73,15 @@ def scaling(folder):
     run(8, 8)
     small, large = run(1000, 1000), run(2500, 4000)
     print(f"1 million nodes {small:.1f} s, 10 million {large:.1f} s: {large / small:.1f} times as long")
-    times = []
-    for workers in (1, 2):
+
+    def on_cluster(workers):
         with Client(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
             run(256, 256)
-            times.append(run(2048, 2048))
-    print(
-        f"4.2 million nodes, one worker {times[0]:.1f} s, two {times[1]:.1f} s: {times[0] / times[1]:.2f} times the speed"
-    )
+            return run(1024, 2048)
+
+    # In turn, since a machine's speed drifts.
+    gains = sorted(on_cluster(1) / on_cluster(2) for _ in range(3))
+    print(f"2.1 million nodes on two workers: {gains[1]:.2f} times the speed of one ({gains[0]:.2f} to {gains[2]:.2f})")
 
 
 def graph(folder):
