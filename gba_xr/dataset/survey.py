@@ -168,20 +168,21 @@ _ATTRIBUTE = "Set its 'units' attribute to {unit!r} (--unit gravity={unit})."
 GRAVITY_RANGE = (9.5e5, 9.9e5)
 
 
+def _typical(values: np.ndarray) -> float:
+    """The median of a sample; NaN if there is no value."""
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite[:: 1 + finite.size // 10_000])) if finite.size else np.nan
+
+
 def is_absolute(values: np.ndarray, unit: object) -> bool:
     """Whether values are typically those of absolute gravity, whatever they are called."""
-    finite, scale = values[np.isfinite(values)], units.lookup(str(unit), "acceleration") or 1.0
-    return bool(
-        finite.size and GRAVITY_RANGE[0] < scale * np.median(finite[:: 1 + finite.size // 10_000]) < GRAVITY_RANGE[1]
-    )
+    return GRAVITY_RANGE[0] < _typical(values) * (units.lookup(str(unit), "acceleration") or 1.0) < GRAVITY_RANGE[1]
 
 
 def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> None:
     """Refuse observations whose typical value cannot be what the role says. `remedy` has a place for a unit."""
-    finite = values[np.isfinite(values)]
-    if not finite.size:
+    if np.isnan(typical := _typical(values)):
         return
-    typical = float(np.median(finite[:: 1 + finite.size // 10_000]))
     low, high = GRAVITY_RANGE
     if role != "gravity":
         if abs(typical) > 1e4:

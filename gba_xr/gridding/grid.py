@@ -20,6 +20,7 @@ from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.nodes import make_nodes
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source
+from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 from gba_xr.reduction.quantities import variable_of
 
 CHUNK_SIDE = 512
@@ -47,7 +48,7 @@ def _normal(latitude: xr.DataArray, height: xr.DataArray) -> xr.DataArray:
 
 def gridded(values: xr.DataArray, like: xr.DataArray, field: Field) -> xr.DataArray:
     """Interpolated values are data in their own right: nothing on the grid could recompute them."""
-    stale = (outputs.ORIGIN, "history", "actual_range", "source_column", "grid_mapping", "continued_to")
+    stale = (outputs.ORIGIN, "history", "actual_range", "source_column", "grid_mapping", LEVEL_ATTRIBUTE)
     attributes = {key: value for key, value in like.attrs.items() if key not in stale}
     return values.rename(like.name).assign_attrs(attributes | field.attributes)
 

@@ -65,6 +65,11 @@ def _pull(
     return harmonica.prism_gravity((east, north, -down), prisms, density, "g_z", parallel=parallel)
 
 
+def _warn_if_far(north: xr.DataArray, east: xr.DataArray, down: xr.DataArray) -> None:
+    if north.size and north.chunks is None and (nearest := float((north**2 + east**2 + down**2).min()) ** 0.5) > _FAR:
+        warn(f"No station is within {nearest / 1000:,.0f} km of the origin. Give it as (longitude, latitude, height).")
+
+
 def model_disturbance(dataset: xr.Dataset, prisms: Any, density: Any, origin: Any) -> xr.DataArray:
     if set(_SIDES) <= set(getattr(prisms, "columns", ())):
         prisms = prisms[list(_SIDES)]
@@ -81,14 +86,7 @@ def model_disturbance(dataset: xr.Dataset, prisms: Any, density: Any, origin: An
     if 0 < np.abs(density).max() < 3:
         raise InputError(f"A density contrast of {np.abs(density).max():g} looks like g/cm³. Give it in kg/m³.")
     origin, axes = _coordinates(Survey(dataset), origin)
-    if (
-        axes[0].chunks is None
-        and axes[0].size
-        and (nearest := float((axes[0] ** 2 + axes[1] ** 2 + axes[2] ** 2).min()) ** 0.5) > _FAR
-    ):
-        warn(
-            f"The nearest station is {nearest / 1000:,.0f} km from the origin, which is (longitude, latitude, height)."
-        )
+    _warn_if_far(*axes)
     pull = functools.partial(_pull, prisms=prisms, density=density, parallel=axes[0].chunks is None)
     values = xr.apply_ufunc(pull, *axes, dask="parallelized", output_dtypes=[float])
     history = outputs.add_history(dataset.attrs, outputs.call("model_disturbance", prisms=len(prisms), origin=origin))

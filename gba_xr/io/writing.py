@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import outputs
-from gba_xr.dataset.position import Position, find_position, stated_crs, with_crs
+from gba_xr.dataset import outputs, roles
+from gba_xr.dataset.position import Position, find_position, stated_crs, stated_height_unit, with_crs
 from gba_xr.io import geotiff, spreadsheets
 from gba_xr.io.paths import UNFINISHED
 from gba_xr.io.staging import stage, to_zarr
@@ -104,6 +104,9 @@ def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
         variable.attrs = {key: _storable(value) for key, value in variable.attrs.items() if value is not None}
         variable.attrs.pop("actual_range", None)
     dataset.attrs = {key: _storable(value) for key, value in dataset.attrs.items() if value is not None}
+    if unit := stated_height_unit(dataset):  # the CRS is stored without its vertical part
+        for name in roles.candidates(dataset).get("height", []):
+            dataset[name].attrs["units"] = roles.unit_of(dataset[name], "length") or unit
     try:
         position = find_position(dataset)
     except InputError:

@@ -1,5 +1,6 @@
 import harmonica
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -131,3 +132,14 @@ def test_oliveiras_sphere_at_two_depths():
         for depth in (700, 1550)
     )
     assert_allclose(shallow - deep, 9.31, atol=0.01)
+
+
+def test_named_prisms_and_a_swapped_origin():
+    survey, origin = table(longitude=[10.0, 10.02], ellipsoidal_height=0), (10.0, 45.0, 0.0)
+    sides = {"south": -500, "north": 500, "west": -3000, "east": 3000, "bottom": -2000, "top": -1000}
+    named = survey.gba.model_disturbance(pd.DataFrame([sides]), density=300, origin=origin)
+    assert_allclose(
+        named, survey.gba.model_disturbance([-3000, 3000, -500, 500, -2000, -1000], density=300, origin=origin)
+    )
+    with pytest.warns(GravityWarning, match="No station is within"):
+        survey.gba.model_disturbance(pd.DataFrame([sides]), density=300, origin=(45.0, 10.0, 0.0))

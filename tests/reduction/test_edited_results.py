@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import gba_xr
 from gba_xr import GravityWarning, InputError, Standard
-from tests.support.scenes import ORIGIN, at, correction, grid, quietly, table
+from tests.support.scenes import ORIGIN, at, correction, grid, table
 
 MOVED = r"1 of 20 stations \(the first at index 3\) have another height or position"
 
@@ -167,7 +167,9 @@ def test_a_grid_of_depths_is_sea():
     assert_allclose(turned.gba.terrain_correction(), correction(ship, bed, radius=2000))
 
 
-def test_a_compound_crs_gives_the_unit_of_bare_heights():
+def test_a_compound_crs_gives_the_unit_of_bare_heights(tmp_path):
     feet = at(*ORIGIN, 1000, "EPSG:32632+8228").assign(gravity=980_600.0)
     metres = at(*ORIGIN, 304.8).assign(gravity=980_600.0)
-    assert_allclose(quietly(feet.gba.free_air_anomaly), metres.gba.free_air_anomaly())
+    feet.gba.write(tmp_path / "feet.nc")
+    for survey in (feet, gba_xr.open_stations(tmp_path / "feet.nc")):
+        assert_allclose(survey.gba.free_air_anomaly(), metres.gba.free_air_anomaly())
