@@ -5,9 +5,10 @@ The names below are the public interface. The subpackages are not part of it.
 
 from gba_xr._errors import GravityWarning, InputError
 from gba_xr._version import __version__
-from gba_xr.accessor import GravityAccessor, datum_surfaces
-from gba_xr.io.grids import open_dataset, open_grid
-from gba_xr.io.stations import open_stations
+from gba_xr.accessor import GravityAccessor
+from gba_xr.accessor.surfaces import datum_surfaces
+from gba_xr.io.reading.grids import open_dataset, open_grid
+from gba_xr.io.reading.stations import open_stations
 from gba_xr.physics.standard import Standard
 
 __all__ = [

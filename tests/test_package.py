@@ -8,32 +8,29 @@ from pathlib import Path
 import gba_xr
 
 ROOT = Path(__file__).parents[1]
+#: From the bottom up. A part imports only itself and those before it.
 LAYERS = [
-    "_version",
-    "_errors",
-    "_progress",
-    "physics",
-    "dataset",
-    "raster",
-    "terrain",
-    "reduction",
-    "density",
-    "gridding",
-    "io",
-    "plot",
-    "accessor",
-    "cli",
-]
+    "_version", "_errors", "_progress", "physics", "dataset", "raster",
+    "terrain.options", "terrain.stance", "terrain.kernels", "terrain.pyramid", "terrain.graph", "terrain",
+    "reduction", "density", "gridding", "filters", "workflows",
+    "io.format", "io.paths", "io.writing", "io.reading", "io", "plot", "accessor", "cli",
+]  # fmt: skip
+
+
+def layer_of(module):
+    return max((name for name in LAYERS if f"{module}.".startswith(f"gba_xr.{name}.")), key=len)
 
 
 def test_imports_point_one_way():
     for path in (ROOT / "gba_xr").rglob("*.py"):
-        own = path.relative_to(ROOT / "gba_xr").parts[0].removesuffix(".py")
-        if own in ("__init__", "__main__"):
+        if path.parent.name == "gba_xr" and path.stem in ("__init__", "__main__"):
             continue
+        own = layer_of(".".join(path.relative_to(ROOT).with_suffix("").parts))
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("gba_xr."):
-                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(own), f"{path} imports {node.module}"
+                for other in (layer_of(f"{node.module}.{alias.name}") for alias in node.names):
+                    assert LAYERS.index(other) <= LAYERS.index(own), f"{path} imports {other}"
+                    assert (own, other) != ("io.reading", "io.writing"), f"{path} imports a writer"
 
 
 def test_environment_and_citation_are_in_step_with_the_project():

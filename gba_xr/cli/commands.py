@@ -7,16 +7,17 @@ from pathlib import Path
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.accessor import datum_surfaces
+from gba_xr.accessor.surfaces import datum_surfaces
 from gba_xr.cli.inputs import Options, pick, read_survey, surroundings
 from gba_xr.dataset.survey import Survey
-from gba_xr.density.chain import Chain
 from gba_xr.density.estimate import in_words
-from gba_xr.gridding.regional import regional_grid
-from gba_xr.io.geotiff import require_grid
+from gba_xr.io.writing.geotiff import require_grid
 from gba_xr.reduction.checks import checked
-from gba_xr.reduction.reduce import prepare, require_reducible
+from gba_xr.reduction.reduce import require_reducible
 from gba_xr.terrain.options import TERRAIN_OPTIONS
+from gba_xr.workflows.chain import Chain
+from gba_xr.workflows.preparing import prepare
+from gba_xr.workflows.regional import regional_grid
 
 _HELD_BYTES = 5e8
 

@@ -12,9 +12,9 @@ from gba_xr.dataset import names
 from gba_xr.dataset.outputs import input_files
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import Survey
-from gba_xr.io.grids import as_geoid, open_grid
-from gba_xr.io.observations import open_observations
-from gba_xr.io.writing import FORMATS, require_target
+from gba_xr.io.reading.grids import as_geoid, open_grid
+from gba_xr.io.reading.observations import open_observations
+from gba_xr.io.writing.publishing import FORMATS, require_target
 from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.terrain.options import TERRAIN_OPTIONS
 

@@ -27,8 +27,8 @@ from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.nodes import make_nodes, target_crs
 from gba_xr.raster.source import Source
 from gba_xr.reduction.consistency import warn_if_plain
-from gba_xr.terrain.geometry import geometry_of
-from gba_xr.terrain.windows import zone_half_widths
+from gba_xr.terrain.pyramid.geometry import geometry_of
+from gba_xr.terrain.pyramid.windows import zone_half_widths
 
 _OUTPUTS = ("density", "standard_error", "count", "base_height")
 _COLUMNS = ("unit_pull", "anomaly", "ground")

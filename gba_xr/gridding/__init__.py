@@ -1,1 +1,1 @@
-"""From stations to grids, and what is done with grids."""
+"""From stations to grids, and the topocentric frame."""

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from gba_xr._errors import InputError
 from gba_xr.density.estimate import estimate_density
 from gba_xr.density.mapping import density_map
-from gba_xr.io.grids import as_grid
+from gba_xr.io.reading.grids import as_grid
 from gba_xr.physics.standard import Standard
 from gba_xr.plot.diagram import draw_diagram
 from gba_xr.plot.maps import draw_map

@@ -19,7 +19,7 @@ from gba_xr._version import __version__
 from gba_xr.dataset import flags, names, outputs
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import estimate_density, in_words
-from gba_xr.io.writing import write_text
+from gba_xr.io.writing.publishing import write_text
 from gba_xr.physics.standard import Standard, standard_in
 from gba_xr.plot.axes import label_of
 from gba_xr.plot.diagram import draw_diagram

@@ -5,45 +5,19 @@ from typing import Any
 
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import warn
 from gba_xr.dataset import outputs
-from gba_xr.dataset.position import find_position, with_crs
 from gba_xr.dataset.survey import GEOID_REMEDY, MissingInputError, Survey
-from gba_xr.physics.constants import CAP_RADIUS
-from gba_xr.physics.standard import Standard, as_standard
+from gba_xr.physics.standard import Standard
 from gba_xr.reduction.checks import flags_of
 from gba_xr.reduction.quantities import LEVELS, QUANTITIES, Reduction
-from gba_xr.reduction.steps import assign_geoid
-from gba_xr.terrain.assign import assign_terrain, has_own_corrections
-from gba_xr.terrain.options import TERRAIN_OPTIONS
+from gba_xr.terrain.assign import has_own_corrections
 
 _REMEDIES = {
     "a geoid": GEOID_REMEDY,
     "terrain corrections": "Give a DEM (--dem), or use assign_terrain_correction (--terrain-column).",
     "a height": "Give the stations' heights or, for a grid, a DEM.",
 }
-
-
-def prepare(
-    dataset: xr.Dataset,
-    dems: Sequence[xr.DataArray] | None,
-    geoid: Any,
-    standard: Standard | str,
-    terrain_options: dict[str, Any],
-    average: bool = True,
-) -> xr.Dataset:
-    """Assign the geoid and the terrain, where they are given. The zone is by default no wider than the cap."""
-    standard = as_standard(standard)
-    if unknown := [name for name in terrain_options if name not in TERRAIN_OPTIONS]:
-        raise InputError(f"{unknown[0]!r} is not an option. The terrain options are: {', '.join(TERRAIN_OPTIONS)}.")
-    if dems is None and terrain_options:
-        raise InputError(f"{', '.join(terrain_options)} can only apply to a DEM. Give one, or leave that out.")
-    if geoid is not None:
-        dataset = assign_geoid(dataset, geoid)
-    if dems is None:
-        return outputs.without_derived(dataset)
-    radius = CAP_RADIUS if standard.cap == "slab" else min(CAP_RADIUS, standard.cap_radius)
-    return assign_terrain(dataset, dems, **{"radius": radius, **terrain_options}, average=average)
 
 
 def available(reduction: Reduction, names: Sequence[str]) -> tuple[dict[str, xr.DataArray], dict[str, list[str]]]:
@@ -97,27 +71,3 @@ def datum_levels(dataset: xr.Dataset, standard: Standard | str) -> xr.Dataset:
     names = LEVELS if reduction.survey.has_geoid else LEVELS[1:]
     levels = xr.Dataset({name: reduction.quantity(name) for name in names})
     return levels.assign_attrs(history=outputs.add_history(dataset.attrs, "datum_levels"))
-
-
-def nodes_of(grid: xr.DataArray) -> xr.Dataset:
-    """An empty Dataset on the nodes of a grid."""
-    position = find_position(grid, "The DEM")
-    axes = {axis.name: grid.coords[axis.name].variable for axis in (position.y, position.x)}
-    return with_crs(xr.Dataset(coords=axes), position.crs)
-
-
-def datum_surfaces(
-    dems: Sequence[xr.DataArray], geoid: Any, standard: Standard | str, terrain_options: dict[str, Any]
-) -> xr.Dataset:
-    if not dems or not isinstance(dems[0], xr.DataArray):
-        raise InputError("datum_surfaces needs a DEM: a DataArray, a path, or a list of them.")
-    nodes = nodes_of(dems[0])
-    if any(grid.chunks is not None for grid in (*dems, geoid) if isinstance(grid, xr.DataArray)):
-        # A stand-in that tells each step the chunks to follow.
-        layer = dems[0].isel({name: 0 for name in dems[0].dims if name not in nodes.dims}).variable
-        nodes["chunks"] = (layer.dims, (layer if layer.chunks else layer.chunk(1024)).data)
-    dataset = prepare(nodes, dems, geoid, standard, terrain_options, average=False)
-    reduction = Reduction(dataset, standard)
-    _ = reduction.survey.height
-    levels, _lacking = available(reduction, LEVELS)
-    return outputs.joined(dataset.drop_vars("chunks", errors="ignore"), levels, "datum_surfaces")

@@ -17,10 +17,10 @@ from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.source import Source, label_of
 from gba_xr.terrain import checksum
 from gba_xr.terrain.averaging import averaged_to_grid
+from gba_xr.terrain.graph.piece import OUTPUTS
+from gba_xr.terrain.graph.tasks import TerrainJob
 from gba_xr.terrain.nesting import finest_first, warn_of_hidden_sea
 from gba_xr.terrain.options import TERRAIN_OPTIONS, Options
-from gba_xr.terrain.piece import OUTPUTS
-from gba_xr.terrain.tasks import TerrainJob
 
 
 def assign_terrain(

@@ -3,24 +3,17 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-import gba_xr
 from gba_xr import GravityWarning, InputError
 from tests.support import prisms
-from tests.support.closed_forms import G, point_mass
-from tests.support.scenes import ORIGIN, at, quietly, table
-
-
-def field(x, y, height):
-    return point_mass(x - ORIGIN[0], y - ORIGIN[1], height) - point_mass(
-        x - ORIGIN[0] - 9000, y - ORIGIN[1] + 7000, height, 4000, 2e13
-    )
+from tests.support.closed_forms import point_mass, two_masses
+from tests.support.scenes import ORIGIN, at, table
 
 
 def survey_of(count, relief=0.0, seed=0):
     rng = np.random.default_rng(seed)
     x, y = np.add(ORIGIN, rng.uniform(-25_000, 25_000, (count, 2))).T
     height = 500 + relief * np.sin(x / 3000) * np.cos(y / 4000)
-    return at(x, y, height).assign(gravity_disturbance=("station", field(x, y, height), {"units": "mGal"}))
+    return at(x, y, height).assign(gravity_disturbance=("station", two_masses(x, y, height), {"units": "mGal"}))
 
 
 INNER = (480_000, 520_000, 4_980_000, 5_020_000)
@@ -32,7 +25,7 @@ def test_interpolators_recover_a_smooth_field(interpolator, limit):
     survey = xr.concat([survey, survey.isel(station=slice(40))], "station")  # repeated positions
     survey["gravity_disturbance"][5] = np.nan
     result = survey.gba.grid("gravity_disturbance", spacing=500, extent=INNER, interpolator=interpolator)
-    error = float(np.sqrt(((result.gravity_disturbance - field(result.x, result.y, 500)) ** 2).mean(skipna=False)))
+    error = float(np.sqrt(((result.gravity_disturbance - two_masses(result.x, result.y, 500)) ** 2).mean(skipna=False)))
     assert error < limit
     assert error / 3 < result.gravity_disturbance.cross_validated_rms < limit
     assert result.rio.crs == survey.rio.crs and result.gravity_disturbance.units == "mGal"
@@ -42,10 +35,12 @@ def test_interpolators_recover_a_smooth_field(interpolator, limit):
 def test_equivalent_sources_honour_heights():
     survey = survey_of(700, relief=450)
     level = survey.gba.grid("gravity_disturbance", spacing=1000, extent=INNER, height=1500)
-    assert_allclose(level.gravity_disturbance, field(level.x, level.y, 1500).T, atol=0.1)
+    assert_allclose(level.gravity_disturbance, two_masses(level.x, level.y, 1500).T, atol=0.1)
     assert (level.height == 1500).all()
     draped = survey.gba.grid("gravity_disturbance", spacing=1000, extent=INNER)
-    assert_allclose(draped.gravity_disturbance, field(draped.x, draped.y, draped.height).transpose("y", "x"), atol=0.3)
+    assert_allclose(
+        draped.gravity_disturbance, two_masses(draped.x, draped.y, draped.height).transpose("y", "x"), atol=0.3
+    )
     on_surface = survey.gba.grid("gravity_disturbance", spacing=1000, extent=INNER, height=level.height)
     assert_allclose(on_surface.gravity_disturbance, level.gravity_disturbance, atol=1e-6)
     with pytest.warns(GravityWarning, match="that far down"):
@@ -55,7 +50,7 @@ def test_equivalent_sources_honour_heights():
 def test_a_tiled_survey_has_no_seams_and_stays_lazy():
     result = survey_of(4000).chunk(1000).gba.grid("gravity_disturbance", spacing=200, extent=INNER)
     assert result.gravity_disturbance.chunks
-    error = (result.gravity_disturbance - field(result.x, result.y, 500)).values
+    error = (result.gravity_disturbance - two_masses(result.x, result.y, 500)).values
     assert np.abs(error).max() < 0.05
     assert max(np.abs(np.diff(error, 2, axis)).max() for axis in (0, 1)) < 0.003
 
@@ -102,69 +97,12 @@ def test_grids_that_cannot_be_meant(options, message):
         stations.gba.grid("gravity", **options)
 
 
-@pytest.fixture(scope="module")
-def mountain(dem):
-    """Stations, and the true free-air anomaly on every twelfth node: Harmonica's terrain and a buried mass."""
-
-    def anomaly(stations):
-        slab = 2 * np.pi * G * 2670 * stations.height
-        return slab - prisms.terrain_corrections(dem, stations, 4000) + field(stations.x, stations.y, stations.height)
-
-    def stations_on(rows, columns):
-        return at(dem.x.values[columns], dem.y.values[rows], dem.values[rows, columns])
-
-    survey = stations_on(*np.random.default_rng(0).integers(46, 194, (2, 150)))
-    nodes = stations_on(*np.mgrid[180:59:-12, 60:181:12].reshape(2, -1))
-    extent = tuple(float(f(nodes[axis])) for axis in "xy" for f in (np.min, np.max))
-    return survey.assign(free_air_anomaly=anomaly(survey)), extent, anomaly(nodes).values.reshape(11, 11)
-
-
-OPTIONS = {"spacing": 1080, "radius": 4000, "method": "blocks", "standard": "grs67"}
-
-
-def test_regional_grid_beats_gridding_the_free_air_anomaly(dem, mountain):
-    survey, extent, truth = mountain
-    regional = survey.gba.regional_grid(dem, extent=extent, geoid=40.0, **OPTIONS)
-    direct = survey.gba.grid("free_air_anomaly", spacing=1080, extent=extent)
-    assert regional.free_air_anomaly.chunks
-    errors = [
-        float(np.sqrt(((result.free_air_anomaly - truth) ** 2).mean(skipna=False))) for result in (regional, direct)
-    ]
-    assert errors[0] < errors[1] / 3 and errors[0] < 0.1
-    assert_allclose(regional.height, dem[180:59:-12, 60:181:12], atol=1e-3)
-    assert_allclose(regional.gravity_disturbance - regional.free_air_anomaly, 0.3086 * 40)
-    assert_allclose(regional.gba.bouguer_anomaly(standard="grs67"), regional.bouguer_anomaly)
-    assert set(regional) >= {"hd0", "hd1", "hd2", "bouguer_disturbance", "generalized_bouguer_anomaly"}
-
-
-def test_regional_grid_with_an_estimate_and_the_stations_own_geoid(dem, mountain):
-    survey, extent, truth = mountain
-    survey = survey.assign(ellipsoidal_height=survey.height + 40 + 1e-4 * (survey.x - ORIGIN[0]))
-    result = survey.gba.regional_grid(dem, extent=extent, density="estimate", datum="hd0", **OPTIONS).compute()
-    assert_allclose(result.geoid_height, (40 + 1e-4 * (result.x - ORIGIN[0])).broadcast_like(result.height), atol=0.01)
-    assert_allclose(result.generalized_bouguer_anomaly, result.gravity_disturbance)
-    assert_allclose(result.free_air_anomaly, truth, atol=1.5)
-    with pytest.raises(InputError, match="is an array"):
-        survey.gba.regional_grid(dem, density=survey.height * 0 + 2000, **OPTIONS)
-
-
-def test_grid_command_on_all_of_southern_africa(gba, data, tmp_path):
-    status, output, _ = gba(
-        "grid", data / "southern-africa/southern-africa-gravity.csv.xz", "--dem", data / "southern-africa/south-africa-topography.nc.xz",
-        "--geoid", data / "earth/earth-geoid-10arcmin.nc", "--spacing", 20000, "--to-crs", "ESRI:102022", "-o", "grid.tif",
-        "--report", "grid.html",
-    )  # fmt: skip
-    assert status == 0 and "cross-validated RMS" in output and (tmp_path / "grid.html").exists()
-    result = quietly(gba_xr.open_grid, "grid.tif", variable="bouguer_anomaly")
-    assert 0.3 < result.notnull().mean() < 0.8 and result.min() > -250 and -130 < result.median() < -70
-
-
 def test_absolute_gravity_keeps_the_normal_gradient():
     survey = survey_of(400, relief=200).assign(geoid_height=0.0)
     survey = survey.assign(gravity=survey.gravity_disturbance + survey.gba.normal_gravity())
     for height in (None, 3000):
         nodes = survey.gba.grid("gravity", spacing=2000, extent=INNER, height=height).assign(geoid_height=0.0)
-        assert abs(nodes.gba.gravity_disturbance() - field(nodes.x, nodes.y, nodes.height)).max() < 0.3
+        assert abs(nodes.gba.gravity_disturbance() - two_masses(nodes.x, nodes.y, nodes.height)).max() < 0.3
     with pytest.raises(InputError, match="include normal gravity"):
         nodes.gba.upward_continuation("gravity", distance=1000)
 
@@ -175,11 +113,3 @@ def test_a_continued_field_is_not_reduced_at_its_old_height():
     with pytest.warns(GravityWarning, match="not at 3000 m"):
         higher.assign(geoid_height=0.0).gba.free_air_anomaly()
     higher.assign(height=higher.height + 2000, geoid_height=0.0).gba.free_air_anomaly()
-
-
-def test_regional_grid_keeps_field_corrections(dem, stations):
-    options = {"spacing": 1000, "geoid": 40.0, "radius": 3000, "interpolator": "linear"}
-    mended = stations.gba.assign_terrain(dem, radius=3000).gba.assign_terrain_correction(5.0, density=2670, add=True)
-    plain, own = (data.gba.regional_grid(dem, **options).bouguer_anomaly.compute() for data in (stations, mended))
-    assert plain.count() > 20
-    assert_allclose(own, plain + 5, atol=1e-6)

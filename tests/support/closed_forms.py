@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.support.scenes import table
+from tests.support.scenes import ORIGIN, table
 
 G = 6.6743e-6
 K = 2 * np.pi * G
@@ -21,3 +21,9 @@ def scatter(count=400, seed=0, relief=150.0, density=2400.0):
         longitude=rng.uniform(10, 10.4, count), latitude=rng.uniform(45, 45.3, count), height=height, geoid_height=30,
         unit_terrain_correction=unit_terrain, free_air_anomaly=density * (K * PLUS * height - unit_terrain) - 70,
     )  # fmt: skip
+
+
+def two_masses(x, y, height):
+    return point_mass(x - ORIGIN[0], y - ORIGIN[1], height) - point_mass(
+        x - ORIGIN[0] - 9000, y - ORIGIN[1] + 7000, height, 4000, 2e13
+    )

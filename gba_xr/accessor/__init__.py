@@ -1,0 +1,38 @@
+"""``ds.gba``: signatures and docstrings that delegate, with one file for each group of methods."""
+
+import html
+
+import xarray as xr
+
+from gba_xr.accessor.density import DensityMethods
+from gba_xr.accessor.fields import Fields
+from gba_xr.accessor.grids import Grids
+from gba_xr.accessor.output import Output
+from gba_xr.accessor.quantities import Quantities
+from gba_xr.accessor.steps import Steps
+from gba_xr.reduction.summary import summary
+
+
+@xr.register_dataset_accessor("gba")
+class GravityAccessor(Steps, Quantities, DensityMethods, Grids, Fields, Output):
+    """Gravity reduction of a Dataset of stations or of a grid, as ``ds.gba``.
+
+    Gravity is in mGal, lengths in metres and densities in kg/m³. No method changes its input. If an input is
+    backed by dask, so is the result. These arguments mean the same wherever they appear:
+
+    standard : Standard or str
+        The conventions; see :class:`gba_xr.Standard`.
+    density : float or DataArray
+        The density of the topography.
+    datum : str, float or DataArray
+        The level Hd of the anomaly: metres above the geoid, or ``"geoid"``, ``"ellipsoid"``, ``"hd0"``,
+        ``"hd1"`` or ``"hd2"``.
+    vgg_anomaly : float or DataArray
+        The anomaly Δβ of the vertical gravity gradient, mGal/m.
+    """
+
+    def __repr__(self) -> str:
+        return summary(self._dataset)
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'

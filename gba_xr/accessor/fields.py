@@ -1,0 +1,78 @@
+"""The methods that filter a field or model it."""
+
+from typing import Any
+
+import xarray as xr
+
+from gba_xr.accessor.base import Methods
+from gba_xr.dataset.outputs import remembering
+from gba_xr.filters import fourier
+from gba_xr.gridding import topocentric
+
+
+class Fields(Methods):
+    def upward_continuation(self, variable: str, *, distance: float) -> xr.DataArray:
+        """A variable of a level grid, ``distance`` metres higher. It warns that an anomaly is not harmonic.
+
+        To reduce the result, raise the grid's height by as much.
+
+        Examples
+        --------
+        >>> higher = level.gba.upward_continuation("gravity_disturbance", distance=1000)
+        >>> bool(higher.std() < level.gravity_disturbance.std())
+        True
+        """
+        return fourier.upward_continuation(self._dataset, variable, distance)
+
+    def apparent_density(
+        self, variable: str, *, depth: float, thickness: float, max_gain: float = 30.0
+    ) -> xr.DataArray:
+        """The density contrast of a layer that would cause a variable of a level grid (Tsuboi's method), kg/m³.
+
+        Parameters
+        ----------
+        depth, thickness : float
+            The layer's top below the grid's level, and its thickness, m.
+        max_gain : float
+            Waves that would have to be amplified more than this, relative to a slab, are tapered away.
+
+        Examples
+        --------
+        >>> level.gba.apparent_density("gravity_disturbance", depth=1000, thickness=2000).attrs["units"]
+        'kg m-3'
+        """
+        return fourier.apparent_density(self._dataset, variable, depth, thickness, max_gain)
+
+    def to_topocentric(self, origin: tuple[float, float, float]) -> xr.Dataset:
+        """Add ``north``, ``east`` and ``down``, in metres (Oliveira et al. 2018, Eq. 1 and Fig. 1c).
+
+        Parameters
+        ----------
+        origin : (longitude, latitude, height above the ellipsoid)
+
+        Examples
+        --------
+        >>> reduced.gba.to_topocentric((9.0, 45.15, 0.0)).down.attrs["units"]
+        'm'
+        """
+        return remembering(topocentric.to_topocentric(self._dataset, origin), self._dataset)
+
+    def model_disturbance(self, prisms: Any, *, density: Any, origin: tuple[float, float, float]) -> xr.DataArray:
+        """The disturbance that prisms cause at the stations (Oliveira et al. 2018, Eq. 14), through Harmonica.
+
+        Parameters
+        ----------
+        prisms : rows of (west, east, south, north, bottom, top)
+            In metres from the origin, with up positive.
+        density : float or array
+            Their density contrasts.
+        origin
+            As for :meth:`to_topocentric`.
+
+        Examples
+        --------
+        >>> block = [-2000, 2000, -2000, 2000, -3000, -1000]
+        >>> bool((reduced.gba.model_disturbance(block, density=300, origin=(9.0, 45.15, 0.0)) > 0).all())
+        True
+        """
+        return topocentric.model_disturbance(self._dataset, prisms, density, origin)

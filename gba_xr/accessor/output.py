@@ -1,0 +1,68 @@
+"""The methods that check, draw and write a Dataset."""
+
+import os
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from gba_xr.accessor.base import Methods
+from gba_xr.io.writing.publishing import write
+from gba_xr.reduction import checks
+
+if TYPE_CHECKING:
+    from gba_xr.plot.plotter import Plotter
+
+
+class Output(Methods):
+    @property
+    def plot(self) -> "Plotter":
+        """Figures: ``map``, ``profile``, ``diagram``, ``nettleton`` and ``density``."""
+        from gba_xr.plot.plotter import Plotter  # matplotlib is slow to import
+
+        return Plotter(self._dataset)
+
+    def check(self) -> dict[str, int]:
+        """Count the stations with each flag, and warn once of each kind of doubt. This computes lazy flags.
+
+        Examples
+        --------
+        >>> reduced.gba.check()["off_dem"]
+        0
+        """
+        return checks.check(self._dataset)
+
+    def write(self, path: str | os.PathLike, *, resume: bool = False) -> None:
+        """Write the Dataset with its settings. The output appears whole or not at all.
+
+        A lazy result is computed chunk by chunk on the active dask scheduler, and then checked.
+
+        Parameters
+        ----------
+        path : path
+            Ending in ``.csv``, ``.xlsx``, ``.nc``, ``.zarr`` or ``.tif``.
+        resume : bool
+            Go on with a lazy result that an earlier run left unfinished, if the inputs and settings are the same.
+
+        Examples
+        --------
+        >>> reduced.gba.write("reduced.nc")
+        """
+        write(self._dataset, path, resume)
+
+    def report(self, path: str | os.PathLike, *, stations: xr.Dataset | None = None) -> None:
+        """Write one HTML file that opens offline: inputs, conventions, density, maps and flagged stations.
+
+        Parameters
+        ----------
+        path : path
+            Ending in ``.html``.
+        stations : Dataset, optional
+            For a grid: the reduced stations that it was made from, which then give the density and the flags.
+
+        Examples
+        --------
+        >>> reduced.gba.report("report.html")
+        """
+        from gba_xr.plot.report import write_report  # matplotlib is slow to import
+
+        write_report(self._dataset, path, stations)

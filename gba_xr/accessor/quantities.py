@@ -1,0 +1,158 @@
+"""The methods that give one quantity each."""
+
+import xarray as xr
+
+from gba_xr.accessor.base import Datum, Density, Methods
+from gba_xr.physics.constants import CRUST_DENSITY
+from gba_xr.physics.standard import Standard
+from gba_xr.reduction import reduce
+from gba_xr.reduction.quantities import Reduction
+
+
+class Quantities(Methods):
+    def normal_gravity(self, *, standard: Standard | str = "default") -> xr.DataArray:
+        """γ at the station's ellipsoidal height, less the atmosphere if the standard says so.
+
+        Examples
+        --------
+        >>> pole = xr.Dataset({"longitude": 0.0, "latitude": 90.0, "ellipsoidal_height": 0.0})
+        >>> round(float(pole.gba.normal_gravity()), 2)
+        983218.64
+        """
+        return Reduction(self._dataset, standard).quantity("normal_gravity")
+
+    def gravity_disturbance(self, *, standard: Standard | str = "default") -> xr.DataArray:
+        """δg = g − γ(φ, h): gravity less normal gravity at the same point (Oliveira et al. 2018, Eq. 3).
+
+        Examples
+        --------
+        >>> survey.gba.assign_geoid(-31.0).gba.gravity_disturbance().name
+        'gravity_disturbance'
+        """
+        return Reduction(self._dataset, standard).quantity("gravity_disturbance")
+
+    def free_air_anomaly(self, *, standard: Standard | str = "default") -> xr.DataArray:
+        """FA = g − γ(φ, Hp) (Nozaki 2006, Eq. 25).
+
+        Examples
+        --------
+        >>> survey.gba.free_air_anomaly(standard="grs67").attrs["ellipsoid"]
+        'GRS67'
+        """
+        return Reduction(self._dataset, standard).quantity("free_air_anomaly")
+
+    def terrain_correction(
+        self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
+    ) -> xr.DataArray:
+        """ρ·T + W. Of the standard, only ``outer="rim"`` changes it.
+
+        Examples
+        --------
+        >>> reduced.gba.terrain_correction(density=2400).attrs["density"]
+        2400.0
+        """
+        return Reduction(self._dataset, standard, density).quantity("terrain_correction")
+
+    def simple_bouguer_anomaly(
+        self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
+    ) -> xr.DataArray:
+        """FA − 2πGρ·Hp, with a slab under every standard (Oliveira et al. 2018, Eq. 9).
+
+        Under a station afloat or in the air the slab is that of the ground, with rock in place of water.
+
+        Examples
+        --------
+        >>> slab = survey.gba.free_air_anomaly() - survey.gba.simple_bouguer_anomaly()
+        >>> round(float((slab / survey.height).mean()), 4)
+        0.112
+        """
+        return Reduction(self._dataset, standard, density).quantity("simple_bouguer_anomaly")
+
+    def bouguer_anomaly(
+        self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
+    ) -> xr.DataArray:
+        """The classical complete Bouguer anomaly: FA less the pull of the rock and sea about sea level.
+
+        Examples
+        --------
+        >>> reduced.gba.bouguer_anomaly(density=2400).attrs["long_name"]
+        'complete Bouguer anomaly'
+        """
+        return Reduction(self._dataset, standard, density).quantity("bouguer_anomaly")
+
+    def bouguer_disturbance(
+        self,
+        *,
+        density: Density = CRUST_DENSITY,
+        standard: Standard | str = "default",
+        vgg_anomaly: float | xr.DataArray = 0.0,
+    ) -> xr.DataArray:
+        """The disturbance less the pull of all rock above the ellipsoid (Oliveira et al. 2018, Eq. 10).
+
+        Examples
+        --------
+        >>> on_ellipsoid = reduced.gba.generalized_bouguer_anomaly(datum="ellipsoid")
+        >>> bool((reduced.gba.bouguer_disturbance() == on_ellipsoid).all())
+        True
+        """
+        return Reduction(self._dataset, standard, density, "ellipsoid", vgg_anomaly).quantity("bouguer_disturbance")
+
+    def generalized_bouguer_anomaly(
+        self,
+        *,
+        datum: Datum = "geoid",
+        density: Density = CRUST_DENSITY,
+        standard: Standard | str = "default",
+        vgg_anomaly: float | xr.DataArray = 0.0,
+    ) -> xr.DataArray:
+        """The Bouguer anomaly on any datum (Nozaki 2006, Eqs. 9 and 10).
+
+        Examples
+        --------
+        On Hd0 it is the disturbance, whatever the density:
+
+        >>> anomaly = reduced.gba.generalized_bouguer_anomaly(datum="hd0", density=5000)
+        >>> bool(abs(anomaly - reduced.gravity_disturbance).max() < 1e-9)
+        True
+        """
+        return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity("generalized_bouguer_anomaly")
+
+    def reduced_gravity(
+        self,
+        *,
+        datum: Datum = "geoid",
+        density: Density = CRUST_DENSITY,
+        standard: Standard | str = "default",
+        vgg_anomaly: float | xr.DataArray = 0.0,
+    ) -> xr.DataArray:
+        """Observed gravity reduced to the datum (Nozaki 2006, Eq. 11).
+
+        Examples
+        --------
+        >>> anomaly = reduced.gba.reduced_gravity() - reduced.gba.reference_gravity()
+        >>> bool(abs(anomaly - reduced.generalized_bouguer_anomaly).max() < 1e-6)
+        True
+        """
+        return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity("reduced_gravity")
+
+    def reference_gravity(
+        self, *, datum: Datum = "geoid", density: Density = CRUST_DENSITY, standard: Standard | str = "default"
+    ) -> xr.DataArray:
+        """Normal gravity carried to the datum through rock, by the Prey reduction (Nozaki 2006, Eq. 8).
+
+        Examples
+        --------
+        >>> reduced.gba.reference_gravity(datum=500.0).attrs["datum"]
+        500.0
+        """
+        return Reduction(self._dataset, standard, density, datum).quantity("reference_gravity")
+
+    def datum_levels(self, *, standard: Standard | str = "default") -> xr.Dataset:
+        """Nozaki's levels ``hd1``, ``hd2`` and, with a geoid, ``hd0``, in metres above the geoid (Eqs. 14, 16, 17).
+
+        Examples
+        --------
+        >>> list(reduced.gba.datum_levels())
+        ['hd0', 'hd1', 'hd2']
+        """
+        return reduce.datum_levels(self._dataset, standard)

@@ -1,0 +1,152 @@
+"""The methods that add to a Dataset: the geoid, the terrain, and a whole reduction."""
+
+from typing import Any
+
+import xarray as xr
+
+from gba_xr.accessor.base import Datum, Density, Methods, opened
+from gba_xr.dataset.outputs import remembering
+from gba_xr.io.reading.grids import as_dems, as_geoid, as_sea
+from gba_xr.physics.constants import CRUST_DENSITY
+from gba_xr.physics.standard import Standard
+from gba_xr.reduction import checks, steps
+from gba_xr.terrain.assign import assign_terrain
+from gba_xr.terrain.options import Options
+from gba_xr.workflows.chain import Chain
+
+
+class Steps(Methods):
+    def assign_geoid(self, geoid: Any) -> xr.Dataset:
+        """Add ``geoid_height``, the height N of the geoid above the ellipsoid.
+
+        Parameters
+        ----------
+        geoid : float, DataArray, path or str
+            A number in metres, a grid, a file, or the name of an installed PROJ grid such as ``"egm96_15"``.
+            A grid is interpolated bilinearly.
+
+        Examples
+        --------
+        >>> float(survey.gba.assign_geoid(-31.0).geoid_height)
+        -31.0
+        """
+        geoid = as_geoid(geoid)
+        return remembering(steps.assign_geoid(self._dataset, geoid), self._dataset, geoid)
+
+    def assign_terrain(
+        self,
+        dem: Any,
+        *,
+        radius: float = Options.radius,
+        inner_radius: float = Options.inner_radius,
+        method: str = Options.method,
+        station_height: str = Options.station_height,
+        sea: Any = Options.sea,
+        water_density: float = Options.water_density,
+        fill_voids: float | None = Options.fill_voids,
+        dem_datum: str = Options.dem_datum,
+    ) -> xr.Dataset:
+        """Compute terrain corrections on a curved Earth.
+
+        Adds ``unit_terrain_correction`` (mGal per kg/m³), ``water_correction`` (mGal), ``dem_height``,
+        ``rim_height``, ``dem_coverage``, ``flags`` and ``terrain_checksum``, by which a station that is moved later
+        gets a warning. A grid of anomalies without heights gets ``height`` in place of the last.
+        Chunked coordinates are computed at once, since the graph depends on them. So is the range of the geoid,
+        where an ellipsoidal DEM may hold sea.
+
+        Parameters
+        ----------
+        dem : DataArray, path, or list of them
+            In any CRS. With several, the finest that has a value counts at each place.
+        radius, inner_radius : float
+            The zone around each station, m.
+        method : {"smooth", "blocks", "exact"}
+            The bilinear surface through the cell centres; flat-topped cells; or those same cells, each as a
+            prism through Harmonica, which is a slow check.
+        station_height : {"ground", "given", "dem"}
+            Bend the DEM to meet the station; bend nothing (aircraft, towers, boreholes); or compute at the
+            DEM's height.
+        sea : "auto", bool or DataArray
+            Which cells below zero hold water: all, none, or those of a boolean mask. ``"auto"`` is True, except
+            for a station that stands on ground below sea level.
+        water_density : float
+            kg/m³.
+        fill_voids : float, optional
+            The height of voids, m. Without it they add nothing and lower ``dem_coverage``.
+        dem_datum : {"geoid", "ellipsoid"}
+            What the DEM's heights are above.
+
+        Examples
+        --------
+        >>> with_terrain = survey.gba.assign_terrain(dem, radius=5000)
+        >>> with_terrain.unit_terrain_correction.attrs["radius"]
+        5000
+        """
+        dems, sea = as_dems(dem), as_sea(sea)
+        result = assign_terrain(
+            self._dataset, dems, radius=radius, inner_radius=inner_radius, method=method,
+            station_height=station_height, sea=sea, water_density=water_density, fill_voids=fill_voids,
+            dem_datum=dem_datum,
+        )  # fmt: skip
+        return checks.checked(remembering(result, self._dataset, sea, *dems))
+
+    def assign_terrain_correction(self, name_or_values: Any, *, density: Density, add: bool = False) -> xr.Dataset:
+        """Take terrain corrections that were made elsewhere.
+
+        Parameters
+        ----------
+        name_or_values : str, array or DataArray
+            The corrections in mGal, in the stations' order, or the name of the variable that holds them.
+        density : float or DataArray
+            The density that they were made with.
+        add : bool
+            Add them to the corrections already there, such as inner zones from the field to those of a DEM.
+
+        Examples
+        --------
+        >>> taken = survey.gba.assign_terrain_correction(1.335, density=2670)
+        >>> float(taken.gba.terrain_correction(density=2000))
+        1.0
+        """
+        return remembering(steps.assign_terrain_correction(self._dataset, name_or_values, density, add), self._dataset)
+
+    def reduce(
+        self,
+        dem: Any = None,
+        *,
+        geoid: Any = None,
+        density: Any = CRUST_DENSITY,
+        base_density: float = CRUST_DENSITY,
+        datum: Datum = "geoid",
+        standard: Standard | str = "default",
+        vgg_anomaly: float | xr.DataArray = 0.0,
+        **terrain_options: Any,
+    ) -> xr.Dataset:
+        """The input with every quantity that it allows. A warning names those that it does not.
+
+        Parameters
+        ----------
+        dem : optional
+            As for :meth:`assign_terrain`. Without it, the terrain variables already there are used.
+        geoid : optional
+            As for :meth:`assign_geoid`.
+        density : float, DataArray, "estimate" or Dataset
+            The density of the topography. ``"estimate"`` measures it with :meth:`estimate_density`, which
+            computes a lazy input at once. The Dataset of :meth:`density_map` is applied to the relief about its
+            ``base_height`` only.
+        base_density : float
+            With a density map: the density below its base, and wherever the map is NaN.
+        datum : str, float or DataArray
+            The datum of ``generalized_bouguer_anomaly``.
+        **terrain_options
+            The options of :meth:`assign_terrain`.
+
+        Examples
+        --------
+        >>> result = survey.gba.reduce(dem, geoid=-31.0, radius=5000)
+        >>> result.bouguer_disturbance.attrs["units"]
+        'mGal'
+        """
+        dems, geoid = None if dem is None else as_dems(dem), as_geoid(geoid)
+        chain = Chain(dems, opened(terrain_options), geoid, density, base_density, datum, standard, vgg_anomaly)
+        return checks.checked(remembering(chain.reduce(self._dataset), self._dataset, geoid, *dems or []))

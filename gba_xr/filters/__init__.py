@@ -1,0 +1,1 @@
+"""Fourier filters of level grids."""

@@ -1,0 +1,35 @@
+"""What readers and writers agree on: the version of our files, and where each format keeps the settings."""
+
+import json
+import os
+from typing import Any
+
+from gba_xr._errors import InputError
+
+#: The attribute with the version of the layout of our files, and the version that is written.
+FORMAT_ATTRIBUTE = "gba_xr_format_version"
+FORMAT_VERSION = 1
+STORE_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+#: A GeoTIFF's other tags are text for people and GIS programs. This one has the same as JSON, to be read back.
+SETTINGS_TAG = "gba_xr_settings"
+#: The settings of a CSV file are in a file with this after its name.
+SETTINGS_SUFFIX = ".json"
+#: A spreadsheet takes text that starts with one of these for a formula.
+FORMULA_START = r"^(?='*[=+\-@\t\r])"
+
+
+def is_store(path: str) -> bool:
+    if os.path.isdir(path):
+        return any(os.path.exists(os.path.join(path, name)) for name in (".zgroup", "zarr.json"))
+    with open(path, "rb") as file:
+        return file.read(4) in STORE_MAGIC
+
+
+def require_format(attributes: dict, path: str) -> None:
+    if int(attributes.get(FORMAT_ATTRIBUTE, 0)) > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a newer gba-xr. Upgrade gba-xr to read it.")
+
+
+def as_json(settings: dict[str, Any], indent: int | None = None) -> str:
+    """Attributes, for the formats that cannot hold them as they are."""
+    return json.dumps(settings, indent=indent, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))

@@ -1,0 +1,196 @@
+"""Open a grid, whatever its format."""
+
+import glob
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pyproj
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.dataset.position import as_crs, find_position, with_crs
+from gba_xr.io.format import is_store
+from gba_xr.io.paths import PathLike, expand
+from gba_xr.io.reading import foreign_grids, limits, unpacking
+from gba_xr.io.reading.mosaic import mosaic
+from gba_xr.io.reading.rasters import UNNAMED, open_raster
+from gba_xr.io.reading.stores import open_store
+
+GRID_SUFFIXES = (
+    ".tif", ".tiff", ".vrt", ".hgt", ".dem", ".asc", ".ers", ".grd", ".gtx", ".gdf", ".img", ".bil", ".flt", ".gxf",
+    ".nc",
+)  # fmt: skip
+_LISTS = (".xyz", ".txt", ".csv", ".tsv", ".dat")
+
+_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
+
+
+def open_grid(
+    path_or_paths: PathLike | Sequence[PathLike],
+    *,
+    variable: str | int | None = None,
+    crs: Any = None,
+    chunks: Any = None,
+) -> xr.DataArray:
+    """Open a DEM, a geoid or a gravity grid. The values stay in the file until they are needed.
+
+    Parameters
+    ----------
+    path_or_paths : path, pattern or list of paths
+        Whatever GDAL reads, netCDF, Zarr, Geosoft, ICGEM or XYZ text; also in gz, xz, bz2 or zip.
+        A list or a pattern such as ``"srtm/*.hgt"`` gives one mosaic.
+    variable : str or int, optional
+        The variable or band, if the file has several.
+    crs : optional
+        The CRS, in place of the file's own. Longitude and latitude without one are taken as WGS84.
+    chunks : optional
+        dask chunks, as xarray takes them. With chunks, whatever is computed from the grid is lazy.
+
+    Returns
+    -------
+    xarray.DataArray
+        With its rows along y, NaN for voids, and a CRS.
+
+    Examples
+    --------
+    >>> open_grid("dem.tif").dims
+    ('y', 'x')
+    """
+    paths = expand(path_or_paths)
+    grids = [_open_one(path, variable, crs) for path in paths]
+    return _chunked(grids[0] if len(grids) == 1 else mosaic(grids), chunks)
+
+
+def open_dataset(path: PathLike, *, crs: Any = None, chunks: Any = None) -> xr.Dataset:
+    """Open all the grids in one file. A result that gba-xr wrote comes back with its settings.
+
+    Parameters
+    ----------
+    path : path
+        In a format that :func:`open_grid` reads.
+    crs, chunks : optional
+        As for :func:`open_grid`.
+
+    Examples
+    --------
+    >>> level.gba.write("level.tif")
+    >>> list(open_dataset("level.tif"))
+    ['gravity_disturbance', 'height']
+    """
+    found, *others = expand(path)
+    if others:
+        raise InputError(f"{path} names {len(others) + 1} files. Give one, or make a mosaic with open_grid.")
+    dataset = open_layers(found)
+    _grids_in(dataset, found)
+    return _chunked(_placed(dataset, found, crs), chunks)
+
+
+def _chunked(data: _Data, chunks: Any) -> _Data:
+    """Square chunks by default, whatever the file's own blocks: a zone is round."""
+    return data if chunks is None else data.chunk(1024 if chunks is True or chunks in ("auto", {}) else chunks)
+
+
+def open_layers(path: str) -> xr.Dataset:
+    """Every grid in a file."""
+    if unpacking.is_packed(path):
+        return _open_packed(path)
+    suffix = os.path.splitext(path)[1].lower()
+    if is_store(path):
+        dataset = open_store(path)
+        # GMT's oldest format keeps its grid as one long row, which GDAL unfolds.
+        return open_raster(path) if "x_range" in dataset else dataset
+    if suffix == ".gdf":
+        return foreign_grids.open_icgem(path)
+    if os.path.isfile(path) and foreign_grids.is_geosoft(path):
+        return foreign_grids.open_geosoft(path).to_dataset(name=UNNAMED)
+    if suffix in _LISTS and not _has_grid_header(path):
+        return foreign_grids.open_xyz(path)
+    return open_raster(f"{path}.ers" if os.path.exists(f"{path}.ers") else path)
+
+
+def _has_grid_header(path: str) -> bool:
+    with open(path, "rb") as file:
+        return file.read(100).lstrip().lower().startswith((b"ncols", b"nrows", b"dsaa", b"north:"))
+
+
+def _open_packed(path: str) -> xr.Dataset:
+    """Read whole, since the unpacked copy is gone afterwards."""
+    files = unpacking.unpack(path)
+    chosen = unpacking.only_file(files, path, (*GRID_SUFFIXES, *_LISTS))
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            Path(folder, name).write_bytes(content)
+        unpacked = os.path.join(folder, chosen)
+        if unpacking.is_packed(unpacked):
+            raise InputError(f"{path} holds a workbook or another archive, not a grid. Unpack it, and give the grid.")
+        try:
+            dataset = open_layers(unpacked)
+            for values in dataset.values():
+                limits.require_grid_size(path, (1, 1, *values.shape), loaded=True)
+            return dataset.load()
+        except InputError as error:
+            raise InputError(str(error).replace(unpacked, path)) from error
+
+
+def _grids_in(dataset: xr.Dataset, path: str) -> list[str]:
+    grids = [str(name) for name, values in dataset.data_vars.items() if values.ndim >= 2]
+    if not grids:
+        raise InputError(f"{path} holds no grid. If it holds stations, use open_stations.")
+    return grids
+
+
+def _open_one(path: str, variable: str | int | None, crs: Any) -> xr.DataArray:
+    dataset = open_layers(path)
+    grids = _grids_in(dataset, path)
+    if variable not in grids and str(variable).isdecimal() and 1 <= int(str(variable)) <= len(grids):
+        variable = grids[int(str(variable)) - 1]
+    if variable not in grids and (variable is not None or len(grids) > 1):
+        raise InputError(
+            f"{path} has the grids {', '.join(map(repr, grids))}. Choose one with variable= "
+            "(FILE?NAME on the command line), or take all with open_dataset."
+        )
+    return _placed(dataset[variable or grids[0]], path, crs)
+
+
+def _placed(grid: _Data, path: str, crs: Any) -> _Data:
+    grid = grid if crs is None else with_crs(grid, as_crs(crs))
+    position = find_position(grid, path)
+    if position.is_grid:
+        grid = grid.transpose(..., *position.y.dims, *position.x.dims)
+    grid = with_crs(grid, position.crs)
+    grid.encoding["source"] = path
+    return grid
+
+
+def as_grid(grid: Any) -> Any:
+    """Open an argument if it is a path."""
+    return open_grid(grid) if isinstance(grid, str | os.PathLike) else grid
+
+
+def as_dems(dem: Any) -> list[xr.DataArray]:
+    return [as_grid(one) for one in (dem if isinstance(dem, list | tuple) else [dem])]
+
+
+def as_sea(sea: Any) -> Any:
+    return sea if isinstance(sea, str) and not os.path.exists(sea) else as_grid(sea)
+
+
+def as_geoid(geoid: Any) -> Any:
+    """Open a geoid that is a file, or the name of a grid that PROJ has."""
+    if isinstance(geoid, str) and not os.path.exists(geoid) and os.path.basename(geoid) == geoid:
+        settings = [pyproj.datadir.get_data_dir(), *(os.environ.get(name, "") for name in ("PROJ_DATA", "PROJ_LIB"))]
+        folders = [folder for paths in settings for folder in paths.split(os.pathsep) if folder]
+        folders += [pyproj.datadir.get_user_data_dir(), "/usr/share/proj", "/usr/local/share/proj"]
+        for folder in folders:
+            for name in (geoid, f"{geoid}.tif", f"{geoid}.gtx"):
+                if os.path.isfile(path := os.path.join(folder, name)):
+                    return open_grid(path)
+        if not glob.glob(geoid):
+            raise InputError(
+                f"The geoid {geoid!r} is neither a file here nor a grid in PROJ's folders ({', '.join(folders)}). "
+                "Give its path, or install it, for instance with projsync or Debian's proj-data."
+            )
+    return as_grid(geoid)

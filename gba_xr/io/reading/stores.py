@@ -1,0 +1,82 @@
+"""Read netCDF files and Zarr stores."""
+
+import contextlib
+import os
+import tempfile
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.io.format import require_format
+from gba_xr.io.reading import limits
+from gba_xr.io.reading.windowed import Windowed, stamp, unreadable
+
+#: The netCDF library cannot be entered by two threads.
+_NETCDF_LOCK = threading.RLock()
+
+
+def _open(path: str, **options: Any) -> xr.Dataset:
+    if os.path.isdir(path):
+        return xr.open_dataset(path, engine="zarr", consolidated=False, decode_timedelta=False, **options)
+    return xr.open_dataset(path, engine="netcdf4", decode_timedelta=False, **options)
+
+
+@dataclass(eq=False)
+class _StoredGrid(Windowed):
+    path: str
+    name: str
+    #: The other variables, which need not be opened.
+    others: list[str]
+    shape: tuple[int, int]
+    dtype: np.dtype
+    stamps: tuple[Any, ...]
+
+    def read(self, rows: slice, columns: slice) -> np.ndarray:
+        lock = contextlib.nullcontext() if os.path.isdir(self.path) else _NETCDF_LOCK
+        try:
+            with lock, _open(self.path, drop_variables=self.others) as dataset:
+                return dataset.variables[self.name].squeeze()[rows, columns].values
+        except (OSError, RuntimeError, ValueError) as error:
+            raise unreadable(self.path, error) from error
+
+
+def open_store(path: str) -> xr.Dataset:
+    """Grids stay in the file until they are needed, and the rest is read. The file is not kept open."""
+    try:
+        with _NETCDF_LOCK, _open(path) as stored:
+            require_format(stored.attrs, path)
+            variables, stamps = {}, stamp(path)
+            for name, variable in stored.variables.items():
+                layer = variable.squeeze()
+                if layer.ndim == 2 and layer.dtype.kind in "fiub":
+                    limits.require_grid_size(path, layer.shape, loaded=False)
+                    others = sorted(str(other) for other in stored.variables if other != name)
+                    reader = _StoredGrid(path, str(name), others, layer.shape, layer.dtype, stamps)  # type: ignore[arg-type]
+                    variables[name] = xr.Variable(layer.dims, reader.lazy(), layer.attrs)
+                elif variable.nbytes > 4 * limits.UNPACKED_BYTES:
+                    raise InputError(
+                        f"{path}: {name!r} is too large to read whole. Open the file with xarray, in chunks."
+                    )
+                else:
+                    variables[name] = variable.compute()
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError, KeyError) as error:
+        raise unreadable(path, error) from error
+    mappings = [name for name, v in variables.items() if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(v.attrs)]
+    dataset = xr.Dataset(variables, attrs=stored.attrs).set_coords([*stored.coords, *mappings])
+    dataset.encoding["source"] = path
+    return dataset
+
+
+def open_packed_store(content: bytes, path: str) -> xr.Dataset:
+    """A netCDF file that came out of the archive at `path`."""
+    with tempfile.TemporaryDirectory() as folder:
+        unpacked = Path(folder, os.path.basename(path))
+        unpacked.write_bytes(content)
+        return open_store(str(unpacked)).load()

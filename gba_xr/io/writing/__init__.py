@@ -1,0 +1,1 @@
+"""Writers: from Datasets to files."""

@@ -1,0 +1,150 @@
+"""The terrain variables of one piece of stations, from all DEMs."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pyproj
+
+from gba_xr.dataset.flags import Flag
+from gba_xr.physics.constants import GRAVITATIONAL_CONSTANT
+from gba_xr.raster.lattice import Window
+from gba_xr.raster.sampling import locate_in
+from gba_xr.terrain.kernels.far import COVERED, PULL, RIM_HEIGHT, RIM_WEIGHT
+from gba_xr.terrain.options import Options
+from gba_xr.terrain.pyramid import levels, windows
+from gba_xr.terrain.pyramid.exact import exact_sums
+from gba_xr.terrain.pyramid.geometry import Geometry
+from gba_xr.terrain.pyramid.levels import ROCK, VOID, WATER, Pyramid
+from gba_xr.terrain.pyramid.patch import Patch
+from gba_xr.terrain.pyramid.sums import Stations, empty_sums, pyramid_sums
+from gba_xr.terrain.stance import Stance, take_stance
+
+OUTPUTS = ("unit_terrain_correction", "water_correction", "dem_height", "rim_height", "dem_coverage", "flags", "height")
+
+_BATCH = 16_384
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What one DEM has around a piece."""
+
+    geometry: Geometry
+    options: Options
+    box: Window
+    #: Whether no coarser DEM can fill this one's voids.
+    is_last: bool
+    patch: Patch | None
+    pyramid: Pyramid
+
+    @classmethod
+    def gather(
+        cls,
+        box: Window,
+        is_last: bool,
+        wanted: dict[int, tuple[Window, int]],
+        options: Options,
+        geometry: Geometry,
+        patch: Patch | None,
+        pages: list[list[Pyramid]],
+    ) -> "Surroundings":
+        """`wanted` has, for each shared level, its window and which of the lists of pages holds it."""
+        pyramid: Pyramid = {}
+        if patch is not None and options.method != "exact":
+            pyramid = levels.build(patch, levels.OWN_LEVELS, is_last)
+        for number, (window, tier) in wanted.items():
+            for layer, level in levels.join(pages[tier], number, window).items():
+                pyramid.setdefault(layer, {})[number] = level
+        return cls(geometry, options, box, is_last, patch, pyramid)
+
+    def sums(self, stations: Stations, finer: list[Patch]) -> np.ndarray:
+        if self.options.method != "exact":
+            return pyramid_sums(self.geometry, self.options, self.patch, self.pyramid, stations, finer)
+        assert self.patch is not None
+        return exact_sums(self.patch, stations, finer, self.is_last)
+
+
+def terrain_of_piece(
+    options: Options,
+    dems: list[Surroundings],
+    x: np.ndarray,
+    y: np.ndarray,
+    crs: pyproj.CRS,
+    sea_level: np.ndarray,
+    height: np.ndarray | None = None,
+) -> np.ndarray:
+    """One row for each of OUTPUTS. The DEMs come finest first."""
+    result = np.full((len(OUTPUTS), x.size), np.nan)
+    places = [locate_in(dem.geometry.lattice, dem.box, x, y, crs) for dem in dems]
+    # Neighbours in turn find their blocks in the processor's cache.
+    order = np.argsort(places[0][1] // 32 * 1e7 + places[0][0]) if dems else np.arange(x.size)
+    for start in range(0, x.size, _BATCH):
+        batch = order[start : start + _BATCH]
+        own = None if height is None else height[batch]
+        result[:, batch] = _batch(options, dems, [(u[batch], v[batch]) for u, v in places], sea_level[batch], own)
+    missing = np.isnan(x) | np.isnan(y) | (False if height is None else np.isnan(height))
+    result[OUTPUTS.index("flags"), missing] = Flag.MISSING_INPUT
+    return result
+
+
+def _batch(
+    options: Options,
+    dems: list[Surroundings],
+    places: list[tuple[np.ndarray, np.ndarray]],
+    sea_level: np.ndarray,
+    height: np.ndarray | None,
+) -> np.ndarray:
+    count = sea_level.size
+    dem_height, in_sea_cell = np.full(count, np.nan), np.zeros(count, bool)
+    home, cell_size, coarsest = np.full(count, -1), np.zeros(count), np.zeros(count)
+    frames = [dem.geometry.frames(*map(np.nan_to_num, place)) for dem, place in zip(dems, places, strict=True)]
+    for number, (dem, place) in enumerate(zip(dems, places, strict=True)):
+        coarsest = dem.geometry.scales(frames[number]).size
+        if dem.patch is not None:
+            found, sea = dem.patch.probe(*place)
+            new = np.isfinite(found) & (home < 0)
+            dem_height[new], in_sea_cell[new], cell_size[new], home[new] = (found[new], sea[new], coarsest[new], number)
+
+    stance = take_stance(height, dem_height, in_sea_cell, cell_size, sea_level, options)
+    valid = (home >= 0) & np.isfinite(stance.height)
+    sums = empty_sums(count)
+    for number, (dem, (u, v)) in enumerate(zip(dems, places, strict=True)):
+        bend = np.where(home == number, stance.bend, 0.0)
+        chosen = np.flatnonzero(valid & _in_reach(dem, frames[number], u, v))
+        if chosen.size:
+            stations = Stations(u, v, frames[number], stance.level, bend, stance.sea_level)[chosen]
+            sums[:, chosen] += dem.sums(stations, [finer.patch for finer in dems[:number] if finer.patch])
+    return _variables(sums, stance, dem_height, valid, coarsest, options)
+
+
+def _in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    rows, columns = windows.zone_half_widths(dem.geometry, dem.geometry.scales(frames), dem.options.reach)
+    bounds = dem.geometry.lattice.bounds
+    return (
+        (v + rows > bounds.top)
+        & (v - rows < bounds.bottom)
+        & (u + columns > bounds.left)
+        & (u - columns < bounds.right)
+    )
+
+
+def _variables(
+    sums: np.ndarray, stance: Stance, dem_height: np.ndarray, valid: np.ndarray, cell_size: np.ndarray, options: Options
+) -> np.ndarray:
+    rock, wet = sums[ROCK].T, np.isfinite(stance.sea_level)
+    water = np.where(wet, -options.water_density * GRAVITATIONAL_CONSTANT * sums[WATER, :, PULL], 0.0) + 0.0
+    rim = np.divide(rock[RIM_HEIGHT], rock[RIM_WEIGHT], out=stance.level.copy(), where=rock[RIM_WEIGHT] > 0)
+
+    # The covered area is itself a sum of approximations, so a shortfall within their error says nothing.
+    # Voids are measured on their own, and the smallest counts.
+    error = 0.002 * math.pi * options.limits[1] + 2 * cell_size**2
+    if options.method == "exact":
+        error += 3 * cell_size * np.sqrt(cell_size * options.reach)
+    short, voids = options.area - rock[COVERED], sums[VOID, :, COVERED]
+    coverage = np.clip(1 - np.where(short - voids > error, short, voids) / options.area, 0, 1)
+
+    flags = stance.flags + (coverage < 1) * Flag.INCOMPLETE_DEM.value
+    flags += (wet & (sums[WATER, :, COVERED] > 0)) * Flag.SEA_IN_ZONE.value
+    terrain, water, rim, coverage = np.where(valid, [GRAVITATIONAL_CONSTANT * rock[PULL], water, rim, coverage], np.nan)
+    flags = np.where(valid, flags, Flag.OFF_DEM.value)
+    return np.array([terrain, water, dem_height, rim, coverage, flags, stance.height])

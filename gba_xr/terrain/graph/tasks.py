@@ -1,0 +1,193 @@
+"""The dask graph of a terrain correction.
+
+A piece of stations reads a patch of each DEM with a small halo, and builds the finest levels from it. The
+coarser levels come from pages that all pieces share: one for each tile of the DEM, one for each 4 × 4 of
+those, and so on. Only pages that some zone touches enter the graph.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from dask.task_spec import DataNode, List, Task, TaskRef
+
+from gba_xr._errors import InputError
+from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.source import Source
+from gba_xr.terrain.graph.piece import OUTPUTS, Surroundings, terrain_of_piece
+from gba_xr.terrain.options import Options
+from gba_xr.terrain.pyramid import levels, windows
+from gba_xr.terrain.pyramid.geometry import geometry_of
+from gba_xr.terrain.pyramid.patch import Patch, SeaMask
+from gba_xr.terrain.pyramid.seams import cover_of_tile
+
+_TILE_RANGE = (levels.SMALLEST_TILE, 1024)
+
+
+class TerrainJob:
+    """The terrain variables, as a job for `map_stations`. The DEMs come finest first."""
+
+    label = "terrain"
+    outputs = len(OUTPUTS)
+
+    def __init__(self, dems: Sequence[Source], mask: Source | None, options: Options) -> None:
+        self.settings = options
+        self.fewest = 4 if options.method == "exact" else 2048
+        self.sources = [*dems, *([mask] if mask else [])]
+        self.lattices = [dem.lattice for dem in dems]
+        self._dems: list[_DemTasks] = []
+        for dem in dems:
+            self._dems.append(_DemTasks(dem, list(self._dems), len(dems), mask, options))
+        #: Whether any station so far lies within the bounds of a DEM.
+        self.meets_a_dem = False
+
+    def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:
+        pairs = [(dem, box) for dem, box in zip(self._dems, boxes, strict=True) if box]
+        if any(box.grown(1, 1).overlap(dem.lattice.bounds) for dem, box in pairs):
+            self.meets_a_dem = True
+        else:
+            pairs = []
+        surroundings = filter(None, (dem.surroundings(box, name, graph) for dem, box in pairs))
+        return Task(None, functools.partial, terrain_of_piece, self.settings, List(*surroundings))
+
+
+class _DemTasks:
+    """Tasks that read one DEM. `finer` are those that come before it."""
+
+    def __init__(
+        self, source: Source, finer: list["_DemTasks"], count: int, mask: Source | None, options: Options
+    ) -> None:
+        self.source, self.lattice, self.finer, self.mask, self.options = (source, source.lattice, finer, mask, options)
+        self.number, self.is_last = len(finer), len(finer) == count - 1
+        self.geometry = geometry_of(self.lattice, options.reach, options.reach if count > 1 else 0.0, source.what)
+        # Tiles follow the chunks, so that a zone pulls in no chunk that it does not touch.
+        self.tile = 2 ** int(math.log2(min(max(source.chunk_side, _TILE_RANGE[0]), _TILE_RANGE[1])))
+        self._footprints = [_Footprints(dem.lattice, dem.tile, self.lattice) for dem in finer]
+
+    def surroundings(self, box: Window, name: str, graph: dict[Any, Any]) -> Task | None:
+        touched = windows.touched(self.geometry, box, self.options)
+        if not touched:
+            return None
+        own = len(touched) if self.options.method == "exact" else levels.OWN_LEVELS
+        wanted, tiers = {}, {}
+        for number, cells in list(enumerate(touched))[own:]:
+            if inside := cells.overlap(self.lattice.bounds):
+                tier = max(0, -(-(number - self._last_level(0)) // 2))
+                tiers[tier] = inside
+                wanted[number] = (inside.in_blocks(2**number), tier)
+        pages = [self._pages(tier, tiers.get(tier), name, graph) for tier in range(max(tiers, default=-1) + 1)]
+        gather = functools.partial(Surroundings.gather, box, self.is_last, wanted, self.options)
+        return Task(
+            None, gather, self._geometry(name, graph), self._patch(touched[:own][-1], name, graph), List(*pages)
+        )
+
+    def _last_level(self, tier: int) -> int:
+        """The level at which a page of this tier has 2 × 2 blocks."""
+        return int(math.log2(self.tile)) - 1 + 2 * tier
+
+    def _geometry(self, name: str, graph: dict[Any, Any]) -> TaskRef:
+        key = (f"terrain-geometry-{name}", self.number)
+        if key not in graph:
+            graph[key] = DataNode(key, self.geometry)
+        return TaskRef(key)
+
+    def _pages(self, tier: int, cells: Window | None, name: str, graph: dict[Any, Any]) -> List:
+        """The pages of one tier that overlap some cells."""
+        side = self.tile * 4**tier
+        top, bottom, left, right = cells.in_blocks(side) if cells else (0, 0, 0, 0)
+        label, references = f"terrain-page-{name}", []
+        for row, column in itertools.product(range(top, bottom), range(left, right)):
+            key = (label, self.number, tier, row, column)
+            if key not in graph:
+                own, last = Window(row, row + 1, column, column + 1).in_cells(side), self._last_level(tier)
+                if tier:
+                    parts = self._pages(tier - 1, own.overlap(self.lattice.bounds), name, graph)
+                    graph[key] = Task(key, functools.partial(levels.page_of_pages, own, last - 2, last), parts)
+                else:
+                    build = functools.partial(levels.page_of_patch, own, last, self.is_last)
+                    graph[key] = Task(key, build, self._patch(own, name, graph))
+            references.append(TaskRef(key))
+        return List(*references)
+
+    def _patch(self, cells: Window, name: str, graph: dict[Any, Any]) -> Task | None:
+        inside = cells.overlap(self.lattice.bounds)
+        if inside is None:
+            return None
+        window = inside.in_blocks(2**levels.OWN_LEVELS).in_cells(2**levels.OWN_LEVELS)
+        places, covers = self._covers(window, name, graph)
+        make = functools.partial(_make_patch, window, self.options, places)
+        return Task(None, make, self._geometry(name, graph), self.source.task(window), self._mask(inside), covers)
+
+    def _mask(self, cells: Window) -> Task | None:
+        if self.mask is None:
+            return None
+        lattice = self.mask.lattice
+        box = _image(self.lattice, cells, lattice, 33)
+        window = box and box.grown(*(2 + 0.02 * side for side in box.shape)).overlap(lattice.bounds)
+        if window is None:
+            raise InputError(
+                f"{self.mask.what} lies elsewhere than {self.source.what}. Give a mask that covers the DEM."
+            )
+        return Task(None, functools.partial(SeaMask, lattice, window), self.mask.task(window))
+
+    def _covers(self, window: Window, name: str, graph: dict[Any, Any]) -> tuple[list[Window], List]:
+        places, references = [], []
+        for dem, footprints in zip(self.finer, self._footprints, strict=True):
+            for tile, place, shift in footprints.overlapping(window):
+                key = (f"terrain-cover-{name}", self.number, dem.number, tile.top, tile.left)
+                if key not in graph:
+                    mark = functools.partial(cover_of_tile, self.lattice, place, dem.lattice, tile)
+                    graph[key] = Task(key, mark, dem.source.task(tile))
+                places.append(place.moved(shift))
+                references.append(TaskRef(key))
+        return places, List(*references)
+
+
+def _make_patch(
+    window: Window, options: Options, places: list[Window], geometry: Any, heights: np.ndarray, mask: Any, bits: list
+) -> Patch:
+    return Patch(geometry, window, options, heights, mask, list(zip(places, bits, strict=True)))
+
+
+def _image(source: Lattice, cells: Window, target: Lattice, samples: int) -> Window | None:
+    """About where some cells lie in another lattice."""
+    x, y = source.coordinates(
+        np.linspace(cells.left, cells.right, samples), np.linspace(cells.top, cells.bottom, samples)
+    )
+    u, v = target.locate(x[None, :], y[:, None], source.crs)
+    if target.wraps and np.isfinite(u).any():
+        u, v = target.locate(x[None, :], y[:, None], source.crs, near=float(np.nanmax(u)))
+    box = Window.around(u, v)
+    if box and target.is_geographic and not source.is_geographic and box.shape[1] > target.turn / 4:
+        # The cells may hold a pole, which no sample would show.
+        poles = [round((pole - target.y) / target.step_y) for pole in (-90, 90)]
+        pole = min(poles, key=lambda row: abs(row - box.top))
+        return Window(min(box.top, pole - 1), max(box.bottom, pole + 1), 0, target.columns)
+    return box
+
+
+class _Footprints:
+    """Where the tiles of a finer DEM lie in a coarser one."""
+
+    def __init__(self, fine: Lattice, side: int, coarse: Lattice) -> None:
+        self._turn = int(coarse.turn) if coarse.wraps else 0
+        self._pairs = []
+        for top, left in itertools.product(range(0, fine.rows, side), range(0, fine.columns, side)):
+            tile = Window(top, min(top + side, fine.rows), left, min(left + side, fine.columns))
+            box = _image(fine, tile, coarse, 5)
+            if place := box and box.grown(*(1 + 0.02 * n for n in box.shape)).overlap(coarse.bounds):
+                self._pairs.append((tile, place))
+        self._places = np.array([place for _, place in self._pairs], int).reshape(-1, 4).T
+
+    def overlapping(self, window: Window) -> list[tuple[Window, Window, int]]:
+        """The tiles that may cover part of a window, their places, and the shift that brings those to it."""
+        top, bottom, left, right = self._places
+        found = []
+        for shift in sorted({turns * self._turn for turns in range(-3, 4)}):
+            hit = (top < window.bottom) & (bottom > window.top)
+            hit &= (left + shift < window.right) & (right + shift > window.left)
+            found += [(*self._pairs[index], shift) for index in np.flatnonzero(hit)]
+        return found

@@ -1,0 +1,1 @@
+"""The pyramid of blocks around each station, and the sums over it."""

@@ -1,0 +1,71 @@
+"""What one DEM adds to the zone of each station, from the near zone and the pyramid."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gba_xr.terrain.kernels import far, near
+from gba_xr.terrain.kernels.lanes import WIDTH
+from gba_xr.terrain.options import Options
+from gba_xr.terrain.pyramid import windows
+from gba_xr.terrain.pyramid.geometry import Geometry
+from gba_xr.terrain.pyramid.levels import LAYERS, ROCK, WATER, Pyramid
+from gba_xr.terrain.pyramid.patch import Patch
+from gba_xr.terrain.pyramid.seams import finer_for_kernel
+
+
+@dataclass(frozen=True)
+class Stations:
+    """Stations as one DEM sees them. Heights are on the DEM's datum."""
+
+    u: np.ndarray
+    v: np.ndarray
+    frames: np.ndarray
+    #: The level at which the terrain correction is computed.
+    height: np.ndarray
+    #: By how much this DEM is raised under the station.
+    bend: np.ndarray
+    #: NaN for a station that sees no water.
+    sea_level: np.ndarray
+
+    def __getitem__(self, index: np.ndarray | int) -> "Stations":
+        return Stations(*(getattr(self, field.name)[index] for field in fields(self)))
+
+
+def empty_sums(count: int) -> np.ndarray:
+    """Sums by layer, station and the quantities that `far` names."""
+    return np.zeros((len(LAYERS), count, 4))
+
+
+def pyramid_sums(
+    geometry: Geometry, options: Options, patch: Patch | None, pyramid: Pyramid, stations: Stations, finer: list[Patch]
+) -> np.ndarray:
+    """The sums of each station. Without a patch, the stations are too far from this DEM to need its cells."""
+    scales, place = geometry.scales(stations.frames), np.array([stations.v, stations.u])
+    cells, hole = windows.near_windows(geometry, scales, place)
+    sums = empty_sums(stations.u.size)
+    if patch is not None:
+        pulls = np.zeros((stations.u.size, 2))
+        covering = finer_for_kernel(geometry.lattice, finer if patch.cover.size else [], stations.u, stations.v)
+        near.add_cells(
+            patch.bordered, patch.sea, patch.cover, covering, (patch.window.top, patch.window.left),
+            geometry.poles, geometry.is_geographic, options.smooth,
+            stations.frames, stations.u, stations.v, stations.height, stations.bend, stations.sea_level,
+            cells, options.limits, np.empty((near.STACK_SIZE, 4)), np.empty((1, WIDTH), np.float32), pulls,
+        )  # fmt: skip
+        sums[[ROCK, WATER], :, far.PULL] = pulls.T
+
+    level_of_station = np.zeros(stations.u.size)
+    level_of_sea = np.nan_to_num(stations.sea_level - stations.height)
+    for number, (window, inner) in enumerate(windows.level_windows(geometry, scales, place, hole, options)):
+        for layer, levels in pyramid.items():
+            if level := levels.get(number):
+                far.add_level(
+                    level.blocks, (level.window.top, level.window.left), 2**number,
+                    geometry.is_geographic, geometry.lattice.turn,
+                    stations.frames, stations.u, stations.v, stations.height,
+                    level_of_sea if layer == WATER else level_of_station,
+                    window, inner, options.limits, number == 0 and not options.smooth,
+                    np.empty((4, level.window.shape[0] + WIDTH), np.float32), sums[layer],
+                )  # fmt: skip
+    return sums

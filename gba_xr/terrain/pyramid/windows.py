@@ -1,0 +1,104 @@
+"""Which cells each level of the pyramid serves around a station.
+
+Level L has blocks of 2^L cells. Its window is made of whole blocks of the next level, so that the levels fit
+together without a gap. A window depends on its own station only.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gba_xr.raster.lattice import Window
+from gba_xr.terrain.kernels.near import BEND_CELLS
+from gba_xr.terrain.options import Options
+from gba_xr.terrain.pyramid.geometry import Geometry, Scales
+
+#: A level reaches this many of its blocks from the station, so that a row of a window fills one vector.
+REACH = 7.9
+#: To take in the zone's edge, the first levels reach up to this many, and the rest as many as the last.
+#: The nearer an edge is, the more a block that it cuts can err. Level 0 alone counts whole cells.
+EDGE_REACH = (48.0, 32.0, 24.0, 20.0, 16.0)
+#: The least for the inner edge, where the terrain weighs more.
+INNER_EDGE_REACH = 28.0
+
+
+def _edge_reach(level: int, least: float = 0.0) -> float:
+    """In cells."""
+    return max(EDGE_REACH[min(level, len(EDGE_REACH) - 1)], least) * 2**level
+
+
+def _half_widths(geometry: Geometry, scales: Scales, metres: np.ndarray | float) -> np.ndarray:
+    return np.array([metres * scales.rows, geometry.columns_within(metres, scales)])
+
+
+def zone_half_widths(geometry: Geometry, scales: Scales, radius: float) -> np.ndarray:
+    """Rows and columns from each station that hold its whole zone."""
+    return _half_widths(geometry, scales, radius * geometry.stretch) + 1
+
+
+def _stack(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return np.column_stack([low[0], high[0], low[1], high[1]]).astype(np.int64)
+
+
+def near_windows(geometry: Geometry, scales: Scales, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells of the near zone, and the hole that they leave in level 0. `place` is (v, u)."""
+    half = np.ceil(_half_widths(geometry, scales, BEND_CELLS * scales.size) - 0.3)
+    low, high = np.floor(place) - half, np.floor(place) + half + 1
+    turn = geometry.lattice.turn
+    around = half[1] >= turn / 2 - 2
+    if not around.any():
+        return (_stack(low, high),) * 2
+    low[1, around] = np.round(place[1, around] - turn / 2)
+    high[1, around] = low[1, around] + round(turn)
+    cells = _stack(low, high)
+    return cells, cells + np.outer(around, [0, 0, -2, 2])
+
+
+def level_windows(
+    geometry: Geometry, scales: Scales, place: np.ndarray, hole: np.ndarray, options: Options
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each level's windows and holes, until every zone is served. A station that is done gets empty windows."""
+    zone = zone_half_widths(geometry, scales, options.reach)
+    done = np.zeros(scales.size.shape, bool)
+    for level in range(40):
+        parent, edge = 2 ** (level + 1), _edge_reach(level) * scales.size
+        metres = REACH * 2**level * scales.size
+        if options.inner_radius:
+            beyond = options.inner_radius + 2 * parent * scales.size
+            takes_it_in = options.inner_radius <= _edge_reach(level, INNER_EDGE_REACH) * scales.size
+            metres = np.where(takes_it_in, np.maximum(metres, beyond), metres)
+        half = _half_widths(geometry, scales, metres)
+        count = np.ceil(half * (2 / parent))
+        low = np.floor(place / parent - count / 2 + 0.5) * parent
+        high = low + count * parent
+        last = options.reach <= edge
+        zone_low, zone_high = (np.floor((place - zone) / parent) * parent, np.ceil((place + zone) / parent) * parent)
+        low = np.where(last, zone_low, np.maximum(low, zone_low))
+        high = np.where(last, zone_high, np.minimum(high, zone_high))
+        low = np.minimum(low, hole[:, ::2].T // parent * parent)
+        high = np.maximum(high, -(-hole[:, 1::2].T // parent) * parent)
+        window = _stack(low, high)
+        yield window * ~done[:, None], hole
+        hole, done = window, done | last
+        if done.all():
+            return
+
+
+def touched(geometry: Geometry, box: Window, options: Options) -> list[Window]:
+    """For each level, cells that hold all that it can serve to stations in a box; none if the DEM is out of reach."""
+    scales = geometry.scales(geometry.frames(*geometry.samples(box)))
+    zone = box.grown(*zone_half_widths(geometry, scales, options.reach).max(1) * 1.001 + 1)
+    if zone.overlap(geometry.lattice.bounds) is None:
+        return []
+    zone = zone.grown(2, 2)
+    sizes = scales.size * 1.001
+    if geometry.is_geographic:  # the widest cell and the narrowest may lie at different latitudes
+        sizes = np.full_like(sizes, sizes.max())
+    levels = []
+    for level in range(40):
+        cells = _edge_reach(level, INNER_EDGE_REACH if options.inner_radius else 0.0) + 2 ** (level + 2)
+        half = _half_widths(geometry, scales, cells * sizes).max(1) + 2 ** (level + 2)
+        levels.append(box.grown(*half).overlap(zone) or zone)
+        if options.reach <= _edge_reach(level) * scales.size.min() * 0.999:
+            break
+    return levels

@@ -1,0 +1,79 @@
+"""Nozaki's whole chain, to his Eq. 59: geoid, terrain, density, anomalies."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.dataset import outputs
+from gba_xr.dataset.survey import Survey
+from gba_xr.density.estimate import estimate_density
+from gba_xr.physics.constants import CRUST_DENSITY
+from gba_xr.physics.standard import Standard
+from gba_xr.reduction import reduce
+from gba_xr.reduction.parameters import ReliefDensity
+from gba_xr.reduction.quantities import Reduction
+from gba_xr.workflows.preparing import prepare
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The arguments of `reduce`, with the files opened."""
+
+    dems: list[xr.DataArray] | None
+    terrain_options: dict[str, Any]
+    geoid: Any = None
+    density: Any = CRUST_DENSITY
+    base_density: float = CRUST_DENSITY
+    datum: Any = "geoid"
+    standard: Standard | str = "default"
+    vgg_anomaly: Any = 0.0
+
+    @classmethod
+    def of(cls, dems: list[xr.DataArray] | None, **options: Any) -> "Chain":
+        """What is not one of reduce's own options is for the terrain."""
+        own = {field.name: options.pop(field.name) for field in fields(cls)[2:] if field.name in options}
+        return cls(dems, options, **own)
+
+    def reduction(self, dataset: xr.Dataset, density: Any) -> Reduction:
+        if isinstance(density, xr.Dataset):
+            density = ReliefDensity.at(Survey(dataset), density, self.base_density)
+        return Reduction(dataset, self.standard, density, self.datum, self.vgg_anomaly)
+
+    def prepare(self, dataset: xr.Dataset) -> tuple[Reduction, dict[str, xr.DataArray]]:
+        """The dataset with its geoid, terrain and density; and the variables that say how an estimate came out."""
+        # Mistakes show before the long work.
+        reduce.require_reducible(Survey(dataset))
+        if (estimating := isinstance(self.density, str)) and self.density != "estimate":
+            raise InputError(
+                f"density={self.density!r} is not known. Give kg/m³, 'estimate' or, in Python, a density map's Dataset."
+            )
+        self.reduction(
+            dataset, self.base_density if estimating or isinstance(self.density, xr.Dataset) else self.density
+        )
+
+        prepared = prepare(dataset, self.dems, self.geoid, self.standard, self.terrain_options)
+        if not estimating:
+            return self.reduction(prepared, self.density), {}
+        if not Survey(prepared).position.is_grid:
+            prepared = _held(prepared)
+        estimate = estimate_density(prepared, "local", self.standard, self.vgg_anomaly)
+        if estimate.density < 30:
+            raise InputError(f"{estimate.doubt} No reduction can use it.")
+        error = outputs.describe(estimate["standard_error"], "density_standard_error")
+        extra = {
+            "density": estimate["density"].assign_attrs(count=int(estimate["count"])),
+            "density_standard_error": error,
+        }
+        return self.reduction(prepared, float(estimate.density)), extra
+
+    def reduce(self, dataset: xr.Dataset) -> xr.Dataset:
+        return reduce.reduce(*self.prepare(dataset))
+
+
+def _held(dataset: xr.Dataset) -> xr.Dataset:
+    """Computed once, but still in its chunks, so that the estimate and the result share the terrain."""
+    lazy = {name: v.chunksizes for name, v in dataset.variables.items() if v.chunks is not None}
+    held = dataset.compute()
+    return held.assign({name: held.variables[name].chunk(dict(chunks)) for name, chunks in lazy.items()})

@@ -1,0 +1,38 @@
+"""Nozaki's datum surfaces on the nodes of a DEM."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.dataset import outputs
+from gba_xr.dataset.position import find_position, with_crs
+from gba_xr.physics.standard import Standard
+from gba_xr.reduction.quantities import LEVELS, Reduction
+from gba_xr.reduction.reduce import available
+from gba_xr.workflows.preparing import prepare
+
+
+def nodes_of(grid: xr.DataArray) -> xr.Dataset:
+    """An empty Dataset on the nodes of a grid."""
+    position = find_position(grid, "The DEM")
+    axes = {axis.name: grid.coords[axis.name].variable for axis in (position.y, position.x)}
+    return with_crs(xr.Dataset(coords=axes), position.crs)
+
+
+def datum_surfaces(
+    dems: Sequence[xr.DataArray], geoid: Any, standard: Standard | str, terrain_options: dict[str, Any]
+) -> xr.Dataset:
+    if not dems or not isinstance(dems[0], xr.DataArray):
+        raise InputError("datum_surfaces needs a DEM: a DataArray, a path, or a list of them.")
+    nodes = nodes_of(dems[0])
+    if any(grid.chunks is not None for grid in (*dems, geoid) if isinstance(grid, xr.DataArray)):
+        # A stand-in that tells each step the chunks to follow.
+        layer = dems[0].isel({name: 0 for name in dems[0].dims if name not in nodes.dims}).variable
+        nodes["chunks"] = (layer.dims, (layer if layer.chunks else layer.chunk(1024)).data)
+    dataset = prepare(nodes, dems, geoid, standard, terrain_options, average=False)
+    reduction = Reduction(dataset, standard)
+    _ = reduction.survey.height
+    levels, _lacking = available(reduction, LEVELS)
+    return outputs.joined(dataset.drop_vars("chunks", errors="ignore"), levels, "datum_surfaces")
