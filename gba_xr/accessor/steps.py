@@ -88,7 +88,7 @@ class Steps(Methods):
             station_height=station_height, sea=sea, water_density=water_density, fill_voids=fill_voids,
             dem_datum=dem_datum,
         )  # fmt: skip
-        return checks.checked(remembering(result, self._dataset, sea, *dems))
+        return checks.checked(remembering(result, self._dataset, sea, *dems), fresh_terrain=True)
 
     def assign_terrain_correction(self, name_or_values: Any, *, density: Density, add: bool = False) -> xr.Dataset:
         """Take terrain corrections that were made elsewhere.
@@ -149,4 +149,5 @@ class Steps(Methods):
         """
         dems, geoid = None if dem is None else as_dems(dem), as_geoid(geoid)
         chain = Chain(dems, opened(terrain_options), geoid, density, base_density, datum, standard, vgg_anomaly)
-        return checks.checked(remembering(chain.reduce(self._dataset), self._dataset, geoid, *dems or []))
+        result = remembering(chain.reduce(self._dataset), self._dataset, geoid, *dems or [])
+        return checks.checked(result, fresh_terrain=dems is not None)

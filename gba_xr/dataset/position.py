@@ -156,6 +156,11 @@ class Position:
     def is_grid(self) -> bool:
         return self.x.ndim == self.y.ndim == 1 and self.x.dims != self.y.dims
 
+    @property
+    def points(self) -> str:
+        """What a message calls them."""
+        return "nodes" if self.is_grid else "stations"
+
     def require_points(self) -> None:
         if not (self.x.size and self.y.size):
             raise InputError(

@@ -26,7 +26,7 @@ from gba_xr.raster.graph import lazy_template, map_stations
 from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.nodes import make_nodes, target_crs
 from gba_xr.raster.source import Source
-from gba_xr.reduction.consistency import warn_if_plain
+from gba_xr.reduction.consistency import contradictions, warn_if_plain
 from gba_xr.terrain.pyramid.geometry import geometry_of
 from gba_xr.terrain.pyramid.windows import zone_half_widths
 
@@ -50,7 +50,7 @@ def density_map(
         raise InputError(f"window={window:g} is a radius in metres, and too small to hold relief. Give it in metres.")
     reduction = for_density(dataset, standard, vgg_anomaly)
     position, variables = reduction.survey.position, regression_variables(reduction)[[*_COLUMNS, "hd1"]]
-    warn_if_plain(reduction.survey, with_terrain=True)
+    warn_if_plain(reduction.survey, contradictions(reduction.survey))
     if spacing is None:
         crs = target_crs(position, to_crs)
         unit = (

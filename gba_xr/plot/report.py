@@ -67,7 +67,7 @@ def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
         counts = check(survey)
     context = {
         "title": dataset.attrs.get("title", "Gravity reduction"),
-        "summary": f"{size} {'nodes' if position.is_grid else 'stations'} in {position.crs.name}",
+        "summary": f"{size} {position.points} in {position.crs.name}",
         "thinned": step,
         "version": __version__,
         "inputs": _inputs(survey, settings),

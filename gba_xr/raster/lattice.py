@@ -22,6 +22,7 @@ class Window(NamedTuple):
     @classmethod
     def around(cls, u: np.ndarray, v: np.ndarray) -> "Window | None":
         """The cells that hold some positions."""
+        u, v = np.asarray(u), np.asarray(v)
         known = np.isfinite(u) & np.isfinite(v)
         if not known.any():
             return None

@@ -128,6 +128,10 @@ class Source:
                 parts.append(Task(None, _Loader(self.variable.isel(cut), self._axes, self.what)))
         return Task(None, _Assembler(window.shape, places, self.cleaning), List(*parts))
 
+    def read(self, window: Window) -> np.ndarray:
+        """The same at once, for a grid that has no `arrays`."""
+        return self.task(window)()
+
     def _parts(self, window: Window) -> Iterator[tuple[Window, int]]:
         """The stored cells in a window, and how many columns further on the window has them."""
         lattice = self.lattice

@@ -50,7 +50,8 @@ def _offsets(survey: Survey, flags: xr.DataArray) -> xr.DataArray | None:
     return xr.where(flags & Flag.AFLOAT.value, height.clip(min=0), height - ground)
 
 
-def check(dataset: xr.Dataset) -> dict[str, int]:
+def check(dataset: xr.Dataset, fresh_terrain: bool = False) -> dict[str, int]:
+    """Terrain that is fresh from the DEM cannot belong to another place, and needs no checksum."""
     survey = Survey(dataset)
     flags = flags_of(survey)
     counts = {str(flag.name).lower(): (flags & flag.value > 0).sum() for flag in Flag}
@@ -59,13 +60,13 @@ def check(dataset: xr.Dataset) -> dict[str, int]:
         # The median is beyond a limit if more than half of the stations are, and counts need no sorting.
         above, below = (offsets > _MEDIAN_OFFSET).sum(), (offsets < -_MEDIAN_OFFSET).sum()
         counts |= {"above": above, "below": below, "known": offsets.count(), "sum": offsets.sum()}
-    contradictions = dict(consistency.contradictions(survey))
+    contradictions = dict(consistency.contradictions(survey, with_terrain=not fresh_terrain))
     counts |= {matter: where.sum() for matter, where in contradictions.items()}
     if "density" in dataset and (base := dataset["density"].attrs.get("base_density")) is not None:
         counts["mapped"] = (dataset["density"].reset_coords(drop=True) != base).sum()
     tally = {name: float(value) for name, value in xr.Dataset(counts).compute().items()}
 
-    points = "nodes" if survey.position.is_grid else "stations"
+    points = survey.position.points
     for flag, (matter, remedy) in DOUBTS.items():
         if count := tally[name := str(flag.name).lower()]:
             warn(f"{name}: {count:,.0f} of {flags.size:,} {points} {matter}. {remedy}")
@@ -86,8 +87,8 @@ def check(dataset: xr.Dataset) -> dict[str, int]:
     return {name: int(tally[name]) for name in (str(flag.name).lower() for flag in Flag)}
 
 
-def checked(dataset: xr.Dataset) -> xr.Dataset:
+def checked(dataset: xr.Dataset, fresh_terrain: bool = False) -> xr.Dataset:
     """Check a result now, unless that would compute it."""
     if all(variable.chunks is None for variable in dataset.variables.values()):
-        check(dataset)
+        check(dataset, fresh_terrain)
     return dataset

@@ -1,6 +1,6 @@
 """Inputs that contradict each other, as they do after a result was edited or joined to another."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -25,12 +25,17 @@ _THREE_HEIGHTS = (
 )
 
 
+def three_heights(survey: Survey) -> Iterator[tuple[str, xr.DataArray]]:
+    if len(survey.heights_given) == 3:
+        yield _THREE_HEIGHTS, abs(survey.geoid_height - survey.read("geoid_height")) > GEOID_TOLERANCE
+
+
 def contradictions(survey: Survey, with_terrain: bool = True) -> Iterator[tuple[str, xr.DataArray]]:
     """For each kind that could occur: what is the matter with "N stations", and where."""
     dataset = survey.dataset
     # assign_geoid has warned of its own geoid already.
-    if len(survey.heights_given) == 3 and outputs.ORIGIN not in dataset[survey.name_of("geoid_height")].attrs:
-        yield _THREE_HEIGHTS, abs(survey.geoid_height - survey.read("geoid_height")) > GEOID_TOLERANCE
+    if "geoid_height" in survey.found and outputs.ORIGIN not in dataset[survey.name_of("geoid_height")].attrs:
+        yield from three_heights(survey)
     observed = next((survey.found[role][0] for role in names.OBSERVATIONS if role in survey.found), None)
     if observed and survey.height_role and (level := dataset[observed].attrs.get(LEVEL_ATTRIBUTE)) is not None:
         matter = f"are not at {level:g} m, to which {observed!r} was continued. Give them that {survey.height_role}."
@@ -46,13 +51,12 @@ def contradictions(survey: Survey, with_terrain: bool = True) -> Iterator[tuple[
 def warn_of(matter: str, where: xr.DataArray, count: float, survey: Survey) -> None:
     if not count:
         return
-    points = "nodes" if survey.position.is_grid else "stations"
     first = f" (the first at index {np.argmax(where.values)})" if where.ndim == 1 and where.chunks is None else ""
-    warn(f"{count:,.0f} of {where.size:,} {points}{first} {matter}")
+    warn(f"{count:,.0f} of {where.size:,} {survey.position.points}{first} {matter}")
 
 
-def warn_if_plain(survey: Survey, with_terrain: bool) -> None:
+def warn_if_plain(survey: Survey, found: Iterable[tuple[str, xr.DataArray]]) -> None:
     """Warn now, unless that would compute anything. `check` looks at lazy data too."""
-    for matter, where in contradictions(survey, with_terrain):
+    for matter, where in found:
         if where.chunks is None:
             warn_of(matter, where, int(where.sum()), survey)

@@ -39,14 +39,10 @@ def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | No
             raise InputError(f"{name} is a plain array. Give a number, or a DataArray with the dataset's dimensions.")
         return xr.DataArray(require_number(name, value, unit))
     dataset = survey.dataset
-    if (
-        "dim_0" in value.dims
-        and "dim_0" not in dataset.dims
-        and value.size in dataset.sizes.values()
-        and value.size > 9
-    ):
+    if "dim_0" in value.dims and "dim_0" not in dataset.dims and 1 < value.size in dataset.sizes.values():
         raise InputError(
-            f"{name} has an unnamed dimension. If it has one value a station, give it the dataset's dims=."
+            f"{name} has an unnamed dimension. If it has one value a station, give it the dataset's dims=. "
+            "If the values are alternatives, give it a name of its own, such as dims='trial'."
         )
     foreign = [role for role in ("longitude", "latitude", "x", "y") for n in roles.candidates(value).get(role, [])
                if n in value.dims and n not in dataset.dims]  # fmt: skip

@@ -16,7 +16,7 @@ from gba_xr.physics.cap import Cap, ring, thickness_term
 from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR, WATER_DENSITY
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard, as_standard, settings_of
-from gba_xr.reduction.consistency import warn_if_plain
+from gba_xr.reduction.consistency import contradictions, warn_if_plain
 from gba_xr.reduction.parameters import ReliefDensity, as_density, as_gradient, per_station, setting
 from gba_xr.terrain.stance import MISMATCH_RANGE
 
@@ -82,9 +82,10 @@ class Reduction:
             settings |= {key: self._terrain[key] for key in ("radius", "method", "dem") if key in self._terrain}
         return settings
 
-    def quantity(self, name: str) -> xr.DataArray:
+    def quantity(self, name: str, check: bool = True) -> xr.DataArray:
         described = outputs.describe(getattr(self, name), name, **self.settings(name))
-        warn_if_plain(self.survey, with_terrain=name not in _WITHOUT_TERRAIN)
+        if check:
+            warn_if_plain(self.survey, contradictions(self.survey, with_terrain=name not in _WITHOUT_TERRAIN))
         described.attrs["history"] = outputs.add_history(self.survey.dataset.attrs, name)
         return outputs.with_coordinates(described, self.survey.dataset)
 

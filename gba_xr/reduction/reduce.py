@@ -69,5 +69,5 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
 def datum_levels(dataset: xr.Dataset, standard: Standard | str) -> xr.Dataset:
     reduction = Reduction(dataset, standard)
     names = LEVELS if reduction.survey.has_geoid else LEVELS[1:]
-    levels = xr.Dataset({name: reduction.quantity(name) for name in names})
+    levels = xr.Dataset({name: reduction.quantity(name, check=name == names[0]) for name in names})
     return levels.assign_attrs(history=outputs.add_history(dataset.attrs, "datum_levels"))

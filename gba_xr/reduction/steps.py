@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gba_xr._errors import InputError, require_number, warn
+from gba_xr._errors import InputError, require_number
 from gba_xr.dataset import outputs, roles
 from gba_xr.dataset.position import Position, stated_crs
 from gba_xr.dataset.survey import Survey
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source, label_of
-from gba_xr.reduction.consistency import GEOID_TOLERANCE
+from gba_xr.reduction import consistency
 from gba_xr.reduction.parameters import as_density, per_station, setting
+from gba_xr.terrain import checksum
 
 #: The geoid lies within 110 m of any ellipsoid in use.
 _LARGEST_GEOID = 200.0
@@ -35,12 +36,12 @@ def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
         else:
             values = sample(Source(geoid, "The geoid"), position, survey.template)
     values = roles.vetted(values, functools.partial(_require_geoid, label=label))
-    if values.chunks is None:
-        if values.size and values.isnull().all():
-            raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
-        _compare_with_heights(survey, values)
+    if values.chunks is None and values.size and values.isnull().all():
+        raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
     described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label)
-    return outputs.joined(dataset, {"geoid_height": described}, outputs.call("assign_geoid", geoid=label))
+    result = outputs.joined(dataset, {"geoid_height": described}, outputs.call("assign_geoid", geoid=label))
+    consistency.warn_if_plain(survey := Survey(result), consistency.three_heights(survey))
+    return result
 
 
 def _is_on(geoid: xr.DataArray, position: Position) -> bool:
@@ -58,17 +59,6 @@ def _require_geoid(values: np.ndarray, label: Any) -> None:
         raise InputError(
             f"The geoid {label!r} reaches {largest:.0f} m, but geoid heights lie within about 110 m of zero. "
             "Check that it is the geoid, in metres, and not a DEM."
-        )
-
-
-def _compare_with_heights(survey: Survey, geoid: xr.DataArray) -> None:
-    if not {"height", "ellipsoidal_height"} <= survey.heights_given:
-        return
-    misfit = abs(survey.read("ellipsoidal_height") - survey.read("height") - geoid)
-    if misfit.chunks is None and (largest := float(misfit.max())) > GEOID_TOLERANCE:
-        warn(
-            f"The stations have both heights, whose difference is up to {largest:.1f} m off this geoid. The two "
-            "heights are used and the geoid is not; drop one of them to use the geoid."
         )
 
 
@@ -102,7 +92,7 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
         settings = dataset["unit_terrain_correction"].attrs | settings
         settings = {key: value for key, value in settings.items() if key not in ("long_name", "units", outputs.ORIGIN)}
     else:  # What described the last DEM's zone does not describe these.
-        stale = ("water_correction", "dem_height", "rim_height", "dem_coverage", "terrain_checksum", "flags")
+        stale = ("water_correction", "dem_height", "rim_height", "dem_coverage", checksum.NAME, "flags")
         dataset = dataset.drop_vars(
             [name for name in stale if name in dataset and outputs.ORIGIN in dataset[name].attrs]
         )

@@ -29,7 +29,9 @@ def assign_terrain(
     """The accessor's method without its closing check. `average` allows a DEM to be averaged to a coarser grid."""
     options = Options(sea=_sea_rule(sea), **given)
     dataset = outputs.without_derived(dataset)
-    dataset = outputs.without(dataset, outputs.FROM_DEM).drop_vars(checksum.NAME, errors="ignore")
+    dataset = outputs.without(dataset, outputs.FROM_DEM)
+    if checksum.NAME in dataset and outputs.origin_of(checksum.NAME, dataset[checksum.NAME]):
+        dataset = dataset.drop_vars(checksum.NAME)
     survey = Survey(dataset)
     on_surface = not survey.has_any_height and survey.position.is_grid and "gravity" not in survey.found
     settings = {name: value for name in TERRAIN_OPTIONS if (value := getattr(options, name)) is not None}

@@ -9,9 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, warn
-from gba_xr.dataset.position import Position
 from gba_xr.raster.lattice import Window
-from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source
 
 _ROWS, _PROBES = 9, 12
@@ -39,18 +37,19 @@ def finest_first(dems: Sequence[xr.DataArray], fill_voids: float | None) -> list
 
 def warn_of_hidden_sea(sources: list[Source]) -> None:
     """Land DEMs store the sea as 0, which hides the depths of a coarser one. A few rows are enough to show it."""
-    if any(source.is_lazy for source in sources):
+    if any(source.arrays for source in sources):  # only dask could read them
         return
     for fine in sources[:-1]:
         lattice = fine.lattice
         rows = np.linspace(0, lattice.rows - 1, _ROWS).astype(int).tolist()
-        heights = np.vstack([fine.task(Window(row, row + 1, 0, lattice.columns))() for row in rows])
+        heights = np.vstack([fine.read(Window(row, row + 1, 0, lattice.columns)) for row in rows])
         which, columns = np.nonzero(heights == 0)
         if which.size < 0.02 * heights.size:
             continue
         chosen = np.linspace(0, which.size - 1, _PROBES).astype(int)
-        x, y = (xr.DataArray(a) for a in lattice.coordinates(columns[chosen] + 0.5, np.take(rows, which[chosen]) + 0.5))
-        if (sample(sources[-1], Position(x, y, lattice.crs), x) < -_SHALLOW).mean() > 0.5:
+        places = lattice.coordinates(columns[chosen] + 0.5, np.take(rows, which[chosen]) + 0.5)
+        cells = [Window.around(u, v) for u, v in np.transpose(sources[-1].lattice.locate(*places, lattice.crs))]
+        if sum(sources[-1].read(cell).item() < -_SHALLOW for cell in cells if cell) > _PROBES / 2:
             warn(
                 f"{fine.what} is 0 where {sources[-1].what} has sea, and so hides its depths. Make those cells voids: "
                 "dem.where(dem != 0), or a nodata value of 0 in the file."

@@ -75,7 +75,7 @@ def test_any_two_heights_give_the_third():
     for left_out in heights:
         stations = table(gravity=980_500, unit_terrain_correction=0, **heights).drop_vars(left_out)
         assert_allclose(stations.gba.generalized_bouguer_anomaly(), expected)
-    with pytest.warns(GravityWarning, match="both heights"):
+    with pytest.warns(GravityWarning, match="two heights are used and the geoid is not"):
         table(height=500, ellipsoidal_height=530).gba.assign_geoid(10.0)
 
 

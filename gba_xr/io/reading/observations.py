@@ -9,7 +9,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset.position import as_crs, find_position, with_crs
-from gba_xr.dataset.survey import GRAVITY_RANGE, Survey
+from gba_xr.dataset.survey import Survey, is_absolute
 from gba_xr.io.paths import expand
 from gba_xr.io.reading.foreign_grids import pivoted
 from gba_xr.io.reading.grids import GRID_SUFFIXES, open_layers
@@ -55,7 +55,7 @@ def _as_gravity_grid(
         (only,) = map(str, layers)
         values = layers[only]
         middle = values[{axis: slice(max(size // 2 - 200, 0), size // 2 + 200) for axis, size in values.sizes.items()}]
-        if not GRAVITY_RANGE[0] < middle.median() < GRAVITY_RANGE[1]:
+        if not is_absolute(middle.values, None):
             raise InputError(
                 f"{name} does not say what its grid {only!r} holds. Say so with --column free_air_anomaly={only}, "
                 f"--column gravity_disturbance={only} or --column gravity={only}."
