@@ -1,0 +1,64 @@
+"""A program written against a release keeps working. A record is made from its release, and never edited."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.support.interface import describe
+
+RECORDS = sorted((Path(__file__).parent / "released").glob("*.json"))
+#: Defaults that gave a wrong result, and what they are now. docs/upgrading.md explains each.
+CORRECTED = {}
+
+
+def problems(name, before, now):
+    if "parameters" in before:
+        old = [[key, kind, CORRECTED.get((name, key), default)] for key, kind, default in before["parameters"]]
+        new = now["parameters"]
+        positional = [parameter for parameter in old if parameter[1].startswith("POSITIONAL")]
+        if [parameter for parameter in new if parameter in old] != old or new[: len(positional)] != positional:
+            yield f"{name} took {old}, and takes {new}"
+        for key, kind, default in new:
+            if [key, kind, default] not in old and default is None and not kind.startswith("VAR"):
+                yield f"{name} now requires {key}"
+        return
+    for key, value in before.items():
+        kept = set(value) <= set(now[key]) if isinstance(value, list) else value == now[key]
+        if not kept or (key == "choices" and now[key] and not value):
+            yield f"{name}: {key} was {value}, and is {now[key]}"
+
+
+def breaks(released, current):
+    found = [f"{name} is gone" for name in released if name not in current]
+    found += [
+        problem for name in released if name in current for problem in problems(name, released[name], current[name])
+    ]
+    for name in current.keys() - released.keys():
+        if current[name].get("required") and f"{name.rpartition(' ')[0]} --help" in released:
+            found.append(f"{name} is new, and required")
+    return found
+
+
+@pytest.mark.parametrize("record", RECORDS, ids=lambda path: path.stem)
+def test_every_released_name_argument_default_and_flag_is_there(record):
+    assert breaks(json.loads(record.read_text()), describe()) == []
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [
+        lambda now: now.pop("ds.gba.plot.nettleton"),
+        lambda now: now.pop("gba reduce --no-atmosphere"),
+        lambda now: now["open_grid"]["parameters"].pop(1),
+        lambda now: now["ds.gba.reduce"]["parameters"][3].__setitem__(2, "2000.0"),
+        lambda now: now["Standard"]["parameters"].insert(0, ["first", "POSITIONAL_OR_KEYWORD", "0"]),
+        lambda now: now["gba grid --outer"]["choices"].remove("rim"),
+        lambda now: now["InputError"]["bases"].remove("ValueError"),
+        lambda now: now.update({"gba grid --new": {"required": True}}),
+    ],
+)
+def test_a_break_is_noticed(harm):
+    current = describe()
+    harm(current)
+    assert len(breaks(json.loads(RECORDS[0].read_text()), current)) == 1

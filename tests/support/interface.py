@@ -1,0 +1,46 @@
+"""The public interface as plain data, in the form of the records in tests/accessor/released."""
+
+import argparse
+import inspect
+
+import gba_xr
+from _gba_command import build_parser
+from gba_xr.plot.plotter import Plotter
+
+
+def _parameters(function):
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def _flag(action):
+    return {
+        "takes": type(action).__name__,
+        "values": action.nargs,
+        "required": action.required,
+        "choices": list(action.choices or []),
+        "default": None if action.default == argparse.SUPPRESS else action.default,
+    }
+
+
+def describe():
+    """Each name with its parameters or its bases, and each flag of each command."""
+    found = {}
+    for name in gba_xr.__all__:
+        value = getattr(gba_xr, name)
+        if inspect.isclass(value) and issubclass(value, Exception):
+            found[name] = {"bases": [base.__name__ for base in value.__mro__]}
+        else:
+            found[name] = {"parameters": _parameters(value)} if callable(value) else {}
+    for prefix, owner in (("ds.gba", gba_xr.GravityAccessor), ("ds.gba.plot", Plotter)):
+        for name, member in inspect.getmembers(owner):
+            if not name.startswith("_"):
+                found[f"{prefix}.{name}"] = {"parameters": _parameters(member)} if callable(member) else {}
+    parsers = {"gba": build_parser()}
+    parsers |= {f"gba {name}": parser for name, parser in parsers["gba"]._actions[-1].choices.items()}
+    for command, parser in parsers.items():
+        for action in parser._actions:
+            found |= {f"{command} {flag}": _flag(action) for flag in action.option_strings or [action.dest]}
+    return found
