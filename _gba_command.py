@@ -35,6 +35,17 @@ def _assignment(text: str) -> tuple[str, str]:
     return role.strip(), header
 
 
+def _unit(text: str) -> tuple[str, str]:
+    return _assignment(text) if "=" in text else ("", text)
+
+
+def _nodata(text: str) -> float | None:
+    try:
+        return None if text.lower() == "none" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, nor none") from None
+
+
 def _sea(text: str) -> bool | str:
     return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
 
@@ -46,8 +57,12 @@ def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> N
     add = parser.add_argument_group("input").add_argument
     add("--column", action="append", type=_assignment, metavar="NAME=HEADER",
         help="say which column, by header or number from 1, plays a role: longitude, latitude, x, y, height, "
-        "ellipsoidal_height, geoid_height, gravity, gravity_disturbance or free_air_anomaly")  # fmt: skip
-    add("--unit", action="append", type=_assignment, metavar="NAME=UNIT", help="a column's unit, such as height=ft")
+        "ellipsoidal_height, geoid_height, gravity, gravity_disturbance, free_air_anomaly or platform")  # fmt: skip
+    add("--unit", action="append", type=_unit, metavar="NAME=UNIT",
+        help="the unit of a role, of the DEM or of the geoid, such as height=ft or dem=ft")  # fmt: skip
+    add("--platform", choices=["ground", "ship", "air", "seabed", "surface"],
+        help="what carried the meter; surface is ship for a negative height, and otherwise ground")  # fmt: skip
+    add("--gravity-offset", type=float, metavar="MGAL", help="a constant that the archive took off, such as 900000")
     add("--sheet", help="the sheet of a workbook, by name or number")
     add("--encoding", help="of a text file that is not Unicode, such as cp1250")
     add(
@@ -75,13 +90,15 @@ def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
     add(
         "--station-height",
         choices=["ground", "given", "dem"],
-        help="how stations meet the DEM (ground); given for aircraft",
+        help="how stations meet the DEM (ground); given for towers and boreholes",
     )
     add("--sea", type=_sea, metavar="auto|true|false|FILE", help="which cells below zero hold water (auto)")
     add("--water-density", type=float, metavar="RHO", help="kg/m3 (1030)")
     add("--fill-voids", type=float, metavar="M", help="the height of voids; 0 for a land-only DEM")
     add("--dem-datum", choices=["geoid", "ellipsoid"], help="what the DEM's heights are above (geoid)")
-    add("--dem-crs", metavar="CRS", help="the CRS of DEM files that have none")
+    add("--dem-crs", metavar="CRS", help="the CRS of DEM files that have none, or one without a datum")
+    add("--dem-nodata", action="append", type=_nodata, metavar="VALUE",
+        help="a value that stands for a void; once for all DEMs, or once for each, with none to skip one")  # fmt: skip
     add = parser.add_argument_group("conventions").add_argument
     add(
         "--standard",
@@ -92,7 +109,7 @@ def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
     add("--free-air", choices=["exact", "second_order", "linear"])
     add("--cap", choices=["exact", "thin", "slab"])
     add("--cap-radius", type=float, metavar="M")
-    add("--outer", choices=["station", "rim"], help="the level of the terrain outside the zone")
+    add("--outer", choices=["auto", "station", "rim"], help="the level of the terrain beyond the zone (auto)")
     add("--atmosphere", action=argparse.BooleanOptionalAction)
 
 
@@ -150,6 +167,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     surfaces = command("surfaces", "compute the datum surfaces Hd0, Hd1 and Hd2 on the nodes of a DEM")
     surfaces.add_argument("dem", nargs="+", metavar="DEM", help="the first gives the nodes; quote a pattern of tiles")
+    surfaces.add_argument("--unit", action="append", type=_unit, metavar="NAME=UNIT", help="dem=ft, or geoid=cm")
     _add_terrain_and_standard(surfaces)
     _add_output(surfaces)
 

@@ -7,7 +7,7 @@ import matplotlib
 import matplotlib.pyplot
 import pytest
 import xarray as xr
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from tests.support.scenes import hills, synthetic_survey
 
@@ -20,6 +20,7 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=25,
+    phases=[Phase.generate],  # each example is too slow to shrink
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

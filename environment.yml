@@ -25,6 +25,7 @@ dependencies:
   - tqdm>=4.66
   - verde>=1.9
   - xarray>=2025.6
+  - xlrd>=2.0.1
   - zarr>=3.0.8
   - pip
   - pip:

@@ -1,10 +1,12 @@
 """The error and the warning that users see, and the checks of plain arguments."""
 
+import contextlib
 import math
 import os
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextvars import ContextVar
 from numbers import Real
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -22,8 +24,39 @@ class GravityWarning(UserWarning):
     __module__ = "gba_xr"
 
 
-def warn(message: str) -> None:
-    """Give a GravityWarning that points at the user's line of code."""
+_SAID: ContextVar[set[object] | None] = ContextVar("said", default=None)
+
+
+@contextlib.contextmanager
+def one_warning_a_cause() -> Iterator[None]:
+    """Within this, the steps of a job do not repeat each other's warnings."""
+    said = _SAID.get()
+    token = _SAID.set(set() if said is None else said)
+    try:
+        yield
+    finally:
+        _SAID.reset(token)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The messages of the GravityWarnings within, also of those that were given before. They are not shown."""
+    token, messages = _SAID.set(set()), list[str]()
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", GravityWarning)
+            yield messages
+        messages += [str(warning.message) for warning in caught if warning.category is GravityWarning]
+    finally:
+        _SAID.reset(token)
+
+
+def warn(message: str, cause: object = None) -> None:
+    """Give a GravityWarning that points at the user's line of code. Messages with one `cause` count as the same."""
+    if (said := _SAID.get()) is not None:
+        if (cause or message) in said:
+            return
+        said.add(cause or message)
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -18,6 +18,11 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def cases():
+    return Path(__file__).parent / "cases"
+
+
+@pytest.fixture(scope="session")
 def dem():
     return hills()
 

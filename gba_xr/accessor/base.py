@@ -19,3 +19,20 @@ def opened(options: dict[str, Any]) -> dict[str, Any]:
 class Methods:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
+
+
+class _DefaultNumber(float):
+    pass
+
+
+class _DefaultWord(str):
+    pass
+
+
+def default(value: float | str) -> Any:
+    """A default that `given` can tell from the same value typed by the user."""
+    return _DefaultWord(value) if isinstance(value, str) else _DefaultNumber(value)
+
+
+def given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if not isinstance(value, _DefaultNumber | _DefaultWord)}

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from gba_xr._errors import one_warning_a_cause
 from gba_xr.accessor.base import Methods, opened
 from gba_xr.dataset.outputs import remembering
 from gba_xr.gridding.grid import grid
@@ -85,5 +86,6 @@ class Grids(Methods):
         ('y', 'x')
         """
         chain = Chain.of(as_dems(dem), **opened(reduce_options))
-        result, _ = regional_grid(self._dataset, chain, spacing, to_crs, extent, interpolator, max_distance)
+        with one_warning_a_cause():
+            result, _ = regional_grid(self._dataset, chain, spacing, to_crs, extent, interpolator, max_distance)
         return remembering(result, self._dataset, chain.geoid, *chain.dems or [])

@@ -44,7 +44,7 @@ class Quantities(Methods):
     def terrain_correction(
         self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
     ) -> xr.DataArray:
-        """ρ·T + W. Of the standard, only ``outer="rim"`` changes it.
+        """ρ·T + W. Of the standard, only ``outer`` and the cap that it reaches to change it.
 
         Examples
         --------
@@ -68,6 +68,21 @@ class Quantities(Methods):
         """
         return Reduction(self._dataset, standard, density).quantity("simple_bouguer_anomaly")
 
+    def simple_bouguer_disturbance(
+        self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
+    ) -> xr.DataArray:
+        """δg − 2πGρ·h, with a slab from the ellipsoid to the station (Oliveira et al. 2018, Eq. 10).
+
+        Under a station afloat or in the air the slab ends at the ground, as in :meth:`simple_bouguer_anomaly`.
+
+        Examples
+        --------
+        >>> slab = reduced.gravity_disturbance - reduced.gba.simple_bouguer_disturbance()
+        >>> round(float((slab / reduced.ellipsoidal_height).mean()), 4)
+        0.112
+        """
+        return Reduction(self._dataset, standard, density).quantity("simple_bouguer_disturbance")
+
     def bouguer_anomaly(
         self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
     ) -> xr.DataArray:
@@ -87,7 +102,7 @@ class Quantities(Methods):
         standard: Standard | str = "default",
         vgg_anomaly: float | xr.DataArray = 0.0,
     ) -> xr.DataArray:
-        """The disturbance less the pull of all rock above the ellipsoid (Oliveira et al. 2018, Eq. 10).
+        """The disturbance less the pull of all rock above the ellipsoid: Oliveira's Eq. 10 with the terrain.
 
         Examples
         --------

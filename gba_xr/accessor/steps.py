@@ -4,18 +4,34 @@ from typing import Any
 
 import xarray as xr
 
-from gba_xr.accessor.base import Datum, Density, Methods, opened
+from gba_xr._errors import one_warning_a_cause
+from gba_xr.accessor.base import Datum, Density, Methods, default, given, opened
 from gba_xr.dataset.outputs import remembering
 from gba_xr.io.reading.grids import as_dems, as_geoid, as_sea
 from gba_xr.physics.constants import CRUST_DENSITY
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction import checks, steps
+from gba_xr.reduction.reprojection import to_crs
 from gba_xr.terrain.assign import assign_terrain
 from gba_xr.terrain.options import Options
 from gba_xr.workflows.chain import Chain
 
+_DENSITY, _DATUM, _STANDARD, _VGG_ANOMALY = default(CRUST_DENSITY), default("geoid"), default("default"), default(0.0)
+
 
 class Steps(Methods):
+    def to_crs(self, crs: Any) -> xr.Dataset:
+        """The same stations with their positions in another CRS, for instance to join them to another survey.
+
+        Heights are not changed. The positions become ``longitude`` and ``latitude``, or ``x`` and ``y``.
+
+        Examples
+        --------
+        >>> list(survey.gba.to_crs("EPSG:32632").coords)
+        ['x', 'y', 'spatial_ref']
+        """
+        return remembering(to_crs(self._dataset, crs), self._dataset)
+
     def assign_geoid(self, geoid: Any) -> xr.Dataset:
         """Add ``geoid_height``, the height N of the geoid above the ellipsoid.
 
@@ -64,8 +80,8 @@ class Steps(Methods):
             The bilinear surface through the cell centres; flat-topped cells; or those same cells, each as a
             prism through Harmonica, which is a slow check.
         station_height : {"ground", "given", "dem"}
-            Bend the DEM to meet the station; bend nothing (aircraft, towers, boreholes); or compute at the
-            DEM's height.
+            Bend the DEM to meet the station; bend nothing (towers, boreholes); or compute at the DEM's height.
+            It holds for the stations that have no ``platform``.
         sea : "auto", bool or DataArray
             Which cells below zero hold water: all, none, or those of a boolean mask. ``"auto"`` is True, except
             for a station that stands on ground below sea level.
@@ -83,12 +99,14 @@ class Steps(Methods):
         5000
         """
         dems, sea = as_dems(dem), as_sea(sea)
-        result = assign_terrain(
-            self._dataset, dems, radius=radius, inner_radius=inner_radius, method=method,
-            station_height=station_height, sea=sea, water_density=water_density, fill_voids=fill_voids,
-            dem_datum=dem_datum,
-        )  # fmt: skip
-        return checks.checked(remembering(result, self._dataset, sea, *dems), fresh_terrain=True)
+        with one_warning_a_cause():
+            result = assign_terrain(
+                self._dataset, dems, radius=radius, inner_radius=inner_radius, method=method,
+                station_height=station_height, sea=sea, water_density=water_density, fill_voids=fill_voids,
+                dem_datum=dem_datum,
+            )  # fmt: skip
+            # The ring beyond the zone belongs to the standard, which is yet to be chosen.
+            return checks.checked(remembering(result, self._dataset, sea, *dems), fresh_terrain=True, with_ring=False)
 
     def assign_terrain_correction(self, name_or_values: Any, *, density: Density, add: bool = False) -> xr.Dataset:
         """Take terrain corrections that were made elsewhere.
@@ -115,14 +133,16 @@ class Steps(Methods):
         dem: Any = None,
         *,
         geoid: Any = None,
-        density: Any = CRUST_DENSITY,
+        density: Any = _DENSITY,
         base_density: float = CRUST_DENSITY,
-        datum: Datum = "geoid",
-        standard: Standard | str = "default",
-        vgg_anomaly: float | xr.DataArray = 0.0,
+        datum: Datum = _DATUM,
+        standard: Standard | str = _STANDARD,
+        vgg_anomaly: float | xr.DataArray = _VGG_ANOMALY,
         **terrain_options: Any,
     ) -> xr.Dataset:
         """The input with every quantity that it allows. A warning names those that it does not.
+
+        Settings are never taken from an earlier result: a warning names those that it had and you left out.
 
         Parameters
         ----------
@@ -135,7 +155,7 @@ class Steps(Methods):
             computes a lazy input at once. The Dataset of :meth:`density_map` is applied to the relief about its
             ``base_height`` only.
         base_density : float
-            With a density map: the density below its base, and wherever the map is NaN.
+            Only with a density map: the density below its base, and wherever the map is NaN.
         datum : str, float or DataArray
             The datum of ``generalized_bouguer_anomaly``.
         **terrain_options
@@ -148,6 +168,8 @@ class Steps(Methods):
         'mGal'
         """
         dems, geoid = None if dem is None else as_dems(dem), as_geoid(geoid)
-        chain = Chain(dems, opened(terrain_options), geoid, density, base_density, datum, standard, vgg_anomaly)
-        result = remembering(chain.reduce(self._dataset), self._dataset, geoid, *dems or [])
-        return checks.checked(result, fresh_terrain=dems is not None)
+        own = given(density=density, datum=datum, standard=standard, vgg_anomaly=vgg_anomaly)
+        chain = Chain.of(dems, geoid=geoid, base_density=base_density, **own, **opened(terrain_options))
+        with one_warning_a_cause():
+            result = remembering(chain.reduce(self._dataset), self._dataset, geoid, *dems or [])
+            return checks.checked(result, fresh_terrain=dems is not None)

@@ -8,7 +8,8 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.accessor.surfaces import datum_surfaces
-from gba_xr.cli.inputs import Options, pick, read_survey, surroundings
+from gba_xr.cli.inputs import Options, pick, read_survey
+from gba_xr.cli.surroundings import surroundings
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import in_words
 from gba_xr.io.writing.geotiff import require_grid
@@ -44,10 +45,12 @@ def density(options: Options) -> None:
     if ("window" in options) != ("output" in options) or (nodes and "window" not in options):
         raise InputError("A density map needs both --window and -o. Without them, only the estimate is printed.")
     survey, dems, arguments = _with_field_corrections(options)
-    survey = prepare(survey, dems, arguments.get("geoid"), arguments["standard"], pick(arguments, *TERRAIN_OPTIONS))
+    survey = prepare(
+        survey, dems, arguments.get("geoid"), arguments.get("standard", "default"), pick(arguments, *TERRAIN_OPTIONS)
+    )
     if not Survey(survey).position.is_grid:
         survey = checked(survey.compute())
-    conventions = {"standard": arguments["standard"], **pick(options, "vgg_anomaly")}
+    conventions = pick(arguments, "standard") | pick(options, "vgg_anomaly")
     print(textwrap.fill(in_words(survey.gba.estimate_density(**pick(options, "estimator"), **conventions)), 100))
     if nodes:
         _write(survey.gba.density_map(**nodes, **conventions), options)
@@ -77,10 +80,14 @@ def _with_field_corrections(options: Options) -> tuple[xr.Dataset, list[xr.DataA
             "--terrain-column with --dem would count the near terrain twice. Give --inner-radius, the distance "
             "that the column's corrections reach, or leave one of the two out."
         )
-    standard = arguments["standard"]
+    standard = arguments.get("standard", "default")
     survey = prepare(survey, dems, arguments["geoid"], standard, pick(arguments, *TERRAIN_OPTIONS))
     column, density = options["terrain_column"], options["terrain_density"]
-    return (survey.gba.assign_terrain_correction(column, density=density, add=bool(dems)), None, {"standard": standard})
+    return (
+        survey.gba.assign_terrain_correction(column, density=density, add=bool(dems)),
+        None,
+        pick(arguments, "standard"),
+    )
 
 
 def _write(result: xr.Dataset, options: Options, stations: xr.Dataset | None = None) -> None:

@@ -1,4 +1,4 @@
-"""Turn the command line's options into datasets and arguments."""
+"""Turn the command line's options into the survey."""
 
 import dataclasses
 import os
@@ -8,17 +8,21 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import names
-from gba_xr.dataset.outputs import input_files
+from gba_xr.dataset import joins, names
+from gba_xr.dataset.crs import full_turn
+from gba_xr.dataset.outputs import ORIGIN
+from gba_xr.dataset.platforms import WORDS
 from gba_xr.dataset.position import find_position
+from gba_xr.dataset.roles import UNIT_ASSUMED, unit_of
 from gba_xr.dataset.survey import Survey
-from gba_xr.io.reading.grids import as_geoid, open_grid
+from gba_xr.dataset.units import lookup
+from gba_xr.io.reading.choices import Choices
+from gba_xr.io.reading.grids import open_grid
 from gba_xr.io.reading.observations import open_observations
-from gba_xr.io.writing.publishing import FORMATS, require_target
-from gba_xr.physics.standard import Standard, as_standard
-from gba_xr.terrain.options import TERRAIN_OPTIONS
 
 Options = dict[str, Any]
+#: The names in --unit that are not those of roles.
+GRID_UNITS = ("dem", "geoid")
 
 
 def pick(options: Options, *keys: str) -> Options:
@@ -36,63 +40,56 @@ def read_grid(argument: str, **options: Any) -> xr.DataArray:
     return open_grid(path, variable=variable, **options)
 
 
-def _read_dem(argument: str, crs: str | None) -> xr.DataArray:
-    try:
-        return read_grid(argument)
-    except InputError:
-        if crs is None:
-            raise
-        return read_grid(argument, crs=crs)
+def _choices(options: Options) -> Choices:
+    columns = dict(options.get("column", []))
+    # "geoid" is also a name of the column geoid_height.
+    for_grids = GRID_UNITS if isinstance(options.get("geoid"), str) else ("dem",)
+    units = {name: unit for name, unit in options.get("unit", []) if name not in for_grids}
+    if (bare := units.pop("", None)) is not None and lookup(bare, "acceleration") is None:
+        raise InputError(f"--unit {bare} does not say what has that unit. Write height={bare} or dem={bare}.")
+    choices = Choices.of(columns, units, **pick(options, "crs", "platform", "gravity_offset"))
+    return choices if bare is None else dataclasses.replace(choices, observation_unit=bare)
 
 
-def standard_of(options: Options) -> Standard:
-    amendments = pick(options, *(field.name for field in dataclasses.fields(Standard)))
-    return dataclasses.replace(as_standard(options.get("standard", "default")), **amendments)
-
-
-def surroundings(options: Options) -> tuple[list[xr.DataArray] | None, Options]:
-    """The DEMs, and the arguments for the geoid, the standard and the terrain. Checks the outputs' names too."""
-    dems = [_read_dem(argument, options.get("dem_crs")) for argument in options.get("dem", [])]
-    arguments = {"standard": standard_of(options), **pick(options, *TERRAIN_OPTIONS)}
-    if isinstance(geoid := options.get("geoid"), str) and split_variable(geoid)[1]:
-        geoid = read_grid(geoid)
-    arguments["geoid"] = as_geoid(geoid)
-    if isinstance(sea := options.get("sea"), str) and sea != "auto":
-        arguments["sea"] = read_grid(sea)
-    files = [*input_files(*dems, *arguments.values()), split_variable(options.get("input", ""))[0]]
-    if "output" in options:
-        require_target(options["output"], FORMATS, files)
-    if "report" in options:
-        require_target(options["report"], [".html", ".htm"], files)
-    return dems or None, arguments
-
-
-def read_survey(options: Options) -> xr.Dataset:
-    """The input, within the region. It says what it took for what."""
-    columns, units = (dict(options.get(key, [])) for key in ("column", "unit"))
-    path, variable = split_variable(options["input"])
-    reading = pick(options, "crs", "sheet", "encoding", "decimal")
-    dataset = open_observations(path, variable, columns=columns, units=units, **reading)
-    survey = Survey(dataset)
-    taken = []
+def _say_what_was_read(survey: Survey, source: str) -> None:
+    taken, assumed = [], {}
     position = (survey.position.x.name, survey.position.y.name)
     for role in filter(survey.found.__contains__, names.KINDS):
         if role in ("longitude", "latitude", "x", "y") and survey.found[role][0] not in position:
             continue
-        if role in names.OBSERVATIONS and role != survey.observed:
+        column, kind = survey.dataset[survey.name_of(role)], names.KINDS[role]
+        if (role in names.OBSERVATIONS and role != survey.observed) or ORIGIN in column.attrs:
             continue
-        column = dataset[survey.name_of(role)]
         taken.append(f"{column.attrs.get('source_column', column.name)!r} as {role}")
-    print(f"Read {options['input']}: {', '.join(taken)}.")
+        # The size of absolute gravity shows its unit, and the CRS that of a position.
+        is_bare = column.encoding.get(UNIT_ASSUMED) or not unit_of(column, kind)
+        if is_bare and role in ("height", "ellipsoidal_height", *names.OBSERVATIONS[1:]):
+            assumed[role] = ("m", "ft") if kind == "length" else ("mGal", "um/s2")
+    print(f"Read {source}: {', '.join(taken)}.")
+    for role, (unit, other) in assumed.items():
+        print(f"The {role} states no unit, so {unit} is assumed. For another, give --unit {role}={other} or the like.")
+    counts = {word: int((survey.platform == code).sum()) for word, code in WORDS.items()}
+    if any(counts.values()) and survey.platform.ndim:
+        print(f"Platforms: {', '.join(f'{count:,} {word}' for word, count in counts.items() if count)}.")
+
+
+def read_survey(options: Options) -> xr.Dataset:
+    """The input, within the region. It says what it took for what."""
+    path, variable = split_variable(options["input"])
+    dataset = open_observations(path, variable, _choices(options), **pick(options, "sheet", "encoding", "decimal"))
+    survey = Survey(dataset)
+    _say_what_was_read(survey, options["input"])
     if "region" in options:
         dataset = _within(dataset, options["region"])
     if ("terrain_column" in options) != ("terrain_density" in options):
         raise InputError("--terrain-column and --terrain-density go together: give the column and its density.")
     if survey.position.is_grid:
-        return dataset.chunk(dict.fromkeys(dataset.dims, 512))
+        return dataset.chunk(dict.fromkeys(dataset.dims, 512)).assign(
+            {name: v.variable for name, v in dataset.items() if not v.ndim}
+        )
     if "scheduler" not in options:
         return dataset
-    numeric = [name for name, values in dataset.items() if values.dtype.kind == "f"]
+    numeric = [name for name, values in dataset.items() if values.dtype.kind == "f" and name != joins.NAME]
     return dataset.assign(dataset[numeric].reset_coords(drop=True).chunk(250_000))
 
 
@@ -101,13 +98,14 @@ def _within(dataset: xr.Dataset, region: tuple[float, ...]) -> xr.Dataset:
     position = find_position(dataset)
     x, y = position.x.values, position.y.values
     along = (x >= west) & (x <= east)
+    turn = full_turn(position.crs)
     if position.crs.is_geographic:
-        along |= (x - west) % 360 <= (east - west if east >= west else (east - west) % 360)
+        along |= (x - west) % turn <= (east - west if east >= west else (east - west) % turn)
     across = (y >= south) & (y <= north)
     if position.is_grid:
         columns = np.flatnonzero(along)
         if position.crs.is_geographic and np.any(np.diff(columns) > 1):  # the region spans the grid's seam
-            columns = columns[np.unique(np.round((x[columns] - west) % 360, 9), return_index=True)[1]]
+            columns = columns[np.unique(np.round((x[columns] - west) % turn, 9), return_index=True)[1]]
         kept = dataset.isel({position.x.dims[0]: columns, position.y.dims[0]: across})
     else:  # A station without a position keeps its row and its flag.
         kept = dataset.isel({position.x.dims[0]: (along & across) | np.isnan(x + y)})

@@ -5,7 +5,7 @@ import sys
 import warnings
 from typing import Any
 
-from gba_xr._errors import GravityWarning, InputError
+from gba_xr._errors import GravityWarning, InputError, one_warning_a_cause
 from gba_xr.cli import commands
 
 _CONNECT_SECONDS = 5
@@ -16,15 +16,12 @@ def run(options: dict[str, Any]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks ³ should not end the run
             stream.reconfigure(errors="replace")
-    said: set[str] = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in said:
-            said.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+        print(f"warning: {message}", file=sys.stderr)
 
     try:
-        with warnings.catch_warnings(), _scheduler(options.get("scheduler")):
+        with warnings.catch_warnings(), one_warning_a_cause(), _scheduler(options.get("scheduler")):
             warnings.simplefilter("always", GravityWarning)
             warnings.simplefilter("ignore", SyntaxWarning)  # from compiling other packages; not for the user
             warnings.showwarning = show

@@ -49,6 +49,26 @@ _ROLES = {
     spelling: role for role, spellings in _SPELLINGS.items() for spelling in (role.replace("_", ""), *spellings.split())
 }
 
+# These count only where none of the above is present. Abbreviations, then Indonesian, Italian, Dutch, Scandinavian,
+# Polish, Turkish, Russian, Chinese and Japanese.
+_SECOND_SPELLINGS = {
+    "longitude": """lond londd londeg longd longdd longdeg bujur longitudine lengtegraad dlugosc długosc boylam
+        долгота 经度 経度""",
+    "latitude": "latd latdd latdeg lintang latitudine breedtegraad bredd szerokosc enlem широта 纬度 緯度",
+    "gravity": """og graobs gobserved obsgr gobservasi gravitasi gravitasiobservasi gayaberat gravita gravitaosservata
+        zwaartekracht yercekimi gнабл силатяжести 重力值 重力値 绝对重力值""",
+    "height": "elevasi tinggi ketinggian quota altitudine hoogte hojd wysokosc yukseklik высота 高程 海拔 標高",
+}
+_SECOND_ROLES = {word: role for role, spellings in _SECOND_SPELLINGS.items() for word in spellings.split()}
+
+#: The datums that a header may end in, as in lonWGS84, and the EPSG codes of their longitude and latitude.
+DATUMS = {
+    "wgs84": 4326, "wgs72": 4322, "nad83": 4269, "nad27": 4267, "etrs89": 4258, "ed50": 4230, "gda94": 4283,
+    "gda2020": 7844, "agd66": 4202, "agd84": 4203, "nzgd2000": 4167, "sirgas2000": 4674, "sad69": 4618, "osgb36": 4277,
+}  # fmt: skip
+_ON_A_DATUM = re.compile(f"(.+?)({'|'.join(DATUMS)})(dd|deg|m|ft)?")
+_REDUCED = re.compile(r"bou?g(u?er|u?uer)|isostat|^(boug|[cs]?ba|cbga|sbga|iso)(anom.*|\d.*|mgal)?$")
+
 _STANDARD_NAMES = {
     "longitude": "longitude",
     "latitude": "latitude",
@@ -67,7 +87,7 @@ _BRACKETED = re.compile(r"^(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
 
 
 def _squeeze(text: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", units.fold(text))
+    return re.sub(r"[\W_]", "", units.fold(text))
 
 
 def _splits(name: str) -> list[tuple[str, str]]:
@@ -89,21 +109,52 @@ def _bracketed_unit(text: str, kind: str) -> str | None:
 def unit_in(name: str, kind: str) -> str | None:
     """The unit that a name carries: the text in brackets, or a known unit at its end."""
     if bracketed := _BRACKETED.match(name):
-        return _bracketed_unit(bracketed[2], kind)
+        return None if _squeeze(bracketed[2]) in DATUMS and kind == "angle" else _bracketed_unit(bracketed[2], kind)
     return next((unit for _, unit in _splits(name) if units.lookup(unit, kind) is not None), None)
 
 
-def role_in(name: str) -> str | None:
-    """The role of a name such as "Elev (ft)", "Alt (HAE)" or "gravity_mgal"."""
-    if role := _ROLES.get(_squeeze(name)):
+def _role_among(name: str, spellings: dict[str, str]) -> str | None:
+    if role := spellings.get(_squeeze(name)):
         return role
-    if (bracketed := _BRACKETED.match(name)) and (role := _ROLES.get(_squeeze(bracketed[1]))):
+    if (bracketed := _BRACKETED.match(name)) and (role := spellings.get(_squeeze(bracketed[1]))):
         return "ellipsoidal_height" if role == "height" and _ELLIPSOID.search(bracketed[2]) else role
     for stem, unit in _splits(name):
-        role = _ROLES.get(_squeeze(stem))
+        role = spellings.get(_squeeze(stem))
         if role and units.lookup(unit, KINDS[role]) is not None:
             return role
     return None
+
+
+def _role_and_datum(name: str) -> tuple[str | None, str | None]:
+    found = _ON_A_DATUM.fullmatch(_squeeze(name))
+    return (_ROLES.get(found[1]), found[2]) if found else (None, None)
+
+
+def role_in(name: str) -> str | None:
+    """The role of a name such as "Elev (ft)", "Alt (HAE)", "gravity_mgal" or "lonWGS84"."""
+    role = _role_among(name, _ROLES) or _role_among(name, _SECOND_ROLES)
+    return role or (_role_and_datum(name)[0] if datum_in(name) else None)
+
+
+def is_second_choice(name: str) -> bool:
+    """Whether a name gives way to any more usual one for its role."""
+    return _role_among(name, _ROLES) is None
+
+
+def datum_in(name: str) -> str | None:
+    """The datum that the name of a longitude or a latitude ends in."""
+    role, datum = _role_and_datum(name)
+    return datum if role in ("longitude", "latitude") else None
+
+
+def is_height_on_a_datum(name: str) -> bool:
+    """As zWGS84 is. People write that for heights above the ellipsoid, and for those above sea level too."""
+    return _role_and_datum(name)[0] == "height"
+
+
+def is_reduced(name: str) -> bool:
+    """Whether a name is that of a Bouguer or isostatic anomaly."""
+    return bool(_REDUCED.search(_squeeze(name)))
 
 
 def role_in_attributes(attributes: dict) -> str | None:

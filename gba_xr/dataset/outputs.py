@@ -15,7 +15,7 @@ ORIGIN = "gba_origin"
 DERIVED = "derived"
 #: Put there by a step such as assign_terrain: an input to later steps, until that step runs again.
 ASSIGNED = "assigned"
-#: A height taken from the DEM, for lack of any other.
+#: A height taken from the DEM or the sea's surface, for lack of any other.
 FROM_DEM = "dem"
 
 _OUTPUTS = {
@@ -28,12 +28,16 @@ _OUTPUTS = {
     "rim_height": ("mean height of the terrain zone's rim", "m"),
     "dem_coverage": ("share of the terrain zone that the DEM covers", "1"),
     "terrain_checksum": ("checksum of the place that the terrain was computed for", "1"),
+    "water_depth": ("depth of the sea under the ship", "m"),
+    "crs_checksum": ("checksum of the CRS and units that the station came in", "1"),
+    "height_from_gnss": ("1 where the height comes from the ellipsoidal height and the geoid", "1"),
     "flags": ("station flags", None),
     "normal_gravity": ("normal gravity at the station", "mGal"),
     "gravity_disturbance": ("gravity disturbance", "mGal"),
     "free_air_anomaly": ("free-air anomaly", "mGal"),
     "terrain_correction": ("terrain correction", "mGal"),
     "simple_bouguer_anomaly": ("simple Bouguer anomaly", "mGal"),
+    "simple_bouguer_disturbance": ("simple Bouguer disturbance", "mGal"),
     "bouguer_anomaly": ("complete Bouguer anomaly", "mGal"),
     "bouguer_disturbance": ("Bouguer disturbance", "mGal"),
     "generalized_bouguer_anomaly": ("generalized Bouguer anomaly", "mGal"),
@@ -102,7 +106,7 @@ def without_derived(dataset: xr.Dataset) -> xr.Dataset:
     return without(dataset, DERIVED)
 
 
-def joined(dataset: xr.Dataset, outputs: Mapping[str, xr.DataArray], step: str) -> xr.Dataset:
+def joined(dataset: xr.Dataset, outputs: Mapping[str, xr.DataArray], step: str = "") -> xr.Dataset:
     """A new Dataset with the outputs in it and a line of history. The user's own variables are never lost."""
     for name in outputs:
         if name in dataset.variables and ORIGIN not in dataset.variables[name].attrs:
@@ -113,7 +117,7 @@ def joined(dataset: xr.Dataset, outputs: Mapping[str, xr.DataArray], step: str) 
             dataset = dataset.rename({name: spare})
     dataset = dataset.drop_vars(list(outputs), errors="ignore")
     result = dataset.assign({name: with_coordinates(values, dataset).variable for name, values in outputs.items()})
-    result.attrs = {**dataset.attrs, "history": add_history(dataset.attrs, step)}
+    result.attrs = {**dataset.attrs, **({"history": add_history(dataset.attrs, step)} if step else {})}
     return result
 
 
@@ -142,3 +146,10 @@ def remembering(result: xr.Dataset, *inputs: Any) -> xr.Dataset:
     """Note the inputs' files in a new result, outside its attributes, so that writing never replaces one."""
     result.encoding = {"inputs": input_files(result, *inputs)}
     return result
+
+
+def word_for(role: str) -> str:
+    """What a message says that a station lacks, when it has no value in a role."""
+    if role in ("longitude", "latitude", "x", "y"):
+        return "position"
+    return {"ellipsoidal_height": "height", "free_air_anomaly": "free-air anomaly"}.get(role, role.replace("_", " "))

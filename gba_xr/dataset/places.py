@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from gba_xr.dataset.position import Position, geocentric
+from gba_xr.dataset.crs import geocentric
+from gba_xr.dataset.position import Position
 
 
 def flattened(position: Position, variables: Mapping[Hashable, xr.DataArray]) -> dict[str, np.ndarray]:

@@ -6,8 +6,10 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import names, outputs, roles, units
-from gba_xr.dataset.position import Position, find_position, stated_height_unit
+from gba_xr.dataset import names, outputs, platforms, roles, units, vertical
+from gba_xr.dataset.position import Position, find_position
+from gba_xr.dataset.ships import with_ships_afloat
+from gba_xr.dataset.voids import DUMMIES
 
 GEOID_REMEDY = (
     "Give one with ds.gba.assign_geoid(number, grid or file), with geoid= in reduce, or with --geoid. "
@@ -30,6 +32,16 @@ class Survey:
         self.dataset = dataset
         self.found = roles.candidates(dataset)
         self._read: dict[str, xr.DataArray] = {}
+        #: Whether the data came with heights, and not only with the word that they are a ship's.
+        self.has_own_height = self.has_any_height
+        stated = platforms.codes_in(dataset)
+        #: The codes of `platforms`.
+        self.platform = xr.DataArray(np.uint8(platforms.UNSTATED))
+        if stated is not None:
+            self.platform = stated.where(stated != platforms.UNKNOWN, platforms.UNSTATED)
+        if platforms.may_hold(self.platform, platforms.SHIP):
+            self.dataset = with_ships_afloat(self)
+            self.found, self._read = roles.candidates(self.dataset), {}
 
     def name_of(self, role: str) -> str | None:
         return roles.choose(self.found, role)
@@ -37,9 +49,15 @@ class Survey:
     def read(self, role: str) -> xr.DataArray:
         if role not in self._read:
             variable, kind = self.dataset[self.name_of(role)], names.KINDS[role]
-            if role == "height" and not roles.unit_of(variable, kind):
-                variable = variable.assign_attrs(units=stated_height_unit(self.dataset))
-            self._read[role] = roles.in_standard_units(variable, kind)
+            if role == "height":
+                variable = variable.assign_attrs(
+                    vertical.described(variable.name, variable.attrs, vertical.Vertical.stated(self.dataset))
+                )
+            values = roles.in_standard_units(variable, kind)
+            if role in names.OBSERVATIONS:
+                values = values.where(~variable.isin(DUMMIES).variable)
+            is_depth = role in ("height", "ellipsoidal_height") and vertical.is_depth(variable.attrs)
+            self._read[role] = 0.0 - values if is_depth else values
         return self._read[role]
 
     @cached_property
@@ -80,10 +98,13 @@ class Survey:
         if role in self.found:
             return self.read(role)
         if other not in self.found:
+            if unsure := next(filter(names.is_height_on_a_datum, map(str, self.dataset.variables)), None):
+                raise MissingInputError(which_height(unsure), "a height")
             raise MissingInputError(
                 f"There is no height among the variables ({', '.join(map(repr, self.dataset.variables))}). "
                 "Name it 'height' if it is above sea level, or 'ellipsoidal_height' if it is from GNSS "
-                f"(--column height=HEADER on the command line).{self._derived_among('height', 'ellipsoidal_height')}",
+                "(--column height=HEADER on the command line). Data from ships or satellites need none: give them "
+                f"platform='ship' (--platform ship).{self._derived_among('height', 'ellipsoidal_height')}",
                 "a height",
             )
         if "geoid_height" not in self.found:
@@ -116,6 +137,9 @@ class Survey:
         for role in names.OBSERVATIONS:
             if role in self.found:
                 return role
+        own = (str(name) for name, values in self.dataset.items() if outputs.ORIGIN not in values.attrs)
+        if reduced := next(filter(names.is_reduced, own), None):
+            raise MissingInputError(f"There is no observation. {already_reduced(reduced)}", "an observation")
         raise MissingInputError(
             f"There is no observation among the variables ({', '.join(map(repr, self.dataset.variables))}). "
             "Name it 'gravity', 'gravity_disturbance' or 'free_air_anomaly' (--column gravity=HEADER)."
@@ -159,6 +183,22 @@ class Survey:
         return roles.in_standard_units(self.dataset[name], kind) if name in self.dataset else None
 
 
+def already_reduced(name: str) -> str:
+    return (
+        f"{name!r} seems to be a Bouguer anomaly, which is already reduced: another reduction would take the rock off "
+        "twice. Give the observed gravity or the free-air anomaly. That is the simple Bouguer anomaly plus "
+        f"4.1936e-5 × density × height. To map it as it is, use ds.gba.grid({name!r}, ...)."
+    )
+
+
+def which_height(name: str) -> str:
+    return (
+        f"{name!r} names a horizontal datum, so it could be the height above the ellipsoid or above sea level. "
+        f"Say which: columns={{'ellipsoidal_height': {name!r}}} (--column ellipsoidal_height={name}) or "
+        f"columns={{'height': {name!r}}} (--column height={name})."
+    )
+
+
 def _or_else(values: xr.DataArray, fallback: xr.DataArray) -> xr.DataArray:
     return values.where(values.notnull(), fallback)
 
@@ -194,7 +234,10 @@ def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> 
         for unit, factor in (("m/s2", 1e5), ("Gal", 1e3), ("um/s2", 0.1), ("uGal", 1e-3), ("nm/s2", 1e-4)):
             if low < typical * factor < high:
                 raise InputError(f"{what}: values near {typical:.6g} look like {unit}. {remedy.format(unit=unit)}")
+        offset = "900000" if low < typical + 900_000 < high else "CONSTANT"
         raise InputError(
-            f"{what}: values near {typical:.6g} mGal are not absolute gravity, which is near 980,000. Tie relative "
-            "readings to a base station first, or name an anomaly 'free_air_anomaly' or 'gravity_disturbance'."
+            f"{what}: values near {typical:.6g} mGal are not absolute gravity, which is near 980,000. If an archive "
+            f"has taken a constant off, give gravity_offset={offset} to the reader (--gravity-offset {offset}). Tie "
+            "relative readings to a base station first, and name an anomaly 'free_air_anomaly' or "
+            "'gravity_disturbance'."
         )

@@ -16,6 +16,7 @@ FACTORS = {
         (1.0, "m meter meters metre metres metro metros masl mamsl msnm mslm munn"),
         (0.3048, "ft foot feet pied pieds pie pies pes fuss internationalfoot"),
         (1200 / 3937, "usft ftus footus ussurveyfoot ussurveyfeet"),
+        (0.3048007491, "britishfoot1936"),
         (1000.0, "km kilometer kilometers kilometre kilometres"),
         (0.1, "dm"),
         (0.01, "cm"),
@@ -36,6 +37,7 @@ FACTORS = {
         ),
         (1.0, "degreeseast degreeeast degreese degreee dege degreesnorth degreenorth degreesn degreen degn"),
         (-1.0, "degreeswest degreewest degreesw degw °w degreessouth degreesouth degreess degs °s"),
+        (0.9, "gon gons grads grade grades gradian gradians"),
         (180 / math.pi, "rad radian radians"),
     ),
     "gradient": _table(
@@ -82,3 +84,11 @@ def factor(unit: object, kind: str, what: str) -> float:
             f"Correct its 'units' attribute or its header, for instance to {EXAMPLES[kind]}."
         )
     return found
+
+
+def angle_factor(unit: object, of_crs: float, what: str) -> float:
+    """To degrees. `of_crs` is the factor of the CRS's unit, which holds where none is stated.
+
+    "Grad" is German for degrees, and English for the unit of the old French CRSs.
+    """
+    return of_crs if squeeze(str(unit or "")) in ("", "grad") else factor(unit, "angle", what)

@@ -13,7 +13,6 @@ from gba_xr.density.residuals import fit_stations
 from gba_xr.density.robust import block_error
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.physics.standard import Standard, settings_of
-from gba_xr.reduction.consistency import contradictions, warn_if_plain
 from gba_xr.reduction.parameters import setting
 
 #: The densities of ice to those of mantle rock, kg/m³.
@@ -30,7 +29,7 @@ def estimate_density(dataset: xr.Dataset, estimator: str, standard: Standard | s
     require_choice("estimator", estimator, FEWEST_STATIONS)
     reduction = for_density(dataset, standard, vgg_anomaly)
     points = as_points(reduction, with_levels(reduction))
-    warn_if_plain(reduction.survey, contradictions(reduction.survey))
+    reduction.warn_of_inputs()
     require_enough(points, estimator)
     per_metre = SLAB_FACTOR * reduction.cap.above
     levels = [name for name in ("hd0", "hd1", "hd2") if name in points]

@@ -14,8 +14,9 @@ from scipy.spatial import KDTree
 
 from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import outputs
+from gba_xr.dataset.crs import degrees_per_unit, geocentric, with_crs
 from gba_xr.dataset.places import neighbour_distances
-from gba_xr.dataset.position import degrees_per_unit, find_position, geocentric, with_crs
+from gba_xr.dataset.position import find_position
 from gba_xr.density.estimate import PLAUSIBLE, require_enough
 from gba_xr.density.observations import as_points, for_density, regression_variables
 from gba_xr.density.residuals import filter_grid, fit_stations
@@ -26,7 +27,6 @@ from gba_xr.raster.graph import lazy_template, map_stations
 from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.nodes import make_nodes, target_crs
 from gba_xr.raster.source import Source
-from gba_xr.reduction.consistency import contradictions, warn_if_plain
 from gba_xr.terrain.pyramid.geometry import geometry_of
 from gba_xr.terrain.pyramid.windows import zone_half_widths
 
@@ -50,7 +50,7 @@ def density_map(
         raise InputError(f"window={window:g} is a radius in metres, and too small to hold relief. Give it in metres.")
     reduction = for_density(dataset, standard, vgg_anomaly)
     position, variables = reduction.survey.position, regression_variables(reduction)[[*_COLUMNS, "hd1"]]
-    warn_if_plain(reduction.survey, contradictions(reduction.survey))
+    reduction.warn_of_inputs()
     if spacing is None:
         crs = target_crs(position, to_crs)
         unit = (
@@ -116,9 +116,8 @@ class _Cloud:
     def of_grid(cls, lattice: Lattice, window: Window, layers: list[np.ndarray]) -> "_Cloud":
         values = np.array(layers, float)
         rows, columns = np.nonzero(np.isfinite(values).all(0))
-        return cls.of(
-            lattice.on_ellipsoid(columns + window.left + 0.5, rows + window.top + 0.5), values[:, rows, columns]
-        )
+        centres = lattice.coordinates(columns + window.left + 0.5, rows + window.top + 0.5)
+        return cls.of(geocentric(*centres, lattice.crs), values[:, rows, columns])
 
 
 class _MapJob:

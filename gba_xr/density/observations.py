@@ -8,9 +8,12 @@ import numpy as np
 import xarray as xr
 
 from gba_xr.dataset.places import flattened
+from gba_xr.dataset.survey import Survey
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction.quantities import Reduction
+from gba_xr.reduction.rings import has_rim
+from gba_xr.reduction.standing import Standing
 
 #: A grid with more nodes than this is thinned for one estimate.
 _MOST_NODES = 1_000_000
@@ -19,7 +22,7 @@ _MOST_NODES = 1_000_000
 def for_density(dataset: xr.Dataset, standard: Standard | str, vgg_anomaly: Any) -> Reduction:
     """A ring that rises with each station would bias the density, so the rim's level is used where it is known."""
     standard = as_standard(standard)
-    if "rim_height" in dataset and "radius" in dataset.get("unit_terrain_correction", xr.DataArray()).attrs:
+    if has_rim(Standing(Survey(dataset))):
         standard = dataclasses.replace(standard, outer="rim")
     return Reduction(dataset, standard, vgg_anomaly=vgg_anomaly)
 
@@ -31,7 +34,7 @@ def regression_variables(reduction: Reduction) -> xr.Dataset:
     """
     gnss = reduction.survey.heights_given == {"ellipsoidal_height"}
     observed = reduction.gravity_disturbance if gnss else reduction.free_air_anomaly
-    ground = reduction.level_of("dem_height")
+    ground = reduction.standing.dem_height
     return xr.Dataset(
         {
             "anomaly": observed + reduction.water - reduction.vgg_anomaly * reduction.height,

@@ -12,8 +12,9 @@ from scipy.spatial import KDTree
 
 from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr._progress import counted
+from gba_xr.dataset.crs import geocentric
 from gba_xr.dataset.places import neighbour_distances
-from gba_xr.dataset.position import Position, geocentric, transform
+from gba_xr.dataset.position import Position
 from gba_xr.gridding import tiles
 from gba_xr.gridding.interpolators import INTERPOLATORS, Fit, Patch, cross_validated_rms, tune
 from gba_xr.raster.graph import map_stations
@@ -26,14 +27,13 @@ _BATCH = 65_536
 
 
 class Field:
-    """`places` are geocentric on the datum of `crs`, `columns` are heights and values, and `node_spacing` is in m."""
+    """`places` are geocentric, `columns` are heights and values, and `node_spacing` is in m."""
 
     def __init__(
         self,
         name: str,
         places: np.ndarray,
         columns: np.ndarray,
-        crs: pyproj.CRS,
         interpolator: str,
         node_spacing: float,
         max_distance: float | None,
@@ -43,8 +43,8 @@ class Field:
             require_number("max_distance", max_distance, "metres", positive=True)
         known = np.isfinite(places[:, 0] + columns.sum(0))
         places, columns = places[known], columns[:, known]
-        self.token = tokenize(places, columns, crs.srs, interpolator, node_spacing, max_distance)
-        self._crs, self._stations = crs, KDTree(places)
+        self.token = tokenize(places, columns, interpolator, node_spacing, max_distance)
+        self._stations = KDTree(places)
         block = 0.0
         if len(places) >= _FEWEST_STATIONS:
             # Blocks merge repeated stations, and those too close for the grid to tell apart.
@@ -85,7 +85,7 @@ class Field:
         result = np.full((2, x.size), np.nan)
         for start in range(0, x.size, _BATCH):
             batch = np.arange(start, min(start + _BATCH, x.size))
-            places = geocentric(*transform(x[batch], y[batch], crs, self._crs), self._crs)
+            places = geocentric(x[batch], y[batch], crs)
             near = np.isfinite(places[:, 0])
             near[near] = np.isfinite(self._stations.query(places[near], distance_upper_bound=self._max_distance)[0])
             batch, places = batch[near], places[near]

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number, warn
-from gba_xr.dataset import outputs, roles
+from gba_xr.dataset import joins, outputs, roles
+from gba_xr.dataset.doubts import warn_if_plain
 from gba_xr.dataset.places import flattened
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.dataset.survey import Survey, is_absolute
@@ -38,7 +39,7 @@ def fit_field(
         )
     places, *columns = flattened(position, {"height": heights, "value": roles.as_numbers(values)}).values()
     spacing = min(Lattice.of(nodes, "The grid").cell_size())
-    return Field(str(values.name), places, np.array(columns), position.crs, interpolator, spacing, max_distance)
+    return Field(str(values.name), places, np.array(columns), interpolator, spacing, max_distance)
 
 
 def _normal(latitude: xr.DataArray, height: xr.DataArray) -> xr.DataArray:
@@ -64,6 +65,7 @@ def grid(
     max_distance: float | None,
 ) -> xr.Dataset:
     survey = Survey(dataset)
+    warn_if_plain(survey, joins.mixtures(survey))
     wanted = [variable_of(dataset, name) for name in ([variables] if isinstance(variables, str) else variables)]
     if not wanted:
         raise InputError("No variable to grid was named. Give one, such as 'bouguer_disturbance'.")

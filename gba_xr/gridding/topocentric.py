@@ -8,8 +8,9 @@ import pyproj
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number, warn
-from gba_xr.dataset import outputs
-from gba_xr.dataset.position import ellipsoid_shape, to_degrees
+from gba_xr.dataset import joins, outputs
+from gba_xr.dataset.crs import WGS84, ellipsoid_shape, to_wgs84
+from gba_xr.dataset.doubts import warn_if_plain
 from gba_xr.dataset.survey import Survey
 
 _AXES = ("north", "east", "down")
@@ -22,13 +23,13 @@ def _frame(
     x: np.ndarray, y: np.ndarray, height: np.ndarray, crs: pyproj.CRS, origin: tuple[float, ...]
 ) -> tuple[np.ndarray, ...]:
     """Along v, w and −u of their Eq. 1 at the origin."""
-    major, eccentricity2 = ellipsoid_shape(crs)
+    major, eccentricity2 = ellipsoid_shape(WGS84)
     shape = f"+a={major!r} +es={eccentricity2!r}"
     place = "+lon_0={!r} +lat_0={!r} +h_0={!r}".format(*origin)
     pipeline = pyproj.Transformer.from_pipeline(
         f"+proj=pipeline +step +proj=cart {shape} +step +proj=topocentric {shape} {place}"
     )
-    inputs = np.broadcast_arrays(*to_degrees(x, y, crs), height)
+    inputs = np.broadcast_arrays(*to_wgs84(x, y, crs), height)
     x, y, height = (a.ravel() if a.size > 1 else a.item() for a in inputs)
     east, north, up = (np.reshape(a, inputs[0].shape) for a in pipeline.transform(x, y, height))
     return tuple(np.where(np.isfinite(a), a, np.nan) for a in (north, east, -up))
@@ -40,6 +41,7 @@ def _coordinates(survey: Survey, origin: Any) -> tuple[tuple[float, ...], tuple[
             f"origin={origin!r} is not (longitude, latitude, height above the ellipsoid). Give those three."
         )
     origin = tuple(require_number("origin", value, "degrees and metres") for value in origin)
+    warn_if_plain(survey, joins.mixtures(survey))
     position = survey.position.chunked_like(survey.template)
     frame = functools.partial(_frame, crs=position.crs, origin=origin)
     return origin, xr.apply_ufunc(

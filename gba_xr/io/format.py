@@ -8,7 +8,7 @@ from gba_xr._errors import InputError
 
 #: The attribute with the version of the layout of our files, and the version that is written.
 FORMAT_ATTRIBUTE = "gba_xr_format_version"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORE_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 #: A GeoTIFF's other tags are text for people and GIS programs. This one has the same as JSON, to be read back.
 SETTINGS_TAG = "gba_xr_settings"

@@ -42,8 +42,9 @@ class Standard:
         The Bouguer body: a spherical cap, Nozaki's thin cap, or an endless slab.
     cap_radius : float
         Radius of the cap along the surface, m.
-    outer : {"station", "rim"}
-        The level of the terrain outside the terrain zone: the station's, or that of the zone's rim.
+    outer : {"auto", "station", "rim"}
+        How high the terrain beyond the terrain zone is assumed to be: as high as the station, or as the zone's rim.
+        ``"auto"`` is the first for stations on the ground, and the second for those at sea or in the air.
     atmosphere : bool
         Take the pull of the air above the station off normal gravity.
 
@@ -57,7 +58,7 @@ class Standard:
     free_air: str = "exact"
     cap: str = "exact"
     cap_radius: float = CAP_RADIUS
-    outer: str = "station"
+    outer: str = "auto"
     atmosphere: bool = False
 
     def __post_init__(self) -> None:
@@ -65,7 +66,7 @@ class Standard:
             require_choice("ellipsoid", self.ellipsoid, _ELLIPSOIDS)
         require_choice("free_air", self.free_air, ("exact", "second_order", "linear"))
         require_choice("cap", self.cap, ("exact", "thin", "slab"))
-        require_choice("outer", self.outer, ("station", "rim"))
+        require_choice("outer", self.outer, ("auto", "station", "rim"))
         if self.atmosphere not in (True, False):
             raise InputError(f"atmosphere={self.atmosphere!r} is not known. Use True or False.")
         radius = require_number("cap_radius", self.cap_radius, "metres", positive=True)

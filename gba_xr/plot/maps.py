@@ -12,8 +12,9 @@ from matplotlib.colors import LightSource
 from matplotlib.ticker import MaxNLocator
 
 from gba_xr._errors import InputError
+from gba_xr.dataset.crs import degrees_per_unit, full_turn, transform
 from gba_xr.dataset.flags import DOUBTS
-from gba_xr.dataset.position import Position, find_position, transform
+from gba_xr.dataset.position import Position, find_position
 from gba_xr.plot.axes import axes_or_new, label_of, title_of
 from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.nodes import unbroken
@@ -49,7 +50,7 @@ def draw_map(
         raise InputError(f"{variable!r} has the further dimensions {extra}. Select one layer with .isel first.")
     numbers = values.variable.set_dims({name: dataset.sizes[name] for name in dimensions}).values.astype(float)
     x, y = position.x.values, position.y.values
-    x = unbroken(x) if position.crs.is_geographic else x
+    x = unbroken(x, position.crs)
 
     ax = axes_or_new(ax, figsize=(7, 5.6))
     colours, extend = _colour_scale(variable, numbers, position.is_grid, style)
@@ -113,7 +114,8 @@ def _shade(ax: Axes, dem: xr.DataArray, position: Position, limits: Any, over: b
 def _draw_stations(ax: Axes, stations: xr.Dataset, position: Position, middle: float) -> None:
     own = find_position(stations, "stations")
     x, y = transform(own.x.values, own.y.values, own.crs, position.crs)
-    x = (x - middle + 180) % 360 + middle - 180 if position.crs.is_geographic else x
+    turn = full_turn(position.crs)
+    x = (x - middle + turn / 2) % turn + middle - turn / 2 if position.crs.is_geographic else x
     ax.scatter(x, y, s=float(np.clip(3000 / max(x.size, 1), 0.3, 6)), c="black", linewidths=0, zorder=2)
     _mark_flagged(ax, stations, x, y)
 
@@ -136,8 +138,9 @@ def _frame(ax: Axes, position: Position, limits: Any) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(useOffset=False, style="plain")
     if position.crs.is_geographic:
-        aspect = 1 / max(math.cos(math.radians(sum(limits[1]) / 2)), 0.1)
-        ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)", aspect=aspect)
+        aspect = 1 / max(math.cos(math.radians(sum(limits[1]) / 2 * degrees_per_unit(position.crs))), 0.1)
+        unit = "°" if degrees_per_unit(position.crs) == 1 else position.crs.axis_info[0].unit_name
+        ax.set(xlabel=f"Longitude ({unit})", ylabel=f"Latitude ({unit})", aspect=aspect)
     elif position.crs.axis_info[0].unit_conversion_factor == 1:
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_formatter(lambda value, _: f"{value / 1000:.10g}")

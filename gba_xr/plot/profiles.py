@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from scipy.spatial import KDTree
 
 from gba_xr._errors import InputError, require_number
-from gba_xr.dataset.position import Position, find_position, geocentric, transform, with_crs
+from gba_xr.dataset.crs import geocentric, transform, with_crs
+from gba_xr.dataset.position import Position, find_position
 from gba_xr.physics.constants import EARTH_RADIUS, SLAB_FACTOR
 from gba_xr.physics.standard import Standard
 from gba_xr.plot.axes import axes_or_new, label_of

@@ -4,7 +4,6 @@ import base64
 import io
 import math
 import os
-import warnings
 from collections.abc import Callable
 from importlib import resources
 from typing import Any
@@ -14,9 +13,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gba_xr._errors import GravityWarning, InputError
+from gba_xr._errors import InputError, collected_warnings
 from gba_xr._version import __version__
 from gba_xr.dataset import flags, names, outputs
+from gba_xr.dataset.crs import crs_name
+from gba_xr.dataset.doubts import label_variable
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import estimate_density, in_words
 from gba_xr.io.writing.publishing import write_text
@@ -62,12 +63,11 @@ def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
     mapped = mapped or [str(name) for name, v in shown.items() if set(v.dims) == plane and v.dtype.kind == "f"][:8]
     shade = True if position.is_grid and "height" in mapped else None
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GravityWarning)
+    with collected_warnings() as doubts:
         counts = check(survey)
     context = {
         "title": dataset.attrs.get("title", "Gravity reduction"),
-        "summary": f"{size} {position.points} in {position.crs.name}",
+        "summary": f"{size} {position.points} in {crs_name(position.crs)}",
         "thinned": step,
         "version": __version__,
         "inputs": _inputs(survey, settings),
@@ -78,7 +78,7 @@ def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
             (label_of(shown[name]), _picture(draw_map, shown, name, hillshade=shade, stations=stations))
             for name in mapped
         ],
-        "doubts": [str(warning.message) for warning in caught if warning.category is GravityWarning],
+        "doubts": doubts,
         "counts": {name: count for name, count in counts.items() if count},
         "flagged": _flagged(survey),
         "history": str(dataset.attrs.get("history", "")).splitlines(),
@@ -137,8 +137,7 @@ def _density(dataset: xr.Dataset, result: xr.Dataset, standard: Standard) -> dic
             f"{float(used):,.0f} kg/m³, {how}" if used.ndim == 0 else f"{used.min():,.0f} to {used.max():,.0f} kg/m³"
         )
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", GravityWarning)  # the page says it
+        with collected_warnings():  # the page says it
             estimate = estimate_density(dataset, "local", standard, 0.0)
     except InputError as error:
         return section | {"doubt": f"The survey gives no density of its own. {error}"}
@@ -154,8 +153,7 @@ def _flagged(dataset: xr.Dataset) -> dict[str, Any] | None:
         return None
     kinds = sorted((np.flatnonzero(bits & flag.value) for flag in flags.DOUBTS), key=len)
     rows = list(dict.fromkeys(np.concatenate(kinds).tolist()))
-    (dimension,) = survey.position.x.dims
-    labels = [name for name, v in dataset.variables.items() if v.dims == (dimension,) and v.dtype.kind in "OUT"][:1]
+    labels = [name for name in [label_variable(survey)] if name is not None]
     numbers = [survey.position.x.name, survey.position.y.name, "height", "dem_height", "dem_coverage"]
     columns = {name: dataset[name].values for name in (*labels, *numbers) if name in dataset.variables}
     cells = [

@@ -8,7 +8,13 @@ import numpy as np
 import pyproj
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.position import Position, degrees_per_unit, geocentric, transform
+from gba_xr.dataset.crs import WGS84, degrees_per_unit, ellipsoid_shape, is_as_wgs84, on_own_ellipsoid, transform
+from gba_xr.dataset.position import Position
+
+#: An axis may miss even steps by this part of one.
+_SLACK = 0.02
+#: On the sphere, and on the ellipsoid.
+MERCATORS = (pyproj.CRS.from_epsg(3857), pyproj.CRS.from_epsg(3395))
 
 
 class Window(NamedTuple):
@@ -86,6 +92,9 @@ class Lattice:
                 "one-dimensional axes. Resample it to one, for instance with .rio.reproject."
             )
         x, y, crs = position.x.values, position.y.values, position.crs
+        if is_as_wgs84(crs) and not _is_even(y) and (mercator := _mercator_of_rows(y)):
+            x = np.radians(np.unwrap(x, period=360)) * ellipsoid_shape(mercator)[0]
+            y, crs = transform(0.0, y, crs, mercator)[1], mercator
         period = _period(crs, float(np.median(x)), float(np.median(y)))
         if crs.is_geographic and x.size > 2:
             x = np.unwrap(x, period=period)
@@ -119,7 +128,7 @@ class Lattice:
 
     def on_ellipsoid(self, u: Any, v: Any) -> np.ndarray:
         """Geocentric Cartesian coordinates of places at sea level, along a last axis of three."""
-        return geocentric(*self.coordinates(u, v), self.crs)
+        return on_own_ellipsoid(*self.coordinates(u, v), self.crs)
 
     def cell_size(self) -> tuple[float, float]:
         """The sides in metres of the middle cell."""
@@ -128,11 +137,31 @@ class Lattice:
         return math.dist(ends[0], ends[1]), math.dist(ends[2], ends[3])
 
 
+def unevenness(axis: np.ndarray) -> float:
+    """How far the values of an axis are from even steps, in steps."""
+    line = np.linspace(axis[0], axis[-1], axis.size)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(np.abs(axis - line).max() / abs(line[1] - line[0]))
+
+
+def _is_even(axis: np.ndarray) -> bool:
+    return axis.size < 2 or unevenness(axis) < _SLACK
+
+
+def _mercator_of_rows(latitude: np.ndarray) -> pyproj.CRS | None:
+    """The Mercator projection in which latitudes are even, as those of grids from satellite altimetry are."""
+    if not np.abs(latitude).max() < 90:
+        return None
+    misfits = {crs: unevenness(transform(0.0, latitude, WGS84, crs)[1]) for crs in MERCATORS}
+    best = min(misfits, key=misfits.__getitem__)
+    return best if misfits[best] < _SLACK else None
+
+
 def _step(axis: np.ndarray, what: str) -> float:
     if axis.size < 2:
         raise InputError(f"{what} has {axis.size} value(s). A grid needs at least two along each axis.")
     step = (axis[-1] - axis[0]) / (axis.size - 1)
-    if not np.abs(axis - axis[0] - step * np.arange(axis.size)).max() < 0.02 * abs(step):
+    if not _is_even(axis):
         steps = np.diff(axis)
         raise InputError(
             f"{what} is not regular: its steps run from {steps.min():.6g} to {steps.max():.6g}. "

@@ -8,21 +8,25 @@ import pyproj
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
-from gba_xr.dataset.position import Position, as_crs, transform, with_crs
+from gba_xr.dataset.crs import as_crs, full_turn, transform, with_crs
+from gba_xr.dataset.position import Position
 
 #: No grid has more nodes than this, nor more than these few and so many for each station.
 _MOST_NODES, _FEW_NODES, _NODES_PER_STATION = 4e9, 2e7, 2e4
 
 
-def unbroken(longitude: np.ndarray) -> np.ndarray:
+def unbroken(longitude: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     """Longitudes that jump in the widest gap between the data, if they have a clear one."""
+    if not crs.is_geographic:
+        return longitude
+    turn = full_turn(crs)
     known = np.unique(longitude[np.isfinite(longitude)])
-    if known.size < 2 or known[-1] - known[0] < 180:
+    if known.size < 2 or known[-1] - known[0] < turn / 2:
         return longitude
     gaps = np.diff(known)
-    if gaps.max() < 1.01 * max(360 - (known[-1] - known[0]), np.median(gaps)):
+    if gaps.max() < 1.01 * max(turn - (known[-1] - known[0]), np.median(gaps)):
         return longitude
-    return np.where(longitude <= known[gaps.argmax()], longitude + 360, longitude)
+    return np.where(longitude <= known[gaps.argmax()], longitude + turn, longitude)
 
 
 def _bounds(position: Position, crs: pyproj.CRS) -> tuple[float, float, float, float]:
@@ -33,7 +37,7 @@ def _bounds(position: Position, crs: pyproj.CRS) -> tuple[float, float, float, f
     x, y = transform(x, y, position.crs, crs)
     if np.isnan(x + y).all():
         raise InputError(f"No station has a position in {crs.name!r}. Choose a to_crs that suits the survey.")
-    x = unbroken(x) if crs.is_geographic else x
+    x = unbroken(x, crs)
     return np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
 
 
@@ -45,7 +49,8 @@ def make_nodes(position: Position, spacing: float, to_crs: Any, extent: Any) -> 
     """An empty grid. Its nodes start at the extent's corner or, without one, lie on multiples of the spacing."""
     position.require_points()
     crs = target_crs(position, to_crs)
-    unit = "degrees" if crs.is_geographic else crs.axis_info[0].unit_name
+    turn = full_turn(crs)
+    unit = "degrees" if crs.is_geographic and turn == 360 else crs.axis_info[0].unit_name
     spacing = require_number("spacing", spacing, f"the units of the grid's CRS, {unit}", positive=True)
     if extent is None:
         west, east, south, north = _bounds(position, crs)
@@ -53,8 +58,8 @@ def make_nodes(position: Position, spacing: float, to_crs: Any, extent: Any) -> 
         if np.shape(extent) != (4,):
             raise InputError(f"extent={extent!r} is not four numbers. Give (west, east, south, north) in {unit}.")
         west, east, south, north = (require_number("extent", value, unit) for value in extent)
-        east += 360 * (crs.is_geographic and east < west)
-        if not (west < east and south < north) or (crs.is_geographic and max(-south, north) > 90):
+        east += turn * (crs.is_geographic and east < west)
+        if not (west < east and south < north) or (crs.is_geographic and max(-south, north) > turn / 4):
             raise InputError(f"extent={extent!r} is no area. Give (west, east, south, north) in {unit}.")
         if spacing > max(east - west, north - south):
             raise InputError(f"extent={extent!r} is narrower than spacing={spacing:g}. Give both in the grid's {unit}.")
@@ -77,4 +82,4 @@ def make_nodes(position: Position, spacing: float, to_crs: Any, extent: Any) -> 
     x, y = west + spacing * np.arange(columns), south + spacing * np.arange(rows)
     if not crs.is_geographic:
         return with_crs(xr.Dataset(coords={"y": y, "x": x}), crs)
-    return with_crs(xr.Dataset(coords={"latitude": y[np.abs(y) <= 90 + 1e-9], "longitude": x}), crs)
+    return with_crs(xr.Dataset(coords={"latitude": y[np.abs(y) <= turn / 4 + 1e-9], "longitude": x}), crs)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from gba_xr.dataset.position import same_crs
+from gba_xr.dataset.crs import same_crs
 from gba_xr.raster.lattice import Lattice, Window
 
 #: A piece's box is about this many cells on a side at most.

@@ -4,7 +4,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,16 +14,15 @@ from dask.task_spec import List, Task, TaskRef
 from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 
 from gba_xr._errors import InputError, warn
-from gba_xr.dataset import roles, units
-from gba_xr.dataset.position import find_position, stated_height_unit
+from gba_xr.dataset import roles, units, vertical
+from gba_xr.dataset.position import find_position
+from gba_xr.dataset.voids import DUMMIES, Voids, unpacked
 from gba_xr.raster.lattice import Lattice, Window
 
 #: In metres, no height is as large as this, even if it is really in feet. -32767 and its kin are.
 _LARGEST = 32_000.0
 #: No ground or seabed is further from sea level, m.
 _DEEPEST = 11_500.0
-#: In smaller units, the usual dummies lie among the heights that could be.
-_DUMMIES = (-9999, -32767, -32768, -99999)
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,8 @@ class Cleaning:
     """How stored numbers become float32 values with NaN for voids."""
 
     scale: float = 1.0
-    #: Declared voids that whoever opened the file did not mask.
-    nodata: tuple[float, ...] = ()
+    #: Those that whoever opened the file did not mask.
+    voids: Voids = field(default_factory=Voids)
     #: Whether the usual dummies of a DEM are voids even when the file does not say so.
     heights: bool = False
     fill: float | None = None
@@ -40,8 +39,8 @@ class Cleaning:
     def apply(self, stored: Any, out: np.ndarray) -> None:
         with np.errstate(over="ignore"):
             out[...] = stored
-        for value in self.nodata:
-            out[stored == value] = np.nan
+        if self.voids.are_declared or not self.heights:
+            out[self.voids.among(stored)] = np.nan
         if self.heights:
             out[self._is_dummy(out)] = np.nan
         if self.scale != 1:
@@ -53,11 +52,14 @@ class Cleaning:
         size, unit = np.abs(values), abs(self.scale)
         if unit >= 1:
             return (size > _LARGEST) | (size == 9999)
-        return (size > _DEEPEST / unit) | np.isin(values, _DUMMIES) | ((values == 32767) & (unit > 0.3))
+        return (size > _DEEPEST / unit) | np.isin(values, DUMMIES) | ((values == 32767) & (unit > 0.3))
 
 
 class Source:
     """A grid's lattice, and tasks that read windows of its values."""
+
+    #: Its place in the user's list.
+    order = 0
 
     def __init__(self, grid: xr.DataArray, what: str, *, heights: bool = True, fill: float | None = None) -> None:
         if not isinstance(grid, xr.DataArray):
@@ -73,13 +75,11 @@ class Source:
             raise InputError(f"{self.what} has the further dimensions {others}. Select one layer with .isel.")
         if grid.dtype.kind not in "iufb":
             raise InputError(f"{self.what} holds {grid.dtype} values. Give a grid of numbers.")
-        if {"scale_factor", "add_offset"} & set(grid.attrs):
-            grid = _unpacked(grid)
+        grid = unpacked(grid)
         self.variable = grid.variable.isel(dict.fromkeys(others, 0))
         self._axes = axes
         scale = _to_metres_up(grid, self.what) if heights else 1.0
-        declared = (grid.attrs.get(key) for key in ("_FillValue", "missing_value", "nodata"))
-        self.cleaning = Cleaning(scale, tuple(float(v) for v in declared if v is not None and v == v), heights, fill)
+        self.cleaning = Cleaning(scale, Voids.of(grid), heights, fill)
         self.is_lazy = grid.chunks is not None
         #: The side of a square as large as a chunk.
         self.chunk_side = math.sqrt(math.prod(map(max, self.variable.chunks or [[math.inf]])))
@@ -150,9 +150,9 @@ class Source:
 
 
 def _to_metres_up(grid: xr.DataArray, what: str) -> float:
-    scale = units.factor(roles.unit_of(grid, "length") or stated_height_unit(grid), "length", what)
-    direction = str(grid.attrs.get("positive", "")).lower()
-    if direction == "down" or (not direction and "depth_below" in str(grid.attrs.get("standard_name"))):
+    attributes = vertical.described(grid.name, grid.attrs, vertical.Vertical.stated(grid))
+    scale = units.factor(attributes.get("units") or roles.unit_of(grid, "length"), "length", what)
+    if vertical.is_depth(attributes):
         warn(
             f"{what} is marked as depths, positive down, so its sign was turned. If its sea is negative already, "
             "set its attribute 'positive' to 'up'."
@@ -179,13 +179,6 @@ def _in_its_file(variable: xr.Variable) -> xr.Variable | None:
         return None
     stored = xr.Variable(variable.dims, adapter.array)
     return None if stored._in_memory else stored
-
-
-def _unpacked(grid: xr.DataArray) -> xr.DataArray:
-    """Apply the packing that whoever opened the file left in the attributes."""
-    if grid.attrs.get("scale_factor", 1) == 1 and grid.attrs.get("add_offset", 0) == 0:
-        return grid
-    return xr.decode_cf(grid.drop_encoding().to_dataset(name="values"))["values"].rename(grid.name)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,93 +2,138 @@
 
 import functools
 import operator
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from gba_xr._errors import warn
 from gba_xr.dataset import outputs
-from gba_xr.dataset.flags import DOUBTS, Flag
+from gba_xr.dataset.doubts import Doubt, warn_of
+from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.survey import Survey
-from gba_xr.reduction import consistency
+from gba_xr.physics.cap import Cap
+from gba_xr.physics.constants import CRUST_DENSITY
+from gba_xr.physics.standard import standard_in
+from gba_xr.reduction import consistency, rings
+from gba_xr.reduction.stance_doubts import dem_doubts
+from gba_xr.reduction.standing import Standing
+from gba_xr.reduction.stored import stored_settings
 
-#: A survey whose median height is further than this from the DEM is not on its ground or not on its datum, m.
-_MEDIAN_OFFSET = 20.0
+#: A ground station gets a warning if the terrain beyond its zone seems to matter by more than this, mGal.
+_RING_LIMIT = 1.0
+_FILL_IN = "Fill in the missing values, or leave them out."
+_REMEDIES = {
+    "geoid height": "Give a geoid that covers them (--geoid).",
+    "terrain correction": "Give the DEM again (--dem), or fill in the missing corrections.",
+    "height": f"{_FILL_IN} Rows from a ship need no height with platform='ship' (--platform ship).",
+}
+
+
+def _missing(standing: Standing, density: xr.DataArray | None) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each input, and where it is missing. What follows from the lack of another comes after that."""
+    survey = standing.survey
+    dataset, position = survey.dataset, survey.position.chunked_like(survey.template)
+    on_dem = ~standing.has_flag(Flag.OFF_DEM)
+    yield "position", position.y.isnull() | position.x.isnull()
+    roles = [role for role in ("geoid_height", "height", "ellipsoidal_height") if role in survey.found]
+    for role in roles + ([survey.observed] if survey.has_observation else []):
+        attributes = dataset[survey.name_of(role)].attrs
+        if "max_distance" not in attributes:  # A gridded variable is NaN far from the stations by design.
+            missing = (getattr(survey, role) if role.endswith("height") else survey.read(role)).isnull()
+            yield (
+                outputs.word_for(role),
+                missing & on_dem if attributes.get(outputs.ORIGIN) == outputs.FROM_DEM else missing,
+            )
+    if density is None and "flags" in dataset and outputs.origin_of("density", dataset.get("density", xr.DataArray())):
+        density = dataset["density"].reset_coords(drop=True)
+    if density is not None and density.ndim and set(density.dims) <= {*position.x.dims, *position.y.dims}:
+        yield "density", density.isnull()
+    if "unit_terrain_correction" in dataset:
+        yield "terrain correction", survey.unit_terrain.isnull() & on_dem
 
 
 def flags_of(survey: Survey, density: xr.DataArray | None = None) -> xr.DataArray:
     """The stored flags, with missing_input as the inputs now stand."""
-    dataset, position = survey.dataset, survey.position.chunked_like(survey.template)
-    roles = [*sorted(survey.heights_given), *([survey.observed] if survey.has_observation else [])]
-    # A gridded variable is NaN far from the stations by design.
-    roles = [role for role in roles if "max_distance" not in dataset[survey.name_of(role)].attrs]
-    inputs = [
-        position.y,
-        position.x,
-        *(getattr(survey, role) if role.endswith("height") else survey.read(role) for role in roles),
-    ]
-    if density is None and "flags" in dataset and outputs.origin_of("density", dataset.get("density", xr.DataArray())):
-        density = dataset["density"].reset_coords(drop=True)
-    if density is not None and density.ndim and set(density.dims) <= {*position.x.dims, *position.y.dims}:
-        inputs.append(density)
-    missing = functools.reduce(operator.or_, (values.isnull() for values in inputs))
-    stored = xr.DataArray(np.uint8(0))
-    if "flags" in dataset and outputs.ORIGIN in dataset["flags"].attrs:
-        stored = dataset["flags"].reset_coords(drop=True).fillna(0).astype(np.uint8)
-    if "unit_terrain_correction" in dataset:
-        missing = missing | (survey.unit_terrain.isnull() & (stored & Flag.OFF_DEM.value == 0))
-    return (stored & (0xFF ^ Flag.MISSING_INPUT.value) | missing).astype(np.uint8)
+    standing = Standing(survey)
+    missing = functools.reduce(operator.or_, (where for _, where in _missing(standing, density)))
+    return (standing.flags & (0xFF ^ Flag.MISSING_INPUT.value) | missing).astype(np.uint8)
 
 
-def _offsets(survey: Survey, flags: xr.DataArray) -> xr.DataArray | None:
-    """How far each station is above the ground or the sea."""
-    ground = survey.optional("dem_height", "length")
-    if ground is None or not survey.has_any_height:
-        return None
-    on_ellipsoid = survey.dataset["dem_height"].attrs.get("vertical_datum") == "ellipsoid"
-    height = survey.ellipsoidal_height if on_ellipsoid else survey.height
-    return xr.where(flags & Flag.AFLOAT.value, height.clip(min=0), height - ground)
+def _gaps(standing: Standing) -> Iterator[Doubt]:
+    """In the inputs and in the DEM. Each station counts for the first that it has."""
+    off_dem, explained = standing.has_flag(Flag.OFF_DEM), xr.DataArray(False)
+    for lack, where in _missing(standing, None):
+        where = where & ~explained & ~(off_dem & (lack in ("geoid height", "density")))
+        explained = explained | where
+        matter = f"have no {lack}, and so have NaN wherever that is needed"
+        yield Doubt(where, matter, _REMEDIES.get(lack, _FILL_IN), "missing_input", cause=lack)
+    yield Doubt(
+        off_dem,
+        "lie off the DEM or on a void in it, and have no terrain correction",
+        "Check their positions. Add a DEM that covers them, or give the voids a height with fill_voids (--fill-voids).",
+        "off_dem",
+    )
+    coverage, reach = standing.survey.dataset.get("dem_coverage"), standing.terrain.get("radius", np.nan) / 1000
+    yield Doubt(
+        standing.has_flag(Flag.INCOMPLETE_DEM),
+        "have a terrain zone that the DEM does not wholly cover"
+        + ("" if coverage is None else ": up to SIZE% of it is missing, and counts as level ground"),
+        f"Add a DEM that reaches {f'{reach:.4g} km' if reach > 0 else 'further'} beyond them, in a list or with "
+        "another --dem; a coarse one will do. Voids of a known height can be filled with fill_voids (--fill-voids).",
+        "incomplete_dem",
+        None if coverage is None else 100 * (1 - coverage),
+        ".3g",
+    )
 
 
-def check(dataset: xr.Dataset, fresh_terrain: bool = False) -> dict[str, int]:
+def _outer_ring(standing: Standing) -> Iterator[Doubt]:
+    """Ground stations for which the customary ring, level with the station, is far from the terrain's."""
+    settings = stored_settings(standing.survey.dataset)
+    if not (rings.has_rim(standing) and standing.survey.has_any_height) or settings.get("outer", "auto") != "auto":
+        return
+    rock, water = rings.ring_at_rim(standing, Cap.of(standard_in(settings)))
+    density = settings.get("density")
+    change = (CRUST_DENSITY if density is None or isinstance(density, str) else density) * rock + water
+    explained = Flag.INCOMPLETE_DEM | Flag.HEIGHT_MISMATCH | Flag.BELOW_SEA_LEVEL
+    yield Doubt(
+        (abs(change) > _RING_LIMIT) & ~standing.off_ground & ~standing.has_flag(explained),
+        f"would change by {_RING_LIMIT:g} to SIZE mGal if the terrain beyond the radius of "
+        f"{standing.terrain['radius'] / 1000:.4g} km were as high as the rim of their zone. It is assumed to be as "
+        "high as the station",
+        "Give a wider radius, or Standard(outer='rim') (--outer rim). outer='station' keeps the custom.",
+        "outer_ring",
+        change,
+        ".1f",
+    )
+
+
+def check(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True) -> dict[str, int]:
     """Terrain that is fresh from the DEM cannot belong to another place, and needs no checksum."""
     survey = Survey(dataset)
-    flags = flags_of(survey)
-    counts = {str(flag.name).lower(): (flags & flag.value > 0).sum() for flag in Flag}
-    offsets = _offsets(survey, flags)
-    if offsets is not None:
-        # The median is beyond a limit if more than half of the stations are, and counts need no sorting.
-        above, below = (offsets > _MEDIAN_OFFSET).sum(), (offsets < -_MEDIAN_OFFSET).sum()
-        counts |= {"above": above, "below": below, "known": offsets.count(), "sum": offsets.sum()}
-    contradictions = dict(consistency.contradictions(survey, with_terrain=not fresh_terrain))
-    counts |= {matter: where.sum() for matter, where in contradictions.items()}
+    standing, flags = Standing(survey), flags_of(survey)
+    names = {str(flag.name).lower(): flag for flag in Flag}
+    counts = {name: (flags & flag.value > 0).sum() for name, flag in names.items()}
     if "density" in dataset and (base := dataset["density"].attrs.get("base_density")) is not None:
         counts["mapped"] = (dataset["density"].reset_coords(drop=True) != base).sum()
-    tally = {name: float(value) for name, value in xr.Dataset(counts).compute().items()}
-
-    points = survey.position.points
-    for flag, (matter, remedy) in DOUBTS.items():
-        if count := tally[name := str(flag.name).lower()]:
-            warn(f"{name}: {count:,.0f} of {flags.size:,} {points} {matter}. {remedy}")
+    doubts = [
+        *consistency.contradictions(standing, with_terrain=not fresh_terrain, compute=True),
+        *_gaps(standing),
+        *dem_doubts(standing),
+        *(_outer_ring(standing) if with_ring else ()),
+    ]
+    tally = warn_of(survey, doubts, counts)
+    consistency.warn_of_loose_datum(survey)
     if tally.get("mapped") == 0:
-        warn(f"The density map is NaN at all {points}, so base_density holds throughout. Check its extent and window.")
-    for matter, where in contradictions.items():
-        consistency.warn_of(matter, where, tally[matter], survey)
-    if offsets is not None:
-        given = dataset["dem_height"].attrs.get("station_height") == "given"
-        for side in ("below",) if given else ("below", "above"):
-            if 2 * tally[side] > tally["known"]:
-                warn(
-                    f"The survey's median height is more than {_MEDIAN_OFFSET:.0f} m {side} the DEM (the mean is "
-                    f"{tally['sum'] / tally['known']:+.0f} m). For an aircraft or a borehole use "
-                    'station_height="given" (--station-height given). Otherwise check the units and the vertical '
-                    "datum of both: ellipsoidal_height and dem_datum say what is above the ellipsoid."
-                )
-    return {name: int(tally[name]) for name in (str(flag.name).lower() for flag in Flag)}
+        warn(
+            f"The density map is NaN at all {survey.position.points}, so base_density holds throughout. "
+            "Check its extent and window."
+        )
+    return {name: int(tally[name]) for name in names}
 
 
-def checked(dataset: xr.Dataset, fresh_terrain: bool = False) -> xr.Dataset:
+def checked(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True) -> xr.Dataset:
     """Check a result now, unless that would compute it."""
     if all(variable.chunks is None for variable in dataset.variables.values()):
-        check(dataset, fresh_terrain)
+        check(dataset, fresh_terrain, with_ring)
     return dataset

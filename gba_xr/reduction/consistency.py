@@ -1,13 +1,16 @@
 """Inputs that contradict each other, as they do after a result was edited or joined to another."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-import numpy as np
 import xarray as xr
 
-from gba_xr._errors import warn
-from gba_xr.dataset import names, outputs
+from gba_xr.dataset import joins, names, outputs
+from gba_xr.dataset.datums import warn_if_loose
+from gba_xr.dataset.doubts import Doubt
 from gba_xr.dataset.survey import MissingInputError, Survey
+from gba_xr.dataset.vertical import Vertical
+from gba_xr.reduction.stance_doubts import height_doubts
+from gba_xr.reduction.standing import Standing
 from gba_xr.terrain import checksum
 
 #: Measured heights may disagree with a geoid model by this much, m.
@@ -15,48 +18,60 @@ GEOID_TOLERANCE = 1.0
 #: The height to which a variable was continued.
 LEVEL_ATTRIBUTE = "continued_to"
 
-_MOVED = (
-    "have another height or position than their terrain correction was computed for, or were joined from results "
-    "with other radii. Compute the terrain again: give the DEM (--dem)."
-)
-_THREE_HEIGHTS = (
-    f"have a geoid height that is over {GEOID_TOLERANCE:g} m off their ellipsoidal_height less their height. The two "
-    "heights are used and the geoid is not. Drop whichever of the three is out of date."
-)
 
-
-def three_heights(survey: Survey) -> Iterator[tuple[str, xr.DataArray]]:
+def three_heights(survey: Survey) -> Iterator[Doubt]:
     if len(survey.heights_given) == 3:
-        yield _THREE_HEIGHTS, abs(survey.geoid_height - survey.read("geoid_height")) > GEOID_TOLERANCE
+        misfit = survey.geoid_height - survey.read("geoid_height")
+        yield Doubt(
+            abs(misfit) > GEOID_TOLERANCE,
+            "have both heights, whose difference is up to SIZE m off the geoid. The two heights are used and the "
+            "geoid is not",
+            "Drop whichever of the three is out of date.",
+            size=misfit,
+            size_format=".1f",
+        )
 
 
-def contradictions(survey: Survey, with_terrain: bool = True) -> Iterator[tuple[str, xr.DataArray]]:
-    """For each kind that could occur: what is the matter with "N stations", and where."""
+def contradictions(standing: Standing, with_terrain: bool = True, compute: bool = False) -> Iterator[Doubt]:
+    """Each kind that could occur. Only with `compute` is anything computed here."""
+    survey = standing.survey
     dataset = survey.dataset
+    joined = list(joins.mixtures(survey, compute))
+    yield from joined
+    yield from height_doubts(standing)
     # assign_geoid has warned of its own geoid already.
     if "geoid_height" in survey.found and outputs.ORIGIN not in dataset[survey.name_of("geoid_height")].attrs:
         yield from three_heights(survey)
+    if survey.heights_given - {"geoid_height"} == {"height"} and (vertical := Vertical.stated(dataset)):
+        attributes = dataset[survey.name_of("height")].attrs
+        yield Doubt(
+            xr.DataArray(not (vertical.datum or {"standard_name", outputs.ORIGIN} & set(attributes))),
+            "have a height that is taken as above sea level, though their CRS has ellipsoidal heights",
+            "Name it 'ellipsoidal_height', or set a two-dimensional CRS.",
+        )
     observed = next((survey.found[role][0] for role in names.OBSERVATIONS if role in survey.found), None)
     if observed and survey.height_role and (level := dataset[observed].attrs.get(LEVEL_ATTRIBUTE)) is not None:
-        matter = f"are not at {level:g} m, to which {observed!r} was continued. Give them that {survey.height_role}."
-        yield matter, abs(survey.read(survey.height_role) - level) > 1
+        yield Doubt(
+            abs(survey.read(survey.height_role) - level) > 1,
+            f"are not at {level:g} m, to which {observed!r} was continued",
+            f"Give them that {survey.height_role}.",
+        )
     if with_terrain and checksum.NAME in dataset and "radius" in (stored := dataset[checksum.NAME]).attrs:
         try:
-            now = checksum.checksum(survey, stored.attrs)
+            moved = abs(checksum.checksum(survey, stored.attrs) - stored.variable) > checksum.TOLERANCE
         except MissingInputError:
             return
-        yield _MOVED, abs(now - stored.variable) > checksum.TOLERANCE
+        for doubt in joined:
+            moved = moved & ~doubt.where.variable
+        yield Doubt(
+            moved,
+            "have another height or position than their terrain correction was computed for, or another platform, "
+            "or were joined from results with other radii or CRSs",
+            "Compute the terrain again: give the DEM (--dem). Before a join, give the parts one CRS with to_crs.",
+        )
 
 
-def warn_of(matter: str, where: xr.DataArray, count: float, survey: Survey) -> None:
-    if not count:
-        return
-    first = f" (the first at index {np.argmax(where.values)})" if where.ndim == 1 and where.chunks is None else ""
-    warn(f"{count:,.0f} of {where.size:,} {survey.position.points}{first} {matter}")
-
-
-def warn_if_plain(survey: Survey, found: Iterable[tuple[str, xr.DataArray]]) -> None:
-    """Warn now, unless that would compute anything. `check` looks at lazy data too."""
-    for matter, where in found:
-        if where.chunks is None:
-            warn_of(matter, where, int(where.sum()), survey)
+def warn_of_loose_datum(survey: Survey) -> None:
+    """Normal gravity needs the latitude to within about 10 m."""
+    if "gravity" in survey.found and survey.position.x.chunks is None and survey.position.y.chunks is None:
+        warn_if_loose(survey.position)

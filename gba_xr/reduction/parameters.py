@@ -96,3 +96,8 @@ def setting(value: xr.DataArray | str) -> float | str:
     if isinstance(value, str):
         return value
     return float(value) if value.ndim == 0 and value.chunks is None else "variable"
+
+
+def blockwise(function: Any, *arrays: xr.DataArray, **arguments: Any) -> xr.DataArray:
+    """One dask task a chunk for a long formula."""
+    return xr.apply_ufunc(function, *arrays, kwargs=arguments, dask="parallelized", output_dtypes=[float])

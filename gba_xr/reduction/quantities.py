@@ -9,16 +9,19 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice, warn
 from gba_xr.dataset import outputs
-from gba_xr.dataset.flags import Flag
+from gba_xr.dataset.doubts import warn_if_plain
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics import bouguer
-from gba_xr.physics.cap import Cap, ring, thickness_term
-from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR, WATER_DENSITY
+from gba_xr.physics.cap import Cap, thickness_term
+from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard, as_standard, settings_of
-from gba_xr.reduction.consistency import contradictions, warn_if_plain
-from gba_xr.reduction.parameters import ReliefDensity, as_density, as_gradient, per_station, setting
-from gba_xr.terrain.stance import MISMATCH_RANGE
+from gba_xr.reduction.consistency import contradictions, warn_of_loose_datum
+from gba_xr.reduction.parameters import ReliefDensity, as_density, as_gradient, blockwise, per_station, setting
+from gba_xr.reduction.rings import Ring, ring_of
+from gba_xr.reduction.stance_doubts import require_surface
+from gba_xr.reduction.standing import Standing
+from gba_xr.reduction.stored import warn_of_stored_ring
 
 LEVELS = ("hd0", "hd1", "hd2")
 QUANTITIES = (
@@ -31,6 +34,7 @@ QUANTITIES = (
     "bouguer_anomaly",
     "bouguer_disturbance",
     "generalized_bouguer_anomaly",
+    "simple_bouguer_disturbance",
 )
 DATUMS = ("geoid", "ellipsoid", "hd0", "hd1", "hd2")
 
@@ -38,18 +42,20 @@ DATUMS = ("geoid", "ellipsoid", "hd0", "hd1", "hd2")
 _DEPENDS = {
     "terrain_correction": ("density",),
     "simple_bouguer_anomaly": ("density",),
+    "simple_bouguer_disturbance": ("density",),
     "bouguer_anomaly": ("density",),
     "bouguer_disturbance": ("density", "vgg_anomaly"),
     "generalized_bouguer_anomaly": ("density", "vgg_anomaly", "datum"),
     "reduced_gravity": ("density", "vgg_anomaly", "datum"),
     "reference_gravity": ("density", "datum"),
 }
-_WITHOUT_TERRAIN = ("normal_gravity", "gravity_disturbance", "free_air_anomaly", "simple_bouguer_anomaly")
-
-
-def _blockwise(function: Any, *arrays: xr.DataArray, **arguments: Any) -> xr.DataArray:
-    """One dask task a chunk for a long formula."""
-    return xr.apply_ufunc(function, *arrays, kwargs=arguments, dask="parallelized", output_dtypes=[float])
+_WITHOUT_TERRAIN = (
+    "normal_gravity",
+    "gravity_disturbance",
+    "free_air_anomaly",
+    "simple_bouguer_anomaly",
+    "simple_bouguer_disturbance",
+)
 
 
 class Reduction:
@@ -64,6 +70,8 @@ class Reduction:
         vgg_anomaly: Any = 0.0,
     ) -> None:
         self.survey = survey = Survey(dataset)
+        self.standing = Standing(survey)
+        self._terrain, self._is_preset = self.standing.terrain, isinstance(standard, str)
         self.standard = as_standard(standard)
         self.cap = Cap.of(self.standard)
         self.relief = density if isinstance(density, ReliefDensity) else None
@@ -85,9 +93,15 @@ class Reduction:
     def quantity(self, name: str, check: bool = True) -> xr.DataArray:
         described = outputs.describe(getattr(self, name), name, **self.settings(name))
         if check:
-            warn_if_plain(self.survey, contradictions(self.survey, with_terrain=name not in _WITHOUT_TERRAIN))
+            self.warn_of_inputs(with_terrain=name not in _WITHOUT_TERRAIN)
         described.attrs["history"] = outputs.add_history(self.survey.dataset.attrs, name)
         return outputs.with_coordinates(described, self.survey.dataset)
+
+    def warn_of_inputs(self, with_terrain: bool = True) -> None:
+        warn_if_plain(self.survey, contradictions(self.standing, with_terrain))
+        warn_of_loose_datum(self.survey)
+        if with_terrain and self._is_preset:
+            warn_of_stored_ring(self.standing, self.cap)
 
     # Normal gravity and the observation
 
@@ -99,7 +113,7 @@ class Reduction:
         return self.standard
 
     def _gamma(self, height: xr.DataArray) -> xr.DataArray:
-        return _blockwise(normal_gravity, self.survey.latitude, height, standard=self._for_normal_gravity)
+        return blockwise(normal_gravity, self.survey.latitude, height, standard=self._for_normal_gravity)
 
     @cached_property
     def normal_gravity(self) -> xr.DataArray:
@@ -131,53 +145,12 @@ class Reduction:
     # Terrain
 
     @cached_property
-    def _terrain(self) -> dict[Any, Any]:
-        """The settings of the terrain correction."""
-        dataset = self.survey.dataset
-        return dataset["unit_terrain_correction"].attrs if "unit_terrain_correction" in dataset else {}
-
-    def _has_flag(self, flag: Flag) -> xr.DataArray:
-        flags = self.survey.dataset.get("flags")
-        if flags is None or "flag_masks" not in flags.attrs:
-            return xr.DataArray(False)
-        return (flags.reset_coords(drop=True).fillna(0).astype(np.uint8) & flag.value) > 0
-
-    def level_of(self, name: str) -> xr.DataArray | None:
-        """A stored height of the DEM, on the datum of `height`."""
-        level = self.survey.optional(name, "length")
-        on_ellipsoid = level is not None and self.survey.dataset[name].attrs.get("vertical_datum") == "ellipsoid"
-        if level is None or not (on_ellipsoid and self.survey.has_geoid):
-            return level
-        return level - self.survey.geoid_height
-
-    @cached_property
     def height(self) -> xr.DataArray:
-        """Hp or, for GNSS heights without a geoid, h. The cap's curvature term hardly tells them apart."""
-        survey = self.survey
-        return survey.ellipsoidal_height if survey.heights_given == {"ellipsoidal_height"} else survey.height
+        return self.standing.height
 
     @cached_property
-    def _rings(self) -> tuple[Any, Any]:
-        """What the terrain and the sea beyond the zone add to T and W."""
-        if self.standard.outer == "station":
-            return 0.0, 0.0
-        rim, terrain = self.level_of("rim_height"), self._terrain
-        if rim is None or "radius" not in terrain:
-            raise InputError(
-                "outer='rim' needs rim_height and the attribute 'radius', as assign_terrain stores them; a DataFrame "
-                "loses attributes. Compute the terrain from a DEM, or use outer='station'."
-            )
-        inner = terrain.get("inner_radius", 0.0)
-        # Where the DEM ends early, the ring starts at the radius of a circle with the area covered.
-        coverage = self.survey.dataset["dem_coverage"].reset_coords(drop=True)
-        start = np.sqrt(inner**2 + coverage * (terrain["radius"] ** 2 - inner**2))
-        height = self.height
-        if terrain.get("station_height") == "dem":
-            height = xr.where(self._has_flag(Flag.AFLOAT), 0.0, self.level_of("dem_height"))
-        rock = _blockwise(ring, rim - height, start, cap=self.cap)
-        flooded = self._has_flag(Flag.SEA_IN_ZONE) & (rim < 0)
-        water = _blockwise(ring, -height, start, cap=self.cap) - rock
-        return rock, terrain.get("water_density", WATER_DENSITY) * water.where(flooded, 0.0)
+    def _rings(self) -> Ring:
+        return ring_of(self.standing, self.cap, self.standard.outer)
 
     @cached_property
     def water(self) -> Any:
@@ -196,7 +169,7 @@ class Reduction:
             )
         unit_terrain = unit_terrain + self._rings[0]
         if self.standard.cap == "exact":
-            return unit_terrain + _blockwise(thickness_term, self.height, cap=self.cap)
+            return unit_terrain + blockwise(thickness_term, self.height, cap=self.cap)
         return unit_terrain
 
     @cached_property
@@ -216,7 +189,7 @@ class Reduction:
         base = self.relief.base_height
         below = SLAB_FACTOR * (self.cap.above if curved else 1.0) * base
         if curved and self.standard.cap == "exact":
-            below = below - _blockwise(thickness_term, base, cap=self.cap)
+            below = below - blockwise(thickness_term, base, cap=self.cap)
         return ((self.relief.density - self.density) * (unit_pull - below)).fillna(0.0)
 
     @cached_property
@@ -298,23 +271,22 @@ class Reduction:
 
     @cached_property
     def simple_bouguer_anomaly(self) -> xr.DataArray:
-        """Under a station afloat or in the air, the slab is that of the ground, with rock in place of water."""
-        height, ground = self.survey.height, self.level_of("dem_height")
-        if ground is None:
-            return self._less_slab(height)
-        afloat = self._has_flag(Flag.AFLOAT)
-        cell_size = self.survey.dataset["dem_height"].attrs.get("cell_size", 2 * MISMATCH_RANGE[0])
-        if self._terrain.get("station_height", "given") == "given":
-            # Higher than a slope within the cell could explain.
-            aloft = height - ground > min(cell_size / 2, MISMATCH_RANGE[1])
-        else:
-            aloft = self._has_flag(Flag.HEIGHT_MISMATCH) & (height > ground)
-        water = self._terrain.get("water_density", WATER_DENSITY) * (-ground).where(afloat, 0.0)
-        return self._less_slab(xr.where(afloat | aloft, ground, height)) - SLAB_FACTOR * water
+        """Oliveira's Eq. 9."""
+        return self.free_air_anomaly - self._slabs(self.survey.height)
 
-    def _less_slab(self, top: xr.DataArray) -> xr.DataArray:
-        unit_pull = SLAB_FACTOR * top
-        return self.free_air_anomaly - self.density * unit_pull - self._relief_excess(unit_pull, curved=False)
+    @cached_property
+    def simple_bouguer_disturbance(self) -> xr.DataArray:
+        """Oliveira's Eq. 10."""
+        return self.gravity_disturbance - self._slabs(self.survey.ellipsoidal_height)
+
+    def _slabs(self, thickness: xr.DataArray) -> xr.DataArray:
+        """The pull of a slab up to the station. Under a ship or an aircraft it ends at the ground or seabed."""
+        standing = self.standing
+        if standing.dem_height is None:
+            require_surface(standing)
+        rock = SLAB_FACTOR * self.density * (thickness - (standing.height - standing.surface))
+        water = SLAB_FACTOR * standing.water_density * standing.water_column
+        return rock + water + self._relief_excess(SLAB_FACTOR * standing.surface, curved=False)
 
 
 def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from gba_xr._errors import warn
-from gba_xr.dataset import outputs
+from gba_xr.dataset import joins, outputs
 from gba_xr.dataset.survey import GEOID_REMEDY, MissingInputError, Survey
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction.checks import flags_of
@@ -63,7 +63,12 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
         results["flags"].attrs = dict(stored)
     settings = reduction.settings("generalized_bouguer_anomaly")
     step = outputs.call("reduce", **{key: settings[key] for key in ("standard", "density", "datum", "vgg_anomaly")})
-    return outputs.joined(survey.dataset, results | extra, step)
+    results |= extra
+    if "simple_bouguer_disturbance" in results:
+        results["simple_bouguer_disturbance"] = results.pop("simple_bouguer_disturbance")
+    if "height" in results and survey.position.x.ndim == 1 and not survey.position.is_grid:
+        results[joins.GNSS] = outputs.describe(xr.ones_like(results["height"]), joins.GNSS)
+    return outputs.joined(joins.marked(survey.dataset), results, step)
 
 
 def datum_levels(dataset: xr.Dataset, standard: Standard | str) -> xr.Dataset:

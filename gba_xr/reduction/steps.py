@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
-from gba_xr.dataset import outputs, roles
-from gba_xr.dataset.position import Position, stated_crs
+from gba_xr.dataset import joins, outputs, roles
+from gba_xr.dataset.crs import stated_crs
+from gba_xr.dataset.doubts import warn_if_plain
+from gba_xr.dataset.position import Position
 from gba_xr.dataset.survey import Survey
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source, label_of
@@ -23,6 +25,7 @@ _LARGEST_GEOID = 200.0
 
 def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
     """`geoid` is a number, a grid, or values on the dataset's own stations."""
+    warn_if_plain(survey := Survey(dataset), joins.mixtures(survey))  # while a result still shows its parts
     dataset = outputs.without_derived(dataset)
     survey = Survey(dataset)
     if not isinstance(geoid, xr.DataArray) or geoid.ndim == 0:
@@ -40,7 +43,7 @@ def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
         raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
     described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label)
     result = outputs.joined(dataset, {"geoid_height": described}, outputs.call("assign_geoid", geoid=label))
-    consistency.warn_if_plain(survey := Survey(result), consistency.three_heights(survey))
+    warn_if_plain(survey := Survey(result), consistency.three_heights(survey))
     return result
 
 

@@ -4,6 +4,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import names, roles
+from gba_xr.dataset.crs import crs_name
 from gba_xr.dataset.survey import Survey
 from gba_xr.reduction.quantities import QUANTITIES, Reduction
 from gba_xr.reduction.reduce import available
@@ -17,11 +18,11 @@ def summary(dataset: xr.Dataset) -> str:
         for name in survey.found.get(role, []):
             unit = roles.unit_of(dataset[name], kind)
             lines.append(f"  {role:<24} {name!r}{f' in {unit}' if unit else ''}")
-    terrain = ("unit_terrain_correction", "water_correction", "dem_height")
+    terrain = ("platform", "water_depth", "unit_terrain_correction", "water_correction", "dem_height")
     lines += [f"  {name:<24} {name!r}" for name in terrain if name in dataset]
     try:
         position = survey.position
-        lines.append(f"  {'grid' if position.is_grid else 'stations'} in {position.crs.name}")
+        lines.append(f"  {'grid' if position.is_grid else 'stations'} in {crs_name(position.crs)}")
         # On a corner of the data, so that looking costs nothing.
         found, lacking = available(Reduction(dataset.head(2).chunk()), QUANTITIES)
     except InputError as error:

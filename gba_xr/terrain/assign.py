@@ -1,5 +1,6 @@
 """The terrain variables of a Dataset."""
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
@@ -8,10 +9,12 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, warn
-from gba_xr.dataset import outputs
+from gba_xr.dataset import outputs, platforms
+from gba_xr.dataset.crs import stated_crs, to_wgs84
 from gba_xr.dataset.flags import Flag
-from gba_xr.dataset.position import stated_crs, to_degrees
+from gba_xr.dataset.position import Position
 from gba_xr.dataset.survey import GEOID_REMEDY, Survey
+from gba_xr.dataset.vertical import Vertical
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.source import Source, label_of
@@ -19,7 +22,8 @@ from gba_xr.terrain import checksum
 from gba_xr.terrain.averaging import averaged_to_grid
 from gba_xr.terrain.graph.piece import OUTPUTS
 from gba_xr.terrain.graph.tasks import TerrainJob
-from gba_xr.terrain.nesting import finest_first, warn_of_hidden_sea
+from gba_xr.terrain.inspection import inspect
+from gba_xr.terrain.nesting import finest_first
 from gba_xr.terrain.options import TERRAIN_OPTIONS, Options
 
 
@@ -33,13 +37,17 @@ def assign_terrain(
     if checksum.NAME in dataset and outputs.origin_of(checksum.NAME, dataset[checksum.NAME]):
         dataset = dataset.drop_vars(checksum.NAME)
     survey = Survey(dataset)
-    on_surface = not survey.has_any_height and survey.position.is_grid and "gravity" not in survey.found
+    dataset = survey.dataset
+    on_surface = not survey.has_own_height and survey.position.is_grid and "gravity" not in survey.found
     settings = {name: value for name in TERRAIN_OPTIONS if (value := getattr(options, name)) is not None}
     settings["dem"] = ", ".join(label_of(dem) or "unnamed" for dem in dems if isinstance(dem, xr.DataArray))
 
     sources = finest_first(dems, options.fill_voids)
-    if options.sea != "none":
-        warn_of_hidden_sea(sources)
+    as_given = [copy.copy(source) for source in sources]
+    if on_surface and platforms.may_hold(survey.platform, platforms.AIR) and survey.platform.chunks is None:
+        raise InputError("A grid from the air needs its flight height. Give it as the variable 'height'.")
+    if options.dem_datum == "geoid":
+        _warn_of_ellipsoidal(dems)
     if has_own_corrections(dataset):
         warn("The DEM's terrain corrections replace those from assign_terrain_correction. To keep them, give no DEM.")
     _warn_of_kilometres(options.radius, sources[0])
@@ -52,12 +60,14 @@ def assign_terrain(
     if ellipsoidal:
         sea_level, options = _ellipsoidal_sea(survey, options)
 
+    position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)
     job = TerrainJob(sources, mask, options)
     results = dict(
-        zip(OUTPUTS, map_stations(job, survey.position, [sea_level, *heights], survey.template), strict=True)
+        zip(OUTPUTS, map_stations(job, position, [sea_level, survey.platform, *heights], survey.template), strict=True)
     )
     results["flags"] = results["flags"].astype(np.uint8)
-    _require_overlap(job, survey, results["flags"])
+    _require_overlap(job, position, results["flags"])
+    inspect(as_given, position, options)
 
     surface_name, levels = "height", {"vertical_datum": "geoid"}
     if ellipsoidal and survey.has_geoid:
@@ -89,6 +99,17 @@ def _warn_of_kilometres(radius: float, finest: Source) -> None:
     """The customary 166.7, or a small number that hardly reaches the next cell."""
     if 166 <= radius <= 167 or radius < min(200, 2 * min(finest.lattice.cell_size())):
         warn(f"radius={radius:g} is in metres, and takes in hardly any terrain. Did you mean {radius * 1000:.0f}?")
+
+
+def _warn_of_ellipsoidal(dems: Sequence[xr.DataArray]) -> None:
+    for dem in dems:
+        stated = Vertical.stated(dem)
+        says_so = dem.attrs.get("standard_name") == "height_above_reference_ellipsoid"
+        if says_so or dem.attrs.get("vertical_datum") == "ellipsoid" or (stated and not stated.datum):
+            warn(
+                f"The DEM {label_of(dem)!r} says that its heights are above the ellipsoid, but they are taken as above "
+                "sea level. Give dem_datum='ellipsoid' (--dem-datum ellipsoid)."
+            )
 
 
 def _sea_rule(sea: Any) -> str:
@@ -135,7 +156,7 @@ def _ellipsoidal_sea(survey: Survey, options: Options) -> tuple[xr.DataArray, Op
 
 def _extent(lattice: Lattice) -> str:
     x, y = lattice.coordinates(np.array([0, lattice.columns]), np.array([0, lattice.rows]))
-    longitude, latitude = to_degrees(x[None, :], y[:, None], lattice.crs)
+    longitude, latitude = to_wgs84(x[None, :], y[:, None], lattice.crs)
     return _range_in_degrees(longitude, latitude)
 
 
@@ -148,16 +169,14 @@ def _range_in_degrees(longitude: np.ndarray, latitude: np.ndarray) -> str:
     )
 
 
-def _require_overlap(job: TerrainJob, survey: Survey, flags: xr.DataArray) -> None:
+def _require_overlap(job: TerrainJob, position: Position, flags: xr.DataArray) -> None:
     if job.meets_a_dem and (flags.chunks is not None or (flags.values != Flag.OFF_DEM).any()):
         return
-    survey.position.require_points()
-    x, y = (axis.values.ravel() for axis in (survey.position.x, survey.position.y))
-    if survey.position.is_grid:
-        x, y = x[[0, -1], None], y[None, [0, -1]]
+    position.require_points()
     dems = "; ".join(f"{source.what} covers {_extent(source.lattice)}" for source in job.sources[: len(job.lattices)])
     raise InputError(
-        f"No station lies on the DEM. The stations span {_range_in_degrees(*to_degrees(x, y, survey.position.crs))}. "
+        "No station lies on the DEM. The stations span "
+        f"{_range_in_degrees(*to_wgs84(*position.outline(), position.crs))}. "
         f"{dems}. Check the CRS of each, that longitude and latitude are not swapped, and that the DEM is not "
         "all voids there."
     )

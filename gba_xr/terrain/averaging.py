@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._progress import compute_here
-from gba_xr.dataset.position import Position, same_crs
+from gba_xr.dataset.crs import full_turn, same_crs
+from gba_xr.dataset.position import Position
 from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.source import Cleaning, Source
 
@@ -68,7 +69,7 @@ def _averaged(dem: Source, grid: Lattice, rows: int, columns: int) -> Source:
     x, y = lattice.coordinates(
         left + columns * (np.arange(means.shape[1]) + 0.5), top + rows * (np.arange(means.shape[0]) + 0.5)
     )
-    keep = np.abs(y) <= 90 + 1e-4 if lattice.is_geographic else slice(None)
+    keep = np.abs(y) <= full_turn(lattice.crs) / 4 + 1e-4 if lattice.is_geographic else slice(None)
     grid_of_means = xr.DataArray(
         means if dem.is_lazy else compute_here(means, "averaging"), {"y": y, "x": x}, ("y", "x")
     )

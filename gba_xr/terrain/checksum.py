@@ -12,7 +12,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from gba_xr.dataset.position import to_degrees
+from gba_xr.dataset.crs import own_degrees
 from gba_xr.dataset.survey import Survey
 
 NAME = "terrain_checksum"
@@ -20,17 +20,17 @@ NAME = "terrain_checksum"
 TOLERANCE = 0.1
 
 
-def _of_place(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+def of_place(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     """The same whichever way longitudes are counted. A move due north or east always shows."""
-    longitude, latitude = to_degrees(x, y, crs)
+    longitude, latitude = own_degrees(x, y, crs)
     return 3700 * np.abs(longitude % 360 - 180) + 5000 * latitude
 
 
 def checksum(survey: Survey, settings: Mapping[Any, Any]) -> xr.DataArray:
-    """Of the height, the zone's radii and, for stations, the position. A grid's values move with its nodes."""
+    """Of the height, the platform, the radii and, for stations, the position. A grid's values move with its nodes."""
     height = survey.ellipsoidal_height if settings["dem_datum"] == "ellipsoid" else survey.height
-    total = height + settings["radius"] / 100 + settings["inner_radius"] / 7
+    total = height + settings["radius"] / 100 + settings["inner_radius"] / 7 + 1_000_003.0 * survey.platform
     if (position := survey.position).is_grid:
         return total
-    of_place = functools.partial(_of_place, crs=position.crs)
-    return total + xr.apply_ufunc(of_place, position.x, position.y, dask="parallelized", output_dtypes=[float])
+    place = functools.partial(of_place, crs=position.crs)
+    return total + xr.apply_ufunc(place, position.x, position.y, dask="parallelized", output_dtypes=[float])

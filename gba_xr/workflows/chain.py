@@ -5,16 +5,17 @@ from typing import Any
 
 import xarray as xr
 
-from gba_xr._errors import InputError
-from gba_xr.dataset import outputs
+from gba_xr._errors import InputError, require_number
+from gba_xr.dataset import joins, outputs
+from gba_xr.dataset.doubts import warn_if_plain
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import estimate_density
 from gba_xr.physics.constants import CRUST_DENSITY
 from gba_xr.physics.standard import Standard
-from gba_xr.reduction import reduce
+from gba_xr.reduction import reduce, stored
 from gba_xr.reduction.parameters import ReliefDensity
 from gba_xr.reduction.quantities import Reduction
-from gba_xr.workflows.preparing import prepare
+from gba_xr.workflows.preparing import default_radius, prepare
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +30,15 @@ class Chain:
     datum: Any = "geoid"
     standard: Standard | str = "default"
     vgg_anomaly: Any = 0.0
+    #: The names of the arguments that the user gave.
+    given: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, dems: list[xr.DataArray] | None, **options: Any) -> "Chain":
         """What is not one of reduce's own options is for the terrain."""
-        own = {field.name: options.pop(field.name) for field in fields(cls)[2:] if field.name in options}
-        return cls(dems, options, **own)
+        given = frozenset(options)
+        own = {field.name: options.pop(field.name) for field in fields(cls)[2:-1] if field.name in options}
+        return cls(dems, options, **own, given=given)
 
     def reduction(self, dataset: xr.Dataset, density: Any) -> Reduction:
         if isinstance(density, xr.Dataset):
@@ -49,9 +53,17 @@ class Chain:
             raise InputError(
                 f"density={self.density!r} is not known. Give kg/m³, 'estimate' or, in Python, a density map's Dataset."
             )
-        self.reduction(
-            dataset, self.base_density if estimating or isinstance(self.density, xr.Dataset) else self.density
-        )
+        mapped = isinstance(self.density, xr.Dataset)
+        if not mapped and require_number("base_density", self.base_density, "kg/m³") != CRUST_DENSITY:
+            raise InputError(
+                f"base_density={self.base_density:g} applies only under a density map, and density= is none. "
+                f"For one density throughout, give density={self.base_density:g}."
+            )
+        before = self.reduction(dataset, self.base_density if estimating or mapped else self.density)
+        warn_if_plain(before.survey, joins.mixtures(before.survey))
+        stored.warn_of_settings_left_out(dataset, self.given, self.dems is not None, default_radius(before.standard))
+        if isinstance(self.standard, str):
+            stored.warn_of_stored_ring(before.standing, before.cap)
 
         prepared = prepare(dataset, self.dems, self.geoid, self.standard, self.terrain_options)
         if not estimating:

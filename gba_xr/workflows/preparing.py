@@ -14,6 +14,11 @@ from gba_xr.terrain.assign import assign_terrain
 from gba_xr.terrain.options import TERRAIN_OPTIONS
 
 
+def default_radius(standard: Standard) -> float:
+    """The zone is no wider than the cap."""
+    return CAP_RADIUS if standard.cap == "slab" else min(CAP_RADIUS, standard.cap_radius)
+
+
 def prepare(
     dataset: xr.Dataset,
     dems: Sequence[xr.DataArray] | None,
@@ -22,7 +27,7 @@ def prepare(
     terrain_options: dict[str, Any],
     average: bool = True,
 ) -> xr.Dataset:
-    """Assign the geoid and the terrain, where they are given. The zone is by default no wider than the cap."""
+    """Assign the geoid and the terrain, where they are given."""
     standard = as_standard(standard)
     if unknown := [name for name in terrain_options if name not in TERRAIN_OPTIONS]:
         raise InputError(f"{unknown[0]!r} is not an option. The terrain options are: {', '.join(TERRAIN_OPTIONS)}.")
@@ -32,5 +37,4 @@ def prepare(
         dataset = assign_geoid(dataset, geoid)
     if dems is None:
         return outputs.without_derived(dataset)
-    radius = CAP_RADIUS if standard.cap == "slab" else min(CAP_RADIUS, standard.cap_radius)
-    return assign_terrain(dataset, dems, **{"radius": radius, **terrain_options}, average=average)
+    return assign_terrain(dataset, dems, **{"radius": default_radius(standard), **terrain_options}, average=average)

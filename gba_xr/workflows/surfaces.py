@@ -7,7 +7,8 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import outputs
-from gba_xr.dataset.position import find_position, with_crs
+from gba_xr.dataset.crs import with_crs
+from gba_xr.dataset.position import find_position
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction.quantities import LEVELS, Reduction
 from gba_xr.reduction.reduce import available

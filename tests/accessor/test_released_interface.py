@@ -9,7 +9,7 @@ from tests.support.interface import describe
 
 RECORDS = sorted((Path(__file__).parent / "released").glob("*.json"))
 #: Defaults that gave a wrong result, and what they are now. docs/upgrading.md explains each.
-CORRECTED = {}
+CORRECTED = {("Standard", "outer"): "'auto'"}
 
 
 def problems(name, before, now):

@@ -28,7 +28,8 @@ def test_bushveld_survey(gba, data):
         "--region", "25.6/30.4/-27.5/-22.6", "--radius", 50000, "--method", "blocks", "--station-height", "given",
         "-o", "bushveld.csv",
     )  # fmt: skip
-    assert (status, errors) == (0, "") and "3,803 stations" in output
+    assert status == 0 and "3,803 stations" in output
+    assert errors.startswith("warning: outer_ring: 6 of 3,803") and errors.count("warning:") == 1  # on the escarpment
     names = ["gravity_disturbance", "free_air_anomaly", "terrain_correction", "hd0", "hd1", "hd2", "bouguer_anomaly"]
     table = pd.read_csv("bushveld.csv")[[*names, "bouguer_disturbance", "generalized_bouguer_anomaly"]]
     assert len(table) == 3803 and np.isfinite(table).all(axis=None)

@@ -111,4 +111,4 @@ def test_reduce_with_an_estimate_is_equation_59(chunks):
     expected = result.free_air_anomaly + 0.3086 * 30 - MINUS / 2 * float(slope[1] - slope[0]) * result.hd0
     assert_allclose(result.generalized_bouguer_anomaly, expected, atol=1e-4)
     assert result.density_standard_error < 1 and (result.hd0.chunks is None) == (chunks is None)
-    assert "density_standard_error" not in result.gba.reduce(density=2000)
+    assert "density_standard_error" not in result.gba.reduce(density=2000, standard="nozaki2006")

@@ -72,4 +72,4 @@ def test_report_states_the_conventions_of_the_reduction_not_of_the_estimate(tmp_
     options = {"geoid": 40.0, "radius": 2000, "density": "estimate", "standard": "hinze2005"}
     quietly(synthetic_survey(dem, 60, 2000).gba.reduce, dem, **options).gba.report(tmp_path / "report.html")
     text = Page((tmp_path / "report.html").read_text(encoding="utf-8")).text
-    assert [text[text.index(label) + 1] for label in ("Standard", "Level beyond the zone")] == ["hinze2005", "station"]
+    assert [text[text.index(label) + 1] for label in ("Standard", "Level beyond the zone")] == ["hinze2005", "auto"]

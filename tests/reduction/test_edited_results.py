@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 import gba_xr
 from gba_xr import GravityWarning, InputError, Standard
-from tests.support.scenes import ORIGIN, at, correction, grid, table
+from tests.support.scenes import ORIGIN, ZONE_ONLY, at, correction, grid, table
 
-MOVED = r"1 of 20 stations \(the first at index 3\) have another height or position"
+MOVED = r"1 of 20 stations have another height or position.*The first is at index 3"
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def test_a_moved_station_is_named_until_its_terrain_is_computed_again(dem, reduc
     for use in (reduced.gba.reduce, reduced.gba.bouguer_anomaly, reduced.gba.check):
         with pytest.warns(GravityWarning, match=MOVED) as caught:
             use()
-        assert len(caught) == 1
+        assert sum("outer_ring" not in str(warning.message) for warning in caught) == 1
     with pytest.warns(GravityWarning, match="1 of 20 stations have another"):
         reduced.chunk(7).gba.reduce().gba.check()
     reduced.gba.free_air_anomaly()
@@ -45,7 +45,7 @@ def test_a_new_geoid_moves_gnss_stations(dem, stations):
 def test_results_joined_from_two_radii_are_named(dem, stations, reduced):
     other = stations.gba.reduce(dem, geoid=40.0, radius=3000)
     joined = xr.concat([reduced, other], "station", data_vars="minimal", coords="minimal", compat="override")
-    with pytest.warns(GravityWarning, match=r"20 of 40 stations \(the first at index 20\).*other radii"):
+    with pytest.warns(GravityWarning, match=r"20 of 40 stations .*other radii.*index 20"):
         joined.gba.reduce(standard=Standard(outer="rim"))
 
 
@@ -164,7 +164,7 @@ def test_a_grid_of_depths_is_sea():
     bed, ship = grid(np.full((60, 60), -15.0)), at(*ORIGIN, 0)
     with pytest.warns(GravityWarning, match="positive down"):
         turned = ship.gba.assign_terrain((-bed).assign_attrs(positive="down"), radius=2000)
-    assert_allclose(turned.gba.terrain_correction(), correction(ship, bed, radius=2000))
+    assert_allclose(turned.gba.terrain_correction(standard=ZONE_ONLY), correction(ship, bed, radius=2000))
 
 
 def test_a_compound_crs_gives_the_unit_of_bare_heights(tmp_path):

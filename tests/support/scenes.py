@@ -1,5 +1,7 @@
 """Synthetic DEMs and surveys."""
 
+import re
+import shlex
 import warnings
 
 import boule
@@ -12,6 +14,7 @@ from tests.support import prisms
 UTM = 32632
 #: On the zone's central meridian, where a metre of the grid is 1/0.9996 m.
 ORIGIN = (500_000.0, 5_000_000.0)
+ZONE_ONLY = gba_xr.Standard(outer="station")
 
 
 def grid(heights, cell=90.0, crs=UTM, centre=ORIGIN):
@@ -61,7 +64,8 @@ def terrain(stations, dem, **options):
 
 
 def correction(stations, dem, **options):
-    return terrain(stations, dem, **options).gba.terrain_correction().values
+    """Of the zone alone."""
+    return terrain(stations, dem, **options).gba.terrain_correction(standard=ZONE_ONLY).values
 
 
 def has_flag(dataset, name):
@@ -85,3 +89,16 @@ def table(**columns):
     columns = {"longitude": 10.0, "latitude": 45.0, **columns}
     arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(values, float)) for values in columns.values()))
     return xr.Dataset({name: ("station", values.copy()) for name, values in zip(columns, arrays, strict=True)})
+
+
+def warned(function, *arguments, **options):
+    """The result, and the message of each GravityWarning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = function(*arguments, **options)
+    return result, [str(warning.message) for warning in caught if warning.category is gba_xr.GravityWarning]
+
+
+def advised(message, flag):
+    """The arguments of the first remedy in brackets that has a flag, as a user would copy them."""
+    return shlex.split(re.search(rf"\(((?:--[^()]*)?{flag}(?:'[^']*'|[^()])*)\)", message)[1])

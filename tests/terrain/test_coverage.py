@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from gba_xr import GravityWarning, InputError
 from tests.support.prisms import assert_within_limits, terrain_corrections
-from tests.support.scenes import ORIGIN, at, correction, grid, has_flag, on_ground, rough, terrain
+from tests.support.scenes import ORIGIN, ZONE_ONLY, at, correction, grid, has_flag, on_ground, rough, terrain
 
 
 @pytest.mark.parametrize("method", ["blocks", "exact"])
@@ -74,7 +74,7 @@ def test_a_land_dem_that_hides_the_sea_is_named():
     with pytest.warns(GravityWarning, match="hides its depths"):
         ship.gba.assign_terrain([land, coarse], radius=4000)
     mended = ship.gba.assign_terrain([land.where(land != 0), coarse], radius=4000)
-    assert_allclose(mended.gba.terrain_correction(), correction(ship, bed, radius=4000), atol=0.05)
+    assert_allclose(mended.gba.terrain_correction(standard=ZONE_ONLY), correction(ship, bed, radius=4000), atol=0.05)
     with pytest.raises(InputError, match="sea mask has negative values"):
         terrain(ship, bed, radius=4000, sea=bed)
 
@@ -83,8 +83,12 @@ def test_bad_stations_keep_their_rows(dem, stations):
     expected = correction(stations, dem, radius=5000)
     stations["x"][0], stations["height"][1], stations["y"][2] = np.nan, np.nan, 6e6
     with pytest.warns(GravityWarning) as caught:
-        result = stations.gba.reduce(dem, geoid=40.0, radius=5000, station_height="given")
-    assert [str(warning.message).split(":")[0] for warning in caught] == ["missing_input", "off_dem"]
+        result = stations.gba.reduce(dem, geoid=40.0, radius=5000, station_height="given", standard=ZONE_ONLY)
+    assert [str(warning.message).split(",")[0] for warning in caught if "outer_ring" not in str(warning.message)] == [
+        "missing_input: 1 of 20 stations have no position",
+        "missing_input: 1 of 20 stations have no height",
+        "off_dem: 1 of 20 stations lie off the DEM or on a void in it",
+    ]
     assert result.bouguer_anomaly[:3].isnull().all()
     assert_allclose(result.terrain_correction[3:], expected[3:], atol=1e-3)
     assert np.flatnonzero(has_flag(result, "missing_input")).tolist() == [0, 1]
@@ -143,7 +147,7 @@ def test_nothing_is_counted_twice_or_left_out_at_a_seam(method):
     stations = at(1_171_000 + np.array([0, 300, 900, 1100, 2000]), 6_468_000 + 40, 150, 2154)
     result = terrain(stations, [lidar, srtm], radius=4000, method=method)
     disc = 2 * np.pi * 6.6743e-6 * 2670 * (150 + 4000 - np.hypot(4000, 150) + 150 * 4000 / (2 * 6_371_000))
-    assert_within_limits(result.gba.terrain_correction(), np.full(5, disc))
+    assert_within_limits(result.gba.terrain_correction(standard=ZONE_ONLY), np.full(5, disc))
     assert (result.dem_coverage == 1).all()
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import gba_xr
 from gba_xr import GravityWarning, InputError, Standard
 from tests.support.prisms import assert_within_limits, terrain_corrections
-from tests.support.scenes import ORIGIN, at, correction, grid, has_flag, on_ground, quietly, rough, terrain
+from tests.support.scenes import ORIGIN, ZONE_ONLY, at, correction, grid, has_flag, on_ground, quietly, rough, terrain
 
 METHODS = ["smooth", "blocks", "exact"]
 K = 2 * np.pi * 6.6743e-6
@@ -37,7 +37,7 @@ def test_station_too_far_from_the_ground_is_flagged_and_left_as_given(dem, stati
     with pytest.warns(GravityWarning, match=r'height_mismatch: 1 of 20 .*"given"'):
         result = stations.gba.assign_terrain(dem, radius=5000)
     assert has_flag(result, "height_mismatch").tolist() == [True] + [False] * 19
-    assert_allclose(result.gba.terrain_correction()[0], correction(stations, dem, radius=5000)[0])
+    assert_allclose(result.gba.terrain_correction(standard=ZONE_ONLY)[0], correction(stations, dem, radius=5000)[0])
 
 
 @pytest.mark.parametrize("clearance", [60, 1500])
@@ -171,8 +171,9 @@ def test_rim_makes_up_the_ring_under_an_aircraft(level):
         at(*ORIGIN, 3000).assign(free_air_anomaly=("station", [0.0])),
     )
     full, short = (terrain(aircraft, dem, radius=radius) for radius in (166_735, 50_000))
-    assert abs(short.gba.bouguer_anomaly() - full.gba.bouguer_anomaly()) > 9
+    assert abs(short.gba.bouguer_anomaly(standard=ZONE_ONLY) - full.gba.bouguer_anomaly()) > 9
     assert_allclose(short.gba.bouguer_anomaly(standard=Standard(outer="rim")), full.gba.bouguer_anomaly(), atol=0.05)
+    assert_allclose(short.gba.bouguer_anomaly(), full.gba.bouguer_anomaly(), atol=0.05)
     assert_allclose(short.rim_height, level, atol=0.01)
 
 

@@ -106,7 +106,9 @@ def test_names_units_and_cf_attributes():
     stations["g"].attrs = {"units": "m s-2"}
     assert_allclose(stations.gba.gravity_disturbance(), expected, atol=1e-8)
     assert "ellipsoidal_height       'height' in ft" in repr(stations.gba)
-    assert "Can compute: normal_gravity, gravity_disturbance\nNeeds a geoid" in repr(stations.gba)
+    assert "Can compute: normal_gravity, gravity_disturbance, simple_bouguer_disturbance\nNeeds a geoid" in repr(
+        stations.gba
+    )
 
 
 @pytest.mark.parametrize(

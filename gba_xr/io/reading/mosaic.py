@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.position import find_position, same_crs, with_crs
+from gba_xr.dataset.crs import same_crs, transform, with_crs
+from gba_xr.dataset.position import find_position
 from gba_xr.io.reading.windowed import Windowed
 from gba_xr.raster.lattice import Lattice, Window
 
@@ -47,7 +48,9 @@ def mosaic(grids: Sequence[xr.DataArray]) -> xr.DataArray:
         place = Window(*np.round([*np.sort(v), *np.sort(u)]).astype(int).tolist())
         aligned = np.abs([u - np.round(u), v - np.round(v)]).max() < _SLACK and place.shape == grid.shape
         if not (
-            same_crs(lattice.crs, first.crs) and aligned and grid.attrs.get("units") == grids[0].attrs.get("units")
+            same_crs(lattice.crs, first.crs)
+            and aligned
+            and all(grid.attrs.get(key) == grids[0].attrs.get(key) for key in ("units", "positive"))
         ):
             raise InputError(
                 f"{name} does not fit the mosaic of {names[0]}: tiles need the same CRS, spacing, alignment and "
@@ -63,7 +66,9 @@ def mosaic(grids: Sequence[xr.DataArray]) -> xr.DataArray:
     reader = _Mosaic(tiles, places, shape, np.result_type(np.float32, *(tile.dtype for tile in tiles)))
     x, y = first.coordinates(left + 0.5 + np.arange(shape[1]), top + 0.5 + np.arange(shape[0]))
     model = grids[0]
+    if not same_crs(first.crs, own := find_position(model).crs):  # latitudes that are even in Mercator
+        x, y = np.unwrap(transform(x, 0.0, first.crs, own)[0], period=360), transform(0.0, y, first.crs, own)[1]
     axes = {name: (name, values, model[name].attrs) for name, values in zip(model.dims, (y, x), strict=True)}
     result = xr.DataArray(xr.Variable(model.dims, reader.lazy(), model.attrs), axes, name=model.name)
     result.encoding = {"source": f"{names[0]} and {len(names) - 1} more", "inputs": names}
-    return with_crs(result, first.crs)
+    return with_crs(result, own)

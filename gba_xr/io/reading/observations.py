@@ -1,42 +1,49 @@
 """Open a file of gravity observations without knowing whether it holds stations or a grid."""
 
+import dataclasses
 import os
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.position import as_crs, find_position, with_crs
-from gba_xr.dataset.survey import Survey, is_absolute
-from gba_xr.io.paths import expand
+from gba_xr.dataset import joins, names
+from gba_xr.dataset.crs import with_crs
+from gba_xr.dataset.roles import cell_bounds
+from gba_xr.dataset.survey import Survey, already_reduced, is_absolute
+from gba_xr.io.paths import expand, file_behind
+from gba_xr.io.reading.choices import Choices
 from gba_xr.io.reading.foreign_grids import pivoted
-from gba_xr.io.reading.grids import GRID_SUFFIXES, open_layers
+from gba_xr.io.reading.grids import GRID_SUFFIXES, data_grids, open_layers, placed
+from gba_xr.io.reading.platforms import with_platform
+from gba_xr.io.reading.rasters import ALPHA
 from gba_xr.io.reading.relabelling import with_roles
-from gba_xr.io.reading.stations import open_stations
-from gba_xr.io.reading.tables.choosing import role_named
+from gba_xr.io.reading.stations import read_stations, warn_of_idle
 
 
-def open_observations(
-    argument: str, variable: str | None, columns: Mapping[str, Any], units: Mapping[str, str], **options: Any
-) -> xr.Dataset:
-    path, name = expand(argument)[0], os.path.basename(argument)
+def open_observations(argument: str, variable: str | None, choices: Choices, **options: Any) -> xr.Dataset:
+    """`options` are those for the formats of tables."""
+    path = expand(argument, gdal_names=True)[0]
+    name = os.path.basename(file_behind(path))
     stem = name.lower().rstrip("/")
     for suffix in (".gz", ".xz", ".bz2", ".zip"):
         stem = stem.removesuffix(suffix)
-    if stem.endswith((*GRID_SUFFIXES, ".zarr")) or os.path.isdir(path):
+    if stem.endswith((*GRID_SUFFIXES, ".zarr")) or not os.path.isfile(path):
         try:
             layers = open_layers(path)
         except InputError:
             if not stem.endswith(".asc"):  # which is also a name for any text
                 raise
         else:
-            if any(values.ndim > 1 for values in layers.values()) and "station" not in layers.dims:
-                layers = layers if variable is None else _only(layers, variable, name)
-                layers.encoding["source"] = path
-                return _as_gravity_grid(layers.assign_attrs(source_file=name), name, columns, units, options.get("crs"))
-    return _as_grid_if_bare(open_stations(argument, columns=columns, units=units, **options))
+            if data_grids(layers) and "station" not in layers.dims:
+                warn_of_idle(name, **options)
+                layers = layers.drop_vars(cell_bounds(layers)) if variable is None else _only(layers, variable, name)
+                grid = _as_gravity_grid(layers.assign_attrs(source_file=name), name, choices)
+                grid = with_platform(placed(grid, name, choices.crs, may_be_heights=False), choices, name)
+                grid.encoding = {"source": file_behind(path)}
+                return grid
+    return _as_grid_if_bare(read_stations(argument, choices, **options))
 
 
 def _only(layers: xr.Dataset, variable: str, name: str) -> xr.Dataset:
@@ -45,23 +52,27 @@ def _only(layers: xr.Dataset, variable: str, name: str) -> xr.Dataset:
     return layers[[variable]]
 
 
-def _as_gravity_grid(
-    layers: xr.Dataset, name: str, columns: Mapping[str, Any], units: Mapping[str, str], crs: Any
-) -> xr.Dataset:
-    layers = layers if crs is None else with_crs(layers, as_crs(crs))
-    units = {role_named(role): unit for role, unit in units.items()}
-    dataset = with_roles(layers, name, columns, units)
-    if not Survey(dataset).has_observation and len(layers) == 1:
-        (only,) = map(str, layers)
+def _as_gravity_grid(layers: xr.Dataset, name: str, choices: Choices) -> xr.Dataset:
+    layers = layers.drop_vars([key for key, values in layers.items() if ALPHA in values.attrs])
+    says_so = Survey(layers).has_observation or set(choices.columns) & set(names.OBSERVATIONS)
+    if not says_so and len(data_grids(layers)) == 1:
+        (only,) = data_grids(layers)
         values = layers[only]
         middle = values[{axis: slice(max(size // 2 - 200, 0), size // 2 + 200) for axis, size in values.sizes.items()}]
-        if not is_absolute(middle.values, None):
+        if (
+            not is_absolute(
+                middle.values, choices.units.get("gravity", choices.observation_unit or values.attrs.get("units"))
+            )
+            and not choices.gravity_offset
+        ):
+            if reduced := next(filter(names.is_reduced, map(str, (only, values.attrs.get("long_name"), name))), None):
+                raise InputError(already_reduced(reduced))
             raise InputError(
                 f"{name} does not say what its grid {only!r} holds. Say so with --column free_air_anomaly={only}, "
                 f"--column gravity_disturbance={only} or --column gravity={only}."
             )
-        dataset = with_roles(layers, name, {**columns, "gravity": only}, units)
-    return with_crs(dataset, find_position(dataset, name).crs)
+        choices = dataclasses.replace(choices, columns={**choices.columns, "gravity": only})
+    return with_roles(layers, name, choices)
 
 
 def _as_grid_if_bare(stations: xr.Dataset) -> xr.Dataset:
@@ -69,14 +80,14 @@ def _as_grid_if_bare(stations: xr.Dataset) -> xr.Dataset:
     survey = Survey(stations)
     if survey.has_any_height or not survey.has_observation or survey.observed == "gravity":
         return stations
-    position = survey.position
+    position, stations = survey.position, stations.drop_vars(joins.NAME, errors="ignore")
     if any(values.dtype.kind not in "fiu" for values in stations.values()):
         return stations
     columns = {str(name): np.asarray(values, float) for name, values in stations.items()}
     grid = pivoted(position.x.values, position.y.values, columns, (str(position.y.name), str(position.x.name)))
     if grid is None:
-        return stations
+        return survey.dataset
     for name in columns:
-        grid[name].attrs = stations[name].attrs
+        grid[name].attrs, grid[name].encoding = stations[name].attrs, stations[name].encoding
     grid.attrs, grid.encoding = stations.attrs, stations.encoding
     return with_crs(grid, position.crs)

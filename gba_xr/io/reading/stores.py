@@ -9,12 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyproj
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.io.format import require_format
+from gba_xr.dataset import voids
+from gba_xr.dataset.crs import with_crs
+from gba_xr.dataset.roles import cell_bounds
+from gba_xr.io.format import FORMAT_ATTRIBUTE, require_format
 from gba_xr.io.reading import limits
-from gba_xr.io.reading.windowed import Windowed, stamp, unreadable
+from gba_xr.io.reading.upgrading import upgraded
+from gba_xr.io.reading.windowed import PACKING, Windowed, masked, stamp, unreadable
 
 #: The netCDF library cannot be entered by two threads.
 _NETCDF_LOCK = threading.RLock()
@@ -50,28 +55,42 @@ def open_store(path: str) -> xr.Dataset:
     try:
         with _NETCDF_LOCK, _open(path) as stored:
             require_format(stored.attrs, path)
-            variables, stamps = {}, stamp(path)
+            variables, stamps, bounds = {}, stamp(path), cell_bounds(stored)
+            is_ours = FORMAT_ATTRIBUTE in stored.attrs  # whose voids are all NaN
             for name, variable in stored.variables.items():
                 layer = variable.squeeze()
-                if layer.ndim == 2 and layer.dtype.kind in "fiub":
+                if layer.ndim == 2 and layer.dtype.kind in "fiub" and name not in bounds:
                     limits.require_grid_size(path, layer.shape, loaded=False)
                     others = sorted(str(other) for other in stored.variables if other != name)
                     reader = _StoredGrid(path, str(name), others, layer.shape, layer.dtype, stamps)  # type: ignore[arg-type]
                     variables[name] = xr.Variable(layer.dims, reader.lazy(), layer.attrs)
+                    variables[name] = variables[name] if is_ours else _decoded(variables[name], variable)
                 elif variable.nbytes > 4 * limits.UNPACKED_BYTES:
                     raise InputError(
                         f"{path}: {name!r} is too large to read whole. Open the file with xarray, in chunks."
                     )
-                else:
+                elif is_ours or name in variable.dims:
                     variables[name] = variable.compute()
+                else:
+                    variables[name] = voids.without_voids(variable.compute())
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError, KeyError) as error:
         raise unreadable(path, error) from error
     mappings = [name for name, v in variables.items() if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(v.attrs)]
-    dataset = xr.Dataset(variables, attrs=stored.attrs).set_coords([*stored.coords, *mappings])
+    dataset = xr.Dataset(variables, attrs=stored.attrs).set_coords([*stored.coords, *mappings, *bounds])
+    for values in list(dataset.data_vars.values()):
+        if isinstance(crs := values.attrs.pop("_CRS", None), dict) and not mappings:  # GDAL's way, in Zarr
+            dataset = with_crs(dataset, pyproj.CRS(crs.get("wkt") or crs.get("projjson") or crs["url"]))
     dataset.encoding["source"] = path
-    return dataset
+    return upgraded(dataset)
+
+
+def _decoded(grid: xr.Variable, stored: xr.Variable) -> xr.Variable:
+    found = voids.Voids.of(stored)
+    grid.attrs = {key: value for key, value in grid.attrs.items() if key not in voids.ATTRIBUTES}
+    grid.encoding = {PACKING: (stored.encoding.get("scale_factor", 1), stored.encoding.get("add_offset", 0))}
+    return masked(grid, found) if found.are_declared or grid.dtype.kind == "f" else grid
 
 
 def open_packed_store(content: bytes, path: str) -> xr.Dataset:

@@ -14,11 +14,13 @@ from gba_xr.io.reading import limits
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
 _ZIP = b"PK\x03\x04"
+#: How the .xls files of Excel 97 to 2003 begin.
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _DAMAGED = (OSError, EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith(_ZIP) and b"xl/workbook" in content
+    return content.startswith(OLD_WORKBOOK) or (content.startswith(_ZIP) and b"xl/workbook" in content)
 
 
 def is_packed(path: str) -> bool:

@@ -11,13 +11,18 @@ from typing import Any
 
 import numpy as np
 import rasterio
+import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from gba_xr._errors import InputError
+from gba_xr.dataset.voids import Voids
 
 # A missing geotransform gets an error of our own. The filter is set once, as readers run in threads.
 warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning, module="rasterio")
+
+#: In a grid's encoding: the scale and the offset that were applied to its stored numbers.
+PACKING = "gba_packing"
 
 
 def stamp(path: str) -> tuple[Any, ...]:
@@ -57,6 +62,24 @@ class Windowed(BackendArray):
         return np.asarray((self.read(*spans) if all(shape) else np.empty(shape, self.dtype))[tuple(picks)])
 
 
+@dataclass(eq=False)
+class _Masked(Windowed):
+    grid: xr.Variable
+    voids: Voids
+    shape: tuple[int, int]
+    dtype: np.dtype
+
+    def read(self, rows: slice, columns: slice) -> np.ndarray:
+        stored = self.grid[rows, columns].values
+        return np.where(self.voids.among(stored), np.nan, stored).astype(self.dtype, copy=False)
+
+
+def masked(grid: xr.Variable, voids: Voids) -> xr.Variable:
+    """With NaN for the voids, and still in its file."""
+    reader = _Masked(grid, voids, grid.shape, np.result_type(np.float32, grid.dtype))  # type: ignore[arg-type]
+    return xr.Variable(grid.dims, reader.lazy(), grid.attrs, grid.encoding)
+
+
 def unreadable(path: str, error: BaseException) -> InputError:
     return InputError(f"{path} cannot be read: {error.__cause__ or error}. Restore or replace that file.")
 
@@ -70,16 +93,18 @@ class RasterBand(Windowed):
     shape: tuple[int, int]
     dtype: np.dtype
     stamps: tuple[Any, ...]
+    #: The band that is 0 where this one has no value. GDAL itself heeds it for bytes and uint16 only.
+    alpha: int | None = None
 
     def read(self, rows: slice, columns: slice) -> np.ndarray:
         try:
             with rasterio.open(self.path) as file:
-                stored = file.read(
-                    self.band, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True
-                )
+                window = ((rows.start, rows.stop), (columns.start, columns.stop))
+                stored = file.read(self.band, window=window, masked=True)
+                hidden = False if self.alpha is None else file.read(self.alpha, window=window) == 0
                 scale, offset = file.scales[self.band - 1], file.offsets[self.band - 1]
         except rasterio.errors.RasterioError as error:
             raise unreadable(self.path, error) from error
         values = stored.data.astype(self.dtype, copy=False)
-        values[np.ma.getmaskarray(stored)] = np.nan
+        values[np.ma.getmaskarray(stored) | hidden | Voids().among(values)] = np.nan
         return values if (scale, offset) == (1, 0) else values * scale + offset

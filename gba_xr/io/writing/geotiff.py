@@ -13,7 +13,8 @@ from gba_xr.io.format import SETTINGS_TAG, as_json
 from gba_xr.raster.lattice import Lattice
 
 _BLOCK = 512
-_CACHE_MEGABYTES = 256
+#: rasterio takes GDAL_CACHEMAX in bytes.
+_CACHE_BYTES = 256 * 2**20
 
 
 def require_grid(position: Position) -> None:
@@ -59,7 +60,7 @@ def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
     # float32 would round absolute gravity to 0.06 mGal.
     dtype = np.result_type(np.float32, *(dataset[name].dtype for name in bands))
     plain = path.with_name("tiles.tif")
-    with rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES):
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
         with rasterio.open(
             plain, "w", driver="GTiff", width=columns, height=rows, count=len(bands), dtype=dtype, nodata=np.nan,
             crs=lattice.crs.to_wkt(), transform=transform, tiled=True, blockxsize=_BLOCK, blockysize=_BLOCK,

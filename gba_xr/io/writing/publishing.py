@@ -11,8 +11,11 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import outputs, roles
-from gba_xr.dataset.position import Position, find_position, stated_crs, stated_height_unit, with_crs
+from gba_xr.dataset import joins, outputs, roles, vertical, voids
+from gba_xr.dataset.crs import degrees_per_unit, stated_crs, with_crs
+from gba_xr.dataset.doubts import warn_if_plain
+from gba_xr.dataset.position import Position, find_position
+from gba_xr.dataset.survey import Survey
 from gba_xr.io.format import FORMAT_ATTRIBUTE, FORMAT_VERSION, SETTINGS_SUFFIX, is_store
 from gba_xr.io.paths import UNFINISHED
 from gba_xr.io.writing import geotiff, spreadsheets
@@ -42,6 +45,10 @@ def require_target(path: str | os.PathLike, formats: Iterable[str], inputs: Iter
 def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
     target = require_target(path, FORMATS, outputs.input_files(dataset))
     suffix = target.suffix.lower()
+    if suffix not in (".nc", ".zarr"):
+        dataset = dataset.drop_vars(roles.cell_bounds(dataset))
+    if joins.NAME in dataset or joins.GNSS in dataset:
+        warn_if_plain(survey := Survey(dataset), joins.mixtures(survey))
     if suffix == ".xlsx":
         spreadsheets.require_fits_xlsx(dataset)
     elif suffix in (".tif", ".tiff"):
@@ -97,16 +104,16 @@ def _publish(made: Path, target: Path) -> None:
 def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
     """With the CF attributes that GIS programs need, and without the packing of the files that it came from."""
     stacked = [name for name in dataset.dims if dataset.xindexes.get(name) and dataset.xindexes.is_multi(name)]
-    dataset = dataset.reset_index(stacked).drop_encoding().copy()
+    dataset = _decoded(dataset.reset_index(stacked).drop_vars(joins.NAME, errors="ignore")).drop_encoding().copy()
     dataset.attrs = {**dataset.attrs, "Conventions": "CF-1.8", FORMAT_ATTRIBUTE: FORMAT_VERSION}
     dataset.attrs.pop("node_offset", None)
     for variable in dataset.variables.values():
         variable.attrs = {key: _storable(value) for key, value in variable.attrs.items() if value is not None}
         variable.attrs.pop("actual_range", None)
     dataset.attrs = {key: _storable(value) for key, value in dataset.attrs.items() if value is not None}
-    if unit := stated_height_unit(dataset):  # the CRS is stored without its vertical part
+    if stated := vertical.Vertical.stated(dataset):  # the CRS is stored without its vertical part
         for name in roles.candidates(dataset).get("height", []):
-            dataset[name].attrs["units"] = roles.unit_of(dataset[name], "length") or unit
+            dataset[name].attrs = vertical.described(name, dataset[name].attrs, stated)
     try:
         position = find_position(dataset)
     except InputError:
@@ -119,6 +126,17 @@ def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
     return _with_safe_names(dataset) if safe_names else dataset
 
 
+def _decoded(dataset: xr.Dataset) -> xr.Dataset:
+    """A valid range describes packed numbers, and would hide the unpacked ones that are written."""
+    result = dataset.copy()
+    for name, variable in dataset.variables.items():
+        if name not in variable.dims and variable.dtype.kind in "iuf" and voids.Voids.of(variable).are_declared:
+            result[name] = voids.without_voids(voids.unpacked(dataset[name]).variable)
+        else:
+            result.variables[name].attrs = {k: v for k, v in variable.attrs.items() if k not in voids.RANGE_ATTRIBUTES}
+    return result
+
+
 def _describe_axes(dataset: xr.Dataset, position: Position) -> None:
     described = {axis["axis"]: axis for axis in position.crs.cs_to_cf()}
     for letter, axis, fallback in (("X", position.x, 0), ("Y", position.y, 1)):
@@ -127,6 +145,8 @@ def _describe_axes(dataset: xr.Dataset, position: Position) -> None:
             attributes |= {"standard_name": f"projection_{letter.lower()}_coordinate"}
         variable = dataset.variables[axis.name]
         variable.attrs = attributes | variable.attrs
+        if degrees_per_unit(position.crs) != 1 and variable.attrs.get("units") in ("degrees_east", "degrees_north"):
+            variable.attrs["units"] = position.crs.axis_info[0].unit_name
         # GMT reads the registration from this.
         variable.attrs["actual_range"] = np.array([variable.values.min(), variable.values.max()])
         variable.encoding["_FillValue"] = None

@@ -12,7 +12,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import flags, names, roles, units
-from gba_xr.dataset.position import stated_crs
+from gba_xr.dataset.crs import stated_crs
 from gba_xr.io.format import FORMULA_START, SETTINGS_SUFFIX, as_json
 
 _ROWS_AT_ONCE = 250_000

@@ -15,6 +15,7 @@ from dask.base import tokenize
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
+from zarr.core.array_spec import ArrayConfig
 
 from gba_xr._errors import InputError
 from gba_xr._progress import compute_with_progress
@@ -22,11 +23,14 @@ from gba_xr._version import __version__
 
 
 def to_zarr(dataset: xr.Dataset, path: Path, compute: bool = True) -> None:
-    """In format 2 and with zlib, which every build of GDAL and older xarray read too."""
+    """In format 2 and with zlib, which every build of GDAL and older xarray read too.
+
+    Whole numbers have no fill value there, so a chunk of zeros must be written like any other.
+    """
     dataset = dataset.copy()
     for variable in dataset.variables.values():
         variable.encoding["compressors"] = (numcodecs.Zlib(1),)
-    dataset.to_zarr(path, zarr_format=2, consolidated=True, compute=compute)  # type: ignore[call-overload]
+    dataset.to_zarr(path, zarr_format=2, consolidated=True, compute=compute, write_empty_chunks=True)  # type: ignore[call-overload]
 
 
 def stage(dataset: xr.Dataset, folder: Path, resume: bool) -> Path:
@@ -94,5 +98,8 @@ class _ChunkWriter:
     def __call__(self, values: np.ndarray) -> None:
         if not os.path.isdir(self.array):
             raise InputError(f"A worker cannot see {self.array}. Write to a file system that all workers share.")
-        zarr.open_array(self.array, mode="r+", zarr_format=2)[self.region] = values
+        stored = zarr.open_array(self.array, mode="r+", zarr_format=2)
+        # open_array takes no configuration for an array that exists, and the global one is shared between threads.
+        config = ArrayConfig(order="C", write_empty_chunks=True)
+        zarr.Array(zarr.AsyncArray(stored.metadata, stored.store_path, config))[self.region] = values  # type: ignore[type-var]
         Path(self.marker).touch()

@@ -18,7 +18,7 @@ from gba_xr.terrain.pyramid.geometry import Geometry
 from gba_xr.terrain.pyramid.levels import ROCK, VOID, WATER, Pyramid
 from gba_xr.terrain.pyramid.patch import Patch
 from gba_xr.terrain.pyramid.sums import Stations, empty_sums, pyramid_sums
-from gba_xr.terrain.stance import Stance, take_stance
+from gba_xr.terrain.stance import SHORE_CELLS, SHORE_HEIGHT, Footing, Stance, take_stance
 
 OUTPUTS = ("unit_terrain_correction", "water_correction", "dem_height", "rim_height", "dem_coverage", "flags", "height")
 
@@ -71,6 +71,7 @@ def terrain_of_piece(
     y: np.ndarray,
     crs: pyproj.CRS,
     sea_level: np.ndarray,
+    platform: np.ndarray,
     height: np.ndarray | None = None,
 ) -> np.ndarray:
     """One row for each of OUTPUTS. The DEMs come finest first."""
@@ -81,7 +82,8 @@ def terrain_of_piece(
     for start in range(0, x.size, _BATCH):
         batch = order[start : start + _BATCH]
         own = None if height is None else height[batch]
-        result[:, batch] = _batch(options, dems, [(u[batch], v[batch]) for u, v in places], sea_level[batch], own)
+        located = [(u[batch], v[batch]) for u, v in places]
+        result[:, batch] = _batch(options, dems, located, sea_level[batch], platform[batch], own)
     missing = np.isnan(x) | np.isnan(y) | (False if height is None else np.isnan(height))
     result[OUTPUTS.index("flags"), missing] = Flag.MISSING_INPUT
     return result
@@ -92,20 +94,24 @@ def _batch(
     dems: list[Surroundings],
     places: list[tuple[np.ndarray, np.ndarray]],
     sea_level: np.ndarray,
+    platform: np.ndarray,
     height: np.ndarray | None,
 ) -> np.ndarray:
     count = sea_level.size
-    dem_height, in_sea_cell = np.full(count, np.nan), np.zeros(count, bool)
-    home, cell_size, coarsest = np.full(count, -1), np.zeros(count), np.zeros(count)
+    footing, home, coarsest = Footing.unknown(count), np.full(count, -1), np.zeros(count)
     frames = [dem.geometry.frames(*map(np.nan_to_num, place)) for dem, place in zip(dems, places, strict=True)]
     for number, (dem, place) in enumerate(zip(dems, places, strict=True)):
         coarsest = dem.geometry.scales(frames[number]).size
         if dem.patch is not None:
             found, sea = dem.patch.probe(*place)
             new = np.isfinite(found) & (home < 0)
-            dem_height[new], in_sea_cell[new], cell_size[new], home[new] = (found[new], sea[new], coarsest[new], number)
+            footing.height[new], footing.in_sea_cell[new], footing.cell_size[new] = found[new], sea[new], coarsest[new]
+            home[new] = number
+            if height is not None:
+                high = new & sea & (height - sea_level > SHORE_HEIGHT)
+                footing.near_land[high] = dem.patch.is_near_land(place[0][high], place[1][high], SHORE_CELLS)
 
-    stance = take_stance(height, dem_height, in_sea_cell, cell_size, sea_level, options)
+    stance = take_stance(height, platform, footing, sea_level, options)
     valid = (home >= 0) & np.isfinite(stance.height)
     sums = empty_sums(count)
     for number, (dem, (u, v)) in enumerate(zip(dems, places, strict=True)):
@@ -114,7 +120,7 @@ def _batch(
         if chosen.size:
             stations = Stations(u, v, frames[number], stance.level, bend, stance.sea_level)[chosen]
             sums[:, chosen] += dem.sums(stations, [finer.patch for finer in dems[:number] if finer.patch])
-    return _variables(sums, stance, dem_height, valid, coarsest, options)
+    return _variables(sums, stance, footing.height, valid, coarsest, options)
 
 
 def _in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ import numpy as np
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from gba_xr._errors import InputError
+from gba_xr.dataset.crs import full_turn
 from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.source import Source
 from gba_xr.terrain.graph.piece import OUTPUTS, Surroundings, terrain_of_piece
@@ -163,7 +164,7 @@ def _image(source: Lattice, cells: Window, target: Lattice, samples: int) -> Win
     box = Window.around(u, v)
     if box and target.is_geographic and not source.is_geographic and box.shape[1] > target.turn / 4:
         # The cells may hold a pole, which no sample would show.
-        poles = [round((pole - target.y) / target.step_y) for pole in (-90, 90)]
+        poles = [round((side * full_turn(target.crs) / 4 - target.y) / target.step_y) for side in (-1, 1)]
         pole = min(poles, key=lambda row: abs(row - box.top))
         return Window(min(box.top, pole - 1), max(box.bottom, pole + 1), 0, target.columns)
     return box

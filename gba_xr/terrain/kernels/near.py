@@ -19,7 +19,7 @@ from gba_xr.terrain.kernels.far import clamp
 from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, absolute, first, if_less, inverse_root, load, repeat, total
 from gba_xr.terrain.kernels.surface import coefficients_of_cell, height_in_cell
 
-#: The DEM is bent to a station within this many cells.
+#: The DEM is bent to a station within this many cells. The seabed rises with the land, but never sinks.
 BEND_CELLS = 3.0
 #: The most parts that can be waiting: a cell's first ones, and three for each halving.
 STACK_SIZE = 16 + 3 * 64
@@ -137,7 +137,7 @@ def _finest_part(station: _Station, cell: _Cell, width: float) -> float:
     """The size in metres below which halving the part under the station gains less than about 0.003 mGal."""
     c = cell.shape
     under = cell.top + height_in_cell(c, -cell.u, abs(cell.u), -cell.v, abs(cell.v))
-    clearance = abs(under + station.bend) if station.smooth and not cell.wet else abs(under)
+    clearance = abs(under + station.bend) if station.smooth and not (cell.wet and station.bend < 0) else abs(under)
     if cell.wet:
         clearance = max(clearance, abs(station.sea_level))
     if clearance > 0.02:
@@ -177,7 +177,8 @@ def _gauss_sums(
     if station.smooth:
         z = z + height_in_cell(cell.shape, at_s, absolute(at_s), at_t, absolute(at_t))
         bent = z + station.bend * bend_share(q, station.size)
-        z = if_less(z, sea_level, z, if_less(bent, sea_level, sea_level, bent)) if cell.wet else bent
+        stays = cell.wet and station.bend < 0
+        z = if_less(z, sea_level, z, if_less(bent, sea_level, sea_level, bent)) if stays else bent
     ground, water = _column(q, z), repeat(0.0)
     if cell.wet:
         water = if_less(z, sea_level, area * (_column(q, repeat(sea_level)) - ground), 0.0)
@@ -297,7 +298,8 @@ def add_cells(
                 if smooth:
                     cell = _Cell(du, dv, -heights[k], coefficients_of_cell(cells, i + 1, j + 1), wet, seam, covered)
                 else:
-                    cell = _Cell(du, dv, top if wet else top + _bend_of_cell(station, du, dv), flat, wet, seam, covered)
+                    bend = 0.0 if wet and station.bend < 0 else _bend_of_cell(station, du, dv)
+                    cell = _Cell(du, dv, top + bend, flat, wet, seam, covered)
                     q = _locate(station, du, dv)[0]
                     if not inner <= q < outer or (cell.top == 0 and not wet):
                         continue

@@ -119,7 +119,7 @@ def _strip_sums(
 
     gap = np.maximum(np.abs(cells[:2]) - cells[2:4] / 2, 0)
     bend = np.maximum(1 - (gap**2).sum(0) / (BEND_CELLS * size) ** 2, 0) ** 2
-    tops = heights + np.where(wet, 0, station.bend * bend) - station.height
+    tops = heights + np.where(wet, np.maximum(station.bend, 0), station.bend) * bend - station.height
 
     # Near cells go in parts, which follow their true outline and the curvature within them.
     close = known & (q < (_CLOSE_CELLS * size) ** 2)
@@ -130,6 +130,7 @@ def _strip_sums(
     parted = np.flatnonzero(close)[parents]
     footprints, weight = np.hstack([cells[:, whole], parts]), np.concatenate([share[whole], open_parts])
     tops, wet = (a[np.concatenate([whole, parted])] for a in (tops, wet))
+    wet &= tops < station.sea_level - station.height
     sums[ROCK, far.PULL] = _pull(footprints, tops, 0.0, weight)
     sums[WATER, far.PULL] = _pull(footprints[:, wet], tops[wet], station.sea_level - station.height, weight[wet])
     return sums

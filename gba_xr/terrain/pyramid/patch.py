@@ -90,3 +90,13 @@ class Patch:
         if self.sea.size:
             sea[inside] = self.sea[v.astype(int), u.astype(int)]
         return heights, sea
+
+    def is_near_land(self, u: np.ndarray, v: np.ndarray, cells: int) -> np.ndarray:
+        """Whether any cell within so many of the cell of each place has a height and no water."""
+        found = np.zeros(u.size, bool)
+        rows, columns = (np.floor(a).astype(int) for a in (v - self.window.top, u - self.window.left))
+        for down, across in np.ndindex(2 * cells + 1, 2 * cells + 1) if u.size else ():
+            row = np.clip(rows + down - cells, 0, self.window.shape[0] - 1)
+            column = np.clip(columns + across - cells, 0, self.window.shape[1] - 1)
+            found |= np.isfinite(self.heights[row, column]) & ~self.sea[row, column]
+        return found

@@ -153,6 +153,8 @@ def test_reduce_takes_a_gravity_grid(gba, dem, name):
         40,
         "--radius",
         3000,
+        "--outer",
+        "station",
         "--crs",
         "EPSG:32632",
         "-o",

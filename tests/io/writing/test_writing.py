@@ -59,7 +59,7 @@ def test_grids_reopen_in_place_in_xarray_and_rasterio(tmp_path, suffix, lazy, ki
             assert file.tags(band)["radius"] == "1000" and file.units[band - 1] == "m"
     if suffix != ".tif":
         with xr.open_dataset(path, engine="zarr" if suffix == ".zarr" else None) as stored:
-            assert stored.gba_xr_format_version == 1 and stored.hd0.radius == 1000
+            assert stored.gba_xr_format_version == 2 and stored.hd0.radius == 1000
             assert_array_equal(stored.flags, expected.flags)
 
 

@@ -1,16 +1,12 @@
 """Which column plays which role."""
 
+import functools
+import shlex
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import names, units
-
-
-def role_named(key: str) -> str:
-    if (role := names.role_in(str(key))) is None:
-        raise InputError(f"{key!r} is not a role of a column. The roles are: {', '.join(names.KINDS)}.")
-    return role
 
 
 def find_column(headers: Sequence[str], choice: Any, source: str) -> int:
@@ -24,11 +20,18 @@ def find_column(headers: Sequence[str], choice: Any, source: str) -> int:
     raise InputError(f"{source} has no column {choice!r}. It has, numbered from 1: {', '.join(map(repr, headers))}.")
 
 
+def _oddness(role: str, header: str) -> int:
+    """Least for a header that states the standard unit, and most for one whose unit is not known."""
+    if (unit := names.unit_in(header, names.KINDS[role])) is None:
+        return 1
+    return {1.0: 0, None: 3}.get(units.lookup(unit, names.KINDS[role]), 2)
+
+
 def choose_columns(
     headers: Sequence[str], source: str, stated: Mapping[str, Any], barred: Collection[str], projected: bool
 ) -> dict[str, int]:
     """The user's choices, then the headers' own claims. `projected` says that a projected CRS was given."""
-    chosen = {role_named(key): find_column(headers, choice, source) for key, choice in stated.items()}
+    chosen = {role: find_column(headers, choice, source) for role, choice in stated.items()}
     if len(set(chosen.values())) < len(chosen):
         raise InputError(f"{source}: one column was given two roles. Give each role a column of its own.")
     claims: dict[str, list[int]] = {}
@@ -47,12 +50,14 @@ def choose_columns(
     )
     observation = next((role for group in (chosen, claims) for role in names.OBSERVATIONS if role in group), None)
     unused = (angular if use_planar else planar) | (set(names.OBSERVATIONS) - {observation})
-    claims = {role: found for role, found in claims.items() if role not in unused}
+    claims = {
+        role: [i for i in found if not names.is_second_choice(headers[i].removesuffix("_input"))] or found
+        for role, found in claims.items()
+        if role not in unused
+    }
     if doubtful := {role: [headers[i] for i in found] for role, found in claims.items() if len(found) > 1}:
-        role, (first, *_) = next(iter(doubtful.items()))
+        likely = {role: min(found, key=functools.partial(_oddness, role)) for role, found in doubtful.items()}
+        flags = " ".join(f"--column {shlex.quote(f'{role}={header}')}" for role, header in likely.items())
         listed = "; ".join(f"the {role} could be {' or '.join(map(repr, found))}" for role, found in doubtful.items())
-        raise InputError(
-            f"{source}: {listed}. Say which for each, as in "
-            f"columns={{{role!r}: {first!r}}} (--column '{role}={first}')."
-        )
+        raise InputError(f"{source}: {listed}. Say which for each, as in columns={likely!r} ({flags}).")
     return chosen | {role: found[0] for role, found in claims.items()}

@@ -25,7 +25,7 @@ def as_utf8(content: bytes, name: str, encoding: str | None) -> bytes:
     if encoding is None and start.count(0) > len(start) / 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if encoding is None and b"\0" in content.rstrip(b"\0"):
-        raise InputError(f"{name} is not a text table. If it is an old .xls workbook, save it as .xlsx or CSV.")
+        raise InputError(f"{name} is not a text table. Export it from its program as CSV or .xlsx.")
     if encoding is not None or not content.isascii():
         content = _decoded(content, name, encoding).removeprefix("\ufeff").encode("utf-8", "replace")
     if b"\r" in content:

@@ -1,6 +1,7 @@
 """Work out from its first lines how a text table is laid out."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection
@@ -27,6 +28,7 @@ class Layout:
     #: The first rows.
     rows: list[list[str]]
     roles: int
+    spans: dict[str, list[str]]
 
     @property
     def width(self) -> int:
@@ -90,6 +92,28 @@ def _header_line(above: dict[int, list[str]], plain: set[int], width: int, wante
     return max(ranks, key=ranks.__getitem__, default=None)
 
 
+def _two_rows(
+    top: list[str], bottom: list[str], single: list[str], wanted: Collection[str]
+) -> tuple[list[str], dict[str, list[str]]] | None:
+    """A header of two rows, whose upper cells may span several columns; None if one row is as good."""
+    if sum(map(bool, top)) < 2 or not any(bottom):  # a title
+        return None
+    spans: dict[str, list[str]] = {}
+    headers, owner = [], ""
+    pairs = list(itertools.zip_longest(top, bottom, fillvalue=""))
+    for upper, lower in pairs:
+        owner = upper or owner
+        options = [f"{owner} {lower}".strip(), lower, upper] if lower else [upper]
+        headers.append(next((name for name in options if name in wanted or names.role_in(name)), options[0]))
+        if lower and not upper and not names.role_in(headers[-1]):
+            spans.setdefault(owner, []).append(headers[-1])
+    if any(is_value(lower) and not re.fullmatch(r"\d", lower) for lower in bottom) or any(map(is_value, top)):
+        return None  # a row of data
+    before, after = ({names.role_in(name) for name in cells} - {None} for cells in (single, headers))
+    divides = single is top and spans and not _is_units(bottom) and len(after) > 1
+    return (headers, spans) if len(after) >= len(before) and (after != before or divides) else None
+
+
 def _layout(lines: list[str], delimiter: str, wanted: Collection[str]) -> Layout:
     rows = [split(line, delimiter) for line in lines]
     counts = [0 if COMMENT.match(line) else sum(map(is_value, row)) for line, row in zip(lines, rows, strict=True)]
@@ -99,9 +123,14 @@ def _layout(lines: list[str], delimiter: str, wanted: Collection[str]) -> Layout
 
     headers: list[str] = []
     unit_cells: list[str] = []
+    spans: dict[str, list[str]] = {}
     if header is not None:
         # Past the header, only rules and one row of units are skipped: an early row with few numbers is data too.
         headers, first = above[header], header + 1
+        for top in (header, header - 1) if delimiter != " " else ():
+            if {top, top + 1} <= set(above) and (both := _two_rows(above[top], above[top + 1], headers, wanted)):
+                (headers, spans), first = both, top + 2
+                break
         while first < len(lines):
             if not unit_cells and _is_units(above.get(first, [])):
                 unit_cells = _aligned(lines[header], headers, lines[first]) if delimiter == " " else above[first]
@@ -109,7 +138,7 @@ def _layout(lines: list[str], delimiter: str, wanted: Collection[str]) -> Layout
                 break
             first += 1
     data = [row for row, count in zip(rows[first:], counts[first:], strict=True) if count > 1]
-    return Layout(delimiter, headers, unit_cells, first, data, _roles(headers, wanted))
+    return Layout(delimiter, headers, unit_cells, first, data, _roles(headers, wanted), spans)
 
 
 def _aligned(header_line: str, headers: list[str], line: str) -> list[str]:

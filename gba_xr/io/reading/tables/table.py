@@ -29,6 +29,8 @@ class Table:
     decimal: str = "."
     units: list[str] = field(default_factory=list)
     has_header: bool = True
+    #: For a header that spans several columns, the names of those after the first.
+    spans: dict[str, list[str]] = field(default_factory=dict)
 
     def unit(self, column: int) -> str:
         """What the row of units has for a column."""

@@ -53,6 +53,7 @@ def read_text(
         decimal=decimal,
         units=[layout.units[i] if i < len(layout.units) else "" for i in used],
         has_header=bool(layout.headers),
+        spans=layout.spans,
     )
     if records:
         _add_line_column(table, content, records)
@@ -143,7 +144,8 @@ def _frame(body: bytes, layout: Layout, headers: list[str], decimal: str, name: 
 
     def is_measurement(column: int) -> bool:
         cells = [row[column] for row in layout.rows if column < len(row) and row[column]]
-        has_role = names.role_in(headers[column]) is not None
+        # Whole degrees stay text, which keeps the sign of -0.
+        has_role = names.role_in(headers[column]) not in (None, "longitude", "latitude")
         return (
             all(map(numbers.is_number, cells))
             and not is_name(headers[column])

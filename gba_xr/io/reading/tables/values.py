@@ -5,6 +5,8 @@ import pandas as pd
 
 from gba_xr._errors import InputError, warn
 from gba_xr.dataset import names, units
+from gba_xr.dataset.outputs import word_for
+from gba_xr.dataset.platforms import LOWEST_LAND
 from gba_xr.dataset.survey import GRAVITY_RANGE, require_plausible
 from gba_xr.io.reading.tables import numbers
 from gba_xr.io.reading.tables.table import Table, is_name
@@ -34,7 +36,7 @@ def _listed(table: Table, rows: np.ndarray) -> str:
     return f" The same holds for {rows.size - 1:,} more ({table.row_word} {others})." if rows.size > 1 else ""
 
 
-def _parsed(table: Table, column: int, role: str) -> np.ndarray:
+def parsed(table: Table, column: int, role: str) -> np.ndarray:
     cells = table.columns[column]
     if cells.dtype.kind in "iuf":
         return cells.to_numpy(float, na_value=np.nan, copy=True)
@@ -55,7 +57,10 @@ def _parsed(table: Table, column: int, role: str) -> np.ndarray:
             raise InputError(
                 f"{message} Correct or delete such lines or, if this is not the {role}, use columns= (--column)."
             )
-        warn(f"{message} The {role} is NaN there, and the station will be flagged. Correct the file to use it.")
+        warn(
+            f"{message} The {role} is NaN there, and the station will be flagged. Correct the file to use it.",
+            cause=(word_for(role), unread.size),
+        )
     return values
 
 
@@ -66,9 +71,9 @@ def _require_hemisphere(letter: str, role: str, what: str) -> None:
         raise InputError(f"{what} is no {role}. Longitude and latitude seem swapped: use columns= (--column).")
 
 
-def role_values(table: Table, column: int, role: str, unit: str | None) -> np.ndarray:
+def role_values(table: Table, column: int, role: str, unit: str | None, offset: float = 0.0) -> np.ndarray:
     """In standard units, with NaN for dummies. Projected coordinates stay in their own unit."""
-    values, place, header = _parsed(table, column, role), table.place(column), table.headers[column]
+    values, place, header = parsed(table, column, role), table.place(column), table.headers[column]
     scale = 1.0 if role in ("x", "y") or not unit else units.lookup(unit, names.KINDS[role])
     if scale is None:
         ellipsoid = " If they are above the ellipsoid, choose them as ellipsoidal_height with columns= (--column)."
@@ -82,19 +87,22 @@ def role_values(table: Table, column: int, role: str, unit: str | None) -> np.nd
             f"If their sign is already right, say so with units= (--unit {role}=degrees)."
         )
     wild = np.isin(values, _dummies(role, values)) | (np.abs(values) > 1e20)
-    scaled = np.where(wild, np.nan, values * scale)
+    scaled = np.where(wild, np.nan, values * scale + offset)
     if role in names.OBSERVATIONS:
         remedy = _UNIT_REMEDY.format(header=header.replace("{", "{{").replace("}", "}}"), role=role)
         # Zeros may stand for missing gravity, and must not pass for its typical value.
         stated = scaled[scaled != 0] if role == "gravity" and scaled.any() else scaled
-        require_plausible(stated, role, place, remedy)
+        require_plausible(stated, role, place + f", with gravity_offset={offset:g}" * bool(offset), remedy)
     low, high = _POSSIBLE.get(role, (-np.inf, np.inf))
     wild |= (scaled < low) | (scaled > high)
     if (rows := np.flatnonzero(wild)).size:
         message = f"{table.place(column, rows[0])}: {values[rows[0]]:.10g} cannot be a {role}.{_listed(table, rows)}"
         if rows.size == np.count_nonzero(~np.isnan(values)):
             raise InputError(f"{message} Check the column and its unit.")
-        warn(f"{message} It was taken for a dummy, and the station will be flagged. Leave such cells empty.")
+        warn(
+            f"{message} It was taken for a dummy, and the station will be flagged. Leave such cells empty.",
+            cause=(word_for(role), rows.size),
+        )
     scaled[wild] = np.nan
     if role in ("longitude", "latitude"):
         _require_degrees(table, column, role, scaled)
@@ -162,6 +170,7 @@ def require_unswapped(values: dict[str, np.ndarray], source: str) -> None:
     )
     columns = columns[:, :: 1 + columns.shape[1] // 2000]
     longitude, latitude, gravity, height = columns[:, np.isfinite(columns).all(0)]
+    height = np.where(height < LOWEST_LAND, 0, height)  # the depth under a ship
     if not longitude.size or np.abs(longitude).max() > 90:
         return
     given, swapped = (np.median(np.abs(gravity - normal_gravity(a, height, Standard()))) for a in (latitude, longitude))

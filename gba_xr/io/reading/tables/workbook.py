@@ -1,62 +1,16 @@
-"""Read a sheet of an xlsx workbook, by way of the text reader."""
+"""Read a sheet of a workbook, by way of the text reader."""
 
 import csv
 import io
 import json
-import re
-import warnings
 from collections.abc import Collection
 from typing import Any
 
-from gba_xr._errors import InputError
-from gba_xr.io.reading import limits
+from gba_xr._errors import InputError, warn
 from gba_xr.io.reading.tables.layout import find_layout
+from gba_xr.io.reading.tables.sheets import sheets_as_text, unworked_formulas
 from gba_xr.io.reading.tables.table import Table
 from gba_xr.io.reading.tables.text import read_text
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):  # 7 shown as 007
-        return str(value).zfill(len(cell.number_format))
-    # A fourth decimal keeps 1.234 from ever looking like thousands.
-    return f"{value:.4f}" if isinstance(value, float) and re.search(r"\.\d{3}$", str(value)) else str(value)
-
-
-def _as_text(sheet: Any, name: str) -> str:
-    sheet.reset_dimensions()  # some programs declare them wrongly
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    for row in sheet.iter_rows():
-        writer.writerow([_text(cell) for cell in row[: limits.COLUMNS + 1]])
-        if text.tell() > limits.UNPACKED_BYTES:
-            raise limits.too_large(name)
-    return text.getvalue()
-
-
-def _sheets(content: bytes, name: str, choice: str | int | None) -> dict[str, str]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            titles = [sheet.title for sheet in book.worksheets]
-            if choice is not None and choice not in titles:
-                if not (str(choice).isdigit() and 1 <= int(choice) <= len(titles)):
-                    raise InputError(
-                        f"{name} has no sheet {choice!r}. It has {', '.join(map(repr, titles))}, numbered from 1."
-                    )
-                choice = titles[int(choice) - 1]
-            return {
-                title: _as_text(book[title], name) for title in titles if choice in (None, title) or title == "settings"
-            }
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"{name} cannot be read as a workbook: {error!r}. Save it again as .xlsx or CSV.") from error
 
 
 def _settings(text: str) -> dict[str, Any] | None:
@@ -78,7 +32,7 @@ def _settings(text: str) -> dict[str, Any] | None:
 def read_workbook(
     content: bytes, name: str, wanted: Collection[str], decimal: str | None, sheet: str | int | None
 ) -> tuple[Table, dict[str, Any] | None]:
-    sheets = _sheets(content, name, sheet)
+    sheets = sheets_as_text(content, name, sheet)
     settings = _settings(sheets.get("settings", ""))
     if len(sheets) > 1 and (settings or sheet not in (None, "settings")):
         sheets.pop("settings", None)
@@ -91,6 +45,11 @@ def read_workbook(
             f"{name} has tables on the sheets {', '.join(map(repr, tables))}. Choose one with sheet= (--sheet)."
         )
     title = tables[0] if tables else next(iter(sheets), "")
+    if cells := unworked_formulas(content, title):
+        warn(
+            f"{name}, sheet {title!r}: {len(cells):,} formulas, such as that in {cells[0]}, have no stored value and "
+            "are read as empty. Open the workbook in a spreadsheet program, and save it."
+        )
     table = read_text(sheets.get(title, "").encode(), f"{name}, sheet {title!r}", wanted, decimal, "\t")
     table.row_word = "row"
     return table, settings

@@ -1,0 +1,177 @@
+"""Coordinate reference systems, and the one path from any of them to the Earth-centred datum.
+
+Normal gravity, and places that are compared between CRSs, go through `to_wgs84`. A CRS's own degrees and its own
+ellipsoid serve only for distances within it.
+"""
+
+import functools
+from typing import Any, TypeVar
+
+import numpy as np
+import pyproj
+import rioxarray
+import xarray as xr
+from pyproj.crs import BoundCRS
+
+from gba_xr._errors import InputError
+
+WGS84 = pyproj.CRS.from_epsg(4326)
+
+_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
+
+
+def as_crs(crs: Any) -> pyproj.CRS:
+    """The horizontal CRS that an argument names."""
+    try:
+        parsed = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(f"{crs!r} is not a CRS that PROJ knows. Give one such as 'EPSG:32735'.") from error
+    parsed = parsed.to_2d()
+    if parsed.geodetic_crs is None or not (parsed.is_geographic or parsed.is_projected):
+        raise InputError(
+            f"The CRS {parsed.name!r} does not say where on Earth the data lie. "
+            "Give a geographic or projected one, such as 'EPSG:32735'."
+        )
+    return parsed
+
+
+def stated_crs(data: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
+    """The CRS set through rioxarray, if any."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    # rioxarray loses sight of the grid mapping when variables drop their reference to it.
+    texts = {variable.attrs["crs_wkt"] for variable in variables.values() if "crs_wkt" in variable.attrs}
+    if len(texts) == 1:
+        return _from_wkt(texts.pop())
+    try:
+        crs = data.rio.crs
+    except (ValueError, rioxarray.exceptions.RioXarrayError):  # a "crs" attribute that is only a remark
+        return None
+    return None if crs is None else _from_wkt(crs.to_wkt())
+
+
+def with_crs(data: _Data, crs: pyproj.CRS) -> _Data:
+    """As rioxarray's write_crs, which fails on stations that have a variable called "name"."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    stale = [name for name, variable in variables.items() if {"crs_wkt", "grid_mapping_name"} & set(variable.attrs)]
+    mapping = xr.Variable((), 0, {**crs.to_cf(), "spatial_ref": crs.to_wkt()})
+    result = data.drop_vars(stale).assign_coords(spatial_ref=mapping).copy(deep=False)
+    for variable in (
+        [result.variables[name] for name in result] if isinstance(result, xr.Dataset) else [result.variable]
+    ):
+        variable.attrs.pop("grid_mapping", None)
+        variable.encoding.update({"grid_mapping": "spatial_ref"} if variable.ndim else {})
+    return result
+
+
+_from_wkt = functools.lru_cache(maxsize=32)(as_crs)
+
+
+@functools.lru_cache(maxsize=32)
+def _transformer(source: str, target: str) -> pyproj.Transformer | None:
+    if pyproj.CRS(source).equals(target, ignore_axis_order=True):
+        return None
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def same_crs(first: pyproj.CRS, second: pyproj.CRS) -> bool:
+    return _transformer(first.srs, second.srs) is None
+
+
+def transform(x: Any, y: Any, source: pyproj.CRS, target: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
+    """Coordinates in another CRS, broadcast, with NaN where that CRS has none."""
+    x, y = np.broadcast_arrays(np.asarray(x, np.float64), np.asarray(y, np.float64))
+    transformer = _transformer(source.srs, target.srs)
+    if transformer is None:
+        return x, y
+    # pyproj takes an array of one element for a scalar, with a warning from numpy.
+    moved = transformer.transform(*(a.ravel() if a.size != 1 else a.item() for a in (x, y)))
+    new_x, new_y = (np.where(np.isfinite(a), a, np.nan).reshape(x.shape) for a in moved)
+    return new_x, new_y
+
+
+def degrees_per_unit(crs: pyproj.CRS) -> float:
+    """The angular unit of a CRS's own geographic coordinates: 0.9 for grads."""
+    geodetic = crs if crs.is_geographic else crs.geodetic_crs
+    assert geodetic is not None
+    return round(float(np.degrees(geodetic.axis_info[0].unit_conversion_factor)), 12)
+
+
+def full_turn(crs: pyproj.CRS) -> float:
+    """360 degrees in that unit."""
+    return 360 / degrees_per_unit(crs)
+
+
+def geographic_part(crs: pyproj.CRS) -> pyproj.CRS:
+    """The longitude and latitude that a projection starts from, still tied to WGS84 as it was (+towgs84)."""
+    assert crs.geodetic_crs is not None
+    own = BoundCRS(crs.geodetic_crs, crs.target_crs, crs.coordinate_operation) if crs.is_bound else crs.geodetic_crs
+    return _from_wkt(own.to_wkt())
+
+
+def to_wgs84(x: Any, y: Any, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
+    """Degrees from Greenwich and from the equator, on the Earth-centred datum."""
+    return transform(x, y, crs, WGS84)
+
+
+def is_as_wgs84(crs: pyproj.CRS) -> bool:
+    """Whether coordinates need no change to be those of WGS84."""
+    transformer = _transformer(crs.srs, WGS84.srs)
+    return transformer is None or transformer.definition.startswith("proj=noop")
+
+
+def has_old_ellipsoid(crs: pyproj.CRS) -> bool:
+    """Datums on GRS80 or WGS84 are Earth-centred as a rule, and a sphere by custom carries their latitudes."""
+    major, eccentricity2 = ellipsoid_shape(crs)
+    return eccentricity2 > 0 and (abs(major - 6_378_137) > 1 or abs(eccentricity2 - 0.00669438) > 1e-7)
+
+
+def is_ballpark(x: np.ndarray, y: np.ndarray, source: pyproj.CRS, target: pyproj.CRS = WGS84) -> bool:
+    """Whether PROJ lacks a shift between two datums at any of a few places, though they may lie far apart."""
+    transformer = _transformer(source.srs, target.srs)
+    if transformer is None or not (has_old_ellipsoid(source) or has_old_ellipsoid(target)):
+        return False
+    for place in zip(np.ravel(x).tolist(), np.ravel(y).tolist(), strict=True):
+        if np.isfinite(transformer.transform(*place)).all():
+            chooses_by_place = transformer.description.startswith("unavailable")
+            used = transformer.get_last_used_operation() if chooses_by_place else transformer
+            if "ballpark geographic" in used.description.lower():
+                return True
+    return False
+
+
+def crs_name(crs: pyproj.CRS) -> str:
+    """Its name or, if it has none, its parameters."""
+    if crs.name.lower() not in ("unknown", "unnamed", "undefined"):
+        return crs.name
+    method = (crs.source_crs if crs.is_bound else crs).coordinate_operation  # type: ignore[union-attr]
+    return f"{method.name if method else 'longitude and latitude'} on {crs.ellipsoid.name}"  # type: ignore[union-attr]
+
+
+def own_degrees(x: Any, y: Any, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
+    """Longitude and latitude on the CRS's own datum, from its own prime meridian."""
+    geodetic = crs.source_crs if crs.is_geographic and crs.is_derived else crs.geodetic_crs
+    assert geodetic is not None
+    longitude, latitude = transform(x, y, crs, geodetic)
+    return longitude * degrees_per_unit(crs), latitude * degrees_per_unit(crs)
+
+
+def ellipsoid_shape(crs: pyproj.CRS) -> tuple[float, float]:
+    """The semi-major axis and the squared eccentricity."""
+    shape = crs.ellipsoid
+    assert shape is not None
+    return shape.semi_major_metre, 1 - (shape.semi_minor_metre / shape.semi_major_metre) ** 2
+
+
+def geocentric(x: Any, y: Any, crs: pyproj.CRS) -> np.ndarray:
+    """Cartesian coordinates of places on the ellipsoid, along a last axis of three. They suit any other CRS's."""
+    return on_own_ellipsoid(*to_wgs84(x, y, crs), WGS84)
+
+
+def on_own_ellipsoid(x: Any, y: Any, crs: pyproj.CRS) -> np.ndarray:
+    """The same with no change of datum, which PROJ may make in steps from place to place."""
+    longitude, latitude = map(np.radians, own_degrees(x, y, crs))
+    major, eccentricity2 = ellipsoid_shape(crs)
+    sine = np.sin(latitude)
+    normal = major / np.sqrt(1 - eccentricity2 * sine**2)
+    axis = normal * np.cos(latitude)
+    return np.stack([axis * np.cos(longitude), axis * np.sin(longitude), normal * (1 - eccentricity2) * sine], -1)

@@ -1,0 +1,51 @@
+"""Stations in another CRS."""
+
+from typing import Any
+
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.dataset import joins, outputs, vertical
+from gba_xr.dataset.crs import as_crs, crs_name, degrees_per_unit, transform, with_crs
+from gba_xr.dataset.datums import warn_if_loose
+from gba_xr.dataset.doubts import warn_if_plain
+from gba_xr.dataset.position import Position
+from gba_xr.dataset.survey import Survey
+from gba_xr.terrain import checksum
+
+
+def to_crs(dataset: xr.Dataset, crs: Any) -> xr.Dataset:
+    survey, crs = Survey(dataset), as_crs(crs)
+    old = survey.position
+    if old.is_grid:
+        raise InputError("to_crs moves stations, and this is a grid. Use .rio.reproject, or ds.gba.grid(to_crs=).")
+    warn_if_plain(survey, joins.mixtures(survey))
+    old_x, old_y = (axis.compute() for axis in xr.broadcast(old.x, old.y))
+    x, y = (old_x.copy(data=values) for values in transform(old_x.values, old_y.values, old.crs, crs))
+    if (x.isnull() & (old_x + old_y).notnull()).any():
+        raise InputError(f"Some stations have no position in {crs_name(crs)}. Choose a CRS that suits the survey.")
+    if not warn_if_loose(old):
+        warn_if_loose(Position(x, y, crs))
+
+    names, units = ("x", "y"), [crs.axis_info[0].unit_name] * 2
+    if crs.is_geographic:
+        names, units = (
+            ("longitude", "latitude"),
+            ["degrees_east", "degrees_north"] if degrees_per_unit(crs) == 1 else units,
+        )
+    # Other positions would no longer suit the CRS.
+    result = dataset.drop_vars(
+        [name for role in ("longitude", "latitude", "x", "y") for name in survey.found.get(role, [])]
+    )
+    for name in survey.found.get("height", []):
+        result[name] = result[name].assign_attrs(
+            vertical.described(name, result[name].attrs, vertical.Vertical.stated(dataset))
+        )
+    axes = {name: (a.dims, a.values, {"units": unit}) for name, a, unit in zip(names, (x, y), units, strict=True)}
+    result = with_crs(result.assign_coords(axes), crs)
+    if checksum.NAME in result and outputs.origin_of(checksum.NAME, result[checksum.NAME]):
+        shift = checksum.of_place(x.values, y.values, crs) - checksum.of_place(old_x.values, old_y.values, old.crs)
+        stored = result.variables[checksum.NAME]
+        result[checksum.NAME] = stored.copy(data=(stored + xr.Variable(x.dims, shift)).data)
+    history = outputs.add_history(dataset.attrs, outputs.call("to_crs", crs=crs_name(crs)))
+    return joins.moved(result, joins.marked(dataset)).assign_attrs(history=history)
