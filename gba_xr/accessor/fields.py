@@ -49,6 +49,7 @@ class Fields(Methods):
         Parameters
         ----------
         origin : (longitude, latitude, height above the ellipsoid)
+            In degrees on WGS84, whatever the CRS of the data.
 
         Examples
         --------
