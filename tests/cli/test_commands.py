@@ -75,7 +75,7 @@ def test_nested_dems_a_mask_and_filled_voids(gba, files, dem, stations):
     mask.astype("uint8").rio.write_crs(32632).T.transpose("y", "x").rio.to_raster("sea.tif")
     (dem - 900)[80:160, 80:160].rio.to_raster("dem.tif")
     flags = ["--dem", "coarse.tif", "--sea", "sea.tif", "--fill-voids", 0, "--station-height", "given"]
-    assert gba(*REDUCE, *flags, "-o", "out.csv")[0] == 0
+    assert gba(*REDUCE, *flags, "--outer", "station", "-o", "out.csv")[0] == 0
     expected = correction(stations, [(dem - 900)[80:160, 80:160], land], radius=5000, sea=mask, fill_voids=0)
     assert_allclose(pd.read_csv("out.csv").terrain_correction, expected, atol=1e-4)
 

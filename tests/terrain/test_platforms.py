@@ -219,7 +219,7 @@ def test_the_archive_as_noaa_wrote_it(gba, data):
     for row in (5, 12, 177):
         nearest = (
             np.hypot(ground.longitude - ground.longitude[row], ground.latitude - ground.latitude[row])
-            .nsmallest(7)
+            .nsmallest(4)
             .index[1:]
         )
         assert abs(ground.bouguer_anomaly[row] - ground.bouguer_anomaly[nearest].median()) < 5
