@@ -187,6 +187,14 @@ def build_parser() -> argparse.ArgumentParser:
     add = grid.add_argument_group("interpolation").add_argument
     add("--interpolator", choices=["equivalent_sources", "spline", "linear"], help="(equivalent_sources)")
     add("--max-distance", type=float, metavar="M", help="nodes further from a station are empty (about two spacings)")
+    add("--error", type=_number_or_word, metavar="MGAL|HEADER",
+        help="the stations' standard error (from the columns gravity_error and height_error)")  # fmt: skip
+    add("--depth", type=float, metavar="M", help="of the shallowest sources; deeper is smoother (0.6 spacings)")
+    add("--damping", type=float, metavar="FACTOR", help="on the variance of the noise; larger is smoother (1)")
+    add("--offsets", metavar="HEADER", help="a column of surveys or flight lines, each of which gets a constant")
+    add("--outliers", choices=["keep", "drop"], help="stations that their neighbours contradict (keep)")
+    add("--errors", action="store_true", help="also grid the standard error")
+    add("--residuals", metavar="FILE", help="also write the stations with their residuals and outlier marks")
     _add_anomaly(grid)
     _add_terrain_and_standard(grid)
     _add_output(grid, report=True)

@@ -22,6 +22,7 @@ dependencies:
   - rasterio>=1.4.3
   - rioxarray>=0.19
   - scipy>=1.14
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - verde>=1.9
   - xarray>=2025.6

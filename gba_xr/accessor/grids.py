@@ -7,14 +7,57 @@ import xarray as xr
 
 from gba_xr._errors import one_warning_a_cause
 from gba_xr.accessor.base import Methods, opened
+from gba_xr.accessor.model import FieldModel
 from gba_xr.dataset.outputs import remembering
-from gba_xr.gridding.grid import grid
+from gba_xr.gridding.fit import fit
+from gba_xr.gridding.grid import GridOptions, Origin, grid
+from gba_xr.gridding.options import FitOptions
 from gba_xr.io.reading.grids import as_dems, as_grid
 from gba_xr.workflows.chain import Chain
 from gba_xr.workflows.regional import regional_grid
 
 
 class Grids(Methods):
+    def fit(
+        self,
+        variable: str,
+        *,
+        error: float | str | None = None,
+        depth: float | None = None,
+        damping: float | None = None,
+        offsets: str | None = None,
+        outliers: str = "keep",
+    ) -> FieldModel:
+        """Fit one harmonic model to a variable. This computes a lazy input at once.
+
+        Parameters
+        ----------
+        variable : str
+            A variable, or a quantity to compute with the default settings.
+        error : float or str, optional
+            The stations' standard error, or the variable that holds it. By default ``<variable>_error``, or what
+            follows from ``gravity_error`` and ``height_error``. Any further noise is estimated from the data.
+        depth : float, optional
+            How far below the stations the shallowest sources may lie, m. Deeper ones give a smoother field. By
+            default 0.6 station spacings.
+        damping : float, optional
+            A factor on the variance of the noise. Above the default of 1, the field follows the stations less closely.
+        offsets : str, optional
+            A variable of labels, such as surveys or flight lines. Each label gets a constant, relative to the one with
+            the most stations.
+        outliers : {"keep", "drop"}
+            Whether stations that their neighbours contradict stay in the model. Both warn of them.
+
+        Examples
+        --------
+        >>> model = reduced.gba.fit("bouguer_anomaly", error=0.05)
+        >>> list(model.residuals)
+        ['residual', 'score', 'outlier']
+        """
+        options = FitOptions(error, depth, damping, offsets, outliers)
+        origin, survey, (values,) = Origin.of(self._dataset, [variable])
+        return FieldModel(fit(survey, values, options), origin)
+
     def grid(
         self,
         variables: str | Sequence[str],
@@ -25,10 +68,17 @@ class Grids(Methods):
         interpolator: str = "equivalent_sources",
         height: Any = None,
         max_distance: float | None = None,
+        error: float | str | None = None,
+        depth: float | None = None,
+        damping: float | None = None,
+        offsets: str | None = None,
+        outliers: str = "keep",
+        errors: bool = False,
     ) -> xr.Dataset:
-        """Interpolate variables to a regular grid. The fit computes a lazy input at once.
+        """Interpolate variables to a regular grid, each through its model from :meth:`fit`.
 
-        The parameters come from cross-validation, whose RMS is in each variable's attributes.
+        The grid is lazy if the variables are, or if it has over a million nodes. The cross-validated RMS is in each
+        variable's attributes.
 
         Parameters
         ----------
@@ -37,11 +87,15 @@ class Grids(Methods):
         spacing, to_crs, extent
             The nodes: their spacing and (W, E, S, N) in the units of ``to_crs``, by default the data's own CRS.
         interpolator : {"equivalent_sources", "spline", "linear"}
-            Harmonica's equivalent sources, which honour the stations' heights, or one of Verde's methods.
+            The harmonic model, the same with the stations' heights ignored, or Verde's triangles.
         height : float, DataArray or path, optional
             The level or surface of the grid, on the datum of the stations' heights. By default, through them.
         max_distance : float, optional
             Nodes further than this from any station are NaN, m. By default about two station spacings.
+        error, depth, damping, offsets, outliers
+            As for :meth:`fit`.
+        errors : bool
+            Add ``<variable>_error``: one standard deviation of the field at each node.
 
         Examples
         --------
@@ -50,7 +104,9 @@ class Grids(Methods):
         ['gravity_disturbance', 'height']
         """
         height = as_grid(height)
-        result = grid(self._dataset, variables, spacing, to_crs, extent, interpolator, height, max_distance)
+        wanted = GridOptions(spacing, to_crs, extent, max_distance, errors)
+        options = FitOptions(error, depth, damping, offsets, outliers, interpolator)
+        result = grid(self._dataset, variables, wanted, height, options)
         return remembering(result, self._dataset, height)
 
     def regional_grid(
@@ -62,6 +118,12 @@ class Grids(Methods):
         extent: tuple[float, float, float, float] | None = None,
         interpolator: str = "equivalent_sources",
         max_distance: float | None = None,
+        error: float | str | None = None,
+        depth: float | None = None,
+        damping: float | None = None,
+        offsets: str | None = None,
+        outliers: str = "keep",
+        errors: bool = False,
         **reduce_options: Any,
     ) -> xr.Dataset:
         """Lazy grids of every quantity, on the terrain.
@@ -74,8 +136,10 @@ class Grids(Methods):
         ----------
         dem
             As for :meth:`assign_terrain`.
-        spacing, to_crs, extent, interpolator, max_distance
-            As for :meth:`grid`.
+        spacing, to_crs, extent, interpolator, max_distance, error, depth, damping, offsets, outliers
+            As for :meth:`grid`, of the Bouguer anomaly.
+        errors : bool
+            Add ``bouguer_anomaly_error``. It holds for the other anomalies too, but leaves out the DEM's errors.
         **reduce_options
             The options of :meth:`reduce`.
 
@@ -86,6 +150,8 @@ class Grids(Methods):
         ('y', 'x')
         """
         chain = Chain.of(as_dems(dem), **opened(reduce_options))
+        wanted = GridOptions(spacing, to_crs, extent, max_distance, errors)
+        options = FitOptions(error, depth, damping, offsets, outliers, interpolator)
         with one_warning_a_cause():
-            result, _ = regional_grid(self._dataset, chain, spacing, to_crs, extent, interpolator, max_distance)
+            result = regional_grid(self._dataset, chain, wanted, options)[0]
         return remembering(result, self._dataset, chain.geoid, *chain.dems or [])

@@ -10,9 +10,13 @@ from gba_xr._errors import InputError
 from gba_xr.accessor.surfaces import datum_surfaces
 from gba_xr.cli.inputs import Options, pick, read_survey
 from gba_xr.cli.surroundings import surroundings
+from gba_xr.dataset.outputs import input_files, joined, remembering
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import in_words
+from gba_xr.gridding.grid import GridOptions
+from gba_xr.gridding.options import FIT_OPTIONS, FitOptions
 from gba_xr.io.writing.geotiff import require_grid
+from gba_xr.io.writing.publishing import require_target
 from gba_xr.reduction.checks import checked
 from gba_xr.reduction.reduce import require_reducible
 from gba_xr.terrain.options import TERRAIN_OPTIONS
@@ -57,12 +61,22 @@ def density(options: Options) -> None:
 
 
 def grid(options: Options) -> None:
+    wanted = GridOptions(**pick(options, "spacing", "to_crs", "extent", "max_distance", "errors"))
+    fitting = FitOptions(**pick(options, *FIT_OPTIONS))
     survey, dems, arguments = _with_field_corrections(options)
+    if "residuals" in options:
+        table = require_target(options["residuals"], (".csv", ".xlsx", ".nc"), input_files(survey))
+        if table.resolve() == Path(options["output"]).resolve():
+            raise InputError("--residuals and -o name the same file. Give each its own.")
     chain = Chain.of(dems, **arguments, **pick(options, "density", "datum", "vgg_anomaly"))
-    nodes = options["spacing"], options.get("to_crs"), options.get("extent")
-    interpolator = options.get("interpolator", "equivalent_sources")
-    grids, stations = regional_grid(survey, chain, *nodes, interpolator, options.get("max_distance"))
+    grids, stations, found = regional_grid(survey, chain, wanted, fitting)
     print(f"The Bouguer anomaly's cross-validated RMS is {grids.attrs.get('cross_validated_rms', math.nan):.2f} mGal.")
+    if found.offsets["offset"].size:
+        print(f"Offsets taken off, mGal:\n{found.offsets.to_dataframe().to_string(float_format='{:.3f}'.format)}")
+    if "residuals" in options:
+        columns = {str(name): values.reset_coords(drop=True) for name, values in found.residuals.items()}
+        remembering(joined(stations, columns), survey).gba.write(options["residuals"])
+        print(f"Wrote {options['residuals']}: outliers marked: {found.attributes['outlier_count']:,}.")
     _write(grids, options, stations)
 
 

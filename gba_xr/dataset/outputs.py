@@ -39,6 +39,7 @@ _OUTPUTS = {
     "simple_bouguer_anomaly": ("simple Bouguer anomaly", "mGal"),
     "simple_bouguer_disturbance": ("simple Bouguer disturbance", "mGal"),
     "bouguer_anomaly": ("complete Bouguer anomaly", "mGal"),
+    "bouguer_anomaly_error": ("standard error of the complete Bouguer anomaly", "mGal"),
     "bouguer_disturbance": ("Bouguer disturbance", "mGal"),
     "generalized_bouguer_anomaly": ("generalized Bouguer anomaly", "mGal"),
     "reduced_gravity": ("observed gravity reduced to the datum", "mGal"),

@@ -1,6 +1,7 @@
 """Surveys as clouds of geocentric places, where neither 180° nor a pole is special."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from gba_xr.dataset.crs import geocentric
 from gba_xr.dataset.position import Position
 
 
-def flattened(position: Position, variables: Mapping[Hashable, xr.DataArray]) -> dict[str, np.ndarray]:
+def flattened(position: Position, variables: Mapping[Any, xr.DataArray]) -> dict[str, np.ndarray]:
     """Variables computed together, with one value a point, and each point's geocentric `place`."""
     columns = (position.y, position.x, *variables.values())
     computed = xr.Dataset({f"column{n}": column.variable.to_base_variable() for n, column in enumerate(columns)})

@@ -1,129 +1,117 @@
-"""A variable fitted to its stations, that can be evaluated anywhere."""
+"""A fitted field, and its values on any points: at once, or as a dask graph."""
 
 import functools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyproj
 import xarray as xr
-from dask.base import tokenize
 from dask.task_spec import DataNode, Task, TaskRef
 from scipy.spatial import KDTree
 
-from gba_xr._errors import InputError, require_choice, require_number
-from gba_xr._progress import counted
 from gba_xr.dataset.crs import geocentric
 from gba_xr.dataset.places import neighbour_distances
 from gba_xr.dataset.position import Position
 from gba_xr.gridding import tiles
-from gba_xr.gridding.interpolators import INTERPOLATORS, Fit, Patch, cross_validated_rms, tune
+from gba_xr.gridding.covariance import Points
+from gba_xr.gridding.levels import Level, evaluate
+from gba_xr.gridding.threads import serial_blas
+from gba_xr.gridding.triangles import Triangles
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.source import Source
 
-_FEWEST_STATIONS = 5
-_TUNING_TILES = 6
 _BATCH = 65_536
 
 
 class Field:
-    """`places` are geocentric, `columns` are heights and values, and `node_spacing` is in m."""
+    """`places` are geocentric. `depth` is that of the shallowest sources, m, and `token` names the fit to dask.
+
+    A flat field was fitted as if all stations were at height zero, and is read there.
+    """
 
     def __init__(
         self,
-        name: str,
+        fitted: list[Level] | Triangles,
         places: np.ndarray,
-        columns: np.ndarray,
-        interpolator: str,
-        node_spacing: float,
-        max_distance: float | None,
+        heights: np.ndarray,
+        depth: float,
+        token: str,
+        is_flat: bool,
     ) -> None:
-        require_choice("interpolator", interpolator, INTERPOLATORS)
-        if max_distance is not None:
-            require_number("max_distance", max_distance, "metres", positive=True)
-        known = np.isfinite(places[:, 0] + columns.sum(0))
-        places, columns = places[known], columns[:, known]
-        self.token = tokenize(places, columns, interpolator, node_spacing, max_distance)
-        self._stations = KDTree(places)
-        block = 0.0
-        if len(places) >= _FEWEST_STATIONS:
-            # Blocks merge repeated stations, and those too close for the grid to tell apart.
-            block = max(node_spacing / 2, float(np.median(neighbour_distances(places, 6))) / 10)
-            places, columns = tiles.block_means(places, columns, block)
-        if len(places) < _FEWEST_STATIONS:
-            raise InputError(
-                f"{name!r} has values at only {len(places)} distinct places, and a grid needs {_FEWEST_STATIONS}. "
-                "Check for NaN in it and in the heights, and that the spacing is not too wide."
-            )
-        self._blocks, self._heights = KDTree(places), columns[0]
-        reach = float(np.quantile(neighbour_distances(places, 12), 0.9))
-        self._max_distance = max(reach, 1.5 * node_spacing) if max_distance is None else max_distance
+        self.fitted, self.depth, self.token, self.is_flat = fitted, depth, token, is_flat
+        self.stations, self.heights = KDTree(places), heights
 
-        self._tiles = tiles.cover(places)
-        patches = [_patch(tile, places, columns) for tile in self._tiles]
-        trial = [patches[i] for i in np.unique(np.linspace(0, len(patches) - 1, _TUNING_TILES).round().astype(int))]
-        settings = tune(interpolator, trial)
-        self._fits = [Fit(settings, patch) for patch in counted(patches, f"fitting {name}")]
-        self.depth = settings.depth * float(np.median([patch.spacing for patch in patches]))
-        attributes = {
-            "cross_validated_rms": cross_validated_rms(settings, trial),
-            "source_depth": self.depth,
-            "damping": settings.damping,
-            "block_size": block,
-            "max_distance": self._max_distance,
-        }
-        self.attributes = {"interpolator": interpolator} | {k: v for k, v in attributes.items() if np.isfinite(v)}
-
-    def surface(self, places: np.ndarray) -> np.ndarray:
-        """A continuous surface through the stations' heights (Shepard's, with Franke and Little's weights)."""
-        distances, nearest = self._blocks.query(places, min(9, self._heights.size))
-        weights = ((distances[:, -1:] + 1e-6 - distances) / (distances + 1e-6)) ** 2
-        return (weights * self._heights[nearest]).sum(1) / weights.sum(1)
-
-    def __call__(self, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, height: np.ndarray | None = None) -> np.ndarray:
-        """Rows of values and of the surface through the stations. Without heights, the values are on that surface."""
-        result = np.full((2, x.size), np.nan)
-        for start in range(0, x.size, _BATCH):
-            batch = np.arange(start, min(start + _BATCH, x.size))
-            places = geocentric(x[batch], y[batch], crs)
-            near = np.isfinite(places[:, 0])
-            near[near] = np.isfinite(self._stations.query(places[near], distance_upper_bound=self._max_distance)[0])
-            batch, places = batch[near], places[near]
-            if batch.size:
-                result[1, batch] = self.surface(places)
-                result[0, batch] = self._blend(places, result[1, batch] if height is None else height[batch])
-        return result
-
-    def _blend(self, places: np.ndarray, heights: np.ndarray) -> np.ndarray:
-        total, weight = np.zeros(len(places)), np.zeros(len(places))
-        for number, chosen, weights in tiles.shares(self._tiles, places):
-            values = self._fits[number]((*self._tiles[number].project(places[chosen]), heights[chosen]))
-            total[chosen] += weights * np.nan_to_num(values)
-            weight[chosen] += weights * np.isfinite(values)
-        return total / np.where(weight > 0, weight, np.nan)
-
-    def on(self, nodes: Position, height: xr.DataArray | None, template: xr.DataArray) -> list[xr.DataArray]:
-        """The values and the stations' surface on some nodes; lazy if the height or the template is."""
-        return map_stations(_Evaluation(self), nodes, [] if height is None else [height], template)
+    def reach(self, node_spacing: float) -> float:
+        """About two station spacings, m. Stations count as one if the grid cannot tell them apart."""
+        places = self.stations.data
+        block = max(node_spacing / 2, float(np.median(neighbour_distances(places, 6))) / 10, 0.01)
+        blocks = tiles.means(tiles.blocks_of(places, block), places)
+        return max(float(np.quantile(neighbour_distances(blocks, 12), 0.9)), 1.5 * node_spacing)
 
 
-def _patch(tile: tiles.Tile, places: np.ndarray, columns: np.ndarray) -> Patch:
-    own = places[tile.members]
-    # On an even lattice the sixth neighbour is 1.4 spacings away.
-    spacing = float(np.median(neighbour_distances(own, 6))) / 1.4
-    return Patch((*tile.project(own), columns[0, tile.members]), columns[1, tile.members], spacing)
+@dataclass(eq=False)
+class Reading:
+    """How a field is read: a job for `map_stations`."""
 
+    field: Field
+    #: Points further than this from any station are NaN, m.
+    max_distance: float = np.inf
+    errors: bool = False
+    #: The points are known to stand on the ground, so none of them lies among the sources.
+    on_ground: bool = False
 
-class _Evaluation:
-    label, outputs, fewest = "gridding", 2, 4096
-
-    def __init__(self, field: Field) -> None:
+    def __post_init__(self) -> None:
+        self.label, self.outputs, self.fewest = "gridding", 3, 4096
         self.sources: list[Source] = []
         self.lattices: list[Lattice] = []
-        self._field, self.settings = field, field.token
+        self.settings = self.field.token, self.max_distance, self.errors, self.on_ground
 
     def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:
         key = f"gridding-field-{name}"
         if key not in graph:
-            graph[key] = DataNode(key, self._field)
+            graph[key] = DataNode(key, self)
         return Task(None, functools.partial, TaskRef(key))
+
+    def on(self, points: Position, height: xr.DataArray | None, template: xr.DataArray) -> list[xr.DataArray]:
+        """The values, the surface through the stations, and the errors; lazy if the height or the template is."""
+        return map_stations(self, points, [] if height is None else [height], template)
+
+    def __call__(self, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, height: np.ndarray | None = None) -> np.ndarray:
+        """Without heights, the values are on the surface through the stations."""
+        result = np.full((self.outputs, x.size), np.nan)
+        with serial_blas():
+            for start in range(0, x.size, _BATCH):
+                batch = np.arange(start, min(start + _BATCH, x.size))
+                places = geocentric(x[batch], y[batch], crs)
+                near = np.isfinite(places[:, 0])
+                gaps = self.field.stations.query(places[near], distance_upper_bound=self.max_distance)[0]
+                near[near] = np.isfinite(gaps)
+                if near.any():
+                    result[:, batch[near]] = self._at(places[near], None if height is None else height[batch[near]])
+        return result
+
+    def _at(self, places: np.ndarray, heights: np.ndarray | None) -> np.ndarray:
+        field, result = self.field, np.full((self.outputs, len(places)), np.nan)
+        # The surface is Shepard's, with Franke and Little's weights.
+        distances, nearest = field.stations.query(places, min(9, field.heights.size))
+        weights = ((distances[:, -1:] + 1e-6 - distances) / (distances + 1e-6)) ** 2
+        around = field.heights[nearest]
+        result[1] = surface = (weights * around).sum(1) / weights.sum(1)
+        heights = surface if heights is None else heights
+        # The ground may fall at 45° from the lowest station nearby. The sources lie under that.
+        floor = -np.inf if self.on_ground else around.min(1) - distances[:, 0] - field.depth
+        sound = heights > floor
+        clearances = heights - surface
+        if field.is_flat:
+            heights = clearances = 0 * heights
+        points = Points.of(places[sound], heights[sound], clearances[sound])
+        if isinstance(field.fitted, Triangles):
+            result[0, sound] = field.fitted(points)
+            return result
+        found = evaluate(field.fitted, points, self.errors)
+        result[0, sound] = found[0]
+        if self.errors:
+            result[2, sound] = np.sqrt(found[1])
+        return result

@@ -1,114 +1,141 @@
-"""Interpolate variables to a regular grid."""
+"""Read fitted fields on a regular grid, or on any points."""
 
-import functools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number, warn
-from gba_xr.dataset import joins, outputs, roles
+from gba_xr.dataset import joins, outputs
 from gba_xr.dataset.doubts import warn_if_plain
-from gba_xr.dataset.places import flattened
 from gba_xr.dataset.position import Position, find_position
-from gba_xr.dataset.survey import Survey, is_absolute
-from gba_xr.gridding.field import Field
-from gba_xr.physics.normal import normal_gravity
-from gba_xr.physics.standard import Standard
+from gba_xr.dataset.survey import Survey
+from gba_xr.gridding.field import Field, Reading
+from gba_xr.gridding.fit import Fit, fit
+from gba_xr.gridding.observations import normal_at
+from gba_xr.gridding.options import FitOptions
 from gba_xr.raster.graph import lazy_template
 from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.nodes import make_nodes
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source
-from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 from gba_xr.reduction.quantities import variable_of
 
 CHUNK_SIDE = 512
+#: A grid with more nodes than this is lazy, whatever its stations are.
+_MOST_EAGER = 4 * CHUNK_SIDE**2
 
 
-def fit_field(
-    survey: Survey, values: xr.DataArray, nodes: Position, interpolator: str, max_distance: float | None
-) -> Field:
-    """Fit a variable at the stations' heights, or at zero if they have none. This computes it."""
-    position, role = survey.position, survey.height_role
-    heights = survey.read(role) if role else xr.DataArray(0.0)
-    if extra := {*heights.dims, *values.dims} - {*position.y.dims, *position.x.dims}:
-        raise InputError(
-            f"{values.name!r} has the further dimensions {sorted(map(str, extra))}. Select one layer with .isel."
+@dataclass(frozen=True, eq=False)
+class GridOptions:
+    spacing: float
+    to_crs: Any = None
+    extent: Any = None
+    max_distance: float | None = None
+    errors: bool = False
+
+    def nodes(self, stations: Position, options: FitOptions) -> xr.Dataset:
+        """The empty grid. Mistakes show here, before the long work."""
+        options.require_errors(self.errors)
+        if self.max_distance is not None:
+            require_number("max_distance", self.max_distance, "metres", positive=True)
+        return make_nodes(stations, self.spacing, self.to_crs, self.extent)
+
+    def reading(self, field: Field, nodes: Position, on_ground: bool = False) -> Reading:
+        reach = self.max_distance or field.reach(min(Lattice.of(nodes, "The grid").cell_size()))
+        return Reading(field, float(reach), bool(self.errors), on_ground)
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a grid takes from its stations, beside their fits."""
+
+    position: Position
+    has_heights: bool
+    is_lazy: bool
+    attributes: dict[str, Any]
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset, names: Sequence[str]) -> tuple["Origin", Survey, list[xr.DataArray]]:
+        survey = Survey(dataset)
+        warn_if_plain(survey, joins.mixtures(survey))
+        if not (variables := [variable_of(dataset, name) for name in names]):
+            raise InputError("No variable to grid was named. Give one, such as 'bouguer_disturbance'.")
+        position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)
+        is_lazy = any(values.chunks is not None for values in variables)
+        attributes = {key: dataset.attrs[key] for key in ("title", "history") if key in dataset.attrs}
+        return cls(position, survey.has_any_height, is_lazy, attributes), survey, variables
+
+
+def described_error(errors: xr.DataArray, found: Fit) -> xr.DataArray:
+    unit = {key: value for key, value in found.own_attributes.items() if key == "units"}
+    return errors.rename(f"{found.name}_error").assign_attrs(long_name=f"standard error of {found.name}", **unit)
+
+
+def read(
+    found: Fit, reading: Reading, points: Position, height: xr.DataArray | None, template: xr.DataArray
+) -> tuple[dict[str, xr.DataArray], xr.DataArray]:
+    """The variable with its error if that is wanted, and the surface through the stations."""
+    values, surface, errors = reading.on(points, height if found.honours_heights else None, template)
+    if found.is_absolute:
+        values = values + normal_at(points.chunked_like(template).latitude(), surface if height is None else height)
+    variables = {found.name: values.rename(found.name).assign_attrs(found.own_attributes | found.attributes)}
+    if reading.errors:
+        variables[f"{found.name}_error"] = described_error(errors, found)
+    return variables, surface
+
+
+def warn_if_low(found: Fit, drop: float, what: str) -> None:
+    if drop > found.field.depth / 2:
+        warn(
+            f"{what} up to {drop:.0f} m below the stations, and the sources of {found.name!r} only "
+            f"{found.field.depth:.0f} m. The field cannot be continued that far down, and is NaN under the sources. "
+            "Choose a higher level, or fit deeper sources with depth=."
         )
-    places, *columns = flattened(position, {"height": heights, "value": roles.as_numbers(values)}).values()
-    spacing = min(Lattice.of(nodes, "The grid").cell_size())
-    return Field(str(values.name), places, np.array(columns), interpolator, spacing, max_distance)
 
 
-def _normal(latitude: xr.DataArray, height: xr.DataArray) -> xr.DataArray:
-    gamma = functools.partial(normal_gravity, standard=Standard())
-    return xr.apply_ufunc(gamma, latitude, height, dask="parallelized", output_dtypes=[float], keep_attrs=False)
+class Target:
+    """The nodes of a grid, and their heights."""
 
+    def __init__(self, origin: Origin, wanted: GridOptions, height: Any, options: FitOptions) -> None:
+        self._origin, self._wanted, self._empty = origin, wanted, wanted.nodes(origin.position, options)
+        self._nodes = nodes = find_position(self._empty)
+        is_lazy = origin.is_lazy or nodes.x.size * nodes.y.size > _MOST_EAGER
+        self._template = lazy_template(nodes, CHUNK_SIDE) if is_lazy else nodes.x
+        if height is not None and (options.interpolator != "equivalent_sources" or not origin.has_heights):
+            raise InputError(
+                "height= moves the field up or down, which needs the stations' heights and "
+                "interpolator='equivalent_sources'. Leave it out to grid the values as they are."
+            )
+        if isinstance(height, xr.DataArray) and height.ndim:
+            height = sample(Source(height, "The surface"), nodes, self._template)
+        elif height is not None:
+            height = xr.DataArray(require_number("height", height, "metres, or give a grid"))
+        self._height = height
 
-def gridded(values: xr.DataArray, like: xr.DataArray, field: Field) -> xr.DataArray:
-    """Interpolated values are data in their own right: nothing on the grid could recompute them."""
-    stale = (outputs.ORIGIN, "history", "actual_range", "source_column", "grid_mapping", LEVEL_ATTRIBUTE)
-    attributes = {key: value for key, value in like.attrs.items() if key not in stale}
-    return values.rename(like.name).assign_attrs(attributes | field.attributes)
+    def filled(self, fits: Sequence[Fit]) -> xr.Dataset:
+        grids, height = dict[str, xr.DataArray](), self._height
+        for found in fits:
+            reading = self._wanted.reading(found.field, self._nodes)
+            variables, surface = read(found, reading, self._nodes, height, self._template)
+            variables[found.name].attrs["max_distance"] = reading.max_distance
+            grids |= variables
+            if height is not None and surface.chunks is None:
+                warn_if_low(found, float((surface - height).max()), "height= lies")
+            elif height is not None and not height.ndim:
+                warn_if_low(found, found.field.heights.max() - float(height), "height= lies")
+            if found.role and found.role not in grids:
+                level = surface if height is None else height.broadcast_like(surface)
+                grids[found.role] = outputs.describe(level, found.role)
+                del grids[found.role].attrs[outputs.ORIGIN]
+        step = outputs.call("grid", spacing=self._wanted.spacing, interpolator=fits[0].options.interpolator)
+        return outputs.joined(self._empty.assign_attrs(self._origin.attributes), grids, step)
 
 
 def grid(
-    dataset: xr.Dataset,
-    variables: str | Sequence[str],
-    spacing: float,
-    to_crs: Any,
-    extent: Any,
-    interpolator: str,
-    height: Any,
-    max_distance: float | None,
+    dataset: xr.Dataset, names: str | Sequence[str], wanted: GridOptions, height: Any, options: FitOptions
 ) -> xr.Dataset:
-    survey = Survey(dataset)
-    warn_if_plain(survey, joins.mixtures(survey))
-    wanted = [variable_of(dataset, name) for name in ([variables] if isinstance(variables, str) else variables)]
-    if not wanted:
-        raise InputError("No variable to grid was named. Give one, such as 'bouguer_disturbance'.")
-    result, role = make_nodes(survey.position, spacing, to_crs, extent), survey.height_role
-    nodes = find_position(result)
-    lazy = any(values.chunks is not None for values in wanted)
-    template = lazy_template(nodes, CHUNK_SIDE) if lazy else nodes.x
-    if height is not None and (interpolator != "equivalent_sources" or role is None):
-        raise InputError(
-            "height= moves the field up or down, which needs the stations' heights and "
-            "interpolator='equivalent_sources'. Leave it out to grid the values as they are."
-        )
-    if isinstance(height, xr.DataArray) and height.ndim:
-        height = sample(Source(height, "The surface"), nodes, template)
-    elif height is not None:
-        height = xr.DataArray(require_number("height", height, "metres, or give a grid"))
-
-    grids = {}
-    wanted = [values.compute() if values.name in survey.found.get("gravity", []) else values for values in wanted]
-    absolute = [
-        str(v.name) for v in wanted if role and not v.chunks and is_absolute(v.values, roles.unit_of(v, "acceleration"))
-    ]
-    for values in wanted:
-        if role and values.name in absolute:  # No buried source could carry the fall of normal gravity with height.
-            less_normal = roles.in_standard_units(values, "acceleration") - _normal(survey.latitude, survey.read(role))
-            values = less_normal.rename(values.name).assign_attrs(values.attrs, units="mGal")
-        field = fit_field(survey, values, nodes, interpolator, max_distance)
-        found, surface = field.on(nodes, height, template)
-        grids[str(values.name)] = gridded(found, values, field)
-        if (
-            height is not None
-            and surface.chunks is None
-            and (drop := float((surface - height).max())) > field.depth / 2
-        ):
-            warn(
-                f"height= lies up to {drop:.0f} m below the stations, and the sources of {values.name!r} only "
-                f"{field.depth:.0f} m. The field cannot be continued that far down: choose a higher level."
-            )
-        if role and role not in grids:
-            grids[role] = outputs.describe(surface if height is None else height.broadcast_like(surface), role)
-            del grids[role].attrs[outputs.ORIGIN]
-    for name in absolute:
-        normal = _normal(nodes.chunked_like(template).latitude(), grids[str(role)])
-        grids[name] = (grids[name] + normal).assign_attrs(grids[name].attrs)
-    result.attrs = {key: dataset.attrs[key] for key in ("title", "history") if key in dataset.attrs}
-    return outputs.joined(result, grids, outputs.call("grid", spacing=spacing, interpolator=interpolator))
+    origin, survey, variables = Origin.of(dataset, [names] if isinstance(names, str) else names)
+    target = Target(origin, wanted, height, options)
+    return target.filled([fit(survey, variable, options) for variable in variables])

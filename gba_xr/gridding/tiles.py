@@ -1,87 +1,87 @@
-"""Cover a survey with overlapping round tiles, and blend what they predict without a seam.
-
-Places are geocentric. Each tile is fitted in its own projection.
-"""
+"""Cover a survey with overlapping round tiles, and thin it to block means. Places are Cartesian, in metres."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from gba_xr.dataset.places import local_axes, spatial_blocks
+from gba_xr.dataset.places import spatial_blocks
 
-#: A survey up to this size is one tile; larger ones have tiles of TILE_STATIONS around every CORE_STATIONS.
-SINGLE_TILE, TILE_STATIONS, CORE_STATIONS = 2000, 1400, 480
-#: Every station lies within this part of some tile's radius.
-_CORE = 0.8
-#: Tiles are blended where a place is this much less deep in one than in the best, in radii.
-_BLEND = 0.2
+#: Every station lies within this part of some tile's radius. A tile has a say out to the next.
+_CORE, SUPPORT = 0.7, 0.95
 
 
-def block_means(places: np.ndarray, values: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
-    """One point for the stations in each cube. `values` has a row for each variable."""
-    cubes = np.floor(places / size).astype(np.int64)
+def blocks_of(places: np.ndarray, size: float) -> np.ndarray:
+    """A label from 0 for each place, the same within a cube."""
+    cubes = np.floor((places - places.min(0)) / size).astype(np.int64)
     order = np.lexsort(cubes.T)
-    starts = np.flatnonzero(np.append(True, np.diff(cubes[order], axis=0).any(1)))
-    counts = np.diff(np.append(starts, order.size))
-    place_sums, value_sums = np.add.reduceat(places[order], starts), np.add.reduceat(values[:, order], starts, 1)
-    return place_sums / counts[:, None], value_sums / counts
+    labels = np.empty(len(places), np.int64)
+    labels[order] = np.cumsum(np.append(False, np.diff(cubes[order], axis=0).any(1)))
+    return labels
+
+
+def blocks_for(places: np.ndarray, count: int) -> np.ndarray:
+    """The same with the size that makes nearly so many blocks, and no more."""
+    extent = float(np.ptp(places, axis=0).max()) + 1e-3
+    low, high, size = 1e-3, 2 * extent, extent / math.sqrt(count)
+    best = np.zeros(len(places), np.int64)
+    for _ in range(12):
+        found = (labels := blocks_of(places, size)).max() + 1
+        if found <= count:
+            best, high = labels, size
+            if found > 0.8 * count:
+                break
+        else:
+            low = size
+        guess = size * math.sqrt(found / (0.9 * count))
+        size = guess if low < guess < high else math.sqrt(low * high)
+    return best
+
+
+def means(labels: np.ndarray, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """For each label, of values or of each of their columns."""
+    weights = np.ones(labels.size) if weights is None else weights
+    sums = [np.bincount(labels, column * weights) for column in np.atleast_2d(values.T)]
+    return (np.array(sums) / np.bincount(labels, weights)).T.reshape(-1, *values.shape[1:])
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
     centre: np.ndarray
+    #: Infinite for the one tile of a small survey.
     radius: float
     members: np.ndarray
+    #: Which of the members lie nearer to the middle of this tile than of any other.
+    own: np.ndarray
 
-    def project(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Azimuthal equidistant coordinates about the centre, m."""
-        x, y, z = (places @ axis for axis in local_axes(self.centre))
-        across = np.maximum(np.hypot(x, y), 1e-9)
-        stretch = np.linalg.norm(self.centre) * np.arctan2(across, z) / across
-        return x * stretch, y * stretch
-
-
-def cover(places: np.ndarray) -> list[Tile]:
-    def on_surface(group: np.ndarray) -> np.ndarray:
-        mean = group.mean(0)
-        return mean * np.linalg.norm(group, axis=1).mean() / max(np.linalg.norm(mean), 1.0)
-
-    if len(places) <= SINGLE_TILE:
-        centre = on_surface(places)
-        return [Tile(centre, float(np.linalg.norm(places - centre, axis=1).max()), np.arange(len(places)))]
-    tree, covered, tiles = KDTree(places), np.zeros(len(places), bool), []
-
-    def add(centre: np.ndarray) -> None:
-        distances, members = tree.query(centre, TILE_STATIONS)
-        covered[members[distances <= _CORE * distances[-1]]] = True
-        tiles.append(Tile(centre, float(distances[-1]), np.sort(members)))
-
-    labels = spatial_blocks(places, math.ceil(len(places) / CORE_STATIONS))
-    for group in np.split(places[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels))[:-1]):
-        add(on_surface(group))
-    for station in np.flatnonzero(~covered):  # sparse stations beside dense ones
-        if not covered[station]:
-            add(places[station])
-    return tiles
+    def weights(self, places: np.ndarray) -> np.ndarray:
+        """They fall to zero with three continuous derivatives, so that blending leaves no seam."""
+        return np.maximum(1 - ((places - self.centre) ** 2).sum(1) / (SUPPORT * self.radius) ** 2, 0) ** 4
 
 
-def shares(tiles: list[Tile], places: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """For each tile that counts at some of the places: its number, those places, and its weights there."""
-    centres, radii = np.array([tile.centre for tile in tiles]), np.array([tile.radius for tile in tiles])
-    middle = places.mean(0)
-    away, spread = np.linalg.norm(centres - middle, axis=1), np.linalg.norm(places - middle, axis=1).max()
-    candidates = np.flatnonzero((away - spread) / radii < ((away + spread) / radii).min() + _BLEND)
+def cover(places: np.ndarray, size: int) -> list[Tile]:
+    """Tiles of so many places, of which about a third are their own."""
+    count = len(places)
+    if count <= size:
+        return [Tile(places.mean(0), math.inf, np.arange(count), np.ones(count, bool))]
+    tree, depth, owner = KDTree(places), np.full(count, np.inf), np.zeros(count, int)
+    found: list[tuple[np.ndarray, float, np.ndarray]] = []
 
-    def depth(number: np.integer) -> np.ndarray:
-        return np.linalg.norm(places - centres[number], axis=1) / radii[number]
+    def add(centre: np.ndarray, station: int | None = None) -> None:
+        distances, members = tree.query(centre, size)
+        if station is not None and station not in members:  # among very many readings at one place
+            distances[-1], members[-1] = 0.0, station
+        radius = max(distances.max(), 1e-3)
+        better = distances / radius < depth[members]
+        depth[members[better]], owner[members[better]] = distances[better] / radius, len(found)
+        found.append((centre, float(radius), np.sort(members).astype(np.int32)))
 
-    best = np.full(len(places), np.inf)
-    for number in candidates:
-        np.minimum(best, depth(number), out=best)
-    for number in candidates:
-        weights = best + _BLEND - depth(number)
-        if (chosen := np.flatnonzero(weights > 0)).size:
-            yield int(number), chosen, weights[chosen] ** 2
+    labels = spatial_blocks(places, math.ceil(3 * count / size))
+    centres, radius = means(labels, places), np.linalg.norm(places[0])
+    for centre in centres * radius / np.maximum(np.linalg.norm(centres, axis=1, keepdims=True), 1.0):
+        add(centre)
+    for station in np.argsort(-depth, kind="stable")[: np.count_nonzero(depth > _CORE)]:
+        if depth[station] > _CORE:
+            add(places[station], station)
+    return [Tile(*tile, owner[tile[2]] == number) for number, tile in enumerate(found)]

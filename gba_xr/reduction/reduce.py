@@ -10,6 +10,7 @@ from gba_xr.dataset import joins, outputs
 from gba_xr.dataset.survey import GEOID_REMEDY, MissingInputError, Survey
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction.checks import flags_of
+from gba_xr.reduction.errors import propagated
 from gba_xr.reduction.quantities import LEVELS, QUANTITIES, Reduction
 from gba_xr.terrain.assign import has_own_corrections
 
@@ -66,6 +67,9 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
     results |= extra
     if "simple_bouguer_disturbance" in results:
         results["simple_bouguer_disturbance"] = results.pop("simple_bouguer_disturbance")
+    if "bouguer_anomaly" in results and (error := propagated(survey, reduction.local_density)) is not None:
+        error = error.where(results["bouguer_anomaly"].notnull())
+        results["bouguer_anomaly_error"] = outputs.describe(error, "bouguer_anomaly_error")
     if "height" in results and survey.position.x.ndim == 1 and not survey.position.is_grid:
         results[joins.GNSS] = outputs.describe(xr.ones_like(results["height"]), joins.GNSS)
     return outputs.joined(joins.marked(survey.dataset), results, step)

@@ -1,18 +1,18 @@
 """Regional grids: interpolate only the smooth Bouguer field, and put the terrain back from the DEM."""
 
 import dataclasses
-from typing import Any
 
 import xarray as xr
 
-from gba_xr._errors import InputError, require_choice
+from gba_xr._errors import InputError, collected_warnings
 from gba_xr.dataset import outputs
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import Survey
-from gba_xr.gridding.grid import CHUNK_SIDE, fit_field, gridded
-from gba_xr.gridding.interpolators import INTERPOLATORS
+from gba_xr.gridding.field import Reading
+from gba_xr.gridding.fit import Fit, fit, lasting_attributes
+from gba_xr.gridding.grid import CHUNK_SIDE, GridOptions, described_error
+from gba_xr.gridding.options import FitOptions
 from gba_xr.raster.graph import lazy_template
-from gba_xr.raster.nodes import make_nodes
 from gba_xr.reduction import reduce
 from gba_xr.reduction.checks import checked
 from gba_xr.terrain.assign import has_own_corrections
@@ -21,20 +21,13 @@ from gba_xr.workflows.preparing import prepare
 
 
 def regional_grid(
-    dataset: xr.Dataset,
-    chain: Chain,
-    spacing: float,
-    to_crs: Any,
-    extent: Any,
-    interpolator: str,
-    max_distance: float | None,
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The lazy grid, and the reduced stations that it was made from."""
-    require_choice("interpolator", interpolator, INTERPOLATORS)
+    dataset: xr.Dataset, chain: Chain, wanted: GridOptions, options: FitOptions
+) -> tuple[xr.Dataset, xr.Dataset, Fit]:
+    """The lazy grid, the reduced stations that it was made from, and the fit of their Bouguer anomaly."""
     for name in ("density", "datum", "vgg_anomaly"):
         if isinstance(value := getattr(chain, name), xr.DataArray) and value.ndim:
             raise InputError(f"{name} is an array, and the nodes need one value. Give a number or, for density, a map.")
-    nodes = make_nodes(Survey(dataset).position, spacing, to_crs, extent)
+    nodes = wanted.nodes(Survey(dataset).position, options)
     position = find_position(nodes)
 
     on_ground = {**chain.terrain_options, "station_height": "ground"}
@@ -46,27 +39,33 @@ def regional_grid(
     stations = checked(reduce.reduce(at_stations, estimate).compute())
     survey = Survey(stations)
     _ = survey.height
-    field = fit_field(survey, stations["bouguer_anomaly"], position, interpolator, max_distance)
+    found = fit(survey, stations["bouguer_anomaly"], options)
+    reading = wanted.reading(found.field, position, on_ground=True)
+    attributes = found.attributes | {"max_distance": reading.max_distance}
 
     template, geoid = lazy_template(position, CHUNK_SIDE), chain.geoid
     on_stations = isinstance(geoid, xr.DataArray) and geoid.ndim == 1
     if on_stations or (geoid is None and survey.has_geoid):
         geoid = survey.geoid_height
         if geoid.ndim:
-            geoid = fit_field(survey, geoid.rename("geoid_height"), position, "spline", 1e7).on(
-                position, None, template
-            )[0]
+            with collected_warnings():  # a doubtful height shows in the anomaly's own fit
+                surface = fit(survey, geoid.rename("geoid_height"), FitOptions(outliers="drop", interpolator="spline"))
+            geoid = Reading(surface.field).on(position, None, template)[0]
     # With no anomaly at the nodes, their Bouguer anomaly is what the reduction adds.
     nodes = nodes.assign(free_air_anomaly=xr.zeros_like(template)).assign_attrs(stations.attrs)
     nodes = prepare(nodes, chain.dems, geoid, chain.standard, on_ground, average=False)
     chain = dataclasses.replace(chain, density=float(estimate["density"])) if estimate else chain
     added = chain.reduction(nodes, chain.density).bouguer_anomaly
-    free_air = field.on(position, Survey(nodes).height, template)[0] - added
-    nodes["free_air_anomaly"] = gridded(free_air, stations["free_air_anomaly"], field)
+    height = getattr(Survey(nodes), str(found.role)) if found.honours_heights else None
+    anomaly, _, errors = reading.on(position, height, template)
+    own = lasting_attributes(stations["free_air_anomaly"])
+    nodes["free_air_anomaly"] = (anomaly - added).drop_attrs(deep=False).assign_attrs(own | attributes)
 
     result = reduce.reduce(chain.reduction(nodes, chain.density), estimate)
     result["free_air_anomaly"] = result["free_air_anomaly_input"]
-    result["bouguer_anomaly"].attrs.update(field.attributes)
-    step = outputs.call("regional_grid", spacing=spacing, interpolator=interpolator)
-    result.attrs |= {**field.attributes, "history": outputs.add_history(stations.attrs, step)}
-    return result.drop_vars("free_air_anomaly_input"), stations
+    result["bouguer_anomaly"].attrs.update(attributes)
+    if wanted.errors:
+        result = outputs.joined(result, {"bouguer_anomaly_error": described_error(errors, found)})
+    step = outputs.call("regional_grid", spacing=wanted.spacing, interpolator=options.interpolator)
+    result.attrs |= {**attributes, "history": outputs.add_history(stations.attrs, step)}
+    return result.drop_vars("free_air_anomaly_input"), stations, found

@@ -1,21 +1,23 @@
-"""Accuracy and cost of gridding. Run: python -m tests.benchmarks.gridding [holdout] [africa] [size]
+"""Accuracy and cost of gridding. Run: python -m tests.benchmarks.gridding [PART...]
 
-The first two need the public data in GBA_XR_DATA.
+The parts are accuracy, honesty, speed, million, holdout and busy. The last two need the public data in GBA_XR_DATA.
 """
 
 import itertools
 import os
+import subprocess
 import sys
 import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyproj
-import xarray as xr
 
 import gba_xr
 from tests.benchmarks.measuring import hardware, run_measured, seconds
+from tests.support.buried import BODIES, CRS, INNER, ground, laplacian, misfit, other_bodies, pull, survey_over
 from tests.support.scenes import at
 
 
@@ -27,82 +29,147 @@ def rms(errors):
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
+def level_grid(survey):
+    return survey.gba.grid("anomaly", spacing=500, extent=INNER, height=4000, max_distance=1e4)
+
+
+def accuracy():
+    cases = [(1000, "random"), (9000, "random"), (9000, "clusters"), (9000, "roads")]
+    for count, layout in cases:
+        errors = [
+            misfit(level_grid(survey_over(count, bodies, layout=layout)), bodies)
+            for bodies in (BODIES, *map(other_bodies, (1, 2, 3)))
+        ]
+        largest = ", ".join(f"{np.abs(error).max():.3f}" for error in errors)
+        print(f"{count:,} {layout}: {largest} mGal; Laplacian {max(np.abs(laplacian(e)).max() for e in errors):.4f}")
+
+
+def honesty():
+    x, y = np.meshgrid(*[np.arange(-20_000, 20_001, 1000.0)] * 2)
+    for clearance in (0, 1000, 4000):
+        points, shares = at(x.ravel(), y.ravel(), ground(x, y).ravel() + clearance, CRS), []
+        cases = itertools.product((500, 2000), (0.02, 0.3), ("random", "clusters", "roads"))
+        for seed, (count, noise, layout) in enumerate(cases):
+            bodies = other_bodies(seed)
+            model = survey_over(count, bodies, noise, layout, seed, on_ground=True).gba.fit("anomaly")
+            found = model.predict(points, errors=True)
+            truth = pull(points.x, points.y, points.height, bodies)
+            shares.append(float(np.mean(abs(found.anomaly - truth) < 2 * found.anomaly_error)))
+        print(f"{clearance} m up, within two errors: {np.mean(shares):.1%} ({min(shares):.0%} to {max(shares):.0%})")
+
+
+def speed():
+    import harmonica
+
+    survey, larger = survey_over(9000), survey_over(90_000)
+    nodes = (*np.meshgrid(*[np.arange(-20_000, 20_001, 500.0)] * 2), np.full((81, 81), 4000.0))
+
+    def boosted():
+        sources = harmonica.EquivalentSourcesGB(depth=2000, damping=1, window_size=20_000, random_state=0)
+        return sources.fit((survey.x.values, survey.y.values, survey.height.values), survey.anomaly.values).predict(
+            nodes
+        )
+
+    errors = [np.abs(misfit(level_grid(survey))).max(), np.abs(boosted() - pull(*nodes)).max()]
+    ours, theirs = seconds(lambda: level_grid(survey)), seconds(boosted)
+    print(
+        f"9,000 stations: {ours:.1f} s and {errors[0]:.3f} mGal; EquivalentSourcesGB {theirs:.1f} s and {errors[1]:.3f}"
+    )
+    many = seconds(lambda: errors.append(np.abs(misfit(level_grid(larger))).max()), 1)
+    print(f"Ours takes {ours / theirs:.2f} of its time. 90,000: {many / ours:.1f} times as long, {errors[2]:.3f} mGal")
+
+
+def million():
+    code = "from tests.benchmarks.gridding import *; e = abs(misfit(level_grid(survey_over(10**6)))).max(); assert e < 0.15, e"
+    print("A million stations: {:.0f} s, {:.2f} GB".format(*run_measured([sys.executable, "-c", code])))
+
+
+def real_surveys():
+    """Bouguer anomalies, in UTM."""
+    africa = gba_xr.open_stations(public("southern-africa/southern-africa-gravity.csv.xz"))
+    inside = (abs(africa.longitude - 28) <= 2.4 + 1e-9) & (abs(africa.latitude + 25.05) <= 2.45 + 1e-9)
+    dem = public("southern-africa/bushveld-topography-1arcmin.nc")
+    bushveld = africa.isel(station=inside.values).gba.reduce(dem, radius=50_000).to_dataframe()
+    ulster, lake = (
+        pd.read_csv(public(name)) for name in ("northern-ireland/Ulst6Jan87.csv", "clear-lake/clear-lake-gravity.csv")
+    )
+    for name, crs, table in (
+        ("Bushveld", 32735, bushveld[["longitude", "latitude", "height", "bouguer_anomaly"]]),
+        ("Northern Ireland", 32629, ulster[["LONG", "LAT", "HT (m)", "BA (mgal)"]]),
+        ("Clear Lake", 32610, lake[["lonWGS84", "latWGS84", "zWGS84", "CBA"]]),
+    ):
+        longitude, latitude, height, values = table.dropna().to_numpy().T
+        yield name, at(*pyproj.Proj(crs)(longitude, latitude), height, crs).assign(anomaly=("station", values))
+
+
+def tenths(count, repeats=3):
+    for seed in range(repeats):
+        order = np.random.default_rng(seed).permutation(count)
+        yield order[count // 10 :], order[: count // 10]
+
+
+def rival_errors(gridder, survey, axes, train, test):
+    points, values = np.array([survey.x, survey.y, survey.height])[:axes], survey.anomaly.values
+    level = values[train].mean()
+    return (
+        gridder.fit(tuple(points[:, train]), values[train] - level).predict(tuple(points[:, test]))
+        + level
+        - values[test]
+    )
+
+
 def holdout():
-    """The rivals are global fits, each with the parameters that five-fold cross-validation picks."""
+    """Each rival is fitted to all stations at once, with the parameters that suit the 1,500 nearest to the middle."""
     import harmonica
     import verde
 
-    survey = gba_xr.open_stations(public("southern-africa/southern-africa-gravity.csv.xz"))
-    survey = survey.isel(
-        station=((abs(survey.longitude - 28) <= 2.4 + 1e-9) & (abs(survey.latitude + 25.05) <= 2.45 + 1e-9)).values
-    )
-    survey = survey.gba.reduce(public("southern-africa/bushveld-topography-1arcmin.nc"), radius=50_000)
-    values = survey.bouguer_anomaly.values
-    x, y = pyproj.Proj(32735)(survey.longitude.values, survey.latitude.values)
-    points = np.array([x, y, survey.height.values])
-
-    def errors(gridder, train, test):
-        axes = 2 if isinstance(gridder, verde.Spline) else 3
-        level = values[train].mean()
-        return (
-            gridder.fit(tuple(points[:axes, train]), values[train] - level).predict(tuple(points[:axes, test]))
-            + level
-            - values[test]
+    for name, survey in real_surveys():
+        middle = np.argsort(np.hypot(survey.x - survey.x.median(), survey.y - survey.y.median()).values)[:1500]
+        spacing = np.sqrt(np.ptp(survey.x.values[middle]) * np.ptp(survey.y.values[middle]) / 1500)
+        splines = [verde.Spline(damping=damping) for damping in 10.0 ** np.arange(-10, -2)]
+        sources = [
+            harmonica.EquivalentSources(depth=depth * spacing, damping=damping)
+            for depth, damping in itertools.product((0.5, 1, 2, 4), (0.01, 0.1, 1, 10))
+        ]
+        scores = []
+        for axes, options in ((2, splines), (3, sources)):
+            trials = [
+                rms([rival_errors(option, survey, axes, middle[train], middle[test]) for train, test in tenths(1500)])
+                for option in options
+            ]
+            best = options[np.argmin(trials)]
+            scores.append(rms([rival_errors(best, survey, axes, *split) for split in tenths(survey.x.size)]))
+        errors, within = [], []
+        for train, test in tenths(survey.x.size):
+            found = survey.isel(station=train).gba.fit("anomaly").predict(survey.isel(station=test), errors=True)
+            errors.append(found.anomaly.values - survey.anomaly.values[test])
+            within.append(np.abs(errors[-1]) < 2 * found.anomaly_error.values)
+        print(
+            f"{name}: ours {rms(errors):.3f} mGal with {np.mean(within):.0%} within two errors; "
+            f"verde.Spline {scores[0]:.3f}; harmonica.EquivalentSources {scores[1]:.3f}"
         )
 
-    rivals = {
-        "verde.Spline": [verde.Spline(damping=damping) for damping in (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)],
-        "harmonica.EquivalentSources": [
-            harmonica.EquivalentSources(depth=depth, damping=damping)
-            for depth, damping in itertools.product((3e3, 6e3, 10e3, 20e3), (0.01, 0.1, 1, 10))
-        ],
-    }
-    for seed in range(5):
-        order = np.random.default_rng(seed).permutation(values.size)
-        test, train = order[: values.size // 10], order[values.size // 10 :]
-        if seed == 0:
-            folds = [(np.delete(train, np.s_[k::5]), train[k::5]) for k in range(5)]
-            best = {
-                name: min(options, key=lambda g: rms(np.concatenate([errors(g, *fold) for fold in folds])))
-                for name, options in rivals.items()
-            }
-        scores = {name: rms(errors(gridder, train, test)) for name, gridder in best.items()}
-        grid = survey.isel(station=train).gba.grid(
-            "bouguer_anomaly",
-            spacing=1000,
-            to_crs=32735,
-            max_distance=1e5,
-            extent=(x.min() - 2e3, x.max() + 2e3, y.min() - 2e3, y.max() + 2e3),
-        )
-        ours = rms(grid.bouguer_anomaly.interp(x=xr.DataArray(x[test]), y=xr.DataArray(y[test])) - values[test])
-        others = ", ".join(f"{name} {score:.3f}" for name, score in scores.items())
-        print(f"Held-out tenth {seed}: ours {ours:.3f} mGal, {others}: {ours / min(scores.values()):.3f} of the best")
 
-
-def africa():
+def busy():
     with tempfile.TemporaryDirectory() as folder:
-        wall, peak = run_measured([
+        command = [
             sys.executable, "-m", "gba_xr", "grid", public("southern-africa/southern-africa-gravity.csv.xz"),
             "--dem", public("southern-africa/south-africa-topography.nc.xz"), "--geoid", public("earth/earth-geoid-10arcmin.nc"),
             "--spacing", "5000", "--to-crs", "ESRI:102022", "-o", f"{folder}/grid.nc",
-        ])  # fmt: skip
-    print(f"14,359 stations to a 5 km grid: {wall:.0f} s, {peak:.2f} GB")
-
-
-def size():
-    """Synthetic surveys of one station per 100 km², to a 5 km grid."""
-    times = []
-    for count in (500, 14_000, 140_000):
-        rng = np.random.default_rng(0)
-        x, y = rng.uniform(-0.5, 0.5, (2, count)) * 1e4 * count**0.5
-        survey = at(x, y, 1000.0, "+proj=laea +lat_0=0 +lon_0=20")
-        survey["anomaly"] = "station", 20 * np.sin(x / 3e4) * np.cos(y / 5e4) + rng.normal(0, 0.5, count)
-        times.append(seconds(lambda: survey.gba.grid("anomaly", spacing=5000), 1))  # noqa: B023
-    print(f"14,000 stations {times[1]:.0f} s, 140,000 {times[2]:.0f} s: {times[2] / times[1]:.1f} times as long")
+        ]  # fmt: skip
+        alone, peak = run_measured(command)
+        other = subprocess.Popen([sys.executable, "-c", "import numpy\na = numpy.ones((999, 999))\nwhile True: a @ a"])
+        try:
+            beside = run_measured(command)[0]
+        finally:
+            other.kill()
+    print(
+        f"14,359 stations to a 5 km grid: {alone:.0f} s, {peak:.2f} GB; {beside / alone:.1f} times that beside a busy process"
+    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(hardware())
-    for part in sys.argv[1:] or ["holdout", "africa", "size"]:
+    for part in sys.argv[1:] or ["accuracy", "honesty", "speed", "million", "holdout", "busy"]:
         globals()[part]()

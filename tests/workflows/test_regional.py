@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -61,11 +62,16 @@ def test_grid_command_on_all_of_southern_africa(gba, data, tmp_path):
     status, output, _ = gba(
         "grid", data / "southern-africa/southern-africa-gravity.csv.xz", "--dem", data / "southern-africa/south-africa-topography.nc.xz",
         "--geoid", data / "earth/earth-geoid-10arcmin.nc", "--spacing", 20000, "--to-crs", "ESRI:102022", "-o", "grid.tif",
-        "--report", "grid.html",
+        "--report", "grid.html", "--residuals", "residuals.csv",
     )  # fmt: skip
     assert status == 0 and "cross-validated RMS" in output and (tmp_path / "grid.html").exists()
     result = quietly(gba_xr.open_grid, "grid.tif", variable="bouguer_anomaly")
     assert 0.3 < result.notnull().mean() < 0.8 and result.min() > -250 and -130 < result.median() < -70
+    table = pd.read_csv("residuals.csv")
+    blunder, lone = (
+        np.hypot(table.longitude - x, table.latitude - y).idxmin() for x, y in ((25.501, -31.688), (29.850, -32.817))
+    )
+    assert table.outlier[blunder] and not table.outlier[lone] and table.outlier.mean() < 0.01
 
 
 def test_regional_grid_keeps_field_corrections(dem, stations):
