@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 #: From the bottom up. A part imports only itself and those before it.
 LAYERS = [
     "_version", "_errors", "_progress", "physics", "dataset", "raster",
-    "terrain.options", "terrain.stance", "terrain.kernels", "terrain.pyramid", "terrain.graph", "terrain",
+    "terrain.options", "terrain.stance", "terrain.kernels", "terrain.pyramid", "terrain.nodes", "terrain.graph", "terrain",
     "reduction", "density", "gridding", "filters", "workflows",
     "io.format", "io.paths", "io.writing", "io.reading", "io", "plot", "accessor", "cli",
 ]  # fmt: skip

@@ -36,6 +36,7 @@ def warn_if_plain(survey: Survey, doubts: Iterable[Doubt]) -> None:
 
 def warn_of(survey: Survey, doubts: list[Doubt], also: Mapping[str, xr.DataArray] | None = None) -> dict[str, float]:
     """Warn of each doubt that holds anywhere. The numbers in `also` are computed in the same pass, and given back."""
+    doubts = [doubt for doubt in doubts if doubt.where.chunks is not None or doubt.where.values.any()]
     wanted, ranks = {name: value.variable for name, value in (also or {}).items()}, []
     for number, doubt in enumerate(doubts):
         rank = doubt.where.variable

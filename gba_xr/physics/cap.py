@@ -50,8 +50,8 @@ def exact_cap(height: Array, cap: Cap) -> Array:
     def primitive(radius: Array) -> Array:
         # Of r²·(r − along) / (distance to the cap's edge) over r: Nozaki's Eq. A.2.
         offset = radius - along
-        edge = np.hypot(offset, across)
-        return edge**3 / 3 + (along**2 - across**2 + along * offset) * edge - along * across**2 * np.log(offset + edge)
+        edge = np.sqrt(offset**2 + across**2)
+        return (edge**2 / 3 + along**2 - across**2 + along * offset) * edge - along * across**2 * np.log(offset + edge)
 
     shell = abs(height) * (station**2 + station * EARTH_RADIUS + EARTH_RADIUS**2) / 3
     pull = (shell + primitive(station) - primitive(EARTH_RADIUS)) / station**2

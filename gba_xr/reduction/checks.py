@@ -13,7 +13,7 @@ from gba_xr.dataset.doubts import Doubt, warn_of
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics.cap import Cap
-from gba_xr.physics.constants import CRUST_DENSITY
+from gba_xr.physics.constants import CRUST_DENSITY, EARTH_RADIUS
 from gba_xr.physics.standard import standard_in
 from gba_xr.reduction import consistency, rings
 from gba_xr.reduction.stance_doubts import dem_doubts
@@ -92,7 +92,10 @@ def _outer_ring(standing: Standing) -> Iterator[Doubt]:
     settings = stored_settings(standing.survey.dataset)
     if not (rings.has_rim(standing) and standing.survey.has_any_height) or settings.get("outer", "auto") != "auto":
         return
-    rock, water = rings.ring_at_rim(standing, Cap.of(standard_in(settings)))
+    cap = Cap.of(standard_in(settings))
+    if 0 < cap.angle * EARTH_RADIUS < standing.terrain["radius"] + 0.5:  # there is no ring
+        return
+    rock, water = rings.ring_at_rim(standing, cap)
     density = settings.get("density")
     change = (CRUST_DENSITY if density is None or isinstance(density, str) else density) * rock + water
     explained = Flag.INCOMPLETE_DEM | Flag.HEIGHT_MISMATCH | Flag.BELOW_SEA_LEVEL

@@ -58,7 +58,7 @@ def contradictions(standing: Standing, with_terrain: bool = True, compute: bool 
         )
     if with_terrain and checksum.NAME in dataset and "radius" in (stored := dataset[checksum.NAME]).attrs:
         try:
-            moved = abs(checksum.checksum(survey, stored.attrs) - stored.variable) > checksum.TOLERANCE
+            moved = checksum.is_stale(survey, stored)
         except MissingInputError:
             return
         for doubt in joined:

@@ -1,5 +1,7 @@
 """Densities, datums and other arguments that may be a number or vary from station to station."""
 
+import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,6 +100,22 @@ def setting(value: xr.DataArray | str) -> float | str:
     return float(value) if value.ndim == 0 and value.chunks is None else "variable"
 
 
+_BATCH = 16_384
+
+
 def blockwise(function: Any, *arrays: xr.DataArray, **arguments: Any) -> xr.DataArray:
     """One dask task a chunk for a long formula."""
-    return xr.apply_ufunc(function, *arrays, kwargs=arguments, dask="parallelized", output_dtypes=[float])
+    batched = functools.partial(_in_batches, functools.partial(function, **arguments))
+    return xr.apply_ufunc(batched, *arrays, dask="parallelized", output_dtypes=[float])
+
+
+def _in_batches(function: Any, *arrays: np.ndarray) -> np.ndarray:
+    """Small batches keep a formula's many intermediate arrays in the processor's cache."""
+    shape = np.broadcast_shapes(*map(np.shape, arrays))
+    if math.prod(shape) <= _BATCH:
+        return function(*arrays)
+    result, step = np.empty(shape), max(_BATCH // math.prod(shape[1:]), 1)
+    for start in range(0, shape[0], step):
+        rows = slice(start, start + step)
+        result[rows] = function(*(a[rows] if np.ndim(a) == len(shape) and len(a) > 1 else a for a in arrays))
+    return result

@@ -61,7 +61,7 @@ def assign_terrain(
         sea_level, options = _ellipsoidal_sea(survey, options)
 
     position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)
-    job = TerrainJob(sources, mask, options)
+    job = TerrainJob(sources, mask, options, None if ellipsoidal and options.sea != "none" else position)
     results = dict(
         zip(OUTPUTS, map_stations(job, position, [sea_level, survey.platform, *heights], survey.template), strict=True)
     )

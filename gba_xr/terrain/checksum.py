@@ -26,10 +26,20 @@ def of_place(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     return 3700 * np.abs(longitude % 360 - 180) + 5000 * latitude
 
 
+def _of_nodes(survey: Survey, settings: Mapping[Any, Any]) -> xr.DataArray:
+    height = survey.ellipsoidal_height if settings["dem_datum"] == "ellipsoid" else survey.height
+    return height + settings["radius"] / 100 + settings["inner_radius"] / 7 + 1_000_003.0 * survey.platform
+
+
+def is_stale(survey: Survey, stored: xr.DataArray) -> xr.DataArray:
+    """Stations may have been picked from a grid, and keep the checksum of its nodes."""
+    own, of_nodes = (abs(way(survey, stored.attrs) - stored.variable) > TOLERANCE for way in (checksum, _of_nodes))
+    return own & of_nodes
+
+
 def checksum(survey: Survey, settings: Mapping[Any, Any]) -> xr.DataArray:
     """Of the height, the platform, the radii and, for stations, the position. A grid's values move with its nodes."""
-    height = survey.ellipsoidal_height if settings["dem_datum"] == "ellipsoid" else survey.height
-    total = height + settings["radius"] / 100 + settings["inner_radius"] / 7 + 1_000_003.0 * survey.platform
+    total = _of_nodes(survey, settings)
     if (position := survey.position).is_grid:
         return total
     place = functools.partial(of_place, crs=position.crs)

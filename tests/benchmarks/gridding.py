@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyproj
+from scipy.spatial import KDTree
 
 import gba_xr
 from tests.benchmarks.measuring import hardware, run_measured, seconds
@@ -109,24 +110,31 @@ def tenths(count, repeats=3):
 
 
 def rival_errors(gridder, survey, axes, train, test):
+    """One fit serves up to 3,600 stations. A larger survey is predicted in 16 parts, each from the 2,000 nearest."""
     points, values = np.array([survey.x, survey.y, survey.height])[:axes], survey.anomaly.values
-    level = values[train].mean()
-    return (
-        gridder.fit(tuple(points[:, train]), values[train] - level).predict(tuple(points[:, test]))
-        + level
-        - values[test]
-    )
+    parts = [(train, test)]
+    if train.size > 3600:
+        strips = np.array_split(test[np.argsort(points[0, test])], 4)
+        tests = [part for strip in strips for part in np.array_split(strip[np.argsort(points[1, strip])], 4)]
+        gaps = (KDTree(points[:2, part].T).query(points[:2, train].T)[0] for part in tests)
+        parts = [(train[np.argsort(gap)[:2000]], part) for gap, part in zip(gaps, tests, strict=True)]
+    errors = []
+    for near, held in parts:
+        level = values[near].mean()
+        gridder.fit(tuple(points[:, near]), values[near] - level)
+        errors.append(gridder.predict(tuple(points[:, held])) + level - values[held])
+    return np.concatenate(errors)
 
 
 def holdout():
-    """Each rival is fitted to all stations at once, with the parameters that suit the 1,500 nearest to the middle."""
+    """Each rival has the parameters that suit the 1,500 nearest to the middle."""
     import harmonica
     import verde
 
     for name, survey in real_surveys():
         middle = np.argsort(np.hypot(survey.x - survey.x.median(), survey.y - survey.y.median()).values)[:1500]
         spacing = np.sqrt(np.ptp(survey.x.values[middle]) * np.ptp(survey.y.values[middle]) / 1500)
-        splines = [verde.Spline(damping=damping) for damping in 10.0 ** np.arange(-10, -2)]
+        splines = [verde.Spline(damping=damping) for damping in 10.0 ** np.arange(-8, -2)]
         sources = [
             harmonica.EquivalentSources(depth=depth * spacing, damping=damping)
             for depth, damping in itertools.product((0.5, 1, 2, 4), (0.01, 0.1, 1, 10))

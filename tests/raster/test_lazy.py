@@ -130,9 +130,9 @@ def recording(dem, reads):
 def test_a_corner_tile_reads_only_the_chunks_within_reach():
     reads = []
     dem = recording(grid(1000 + rough((1024, 1024))).chunk(128), reads)
-    surfaces = gba_xr.datum_surfaces(dem, radius=20_000)  # 222 cells: two chunks beyond the tile's own
+    surfaces = gba_xr.datum_surfaces(dem, radius=20_000)  # 222 cells, and 96 for the lattice: three chunks beyond
     assert np.isfinite(surfaces.hd1[:128, :128].values).all()
-    assert sorted(reads) == [(i, j) for i in range(3) for j in range(3)]
+    assert sorted(reads) == [(i, j) for i in range(4) for j in range(4)]
 
 
 def test_terrain_is_computed_once_for_all_that_comes_from_it(surveys, coast, monkeypatch):

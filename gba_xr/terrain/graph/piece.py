@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyproj
@@ -22,7 +23,16 @@ from gba_xr.terrain.stance import SHORE_CELLS, SHORE_HEIGHT, Footing, Stance, ta
 
 OUTPUTS = ("unit_terrain_correction", "water_correction", "dem_height", "rim_height", "dem_coverage", "flags", "height")
 
+_OF_THE_ZONE = [OUTPUTS.index(name) for name in (*OUTPUTS[:2], "rim_height", "dem_coverage")]
 _BATCH = 16_384
+
+
+class Zone(NamedTuple):
+    """What each station's zone holds, whatever the station's height."""
+
+    rim: np.ndarray
+    coverage: np.ndarray
+    has_sea: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -116,14 +126,18 @@ def _batch(
     sums = empty_sums(count)
     for number, (dem, (u, v)) in enumerate(zip(dems, places, strict=True)):
         bend = np.where(home == number, stance.bend, 0.0)
-        chosen = np.flatnonzero(valid & _in_reach(dem, frames[number], u, v))
+        chosen = np.flatnonzero(valid & in_reach(dem, frames[number], u, v))
         if chosen.size:
             stations = Stations(u, v, frames[number], stance.level, bend, stance.sea_level)[chosen]
             sums[:, chosen] += dem.sums(stations, [finer.patch for finer in dems[:number] if finer.patch])
-    return _variables(sums, stance, footing.height, valid, coarsest, options)
+    zone = zone_of(sums, stance.level, coarsest, options)
+    result = variables_of(sums[[ROCK, WATER], :, PULL], zone, stance, footing.height, options)
+    result[np.ix_(_OF_THE_ZONE, ~valid)] = np.nan
+    result[OUTPUTS.index("flags"), ~valid] = Flag.OFF_DEM.value
+    return result
 
 
-def _in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+def in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     rows, columns = windows.zone_half_widths(dem.geometry, dem.geometry.scales(frames), dem.options.reach)
     bounds = dem.geometry.lattice.bounds
     return (
@@ -134,12 +148,9 @@ def _in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarra
     )
 
 
-def _variables(
-    sums: np.ndarray, stance: Stance, dem_height: np.ndarray, valid: np.ndarray, cell_size: np.ndarray, options: Options
-) -> np.ndarray:
-    rock, wet = sums[ROCK].T, np.isfinite(stance.sea_level)
-    water = np.where(wet, -options.water_density * GRAVITATIONAL_CONSTANT * sums[WATER, :, PULL], 0.0) + 0.0
-    rim = np.divide(rock[RIM_HEIGHT], rock[RIM_WEIGHT], out=stance.level.copy(), where=rock[RIM_WEIGHT] > 0)
+def zone_of(sums: np.ndarray, level: np.ndarray, cell_size: np.ndarray, options: Options) -> Zone:
+    rock = sums[ROCK].T
+    rim = np.divide(rock[RIM_HEIGHT], rock[RIM_WEIGHT], out=level.copy(), where=rock[RIM_WEIGHT] > 0)
 
     # The covered area is itself a sum of approximations, so a shortfall within their error says nothing.
     # Voids are measured on their own, and the smallest counts.
@@ -148,9 +159,16 @@ def _variables(
         error += 3 * cell_size * np.sqrt(cell_size * options.reach)
     short, voids = options.area - rock[COVERED], sums[VOID, :, COVERED]
     coverage = np.clip(1 - np.where(short - voids > error, short, voids) / options.area, 0, 1)
+    return Zone(rim, coverage, sums[WATER, :, COVERED] > 0)
 
-    flags = stance.flags + (coverage < 1) * Flag.INCOMPLETE_DEM.value
-    flags += (wet & (sums[WATER, :, COVERED] > 0)) * Flag.SEA_IN_ZONE.value
-    terrain, water, rim, coverage = np.where(valid, [GRAVITATIONAL_CONSTANT * rock[PULL], water, rim, coverage], np.nan)
-    flags = np.where(valid, flags, Flag.OFF_DEM.value)
-    return np.array([terrain, water, dem_height, rim, coverage, flags, stance.height])
+
+def variables_of(pulls: np.ndarray, zone: Zone, stance: Stance, dem_height: np.ndarray, options: Options) -> np.ndarray:
+    """One row for each of OUTPUTS. `pulls` has the sums for rock and for water."""
+    wet = np.isfinite(stance.sea_level)
+    water = np.where(wet, -options.water_density * GRAVITATIONAL_CONSTANT * pulls[1], 0.0) + 0.0
+    flags = (
+        stance.flags + (zone.coverage < 1) * Flag.INCOMPLETE_DEM.value + (wet & zone.has_sea) * Flag.SEA_IN_ZONE.value
+    )
+    return np.array(
+        [GRAVITATIONAL_CONSTANT * pulls[0], water, dem_height, zone.rim, zone.coverage, flags, stance.height]
+    )

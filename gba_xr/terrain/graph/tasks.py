@@ -16,9 +16,12 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 
 from gba_xr._errors import InputError
 from gba_xr.dataset.crs import full_turn
+from gba_xr.dataset.position import Position
 from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.source import Source
+from gba_xr.terrain.graph.nodes import terrain_of_nodes
 from gba_xr.terrain.graph.piece import OUTPUTS, Surroundings, terrain_of_piece
+from gba_xr.terrain.nodes.plan import MARGIN, Plan
 from gba_xr.terrain.options import Options
 from gba_xr.terrain.pyramid import levels, windows
 from gba_xr.terrain.pyramid.geometry import geometry_of
@@ -34,14 +37,19 @@ class TerrainJob:
     label = "terrain"
     outputs = len(OUTPUTS)
 
-    def __init__(self, dems: Sequence[Source], mask: Source | None, options: Options) -> None:
-        self.settings = options
+    def __init__(self, dems: Sequence[Source], mask: Source | None, options: Options, nodes: Position | None) -> None:
+        """`nodes` are the stations, if all have their sea level at zero. They may be the finest DEM's own."""
+        self._options = options
         self.fewest = 4 if options.method == "exact" else 2048
         self.sources = [*dems, *([mask] if mask else [])]
         self.lattices = [dem.lattice for dem in dems]
         self._dems: list[_DemTasks] = []
         for dem in dems:
             self._dems.append(_DemTasks(dem, list(self._dems), len(dems), mask, options))
+        self._plan = None if nodes is None else Plan.of(nodes, self._dems[0].geometry, options)
+        self.settings = options, self._plan
+        if self._plan:
+            self.fewest = 512**2
         #: Whether any station so far lies within the bounds of a DEM.
         self.meets_a_dem = False
 
@@ -51,8 +59,12 @@ class TerrainJob:
             self.meets_a_dem = True
         else:
             pairs = []
+        function: Any = terrain_of_piece
+        if self._plan and pairs:
+            function, margin = functools.partial(terrain_of_nodes, self._plan), MARGIN * self._plan.unit
+            pairs = [(dem, dem.widened(box, margin)) for dem, box in pairs]
         surroundings = filter(None, (dem.surroundings(box, name, graph) for dem, box in pairs))
-        return Task(None, functools.partial, terrain_of_piece, self.settings, List(*surroundings))
+        return Task(None, functools.partial, function, self._options, List(*surroundings))
 
 
 class _DemTasks:
@@ -67,6 +79,13 @@ class _DemTasks:
         # Tiles follow the chunks, so that a zone pulls in no chunk that it does not touch.
         self.tile = 2 ** int(math.log2(min(max(source.chunk_side, _TILE_RANGE[0]), _TILE_RANGE[1])))
         self._footprints = [_Footprints(dem.lattice, dem.tile, self.lattice) for dem in finer]
+
+    def widened(self, box: Window, metres: float) -> Window:
+        """With room for the lattices around some nodes."""
+        if not self.finer:
+            return box.grown(MARGIN, MARGIN)
+        scales = self.geometry.scales(self.geometry.frames(*self.geometry.samples(box)))
+        return box.grown(*windows.zone_half_widths(self.geometry, scales, 1.5 * metres).max(1))
 
     def surroundings(self, box: Window, name: str, graph: dict[Any, Any]) -> Task | None:
         touched = windows.touched(self.geometry, box, self.options)

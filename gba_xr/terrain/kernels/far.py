@@ -9,11 +9,14 @@ z₀ is the station's level for rock and sea level for water. Over a block, to s
 
     mean of g = g + g_q·E[δq] + ½·g_qq·E[δq²] + g_qz·E[δq·δz] + ½·g_zz·E[δz²].
 
-The zone's edge cuts a block along δq. Its share inside is a ramp as wide as the block, and the part inside
-has its own centroid, which adds a first-order term.
+Only a share of a block may count: where the zone's edge cuts it, and where a band fades in. The edge is a
+ramp along δq, as wide as the block. Either way the part that counts has its own centroid, which adds the term
+
+    lever·(g_q·E[δq²] + g_z·E[δq·δz]).
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,10 +38,17 @@ from gba_xr.terrain.kernels.lanes import (
 )
 from gba_xr.terrain.kernels.moments import AREA, COVARIANCE_U, COVARIANCE_V, MEAN, OFFSET_U, OFFSET_V, VARIANCE
 
-#: What is summed: area·[g(z₀) − g(z)], the area, and the weight and weighted height of the zone's rim.
-PULL, COVERED, RIM_WEIGHT, RIM_HEIGHT = range(4)
+#: What is summed: the area, the weight and weighted height of the zone's rim, and area·[g(z₀) − g(z)].
+COVERED, RIM_WEIGHT, RIM_HEIGHT, PULL = range(4)
 
 _CURVATURE = 1 / EARTH_RADIUS
+
+
+class Band(NamedTuple):
+    """A weight that goes from 0 at one distance to 1 at another, m, by a quintic step."""
+
+    zero: float
+    one: float
 
 
 @inline
@@ -48,21 +58,51 @@ def clamp(x: Lanes) -> Lanes:
 
 
 @inline
-def _potential(q: Lanes, z: Lanes, mean_q: Lanes, variance_q: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The mean of g over a flat block, g_q, g³ and k·g²."""
+def band_weight(band: Band, q: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The weight, its derivative in q, which is its lever, and half its second derivative."""
+    per_r, per_width = inverse_root(q), 1 / (band.one - band.zero)
+    t = clamp((q * per_r - band.zero) * per_width)
+    hump, per_q = t - t * t, (0.5 * per_width) * per_r
+    slope = 30.0 * hump * hump * per_q
+    curve = 30.0 * hump * (1.0 - 2.0 * t) * per_q * per_q - 0.25 * slope * per_r * per_r
+    return t * t * t * (10.0 + t * (6.0 * t - 15.0)), slope, curve
+
+
+@inline
+def flat_weights(share: Lanes, lever: Lanes, mean_q: Lanes, variance_q: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The factors of g, k·g³ and k²·g⁵ in the mean over a flat block."""
+    return share, -0.5 * (share * mean_q + lever * variance_q), 0.375 * share * variance_q
+
+
+@inline
+def flat_mean(q: Lanes, z: Lanes, weights: tuple[Lanes, Lanes, Lanes]) -> tuple[Lanes, Lanes, Lanes]:
+    """The mean of g over a flat block; and g³ and k·g², which `relief_term` needs."""
     k = 1.0 - z * _CURVATURE
     g = inverse_root(k * q + z * z)
     square = g * g
     k_square = k * square
-    slope = -0.5 * k_square * g
-    return g + slope * (mean_q - 0.75 * k_square * variance_q), slope, square * g, k_square
+    return g * weights[0] + g * k_square * (weights[1] + k_square * weights[2]), square * g, k_square
+
+
+@inline
+def relief_weights(share: Lanes, lever: Lanes, variance: Lanes, covariance: Lanes) -> tuple[Lanes, ...]:
+    """`variance` is E[δz²], and `covariance` E[δq·δz]."""
+    variance, shared = share * variance, share * covariance
+    return 1.5 * variance, 1.5 * shared, lever * covariance, (0.5 * _CURVATURE) * shared - 0.5 * variance
+
+
+@inline
+def relief_term(q: Lanes, z: Lanes, cube: Lanes, k_square: Lanes, weights: tuple[Lanes, ...]) -> Lanes:
+    """What the relief within a block adds to the mean of g."""
+    lowered = z - q * (0.5 * _CURVATURE)
+    return cube * (weights[3] + lowered * (k_square * (weights[1] + weights[0] * lowered) - weights[2]))
 
 
 @inline
 def _inside(limit: float, q: Lanes, per_width: Lanes) -> tuple[Lanes, Lanes]:
-    """A block's share within a limit of q, and the first moment of that share in units of the ramp."""
+    """A block's share within a limit of q, and its lever."""
     share = clamp(0.5 + (limit - q) * per_width)
-    return share, 0.5 * share * (share - 1.0)
+    return share, 6.0 * per_width * share * (share - 1.0)
 
 
 @inline
@@ -83,10 +123,12 @@ def add_level(
     u: np.ndarray,
     v: np.ndarray,
     heights: np.ndarray,
-    references: np.ndarray,
+    lifts: tuple[float, ...],
+    sea_levels: np.ndarray,
     windows: np.ndarray,
     holes: np.ndarray,
     limits: tuple[float, float],
+    band: Band | None,
     whole_cells: bool,
     scratch: np.ndarray,
     sums: np.ndarray,
@@ -94,12 +136,13 @@ def add_level(
     """Add the blocks in each station's window, less its hole, to `sums`.
 
     A block is `size` cells wide, and `corner` is the first one's (row, column) in blocks. Windows and holes
-    are (top, bottom, left, right) in cells. `references` is z₀, `limits` the zone's range of q, and `turn`
-    the number of columns around the Earth. With `whole_cells`, a block counts fully or not at all.
-    `scratch` has four rows, longer than any window by WIDTH.
+    are (top, bottom, left, right) in cells. There is a PULL for each of `lifts` above the station's height.
+    `sea_levels` is empty for rock. `limits` is the zone's range of q, and `turn` the number of columns around the
+    Earth. A band weights the pull only. With `whole_cells`, a block counts fully or not at all.
+    `scratch` has four rows and one for each lift, longer than any window by WIDTH.
     """
     inner, outer = limits
-    per_outer = 1 / outer
+    per_outer, is_water = 1 / outer, sea_levels.size > 0
     shift = round(math.log2(size))
     lane = lane_numbers()
     for station in range(u.size):
@@ -109,8 +152,8 @@ def add_level(
         right = min(windows[station, 3] >> shift, corner[1] + blocks.shape[2] - WIDTH)
         hole_top, hole_bottom = holes[station, 0] >> shift, holes[station, 1] >> shift
         hole_left, hole_right = holes[station, 2] >> shift, holes[station, 3] >> shift
-        frame = frames[station]
-        height, reference = repeat(heights[station]), repeat(references[station])
+        frame, height = frames[station], np.float32(heights[station])
+        sea_level = np.float32(sea_levels[station] if is_water else 0.0) - height
         length = distance.cell_shape(frame, geographic)[1] * size
         half_vv = repeat(length * length)
         first_v = np.float32((top + 0.5) * size - v[station])
@@ -122,7 +165,9 @@ def add_level(
                 store(scratch, (2, row), terms[2])
                 store(scratch, (3, row), terms[3] * size)
 
-        pull = covered = rim_weight = rim_height = repeat(0.0)
+        covered = rim_weight = rim_height = repeat(0.0)
+        for number in range(len(lifts)):
+            store(scratch, (4 + number, 0), covered)
         for column in range(left, right, WIDTH):
             along = ((column + 0.5) * size - u[station]) + lane * size
             in_window = if_less(lane, right - column, 1.0, 0.0)
@@ -140,9 +185,9 @@ def add_level(
             for row in range(top, bottom):
                 i, j = row - corner[0], column - corner[1]
                 area = load(blocks, (i, AREA, j)) * in_window
-                counts = off_hole if hole_top <= row < hole_bottom else in_window
+                counted = area * off_hole if hole_top <= row < hole_bottom else area
                 if size > 1:  # The near zone leaves it to level 0 to measure its area.
-                    area = if_less(0.0, counts, area, 0.0)
+                    area = counted
                 if not any_less(0.0, area):
                     continue
 
@@ -168,44 +213,53 @@ def add_level(
                 spread_u, spread_v = _spread(offset_u), _spread(offset_v)
                 mean_q = half_uu * spread_u + half_vv * spread_v
                 variance_q = q_u * q_u * spread_u + q_v * q_v * spread_v
-
-                mean = load(blocks, (i, MEAN, j))
-                z = mean - height
                 covariance = q_u * load(blocks, (i, COVARIANCE_U, j)) + q_v * load(blocks, (i, COVARIANCE_V, j))
-                level, level_q, _, _ = _potential(q, reference, mean_q, variance_q)
-                ground, ground_q, cube, k_square = _potential(q, z, mean_q, variance_q)
-                lowered = z - q * (0.5 * _CURVATURE)
-                tilt = 1.5 * k_square * lowered
-                relief = covariance * (tilt + 0.5 * _CURVATURE)
-                relief = relief + load(blocks, (i, VARIANCE, j)) * (tilt * lowered - 0.5)
-                value = level - ground - cube * relief
 
-                reach = 3.0 * variance_q
-                past_inner, past_outer = q + mean_q - inner, q + mean_q - outer
-                share = if_less(past_outer, 0.0, if_less(past_inner, 0.0, 0.0, 1.0), 0.0)
-                cut = any_less(past_outer * past_outer, reach)
-                if cut or (inner > 0 and any_less(past_inner * past_inner, reach)):
-                    per_width = inverse_root(12.0 * variance_q + 1e-6)
-                    share, moment = _inside(outer, q + mean_q, per_width)
+                middle, reach = q + mean_q, 3.0 * variance_q
+                share, lever = if_less(middle, outer, 1.0, 0.0), repeat(0.0)
+                if inner > 0 or any_less((middle - outer) * (middle - outer), reach):
+                    per_width = inverse_root(4.0 * reach + 1e-6)
+                    share, lever = _inside(outer, middle, per_width)
                     if inner > 0:
-                        inner_share, inner_moment = _inside(inner, q + mean_q, per_width)
-                        share, moment = share - inner_share, moment - inner_moment
-                    change = (level_q - ground_q) * variance_q + lowered * cube * covariance
-                    shared = share * value + moment * change * (12.0 * per_width)
-                else:
-                    shared = share * value
-                if whole_cells:
-                    shared = if_less(centre, outer, if_less(centre, inner, 0.0, value), 0.0)
-                pull = pull + if_less(0.0, area * counts, area * shared, 0.0)
-
-                area = area * share
-                covered = covered + area
+                        inner_share, inner_lever = _inside(inner, middle, per_width)
+                        share, lever = share - inner_share, lever - inner_lever
+                mean = load(blocks, (i, MEAN, j))
+                covered = covered + area * share
                 # The rim is the mean height under a weight of distance to the eighth power.
-                outward = (q + mean_q) * per_outer
-                outward = outward * outward
-                weight = area * (outward * outward)
+                outward = middle * per_outer
+                square = outward * outward
+                weight = area * share * square * square
+                if size > 4:
+                    slope, pulled = (4.0 * per_outer) * outward * share, lever * square
+                    rim_height = rim_height + area * square * covariance * (slope + pulled)
+                    spread = 6.0 * per_outer * share + 4.0 * lever * outward
+                    weight = weight + area * square * (variance_q * per_outer) * spread
                 rim_weight, rim_height = rim_weight + weight, rim_height + weight * mean
-        sums[station, PULL] += total(pull)
+
+                if whole_cells:
+                    share, lever = if_less(centre, outer, if_less(centre, inner, 0.0, 1.0), 0.0), repeat(0.0)
+                q = if_less(0.0, counted, q, 1e12)
+                if band is not None:
+                    q = if_less(q, 0.25 * band.zero**2, 0.25 * band.zero**2, q)
+                    of_band, band_lever, curve = band_weight(band, q)
+                    of_band = of_band + band_lever * mean_q + curve * variance_q
+                    share, lever = share * of_band, lever * of_band + share * band_lever
+                    if not any_less(0.0, counted * share):
+                        continue
+                share, lever = counted * share, counted * lever
+                flat = flat_weights(share, lever, mean_q, variance_q)
+                relief = relief_weights(share, lever, load(blocks, (i, VARIANCE, j)), covariance)
+                level = flat_mean(q, repeat(0.0), flat)[0] if not is_water else share
+                for number in range(len(lifts)):
+                    lift = np.float32(lifts[number])
+                    if is_water:
+                        level = flat_mean(q, repeat(sea_level - lift), flat)[0]
+                    z = mean - (height + lift)
+                    ground, cube, k_square = flat_mean(q, z, flat)
+                    pull = (level - ground) - relief_term(q, z, cube, k_square, relief)
+                    store(scratch, (4 + number, 0), load(scratch, (4 + number, 0)) + pull)
+        for number in range(len(lifts)):
+            sums[station, PULL + number] += total(load(scratch, (4 + number, 0)))
         sums[station, COVERED] += total(covered)
         sums[station, RIM_WEIGHT] += total(rim_weight)
         sums[station, RIM_HEIGHT] += total(rim_height)

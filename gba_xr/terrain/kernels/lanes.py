@@ -100,13 +100,35 @@ def absolute(_: Any, a: Any) -> Any:
     return _lanewise(lambda builder, x: _llvm(builder, "fabs", x), (a,))
 
 
+def _inverse_root(builder: Any, x: Any) -> Any:
+    root = _llvm(builder, "sqrt", x, (*_FLAGS, "ninf"))
+    return builder.fdiv(ir.Constant(_VECTOR, [1.0] * WIDTH), root, flags=(*_FLAGS, "ninf"))
+
+
 @intrinsic
 def inverse_root(_: Any, a: Any) -> Any:
-    def emit(builder: Any, x: Any) -> Any:
-        root = _llvm(builder, "sqrt", x, (*_FLAGS, "ninf"))
-        return builder.fdiv(ir.Constant(_VECTOR, [1.0] * WIDTH), root, flags=(*_FLAGS, "ninf"))
+    return _lanewise(_inverse_root, (a,))
 
-    return _lanewise(emit, (a,))
+
+def _avx_estimate(builder: Any, x: Any) -> Any:
+    half, order = ir.VectorType(ir.FloatType(), WIDTH // 2), ir.VectorType(_INDEX, WIDTH // 2)
+    estimate = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(half, [half]), "llvm.x86.avx.rsqrt.ps.256"
+    )
+    halves = (builder.shuffle_vector(x, x, ir.Constant(order, list(range(k, k + WIDTH // 2)))) for k in (0, WIDTH // 2))
+    low, high = (builder.call(estimate, [part]) for part in halves)
+    return _shuffle(builder, low, high, range(WIDTH))
+
+
+@intrinsic
+def rough_inverse_root(_: Any, a: Any) -> Any:
+    """Good to 4e-4, for formulas that have a step of Newton's folded into them."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        has_avx = "+avx" in context.codegen().magic_tuple()[2].split(",")
+        return (_avx_estimate if has_avx else _inverse_root)(builder, values[0])
+
+    return (_LANES(a), generate) if a == _LANES else None
 
 
 @intrinsic

@@ -17,10 +17,8 @@ from gba_xr.terrain.kernels.cover import FULL, Finer, is_covered, on_seam
 from gba_xr.terrain.kernels.distance import cell_shape, distance_and_area
 from gba_xr.terrain.kernels.far import clamp
 from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, absolute, first, if_less, inverse_root, load, repeat, total
-from gba_xr.terrain.kernels.surface import coefficients_of_cell, height_in_cell
+from gba_xr.terrain.kernels.surface import BEND_CELLS, bend_share, coefficients_of_cell, height_in_cell
 
-#: The DEM is bent to a station within this many cells. The seabed rises with the land, but never sinks.
-BEND_CELLS = 3.0
 #: The most parts that can be waiting: a cell's first ones, and three for each halving.
 STACK_SIZE = 16 + 3 * 64
 
@@ -36,13 +34,6 @@ _RECTANGULAR = 5e-4
 _NODES = np.add.outer([-0.25, 0.25], np.array([-0.25, 0.25]) / math.sqrt(3)).ravel()
 _POINTS = np.array([np.tile(_NODES, 4), np.repeat(_NODES, 4)], np.float32)
 _TO_BORDER = 0.499 / _NODES.max()
-
-
-@inline
-def bend_share(q: Lanes, cell_size: float) -> Lanes:
-    """How much of a station's mismatch the DEM takes up at squared distance q."""
-    rest = clamp(1.0 - q * (1.0 / (BEND_CELLS * cell_size) ** 2))
-    return rest * rest
 
 
 @inline

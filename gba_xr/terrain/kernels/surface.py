@@ -12,7 +12,17 @@ import numpy as np
 from gba_xr.terrain.kernels.compiling import inline, kernel
 from gba_xr.terrain.kernels.lanes import Lanes, first, if_less, load
 
+#: The DEM is bent to a station within this many cells. The seabed rises with the land, but never sinks.
+BEND_CELLS = 3.0
+
 _ANY_HEIGHT = 1e9
+
+
+@inline
+def bend_share(q: Lanes, cell_size: float) -> Lanes:
+    """How much of a station's mismatch the DEM takes up at squared distance q."""
+    rest = 1.0 - q * (1.0 / (BEND_CELLS * cell_size) ** 2)
+    return if_less(0.0, rest, rest * rest, 0.0)
 
 
 @inline

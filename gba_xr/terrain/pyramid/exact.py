@@ -9,7 +9,7 @@ from gba_xr.raster.lattice import Window
 from gba_xr.terrain.kernels import far
 from gba_xr.terrain.kernels.cover import PARTS
 from gba_xr.terrain.kernels.distance import AXIS_DISTANCE
-from gba_xr.terrain.kernels.near import BEND_CELLS
+from gba_xr.terrain.kernels.surface import BEND_CELLS
 from gba_xr.terrain.pyramid import seams, windows
 from gba_xr.terrain.pyramid.levels import ROCK, VOID, WATER
 from gba_xr.terrain.pyramid.patch import Patch

@@ -39,6 +39,8 @@ class Geographic:
         self._major, self._eccentricity2 = ellipsoid_shape(lattice.crs)
         low, high = sorted((pole - self._first) / self._step_v for pole in (-math.pi / 2, math.pi / 2))
         self.poles = (low, high)
+        whole = Window(0, lattice.rows, 0, lattice.columns)
+        self.longest_side = float(self.scales(self.frames(*self.samples(whole))).size.max())
 
     def _radii(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The latitude's sine and cosine, the distance to the axis and the meridian's radius."""
@@ -107,6 +109,7 @@ class Projected:
         self._table = np.empty((self._v.size, self._u.size, distance.FRAME_SIZE + 1), np.float32)
         farthest = min(reach, math.hypot(*(counts + beyond) * sides))
         self.stretch = max(self._fit(row, sides, farthest) for row in range(self._v.size))
+        self.longest_side = math.sqrt(self._table[..., [distance.UU, distance.VV]].max())
 
     def _squared_chords(self, row: int, du: np.ndarray, dv: np.ndarray) -> np.ndarray:
         u, v = self._u[:, None], self._v[row]

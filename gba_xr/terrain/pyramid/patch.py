@@ -68,6 +68,15 @@ class Patch:
         """The heights as the kernels want them."""
         return np.pad(self.heights, ((1, 1), (1, 1 + PADDING)), constant_values=np.nan)
 
+    def part(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """The heights and the sea of any window. Beyond the patch they are NaN and False."""
+        heights, sea = np.full(window.shape, np.nan, np.float32), np.zeros(window.shape, bool)
+        if shared := window.overlap(self.window):
+            heights[shared.within(window)] = self.heights[shared.within(self.window)]
+            if self.sea.size:
+                sea[shared.within(window)] = self.sea[shared.within(self.window)]
+        return heights, sea
+
     def open_share(self) -> np.ndarray | float:
         """The share of each cell that is this DEM's to count."""
         return 1 - np.bitwise_count(self.cover).astype(np.float32) / PARTS**2 if self.cover.size else 1.0

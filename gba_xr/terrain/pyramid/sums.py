@@ -1,5 +1,6 @@
 """What one DEM adds to the zone of each station, from the near zone and the pyramid."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -32,9 +33,9 @@ class Stations:
         return Stations(*(getattr(self, field.name)[index] for field in fields(self)))
 
 
-def empty_sums(count: int) -> np.ndarray:
+def empty_sums(count: int, lifts: int = 1) -> np.ndarray:
     """Sums by layer, station and the quantities that `far` names."""
-    return np.zeros((len(LAYERS), count, 4))
+    return np.zeros((len(LAYERS), count, far.PULL + lifts))
 
 
 def pyramid_sums(
@@ -55,17 +56,31 @@ def pyramid_sums(
         )  # fmt: skip
         sums[[ROCK, WATER], :, far.PULL] = pulls.T
 
-    level_of_station = np.zeros(stations.u.size)
-    level_of_sea = np.nan_to_num(stations.sea_level - stations.height)
-    for number, (window, inner) in enumerate(windows.level_windows(geometry, scales, place, hole, options)):
+    spans = enumerate(windows.level_windows(geometry, scales, place, hole, options))
+    add_levels(sums, geometry, options, pyramid, stations, spans)
+    return sums
+
+
+def add_levels(
+    sums: np.ndarray,
+    geometry: Geometry,
+    options: Options,
+    pyramid: Pyramid,
+    stations: Stations,
+    spans: Iterable[tuple[int, tuple[np.ndarray, np.ndarray]]],
+    lifts: tuple[float, ...] = (0.0,),
+    band: far.Band | None = None,
+) -> None:
+    """`spans` has the number of each level that is wanted, with its windows and holes."""
+    sea_level = np.nan_to_num(stations.sea_level)
+    for number, (window, hole) in spans:
         for layer, levels in pyramid.items():
             if level := levels.get(number):
                 far.add_level(
                     level.blocks, (level.window.top, level.window.left), 2**number,
                     geometry.is_geographic, geometry.lattice.turn,
-                    stations.frames, stations.u, stations.v, stations.height,
-                    level_of_sea if layer == WATER else level_of_station,
-                    window, inner, options.limits, number == 0 and not options.smooth,
-                    np.empty((4, level.window.shape[0] + WIDTH), np.float32), sums[layer],
+                    stations.frames, stations.u, stations.v, stations.height, lifts,
+                    sea_level if layer == WATER else sea_level[:0],
+                    window, hole, options.limits, band, number == 0 and not options.smooth,
+                    np.empty((4 + len(lifts), level.window.shape[0] + WIDTH), np.float32), sums[layer],
                 )  # fmt: skip
-    return sums
