@@ -5,6 +5,7 @@ An option that the user leaves out is absent from the result, so the defaults ar
 """
 
 import argparse
+import gc
 import re
 import sys
 from collections.abc import Sequence
@@ -214,6 +215,14 @@ def _with_negative_values(arguments: Sequence[str]) -> list[str]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(_with_negative_values(sys.argv[1:] if arguments is None else arguments))
+    if (
+        arguments is None
+    ):  # The process is ours. Imports make no garbage, and looking for it takes a third of their time.
+        gc.disable()
     from gba_xr.cli.running import run
 
+    if arguments is None:
+        gc.freeze()
+        gc.set_threshold(50_000)
+        gc.enable()
     return run(vars(options))

@@ -1,10 +1,12 @@
 """Progress bars for long work, shown only where a person is watching."""
 
+import contextlib
 import os
 import sys
+from collections.abc import Iterator
 from typing import Any
 
-import dask
+import dask.threaded
 from tqdm import tqdm
 
 #: Work that ends sooner than this, in seconds, shows no bar.
@@ -15,6 +17,27 @@ def _is_watched() -> bool:
     if os.environ.get("TQDM_DISABLE"):  # tqdm's own switch
         return False
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+_announced: set[str] = set()
+#: Where a command keeps its log. Not a context variable, since dask's threads must see it.
+_logs: list[Any] = []
+
+
+@contextlib.contextmanager
+def announcing_to(stream: Any) -> Iterator[None]:
+    _logs.append(stream)
+    try:
+        yield
+    finally:
+        _logs.pop()
+
+
+def announce(text: str) -> None:
+    """Say once why the user must wait."""
+    if text not in _announced and (_logs or _is_watched()):
+        _announced.add(text)
+        tqdm.write(text, file=_logs[-1] if _logs else sys.stderr)
 
 
 def counted(items: Any, label: str) -> Any:
@@ -34,8 +57,8 @@ def _compute_locally(collection: Any, label: str, **options: Any) -> Any:
 
 
 def compute_here(collection: Any, label: str) -> Any:
-    """Compute on this machine's cores, whatever scheduler is set."""
-    return _compute_locally(collection, label, scheduler="threads", optimize_graph=False)
+    """Compute on this machine's cores, whatever scheduler is set. Naming it by a word would import `distributed`."""
+    return _compute_locally(collection, label, scheduler=dask.threaded.get, optimize_graph=False)
 
 
 def compute_with_progress(collection: Any, label: str) -> Any:

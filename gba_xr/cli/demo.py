@@ -19,7 +19,7 @@ def run_demo(folder: Path) -> None:
     dems = [dem, synthetic.plain(dem)]
     print("Making a SYNTHETIC survey over the real Jacksboro DEM (Tennessee), with Harmonica ...", flush=True)
     survey = synthetic.survey(dem)
-    print("Reducing it (a first run also compiles the terrain kernels) ...", flush=True)
+    print("Reducing it ...", flush=True)
     # The survey's gravity is that of flat-topped prisms.
     result = survey.gba.reduce(dems, geoid=synthetic.GEOID, density="estimate", method="blocks")
 

@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 from gba_xr._errors import GravityWarning, InputError, one_warning_a_cause
+from gba_xr._progress import announcing_to
 from gba_xr.cli import commands
 
 _CONNECT_SECONDS = 5
@@ -21,7 +22,12 @@ def run(options: dict[str, Any]) -> int:
         print(f"warning: {message}", file=sys.stderr)
 
     try:
-        with warnings.catch_warnings(), one_warning_a_cause(), _scheduler(options.get("scheduler")):
+        with (
+            warnings.catch_warnings(),
+            one_warning_a_cause(),
+            announcing_to(sys.stdout),
+            _scheduler(options.get("scheduler")),
+        ):
             warnings.simplefilter("always", GravityWarning)
             warnings.simplefilter("ignore", SyntaxWarning)  # from compiling other packages; not for the user
             warnings.showwarning = show

@@ -15,6 +15,8 @@ BODY = (2500.0, -2500.0, -1000.0, 250.0)
 NOISE = 0.02
 
 _PLAIN_PRISM = 2000.0
+#: Relief is merged into blocks of so many cells on a side, beyond so many of those sides from a station.
+_BLOCKS, _OPENING = (16, 4, 1), 4.0
 
 
 def jacksboro() -> xr.DataArray:
@@ -50,26 +52,52 @@ def _pull(centres: np.ndarray, sides: np.ndarray, bottom: object, top: object, d
     )
 
 
+def _blocks(dem: xr.DataArray, local: pyproj.Proj, side: int) -> np.ndarray:
+    """For each block: east, north, width, length, and two heights that have the mean and the variance of its cells."""
+    heights = np.pad(dem.values, [(0, -size % _BLOCKS[0]) for size in dem.shape], constant_values=PLAIN_HEIGHT)
+    cells = heights.reshape(heights.shape[0] // side, side, -1, side)
+    mean, spread = cells.mean((1, 3)), cells.std((1, 3))
+    rows, columns = (side * np.indices(mean.shape) + (side - 1) / 2) / 1200
+    longitude, latitude = float(dem.longitude[0]) + columns, float(dem.latitude[0]) - rows
+    centre = np.array(local(longitude, latitude))
+    sides = [np.hypot(*(local(longitude + a / 1200, latitude + b / 1200) - centre)) for a, b in ((side, 0), (0, side))]
+    return np.array([*centre, *sides, mean - spread, mean + spread])
+
+
+def _relief_pull(levels: list[np.ndarray], here: np.ndarray, height: float) -> float:
+    """Of what lies above or is missing below the plain. Each of a block's two heights has half the density."""
+    wanted, parts = np.ones(levels[0].shape[1:], bool), []
+    for blocks, side, finer in zip(levels, _BLOCKS, (*_BLOCKS[1:], 0), strict=True):
+        own = blocks[:, wanted]
+        is_near = (np.hypot(*(own[:2] - here)) < _OPENING * own[3]) & bool(finer)
+        parts.append(own[:, ~is_near])
+        if finer:
+            wanted[wanted] = is_near
+            wanted = wanted.repeat(side // finer, 0).repeat(side // finer, 1)
+    chosen = np.hstack(parts)
+    outline, tops = np.tile(chosen[:4], 2), chosen[4:].ravel()
+    low, high = np.minimum(tops, PLAIN_HEIGHT), np.maximum(tops, PLAIN_HEIGHT)
+    return _pull(outline[:2] - here, outline[2:], low, high, DENSITY / 2 * np.sign(tops - PLAIN_HEIGHT), height)
+
+
 def survey(dem: xr.DataArray, count: int = 400) -> xr.Dataset:
     """Stations at cell centres, pulled by the plain above the ellipsoid, its relief and the buried block."""
     rng = np.random.default_rng(2006)
     longitude, latitude = (a.ravel() for a in np.meshgrid(dem.longitude, dem.latitude))
     heights = dem.values.ravel()
     local = pyproj.Proj(proj="tmerc", lon_0=longitude.mean(), lat_0=latitude.mean(), ellps="GRS80")
-    cells = np.array(local(longitude, latitude))
-    corners = [np.array(local(longitude + a / 1200, latitude + b / 1200)) for a, b in ((1, 0), (0, 1))]
-    sides = np.array([np.hypot(*(corner - cells)) for corner in corners])
-    low, high = np.minimum(heights, PLAIN_HEIGHT), np.maximum(heights, PLAIN_HEIGHT)
-    relief_density = DENSITY * np.sign(heights - PLAIN_HEIGHT)
+    levels = [_blocks(dem, local, side) for side in _BLOCKS]
+    # The plain's pull is nearly linear in height, but for the kink at its surface.
     disc = _PLAIN_PRISM * np.mgrid[-90:91, -90:91].reshape(2, -1)
-    disc = disc[:, np.hypot(*disc) < CAP_RADIUS]
+    disc, knots = disc[:, np.hypot(*disc) < CAP_RADIUS], np.sort([heights.min(), PLAIN_HEIGHT, heights.max()])
+    of_plain = [_pull(disc, np.full(2, _PLAIN_PRISM), -GEOID, PLAIN_HEIGHT, DENSITY, knot) for knot in knots]
     half_width, bottom, top, contrast = BODY
 
     def pull_at(cell: int) -> float:
-        here, height = cells[:, [cell]], heights[cell]
+        here, height = np.array(local(longitude[cell], latitude[cell]))[:, None], heights[cell]
         return (
-            _pull(disc, np.full(2, _PLAIN_PRISM), -GEOID, PLAIN_HEIGHT, DENSITY, height)
-            + _pull(cells - here, sides, low, high, relief_density, height)
+            float(np.interp(height, knots, of_plain))
+            + _relief_pull(levels, here, height)
             + _pull(-here, np.full(2, 2 * half_width), bottom, top, contrast, height)
         )
 

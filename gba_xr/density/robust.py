@@ -1,7 +1,7 @@
 """A slope that blunders cannot move, and a standard error that allows for correlated neighbours."""
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtrit
 
 #: Tukey's biweight gives nothing to a residual beyond this many scales; 95% efficient for normal errors.
 _CUTOFF = 4.685
@@ -53,5 +53,5 @@ def block_error(scores: np.ndarray, information: np.ndarray, labels: np.ndarray)
         return np.inf
     shifts = scores / rest
     effective = np.abs(information).sum() ** 2 / (information**2).sum()
-    widening = stats.t.ppf(0.975, max(effective - 1, 2)) / 1.96
+    widening = stdtrit(max(effective - 1, 2), 0.975) / 1.96
     return float(widening * np.sqrt(((shifts - shifts.mean()) ** 2).sum() * (1 - 1 / shifts.size)))

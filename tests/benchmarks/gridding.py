@@ -4,12 +4,10 @@ The parts are accuracy, honesty, speed, million, holdout and busy. The last two 
 """
 
 import itertools
-import os
 import subprocess
 import sys
 import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,13 +15,9 @@ import pyproj
 from scipy.spatial import KDTree
 
 import gba_xr
-from tests.benchmarks.measuring import hardware, run_measured, seconds
+from tests.benchmarks.measuring import hardware, public, run_measured, seconds
 from tests.support.buried import BODIES, CRS, INNER, ground, laplacian, misfit, other_bodies, pull, survey_over
 from tests.support.scenes import at
-
-
-def public(name):
-    return Path(os.environ["GBA_XR_DATA"]) / "data" / name
 
 
 def rms(errors):

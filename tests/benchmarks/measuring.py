@@ -1,10 +1,12 @@
 """What the benchmarks share: synthetic mountains, a clock, Harmonica's pace and peak memory."""
 
+import os
 import platform
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -16,6 +18,10 @@ def hardware():
     with open("/proc/cpuinfo") if sys.platform == "linux" else open(__file__) as file:
         model = next((line.split(":")[1].strip() for line in file if line.startswith("model name")), None)
     return f"{model or platform.processor()}, {psutil.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def public(name):
+    return Path(os.environ["GBA_XR_DATA"]) / "data" / name
 
 
 def mountains(size, cell=90.0, mean_slope=25.0, seed=0):

@@ -7,15 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import dask.array
-import numcodecs
 import numpy as np
 import xarray as xr
-import zarr
 from dask.base import tokenize
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
-from zarr.core.array_spec import ArrayConfig
 
 from gba_xr._errors import InputError
 from gba_xr._progress import compute_with_progress
@@ -27,6 +24,8 @@ def to_zarr(dataset: xr.Dataset, path: Path, compute: bool = True) -> None:
 
     Whole numbers have no fill value there, so a chunk of zeros must be written like any other.
     """
+    import numcodecs
+
     dataset = dataset.copy()
     for variable in dataset.variables.values():
         variable.encoding["compressors"] = (numcodecs.Zlib(1),)
@@ -96,6 +95,9 @@ class _ChunkWriter:
     marker: str
 
     def __call__(self, values: np.ndarray) -> None:
+        import zarr
+        from zarr.core.array_spec import ArrayConfig
+
         if not os.path.isdir(self.array):
             raise InputError(f"A worker cannot see {self.array}. Write to a file system that all workers share.")
         stored = zarr.open_array(self.array, mode="r+", zarr_format=2)

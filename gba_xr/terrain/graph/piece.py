@@ -69,7 +69,10 @@ class Surroundings:
 
     def sums(self, stations: Stations, finer: list[Patch]) -> np.ndarray:
         if self.options.method != "exact":
-            return pyramid_sums(self.geometry, self.options, self.patch, self.pyramid, stations, finer)
+            alone = self.is_last and not finer and not (self.patch and self.patch.cover.size)
+            return pyramid_sums(
+                self.geometry, self.options, self.patch, self.pyramid, stations, None if alone else finer
+            )
         assert self.patch is not None
         return exact_sums(self.patch, stations, finer, self.is_last)
 

@@ -7,7 +7,9 @@ from typing import Any
 
 import choclo
 import numba
+from numba.core import event
 
+from gba_xr._progress import announce
 from gba_xr._version import __version__
 
 # Kernels allocate nothing, so they can do without reference counting on their arrays (_nrt).
@@ -25,6 +27,20 @@ def _digest() -> str:
 _DIGEST = _digest()
 
 
+class _Herald(event.Listener):
+    """numba tells it of each function that is not in the cache."""
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"].py_func.__qualname__.endswith(_DIGEST):
+            announce("Compiling for this processor. That takes some seconds, and is kept for later runs.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Herald())
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     # numba watches only the function's own file, and names the cache after the function.
@@ -36,5 +52,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """Compile a part of a kernel."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a part of a kernel: once for each set of types, and not again for each constant that it is given."""
+    part = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    template = part.get_call_template
+    part.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)
+    return part

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 #: A vector inside a kernel. In most places a number will do as well.
 Lanes: TypeAlias = Any
@@ -65,16 +65,14 @@ def _llvm(builder: Any, name: str, vector: Any, flags: Sequence[str] = ()) -> An
 
 
 def _define(operation: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        return _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=_FLAGS), (a, b))
+    """Without `overload`, which would compile a function for each pair of types and each constant."""
 
-    @overload(operation, jit_options={"forceinline": True})
-    def choose(a: Any, b: Any) -> Any:
-        def implementation(a: Any, b: Any) -> Any:
-            return apply(a, b)
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        return getattr(builder, instruction)(x, y, flags=_FLAGS)
 
-        return implementation if _LANES in (a, b) else None
+    type_callable(operation)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+    for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(operation, *kinds)(_lanewise(emit, ())[1])
 
 
 _define(operator.add, "fadd")

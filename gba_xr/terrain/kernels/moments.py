@@ -38,7 +38,8 @@ def from_cells(
             if smooth:
                 west = if_less(lane_numbers(), 0.5, np.nan if column % cut == 0 else 0.0, 0.0)
                 east = if_less(lane_numbers(), WIDTH - 1.5, 0.0, np.nan if (column + WIDTH) % cut == 0 else 0.0)
-                hidden = (west, east, np.nan if row % cut == 0 else 0.0, np.nan if (row + 1) % cut == 0 else 0.0)
+                south, north = np.nan if row % cut == 0 else 0.0, np.nan if (row + 1) % cut == 0 else 0.0
+                hidden = (west, east, repeat(south), repeat(north))
                 mean, variance, along_u, along_v = moments_in_cell(coefficients(heights, row + 1, column + 1, hidden))
             area = if_less(mean, ceiling, area, 0.0)
             _store_block(out, row, column, (area, zero, repeat(offsets[row]), mean, variance, along_u, along_v))

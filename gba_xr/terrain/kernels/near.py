@@ -17,7 +17,7 @@ from gba_xr.terrain.kernels.cover import FULL, Finer, is_covered, on_seam
 from gba_xr.terrain.kernels.distance import cell_shape, distance_and_area
 from gba_xr.terrain.kernels.far import clamp
 from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, absolute, first, if_less, inverse_root, load, repeat, total
-from gba_xr.terrain.kernels.surface import BEND_CELLS, bend_share, coefficients_of_cell, height_in_cell
+from gba_xr.terrain.kernels.surface import BEND_CELLS, bend_share, coefficients_of_cell, height_at, height_in_cell
 
 #: The most parts that can be waiting: a cell's first ones, and three for each halving.
 STACK_SIZE = 16 + 3 * 64
@@ -28,7 +28,7 @@ _OPENING = 1.5
 #: A part that a seam crosses is halved until it is this many times its size away, or this small in metres.
 _SEAM_OPENING, _SEAM_PART = 24.0, 0.5
 #: A cell counts as a rectangle up to this skew or taper.
-_RECTANGULAR = 5e-4
+RECTANGULAR = 5e-4
 
 # Two Gauss points in each half of a side, so that the kinks of the surface fall between the rules.
 _NODES = np.add.outer([-0.25, 0.25], np.array([-0.25, 0.25]) / math.sqrt(3)).ravel()
@@ -99,7 +99,6 @@ class _Station(NamedTuple):
     inner: float
     outer: float
     number: int
-    finer: Finer
 
 
 class _Cell(NamedTuple):
@@ -119,15 +118,15 @@ def _locate(station: _Station, u: float, v: float) -> tuple[float, float]:
     """q at a place, and the width of a cell there."""
     if station.plain:
         return (u * station.width) ** 2 + (v * station.length) ** 2, station.width
-    q, area = distance_and_area(station.frame, station.geographic, u, v)
-    return max(q, 0.0), area / station.length
+    q, area = distance_and_area(station.frame, station.geographic, repeat(u), repeat(v))
+    return max(1.0 * first(q), 0.0), first(area) / station.length
 
 
 @inline
 def _finest_part(station: _Station, cell: _Cell, width: float) -> float:
     """The size in metres below which halving the part under the station gains less than about 0.003 mGal."""
     c = cell.shape
-    under = cell.top + height_in_cell(c, -cell.u, abs(cell.u), -cell.v, abs(cell.v))
+    under = cell.top + height_at(c, -cell.u, -cell.v)
     clearance = abs(under + station.bend) if station.smooth and not (cell.wet and station.bend < 0) else abs(under)
     if cell.wet:
         clearance = max(clearance, abs(station.sea_level))
@@ -139,12 +138,12 @@ def _finest_part(station: _Station, cell: _Cell, width: float) -> float:
 
 @inline
 def _open_points(
-    station: _Station, cell: _Cell, s: float, t: float, span_s: float, span_t: float, out: np.ndarray
+    station: _Station, finer: Finer, cell: _Cell, s: float, t: float, span_s: float, span_t: float, out: np.ndarray
 ) -> float:
     """Put 1 in `out` for each Gauss point that no finer DEM covers, and count them."""
     for point in range(WIDTH):
         at_s, at_t = s + _POINTS[0, point] * span_s, t + _POINTS[1, point] * span_t
-        covered = is_covered(station.finer, station.number, cell.u + at_s, cell.v + at_t, cell.cover, at_s, at_t)
+        covered = is_covered(finer, station.number, cell.u + at_s, cell.v + at_t, cell.cover, at_s, at_t)
         out[0, point] = 0.0 if covered else 1.0
     return total(load(out, (0, 0)))
 
@@ -178,7 +177,7 @@ def _gauss_sums(
 
 @inline
 def _sum_parts(
-    station: _Station, cell: _Cell, stack: np.ndarray, count: int, weights: np.ndarray
+    station: _Station, finer: Finer | None, cell: _Cell, stack: np.ndarray, count: int, weights: np.ndarray
 ) -> tuple[Lanes, Lanes]:
     """Rock and water for the parts on the stack, halving them as needed."""
     rock = water = repeat(0.0)
@@ -198,9 +197,9 @@ def _sum_parts(
         if halve and finest < 0:
             finest = _finest_part(station, cell, width)
         halve = (halve and size > finest) or (cut and q < 25 * size * size and size > 0.1)
-        if cell.seam:
+        if finer is not None and cell.seam:
             # With the points spread out to the part's very border, so that no sliver escapes.
-            points = _open_points(station, cell, s, t, span_s * _TO_BORDER, span_t * _TO_BORDER, weights)
+            points = _open_points(station, finer, cell, s, t, span_s * _TO_BORDER, span_t * _TO_BORDER, weights)
             if points == 0:
                 continue
             halve = halve or (points < WIDTH and q < (_SEAM_OPENING * size) ** 2 and size > _SEAM_PART)
@@ -208,8 +207,8 @@ def _sum_parts(
             count = _push_halves(stack, count, s, t, span_s, span_t, wide > 0.7 * size, long > 0.7 * size)
         else:
             part_rock, part_water = _gauss_sums(station, cell, s, t, span_s, span_t, size, cut)
-            if cell.seam and points < WIDTH:
-                _open_points(station, cell, s, t, span_s, span_t, weights)
+            if finer is not None and cell.seam and points < WIDTH:
+                _open_points(station, finer, cell, s, t, span_s, span_t, weights)
                 part_rock, part_water = part_rock * load(weights, (0, 0)), part_water * load(weights, (0, 0))
             rock, water = rock + part_rock, water + part_water
     return rock, water
@@ -238,11 +237,11 @@ def add_cells(
     cells: np.ndarray,
     sea: np.ndarray,
     cover: np.ndarray,
-    finer: Finer,
+    finer: Finer | None,
     corner: tuple[int, int],
     poles: tuple[float, float],
     geographic: bool,
-    smooth: bool,
+    most_skew: float | None,
     frames: np.ndarray,
     u: np.ndarray,
     v: np.ndarray,
@@ -259,9 +258,10 @@ def add_cells(
 
     `cells` has a border of one cell around the one at `corner`. `sea` and `cover` have none, and may be
     empty. `stack` and `weights` are room to work in. `poles` is the range of v that exists.
-    A station whose sea level is NaN sees no water.
+    A station whose sea level is NaN sees no water. Cells are flat if `most_skew` is given, and up to that skew they
+    are prisms. What is None is not compiled.
     """
-    inner, outer = limits
+    (inner, outer), smooth = limits, most_skew is None
     f: Lanes = np.float32(0.0)
     flat = (f, f, f, f, f, f, f, f, f)
     for k in range(u.size):
@@ -270,7 +270,7 @@ def add_cells(
         plain = skew < 0.02 and inner == 0 and outer > (2 * (BEND_CELLS + 2) * size) ** 2
         sea_level = sea_levels[k] - heights[k]
         station = _Station(
-            frames[k], geographic, smooth, width, length, size, plain, bends[k], sea_level, inner, outer, k, finer
+            frames[k], geographic, smooth, width, length, size, plain, bends[k], sea_level, inner, outer, k
         )
         rock = water = repeat(0.0)
         for i in range(max(windows[k, 0] - corner[0], 0), min(windows[k, 1] - corner[0], cells.shape[0] - 2)):
@@ -283,10 +283,10 @@ def add_cells(
                 du, dv = j + corner[1] + 0.5 - u[k], row - v[k]
                 wet = sea.size > 0 and sea[i, j] and not math.isnan(sea_level)
                 covered = cover[i, j] if cover.size else np.uint64(0)
-                seam = cover.size > 0 and on_seam(cover, i, j, max(abs(du), abs(dv)) < 1.5)
+                seam = finer is not None and cover.size > 0 and on_seam(cover, i, j, max(abs(du), abs(dv)) < 1.5)
                 if covered == FULL and not seam:
                     continue
-                if smooth:
+                if most_skew is None:
                     cell = _Cell(du, dv, -heights[k], coefficients_of_cell(cells, i + 1, j + 1), wet, seam, covered)
                 else:
                     bend = 0.0 if wet and station.bend < 0 else _bend_of_cell(station, du, dv)
@@ -294,13 +294,13 @@ def add_cells(
                     q = _locate(station, du, dv)[0]
                     if not inner <= q < outer or (cell.top == 0 and not wet):
                         continue
-                    if q < size * size and skew < _RECTANGULAR and not seam:
+                    if q < size * size and skew < most_skew and not seam:
                         prism_rock, prism_water = _sum_prism(station, cell)
                         sums[k, 0] += prism_rock
                         sums[k, 1] += prism_water
                         continue
                 count = _push_cell(stack, 4 if seam else 1, low, high)
-                cell_rock, cell_water = _sum_parts(station, cell, stack, count, weights)
+                cell_rock, cell_water = _sum_parts(station, finer, cell, stack, count, weights)
                 rock, water = rock + cell_rock, water + cell_water
         sums[k, 0] += total(rock)
         sums[k, 1] += total(water)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from gba_xr.terrain.kernels.compiling import inline, kernel
-from gba_xr.terrain.kernels.lanes import Lanes, first, if_less, load
+from gba_xr.terrain.kernels.lanes import Lanes, first, if_less, load, repeat
 
 #: The DEM is bent to a station within this many cells. The seabed rises with the land, but never sinks.
 BEND_CELLS = 3.0
@@ -96,12 +96,18 @@ def moments_in_cell(c: tuple[Lanes, ...]) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 @inline
 def coefficients_of_cell(heights: np.ndarray, row: int, column: int) -> tuple[float, ...]:
     """`coefficients` for one cell."""
-    c = coefficients(heights, row, column, (0.0, 0.0, 0.0, 0.0))
+    zero = repeat(0.0)
+    c = coefficients(heights, row, column, (zero, zero, zero, zero))
     return (
         first(c[0]), first(c[1]), first(c[2]),
         first(c[3]), first(c[4]), first(c[5]),
         first(c[6]), first(c[7]), first(c[8]),
     )  # fmt: skip
+
+
+@inline
+def height_at(c: tuple[float, ...], s: float, t: float) -> float:
+    return height_in_cell(c, s, abs(s), t, abs(t))
 
 
 @kernel
@@ -111,6 +117,6 @@ def sample(heights: np.ndarray, u: np.ndarray, v: np.ndarray, smooth: bool, out:
         row, column = math.floor(v[station]), math.floor(u[station])
         if smooth:
             s, t = u[station] - column - 0.5, v[station] - row - 0.5
-            out[station] = height_in_cell(coefficients_of_cell(heights, row, column), s, abs(s), t, abs(t))
+            out[station] = height_at(coefficients_of_cell(heights, row, column), s, t)
         else:
             out[station] = heights[row, column]

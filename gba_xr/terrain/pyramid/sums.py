@@ -39,18 +39,28 @@ def empty_sums(count: int, lifts: int = 1) -> np.ndarray:
 
 
 def pyramid_sums(
-    geometry: Geometry, options: Options, patch: Patch | None, pyramid: Pyramid, stations: Stations, finer: list[Patch]
+    geometry: Geometry,
+    options: Options,
+    patch: Patch | None,
+    pyramid: Pyramid,
+    stations: Stations,
+    finer: list[Patch] | None,
 ) -> np.ndarray:
-    """The sums of each station. Without a patch, the stations are too far from this DEM to need its cells."""
+    """The sums of each station. Without a patch, the stations are too far from this DEM to need its cells.
+
+    `finer` is None for a DEM that stands alone, whose kernel is quicker to compile.
+    """
     scales, place = geometry.scales(stations.frames), np.array([stations.v, stations.u])
     cells, hole = windows.near_windows(geometry, scales, place)
     sums = empty_sums(stations.u.size)
     if patch is not None:
         pulls = np.zeros((stations.u.size, 2))
-        covering = finer_for_kernel(geometry.lattice, finer if patch.cover.size else [], stations.u, stations.v)
+        covering = None
+        if finer is not None:
+            covering = finer_for_kernel(geometry.lattice, finer if patch.cover.size else [], stations.u, stations.v)
         near.add_cells(
             patch.bordered, patch.sea, patch.cover, covering, (patch.window.top, patch.window.left),
-            geometry.poles, geometry.is_geographic, options.smooth,
+            geometry.poles, geometry.is_geographic, None if options.smooth else near.RECTANGULAR,
             stations.frames, stations.u, stations.v, stations.height, stations.bend, stations.sea_level,
             cells, options.limits, np.empty((near.STACK_SIZE, 4)), np.empty((1, WIDTH), np.float32), pulls,
         )  # fmt: skip
