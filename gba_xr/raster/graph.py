@@ -12,6 +12,7 @@ import dask.array
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
+from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
@@ -72,6 +73,7 @@ def map_stations(
     name = f"{job.label}-{token}"
     most = min(max(math.prod(sizes.values()) // _PIECES, job.fewest), _MOST_STATIONS)
     graph: dict[Any, Any] = {}
+    held = [] if lazy else [np.empty(tuple(sizes.values()) or 1) for _ in range(job.outputs)]
     for block, cuts in _blocks(chunks):
         if on_grid:
             pieces = list(grid_pieces(x.values[cuts[1]], y.values[cuts[0]], position.crs, job.lattices, most))
@@ -81,19 +83,21 @@ def map_stations(
         keys = [(f"{job.label}-piece-{token}", *block, number) for number in range(len(pieces))]
         for key, piece in zip(keys, pieces, strict=True):
             blocks = List(*(TaskRef((array.name, *block)) for array in inputs))
-            graph[key] = Task(key, _RunPiece(piece, position.crs), job.task(piece.boxes, token, graph), blocks)
+            run = _RunPiece(piece, position.crs, held)
+            graph[key] = Task(key, run, job.task(piece.boxes, token, graph), blocks)
         gather = _Gather(job.outputs, tuple(cut.stop - cut.start for cut in cuts), [p.index for p in pieces])
-        graph[name, 0, *block] = Task((name, 0, *block), gather, List(*map(TaskRef, keys)))
+        graph[name, 0, *block] = Task((name, 0, *block), gather if lazy else len, List(*map(TaskRef, keys)))
 
     dependencies = [*inputs, *(array for source in job.sources for array in source.arrays)]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=dependencies)
-    stacked = dask.array.Array(layers, name, ((job.outputs,), *chunks), meta=np.empty((0,) * (len(sizes) + 1)))
     if lazy:
+        stacked = dask.array.Array(layers, name, ((job.outputs,), *chunks), meta=np.empty((0,) * (len(sizes) + 1)))
         rows = [
             stacked.map_blocks(_row, row, drop_axis=0, meta=stacked._meta[0:0].sum(0)) for row in range(job.outputs)
         ]
     else:
-        rows = list(compute_here(stacked, job.label))
+        compute_here(Delayed((name, 0, *block), layers, layer=name), job.label)
+        rows = [row.reshape(tuple(sizes.values())) for row in held]
     coordinates = {name: array.coords[name] for array in arrays for name in array.xindexes}
     return [xr.DataArray(row, coords=coordinates, dims=list(sizes)) for row in rows]
 
@@ -133,11 +137,16 @@ def _blocks(chunks: tuple[tuple[int, ...], ...]) -> Iterator[tuple[tuple[int, ..
 class _RunPiece:
     piece: Piece
     crs: Any
+    #: The whole of each output, if that is to be filled at once. This halves the memory that it takes.
+    held: list[np.ndarray]
 
-    def __call__(self, function: Callable[..., np.ndarray], blocks: list[np.ndarray]) -> np.ndarray:
+    def __call__(self, function: Callable[..., np.ndarray], blocks: list[np.ndarray]) -> np.ndarray | None:
         x, y = np.broadcast_arrays(self.piece.x, self.piece.y)
         values = [np.atleast_1d(block)[self.piece.index].ravel() for block in blocks]
-        return function(x.ravel(), y.ravel(), self.crs, *values).reshape(-1, *x.shape)
+        result = function(x.ravel(), y.ravel(), self.crs, *values).reshape(-1, *x.shape)
+        for whole, row in zip(self.held, result, strict=False):
+            whole[self.piece.index] = row
+        return None if self.held else result
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gba_xr._errors import warn
 from gba_xr.dataset import outputs
+from gba_xr.dataset.batching import in_batches, is_lazy
 from gba_xr.dataset.doubts import Doubt, warn_of
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.survey import Survey
@@ -137,6 +138,7 @@ def check(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = Tr
 
 def checked(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True) -> xr.Dataset:
     """Check a result now, unless that would compute it."""
-    if all(variable.chunks is None for variable in dataset.variables.values()):
-        check(dataset, fresh_terrain, with_ring)
+    if not is_lazy(dataset):
+        with in_batches(dataset) as parts:
+            check(parts, fresh_terrain, with_ring)
     return dataset

@@ -7,6 +7,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import outputs
+from gba_xr.dataset.batching import in_batches, is_lazy
 from gba_xr.dataset.crs import with_crs
 from gba_xr.dataset.position import find_position
 from gba_xr.physics.standard import Standard
@@ -33,7 +34,10 @@ def datum_surfaces(
         layer = dems[0].isel({name: 0 for name in dems[0].dims if name not in nodes.dims}).variable
         nodes["chunks"] = (layer.dims, (layer if layer.chunks else layer.chunk(1024)).data)
     dataset = prepare(nodes, dems, geoid, standard, terrain_options, average=False)
-    reduction = Reduction(dataset, standard)
-    _ = reduction.survey.height
-    levels, _lacking = available(reduction, LEVELS)
+    with in_batches(dataset) as parts:
+        reduction = Reduction(parts, standard)
+        _ = reduction.survey.height
+        levels, _lacking = available(reduction, LEVELS)
+        if not is_lazy(dataset):
+            levels = {name: level.compute() for name, level in levels.items()}
     return outputs.joined(dataset.drop_vars("chunks", errors="ignore"), levels, "datum_surfaces")

@@ -19,7 +19,7 @@ def correction(stations, dem, **options):
     return stations.gba.assign_terrain(dem, **options).gba.terrain_correction().values
 
 
-def speeds(dems, pace):
+def speeds(dems):
     for name, dem in dems.items():
         stations = scattered(dem, STATIONS)
         for label, options in {
@@ -29,18 +29,9 @@ def speeds(dems, pace):
             "blocks, half the radius": {"method": "blocks", "radius": RADIUS / 2},
         }.items():
             correction(stations.isel(station=slice(10)), dem, **options)
+            pace = harmonica_pace(dems["projected"])  # each time, since a machine's speed drifts
             time = seconds(lambda: stations.gba.assign_terrain(dem, **options))  # noqa: B023
             print(f"{name:<11}{label:<26}{time:6.2f} s {time / STATIONS / pace:6.1f} prism equivalents per station")
-
-
-def whole_grid(dem, pace):
-    """The middle 1024 x 1024 nodes, each with its full zone."""
-    nodes = dem[1536:2560, 1536:2560].to_dataset(name="height")
-    for method in ("blocks", "smooth"):
-        time = seconds(lambda: nodes.gba.assign_terrain(dem, method=method), repeats=1)  # noqa: B023
-        print(
-            f"{'grid':<11}{method:<26}{time:6.2f} s {time / nodes.height.size / pace:6.1f} prism equivalents per node"
-        )
 
 
 def errors(dems):
@@ -62,7 +53,6 @@ if __name__ == "__main__":
     dems = {"projected": projected(heights), "geographic": geographic(heights)}
     pace = harmonica_pace(dems["projected"])
     print(f"{hardware()}\nHarmonica: {pace * 1e9:.0f} ns per prism and station")
-    speeds(dems, pace)
-    whole_grid(dems["projected"], pace)
+    speeds(dems)
     if "--no-errors" not in sys.argv:
         errors(dems)

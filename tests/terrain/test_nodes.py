@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gba_xr
 from gba_xr.terrain.graph import nodes as path_for_nodes
-from tests.support.scenes import ZONE_ONLY, at, grid, quietly, rough
+from tests.support.scenes import ZONE_ONLY, at, grid, quietly, rough, warned
 
 #: The second is wide enough for the zones that the DEM cuts to be interpolated too.
 NARROW, RADIUS = 18_500.0, 56_000.0
@@ -134,3 +134,13 @@ def test_chunks_parts_and_the_order_of_the_axes_change_nothing(scene):
         expected = whole.sel(x=found.x, y=found.y).transpose(*found.height.dims)
         assert_allclose(correction(found), correction(expected), atol=1e-3)
         assert_array_equal(found["flags"], expected["flags"])
+
+
+def test_a_large_grid_in_memory_is_worked_in_batches_to_the_same_result(monkeypatch):
+    dem = mountains(130.0)
+    whole, doubts = warned(gba_xr.datum_surfaces, dem, geoid=40.0, radius=RADIUS)
+    monkeypatch.setattr("gba_xr.dataset.batching._LARGE", 1000)
+    monkeypatch.setattr("gba_xr.dataset.batching._BATCH", 30_000)
+    batched, same_doubts = warned(gba_xr.datum_surfaces, dem, geoid=40.0, radius=RADIUS)
+    assert doubts and same_doubts == doubts and not batched.chunks
+    xr.testing.assert_allclose(batched, whole)

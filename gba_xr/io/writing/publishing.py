@@ -12,6 +12,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import joins, outputs, roles, vertical, voids
+from gba_xr.dataset.batching import is_lazy
 from gba_xr.dataset.crs import degrees_per_unit, stated_crs, with_crs
 from gba_xr.dataset.doubts import warn_if_plain
 from gba_xr.dataset.position import Position, find_position
@@ -54,7 +55,7 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
     elif suffix in (".tif", ".tiff"):
         geotiff.bands_of(dataset)
     is_result = "flags" in dataset and outputs.ORIGIN in dataset["flags"].attrs
-    lazy = any(variable.chunks is not None for variable in dataset.variables.values())
+    lazy = is_lazy(dataset)
     dataset = _for_storage(dataset, safe_names=lazy or suffix in (".nc", ".zarr"))
 
     folder = target.with_name(target.name + UNFINISHED)

@@ -28,6 +28,7 @@ from gba_xr.terrain.kernels.lanes import (
     Lanes,
     absolute,
     any_less,
+    halves,
     if_less,
     inverse_root,
     lane_numbers,
@@ -42,6 +43,8 @@ from gba_xr.terrain.kernels.moments import AREA, COVARIANCE_U, COVARIANCE_V, MEA
 COVERED, RIM_WEIGHT, RIM_HEIGHT, PULL = range(4)
 
 _CURVATURE = 1 / EARTH_RADIUS
+#: A block's centroid counts as its centre while the square of its offset is below this.
+_CENTRED = 1e-8
 
 
 class Band(NamedTuple):
@@ -112,6 +115,12 @@ def _spread(offset: Lanes) -> Lanes:
     return side * side * (1 / 12)
 
 
+@inline
+def _two_rows(blocks: np.ndarray, rows: tuple[int, int], channel: int, column: int) -> Lanes:
+    """A vector holds half its width of each of two rows, which fits narrow windows better than one row does."""
+    return halves(load(blocks, (rows[0], channel, column)), load(blocks, (rows[1], channel, column)))
+
+
 @kernel
 def add_level(
     blocks: np.ndarray,
@@ -136,7 +145,7 @@ def add_level(
     """Add the blocks in each station's window, less its hole, to `sums`.
 
     A block is `size` cells wide, and `corner` is the first one's (row, column) in blocks. Windows and holes
-    are (top, bottom, left, right) in cells. There is a PULL for each of `lifts` above the station's height.
+    are (top, bottom, left, right) in cells. With a band, there is a PULL for each of `lifts` above the station.
     `sea_levels` is empty for rock. `limits` is the zone's range of q, and `turn` the number of columns around the
     Earth. A band weights the pull only. With `whole_cells`, a block counts fully or not at all.
     `scratch` has four rows and one for each lift, longer than any window by WIDTH.
@@ -144,7 +153,7 @@ def add_level(
     inner, outer = limits
     per_outer, is_water = 1 / outer, sea_levels.size > 0
     shift = round(math.log2(size))
-    lane = lane_numbers()
+    lane, second = halves(lane_numbers(), lane_numbers()), halves(0.0, 1.0)
     for station in range(u.size):
         top = max(windows[station, 0] >> shift, corner[0])
         bottom = min(windows[station, 1] >> shift, corner[0] + blocks.shape[0])
@@ -159,16 +168,16 @@ def add_level(
         first_v = np.float32((top + 0.5) * size - v[station])
         if geographic:
             for row in range(0, bottom - top, WIDTH):
-                terms = distance.meridian_terms(frame, first_v + (lane + row) * size)
+                terms = distance.meridian_terms(frame, first_v + (lane_numbers() + row) * size)
                 store(scratch, (0, row), terms[0])
                 store(scratch, (1, row), terms[1] * size)
                 store(scratch, (2, row), terms[2])
                 store(scratch, (3, row), terms[3] * size)
 
-        covered = rim_weight = rim_height = repeat(0.0)
+        covered = rim_weight = rim_height = plain = repeat(0.0)
         for number in range(len(lifts)):
             store(scratch, (4 + number, 0), covered)
-        for column in range(left, right, WIDTH):
+        for column in range(left, right, WIDTH // 2):
             along = ((column + 0.5) * size - u[station]) + lane * size
             in_window = if_less(lane, right - column, 1.0, 0.0)
             if geographic:
@@ -182,10 +191,14 @@ def add_level(
                 d0, d1, d2 = distance.derivative_in_v(frame, along)
                 d0, d1, d2 = d0 * size, d1 * size, d2 * size
             off_hole = if_less(lane, hole_left - column, 1.0, if_less(lane, hole_right - column, 0.0, 1.0))
-            for row in range(top, bottom):
-                i, j = row - corner[0], column - corner[1]
-                area = load(blocks, (i, AREA, j)) * in_window
-                counted = area * off_hole if hole_top <= row < hole_bottom else area
+            for row in range(top, bottom, 2):
+                i, j = (row - corner[0], min(row + 1, bottom - 1) - corner[0]), column - corner[1]
+                area = _two_rows(blocks, i, AREA, j) * in_window
+                counted = area = area if row + 1 < bottom else area * (1.0 - second)
+                if hole_top <= row + 1 and row < hole_bottom:
+                    counted = area * halves(
+                        off_hole if hole_top <= row else repeat(1.0), off_hole if row + 1 < hole_bottom else repeat(1.0)
+                    )
                 if size > 1:  # The near zone leaves it to level 0 to measure its area.
                     area = counted
                 if not any_less(0.0, area):
@@ -193,11 +206,12 @@ def add_level(
 
                 if geographic:
                     at = row - top
-                    q = scratch[0, at] + scratch[2, at] * k0
-                    q_u, q_v = scratch[2, at] * k1, scratch[1, at] + scratch[3, at] * k0
-                    half_uu = scratch[2, at] * k2
+                    axis = halves(scratch[2, at], scratch[2, at + 1])
+                    q = halves(scratch[0, at], scratch[0, at + 1]) + axis * k0
+                    q_v = halves(scratch[1, at], scratch[1, at + 1]) + halves(scratch[3, at], scratch[3, at + 1]) * k0
+                    q_u, half_uu = axis * k1, axis * k2
                 else:
-                    across = repeat(first_v + np.float32((row - top) * size))
+                    across = (first_v + np.float32((row - top) * size)) + second * size
                     cubic = k3 + across * frame[11]
                     square = k2 + across * cubic
                     linear = k1 + across * square
@@ -206,24 +220,29 @@ def add_level(
                     q_v = (linear + across * (square + across * cubic)) * size
                     half_uu = repeat(frame[distance.UU] * np.float32(size * size))
                 centre = q
-                offset_u, offset_v = load(blocks, (i, OFFSET_U, j)), load(blocks, (i, OFFSET_V, j))
-                step_u, step_v = half_uu * offset_u, half_vv * offset_v
-                q = q + offset_u * (q_u + step_u) + offset_v * (q_v + step_v)
-                q_u, q_v = q_u + 2.0 * step_u, q_v + 2.0 * step_v
-                spread_u, spread_v = _spread(offset_u), _spread(offset_v)
+                offset_u, offset_v = _two_rows(blocks, i, OFFSET_U, j), _two_rows(blocks, i, OFFSET_V, j)
+                spread_u = spread_v = repeat(1 / 12)
+                if any_less(_CENTRED, offset_u * offset_u + offset_v * offset_v):
+                    step_u, step_v = half_uu * offset_u, half_vv * offset_v
+                    q = q + offset_u * (q_u + step_u) + offset_v * (q_v + step_v)
+                    q_u, q_v = q_u + 2.0 * step_u, q_v + 2.0 * step_v
+                    spread_u, spread_v = _spread(offset_u), _spread(offset_v)
                 mean_q = half_uu * spread_u + half_vv * spread_v
                 variance_q = q_u * q_u * spread_u + q_v * q_v * spread_v
-                covariance = q_u * load(blocks, (i, COVARIANCE_U, j)) + q_v * load(blocks, (i, COVARIANCE_V, j))
+                covariance = q_u * _two_rows(blocks, i, COVARIANCE_U, j) + q_v * _two_rows(blocks, i, COVARIANCE_V, j)
 
                 middle, reach = q + mean_q, 3.0 * variance_q
                 share, lever = if_less(middle, outer, 1.0, 0.0), repeat(0.0)
-                if inner > 0 or any_less((middle - outer) * (middle - outer), reach):
+                is_cut = inner > 0 or any_less((middle - outer) * (middle - outer), reach)
+                if not (is_cut or any_less(0.0, share)):
+                    continue
+                if is_cut:
                     per_width = inverse_root(4.0 * reach + 1e-6)
                     share, lever = _inside(outer, middle, per_width)
                     if inner > 0:
                         inner_share, inner_lever = _inside(inner, middle, per_width)
                         share, lever = share - inner_share, lever - inner_lever
-                mean = load(blocks, (i, MEAN, j))
+                mean = _two_rows(blocks, i, MEAN, j)
                 covered = covered + area * share
                 # The rim is the mean height under a weight of distance to the eighth power.
                 outward = middle * per_outer
@@ -247,8 +266,16 @@ def add_level(
                     if not any_less(0.0, counted * share):
                         continue
                 share, lever = counted * share, counted * lever
+                variance = _two_rows(blocks, i, VARIANCE, j)
+                if band is None and not (is_cut or is_water):  # Most blocks are of this kind, which has no lever.
+                    z, flat = mean - height, (repeat(1.0), -0.5 * mean_q, 0.375 * variance_q)
+                    ground, cube, k_square = flat_mean(q, z, flat)
+                    pull = flat_mean(q, repeat(0.0), flat)[0] - ground
+                    relief = relief_weights(repeat(1.0), repeat(0.0), variance, covariance)
+                    plain = plain + share * (pull - relief_term(q, z, cube, k_square, relief))
+                    continue
                 flat = flat_weights(share, lever, mean_q, variance_q)
-                relief = relief_weights(share, lever, load(blocks, (i, VARIANCE, j)), covariance)
+                relief = relief_weights(share, lever, variance, covariance)
                 level = flat_mean(q, repeat(0.0), flat)[0] if not is_water else share
                 for number in range(len(lifts)):
                     lift = np.float32(lifts[number])
@@ -260,6 +287,7 @@ def add_level(
                     store(scratch, (4 + number, 0), load(scratch, (4 + number, 0)) + pull)
         for number in range(len(lifts)):
             sums[station, PULL + number] += total(load(scratch, (4 + number, 0)))
+        sums[station, PULL] += total(plain)
         sums[station, COVERED] += total(covered)
         sums[station, RIM_WEIGHT] += total(rim_weight)
         sums[station, RIM_HEIGHT] += total(rim_height)

@@ -178,6 +178,13 @@ def alternate(_: Any, a: Any, b: Any) -> Any:
     return _lanewise(emit, (a, b), types.UniTuple(_LANES, 2))
 
 
+@intrinsic
+def halves(_: Any, a: Any, b: Any) -> Any:
+    """The first half of one vector, and then that of another."""
+    order = [*range(WIDTH // 2), *range(WIDTH, WIDTH + WIDTH // 2)]
+    return _lanewise(lambda builder, x, y: _shuffle(builder, x, y, order), (a, b))
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, index_kinds = signature.args[:2]
     index = [

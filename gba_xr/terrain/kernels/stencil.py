@@ -120,7 +120,7 @@ def _sum_points(
         step_v = if_less(step_v, absolute(along_t), absolute(along_t), step_v)
         wet = load(sea, (i, j)) if sea.size else repeat(0.0)
         is_wet = any_less(0.0, wet)
-        for k in range(quarters[quarter, 4], quarters[quarter, 5]):
+        for k in range(quarters[quarter, 4 + 2 * is_wet], quarters[quarter, 5 + 2 * is_wet]):
             z = centre + points[S, k] * along_s + points[T, k] * (along_t + points[S, k] * twist)
             bent = z + bend * _read(at, _BEND, k)
             if is_wet:  # The seabed rises with the land, but never sinks.
@@ -254,7 +254,7 @@ def sum_around_nodes(
 
     The first four arrays hold the nodes and a halo of (rows, columns). `sea` is 1 or 0. It and the blocks of `water`
     may be empty. A tile is (top, bottom, left, right) in nodes, whole vectors wide, and has one frame.
-    A quarter is its cell's (row, column), its side of that cell along each, and its range of `points`.
+    A quarter is its cell's (row, column), its side of that cell along each, and its `points` if dry and if wet.
     `offsets` has each block's size, row and column, and `places` its u, v and side, padded to whole vectors.
     """
     for tile in range(tiles.shape[0]):

@@ -17,14 +17,15 @@ _OPENING = 2.9
 class _Rule(NamedTuple):
     #: Cells get Gauss points while their centres are nearer than this many of their longer sides.
     reach: float
-    radial: int
+    #: Points along a radius of the node's own cell: if that is dry, and if the node floats over it.
+    radial: tuple[int, int]
     #: Points along a side of a quarter, as its gap from the node passes each of _GAPS sides.
     orders: tuple[int, ...]
 
 
 _GAPS = (0.55, 0.95, 1.9)
 #: For nodes on the surface; and for those with heights of their own, which may hover over it or bend it.
-_ON_SURFACE, _ANYWHERE = _Rule(2.1, 10, (5, 4, 3, 2)), _Rule(2.9, 8, (6, 5, 4, 2))
+_ON_SURFACE, _ANYWHERE = _Rule(2.1, (5, 10), (5, 4, 3, 2)), _Rule(2.9, (8, 10), (6, 5, 4, 2))
 
 
 class Stencil(NamedTuple):
@@ -43,12 +44,12 @@ def _gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, weights / 2
 
 
-def _under_node(rule: _Rule, width: float, length: float) -> np.ndarray:
+def _under_node(count: int, width: float, length: float) -> np.ndarray:
     """s, t and share for a quarter of the node's own cell, as two triangles in Duffy's coordinates.
 
     The radius goes as the square of its variable, which crowds the points under a node that is just off the ground.
     """
-    root, radial = _gauss(rule.radial)
+    root, radial = _gauss(count)
     halves = []
     for ratio in (length / width, width / length):
         angle, angular = _gauss(3 if ratio < 1.6 else 2 + math.ceil(ratio))
@@ -94,8 +95,12 @@ def stencil_for(rows: float, columns: float, reach: float, on_surface: bool) -> 
         gap = math.hypot(
             min(abs(row), abs(row + down / 2)) * length, min(abs(column), abs(column + across / 2)) * width
         )
-        s, t, share = _beside_node(rule, gap, width, length) if gap else _under_node(rule, width, length)
-        points.append([column + across * s, row + down * t, s, t, share])
-        quarters.append([row, column, down, across, count, count := count + s.size])
+        ranges = []
+        for s, t, share in (
+            [_beside_node(rule, gap, width, length)] if gap else [_under_node(n, width, length) for n in rule.radial]
+        ):
+            points.append([column + across * s, row + down * t, s, t, share])
+            ranges.append((count, count := count + s.size))
+        quarters.append([row, column, down, across, *ranges[0], *ranges[-1]])
     places = np.array([offsets[:, 2], offsets[:, 1], np.take(SIZES, offsets[:, 0])])
     return Stencil(np.array(quarters), _padded(np.hstack(points)), np.ascontiguousarray(offsets), _padded(places))

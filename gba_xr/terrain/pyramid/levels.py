@@ -33,9 +33,17 @@ class Level:
         rows, columns = window.shape
         return cls(window, np.zeros((rows, moments.CHANNELS, columns + PADDING), np.float32))
 
+    @classmethod
+    def unfilled(cls, window: Window) -> "Level":
+        """For a kernel that writes every block."""
+        rows, columns = window.shape
+        blocks = np.empty((rows, moments.CHANNELS, columns + PADDING), np.float32)
+        blocks[..., columns:] = 0
+        return cls(window, blocks)
+
     def coarser(self) -> "Level":
         """The next level. The window's edges must be even."""
-        result = Level.empty(self.window.in_blocks(2))
+        result = Level.unfilled(self.window.in_blocks(2))
         moments.coarsen(self.blocks, result.window.shape[1], result.blocks)
         return result
 
@@ -59,7 +67,7 @@ def build(patch: Patch, count: int, with_voids: bool, cut: int = 1 << 30) -> Pyr
     padded = np.zeros((patch.window.shape[0], patch.window.shape[1] + PADDING), np.float32)
     for layer, (heights, own_areas, is_smooth, ceiling) in layers.items():
         padded[:, :-PADDING] = own_areas
-        first = Level.empty(patch.window)
+        first = Level.unfilled(patch.window)
         moments.from_cells(heights, padded, offsets, is_smooth, ceiling, cut, first.blocks)
         rows, columns, centroids = open_centroids(patch.cover)
         first.blocks[rows, moments.OFFSET_U, columns], first.blocks[rows, moments.OFFSET_V, columns] = centroids.T

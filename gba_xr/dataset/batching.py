@@ -1,0 +1,27 @@
+"""Work on a large Dataset that is in memory, without temporary arrays of its size."""
+
+import contextlib
+import uuid
+from collections.abc import Iterator
+
+import dask.threaded
+import xarray as xr
+
+_LARGE, _BATCH = 2**23, 2**20
+
+
+def is_lazy(dataset: xr.Dataset) -> bool:
+    return any(variable.chunks is not None for variable in dataset.variables.values())
+
+
+@contextlib.contextmanager
+def in_batches(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
+    """The Dataset, in chunks if it is large and has none. Those are computed here, and not sent to a cluster."""
+    largest = max(dataset.variables.values(), key=lambda variable: variable.size, default=None)
+    if largest is None or largest.size < _LARGE or is_lazy(dataset):
+        yield dataset
+        return
+    chunks = {largest.dims[0]: max(1, _BATCH * largest.shape[0] // largest.size)}
+    parts = dataset.chunk(chunks, token=uuid.uuid4().hex)
+    with dask.config.set(scheduler=dask.threaded.get):
+        yield parts.assign({name: variable for name, variable in dataset.variables.items() if not variable.ndim})
