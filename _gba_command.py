@@ -47,11 +47,18 @@ def _nodata(text: str) -> float | None:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number, nor none") from None
 
 
+def _layer(text: str) -> tuple[str, float]:
+    file, _, density = text.rpartition("=")
+    if not file or not isinstance(number := _number_or_word(density), float):
+        raise argparse.ArgumentTypeError(f"{text!r} is not FILE=RHO, such as ice.nc=917")
+    return file, number
+
+
 def _sea(text: str) -> bool | str:
     return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
 
 
-def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> None:
+def _add_reading(parser: argparse.ArgumentParser, name: str) -> Any:
     parser.add_argument(
         "input", metavar=name, help="a table of stations, or a grid" if "GRID" in name else "a table of stations"
     )
@@ -74,17 +81,32 @@ def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> N
     )
     add("--crs", help="the CRS of the input, such as EPSG:32735")
     add("--region", type=_bounds, metavar="W/E/S/N", help="keep the stations inside; the DEM is not cropped")
-    add("--dem", action="append", metavar="FILE", required=needs_dem,
-        help="a DEM, or a quoted pattern of tiles; repeat it to nest DEMs")  # fmt: skip
+    return add
+
+
+def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> None:
+    add = _add_reading(parser, name)
+    add("--dem", action="append", metavar="FILE|auto", required=needs_dem,
+        help="a DEM, or a quoted pattern of tiles; repeat it to nest DEMs; auto downloads them")  # fmt: skip
     if needs_dem:  # corrections made elsewhere say nothing of a grid's nodes
         return
     add("--terrain-column", metavar="HEADER", help="terrain corrections made elsewhere, mGal; added to those of a DEM")
     add("--terrain-density", type=float, metavar="RHO", help="the density that they were made with")
 
 
+def _add_downloads(add: Any) -> None:
+    add("--resolution", type=int, choices=[30, 90], help="of a downloaded DEM near the stations, m (90)")
+    add("--max-download", type=float, metavar="GB", help="a larger download is refused (2)")
+
+
 def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("terrain").add_argument
-    add("--geoid", type=_number_or_word, metavar="N|FILE", help="geoid height in m, a grid, or a PROJ grid's name")
+    add(
+        "--geoid",
+        type=_number_or_word,
+        metavar="N|FILE|auto",
+        help="geoid height in m, a grid, a PROJ grid's name, or auto to download EGM2008",
+    )
     add("--radius", type=float, metavar="M", help="of the terrain zone (166735)")
     add("--inner-radius", type=float, metavar="M", help="leave out the terrain within it (0)")
     add("--method", choices=["smooth", "blocks", "exact"], help="the DEM's surface (smooth)")
@@ -100,6 +122,9 @@ def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
     add("--dem-crs", metavar="CRS", help="the CRS of DEM files that have none, or one without a datum")
     add("--dem-nodata", action="append", type=_nodata, metavar="VALUE",
         help="a value that stands for a void; once for all DEMs, or once for each, with none to skip one")  # fmt: skip
+    add("--layer", action="append", type=_layer, metavar="FILE=RHO",
+        help="thickness and density of ice or a lake under the DEM's surface; repeat it from the top down")  # fmt: skip
+    _add_downloads(add)
     add = parser.add_argument_group("conventions").add_argument
     add(
         "--standard",
@@ -119,6 +144,14 @@ def _add_anomaly(parser: argparse.ArgumentParser) -> None:
     add("--density", type=_number_or_word, metavar="RHO|estimate", help="kg/m3 (2670), or measure it from the survey")
     add("--datum", type=_number_or_word, metavar="D", help="metres, geoid (the default), ellipsoid, hd0, hd1 or hd2")
     add("--vgg-anomaly", type=float, metavar="MGAL_PER_M", help="anomaly of the vertical gravity gradient (0)")
+
+
+def _add_isostasy(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("isostasy").add_argument
+    add("--relief", action="append", metavar="FILE|auto",
+        help="a global grid with the sea's depths, or auto to download one; repeat it for finer ones")  # fmt: skip
+    add("--crust", type=float, metavar="M", help="the depth from which the roots hang (30000)")
+    add("--contrast", type=float, metavar="RHO", help="of the mantle over the roots, kg/m3 (350)")
 
 
 def _add_nodes(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -163,6 +196,7 @@ def build_parser() -> argparse.ArgumentParser:
     reduce = command("reduce", "compute disturbances, anomalies, terrain corrections and datum levels")
     _add_input(reduce, "STATIONS_OR_GRID", needs_dem=False)
     _add_anomaly(reduce)
+    _add_isostasy(reduce)
     _add_terrain_and_standard(reduce)
     _add_output(reduce, report=True)
 
@@ -197,8 +231,17 @@ def build_parser() -> argparse.ArgumentParser:
     add("--errors", action="store_true", help="also grid the standard error")
     add("--residuals", metavar="FILE", help="also write the stations with their residuals and outlier marks")
     _add_anomaly(grid)
+    _add_isostasy(grid)
     _add_terrain_and_standard(grid)
     _add_output(grid, report=True)
+
+    fetch = command("fetch", "download the DEMs, the geoid and the global relief for a survey")
+    _add_reading(fetch, "STATIONS_OR_GRID")
+    add = fetch.add_argument_group("downloads").add_argument
+    add("--radius", type=float, metavar="M", help="how far the DEMs must reach (166735)")
+    add("--model", choices=["egm2008", "egm96"], help="the geoid (egm2008)")
+    _add_downloads(add)
+    add("-o", "--output", required=True, metavar="DIR", help="the folder to put copies of the files in")
     return parser
 
 

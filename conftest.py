@@ -13,6 +13,8 @@ from tests.support.scenes import hills, synthetic_survey
 
 # The tests run in several processes, whose BLAS threads would otherwise spin against each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No test may reach a provider's server, or touch the user's cache.
+os.environ.update(GBA_XR_MIRROR="offline:", GBA_XR_CACHE=os.path.join(os.devnull, "cache"))
 matplotlib.use("agg")
 settings.register_profile(
     "seeded",

@@ -18,8 +18,10 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1.5
   - pandas>=2.2.3
+  - pooch>=1.8.2
   - pyproj>=3.7
   - rasterio>=1.4.3
+  - requests>=2.32
   - rioxarray>=0.19
   - scipy>=1.14
   - threadpoolctl>=3.5

@@ -8,18 +8,24 @@ from gba_xr._version import __version__
 from gba_xr.accessor import GravityAccessor
 from gba_xr.accessor.model import FieldModel
 from gba_xr.accessor.surfaces import datum_surfaces
+from gba_xr.fetch.grids import fetch_dem, fetch_geoid, fetch_relief
 from gba_xr.io.reading.grids import open_dataset, open_grid
 from gba_xr.io.reading.stations import open_stations
 from gba_xr.physics.standard import Standard
+from gba_xr.terrain.layers import Layer
 
 __all__ = [
     "FieldModel",
     "GravityAccessor",
     "GravityWarning",
     "InputError",
+    "Layer",
     "Standard",
     "__version__",
     "datum_surfaces",
+    "fetch_dem",
+    "fetch_geoid",
+    "fetch_relief",
     "open_dataset",
     "open_grid",
     "open_stations",

@@ -33,16 +33,20 @@ def announcing_to(stream: Any) -> Iterator[None]:
         _logs.pop()
 
 
+def say(text: str) -> None:
+    tqdm.write(text, file=_logs[-1] if _logs else sys.stderr)
+
+
 def announce(text: str) -> None:
     """Say once why the user must wait."""
     if text not in _announced and (_logs or _is_watched()):
         _announced.add(text)
-        tqdm.write(text, file=_logs[-1] if _logs else sys.stderr)
+        say(text)
 
 
-def counted(items: Any, label: str) -> Any:
+def counted(items: Any, label: str, **options: Any) -> Any:
     """A bar that counts through the items, or that is updated by hand if they are None."""
-    return tqdm(items, desc=label, delay=_PATIENCE, leave=False, disable=not _is_watched())
+    return tqdm(items, desc=label, delay=_PATIENCE, leave=False, disable=not _is_watched(), **options)
 
 
 def _compute_locally(collection: Any, label: str, **options: Any) -> Any:

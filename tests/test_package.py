@@ -11,9 +11,9 @@ ROOT = Path(__file__).parents[1]
 #: From the bottom up. A part imports only itself and those before it.
 LAYERS = [
     "_version", "_errors", "_progress", "physics", "dataset", "raster",
-    "terrain.options", "terrain.stance", "terrain.kernels", "terrain.pyramid", "terrain.nodes", "terrain.graph", "terrain",
-    "reduction", "density", "gridding", "filters", "workflows",
-    "io.format", "io.paths", "io.writing", "io.reading", "io", "plot", "accessor", "cli",
+    "terrain.options", "terrain.stance", "terrain.layers", "terrain.kernels", "terrain.pyramid", "terrain.nodes", "terrain.graph", "terrain",
+    "isostasy", "reduction", "density", "gridding", "filters", "workflows",
+    "io.format", "io.paths", "io.writing", "io.reading", "io", "fetch", "plot", "accessor", "cli",
 ]  # fmt: skip
 
 

@@ -1,18 +1,39 @@
 """What the groups of methods share."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
-from gba_xr.io.reading.grids import as_geoid, as_sea
+from gba_xr.fetch.auto import Opener
+from gba_xr.io.reading.grids import as_grid, as_sea
+from gba_xr.terrain.layers import Layer, as_layers
+from gba_xr.workflows.preparing import radius_in
 
 Density = float | xr.DataArray
 Datum = str | float | xr.DataArray
 
 
+def opened_layers(layers: Any) -> list[Layer]:
+    found = as_layers(layers)
+    return [
+        one if isinstance(one.thickness, xr.DataArray) else Layer(as_grid(one.thickness), one.density) for one in found
+    ]
+
+
+def opened_dems(dem: Any, around: Sequence[Any], options: Mapping[str, Any]) -> list[xr.DataArray]:
+    """`options` may have the radius that "auto" must fill."""
+    return Opener().dems(dem, around, radius_in(options))
+
+
 def opened(options: dict[str, Any]) -> dict[str, Any]:
     """Options with their files opened."""
-    openers = {"sea": as_sea, "geoid": as_geoid}
+    openers: dict[str, Any] = {
+        "sea": as_sea,
+        "geoid": Opener().geoid,
+        "layers": opened_layers,
+        "relief": Opener().relief,
+    }
     return {name: openers[name](value) if name in openers else value for name, value in options.items()}
 
 

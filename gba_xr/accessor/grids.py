@@ -6,13 +6,14 @@ from typing import Any
 import xarray as xr
 
 from gba_xr._errors import one_warning_a_cause
-from gba_xr.accessor.base import Methods, opened
+from gba_xr.accessor.base import Methods, opened, opened_dems
 from gba_xr.accessor.model import FieldModel
 from gba_xr.dataset.outputs import remembering
+from gba_xr.dataset.survey import Survey
 from gba_xr.gridding.fit import fit
 from gba_xr.gridding.grid import GridOptions, Origin, grid
 from gba_xr.gridding.options import FitOptions
-from gba_xr.io.reading.grids import as_dems, as_grid
+from gba_xr.io.reading.grids import as_grid
 from gba_xr.workflows.chain import Chain
 from gba_xr.workflows.regional import regional_grid
 
@@ -149,9 +150,10 @@ class Grids(Methods):
         >>> grids.hd0.dims
         ('y', 'x')
         """
-        chain = Chain.of(as_dems(dem), **opened(reduce_options))
         wanted = GridOptions(spacing, to_crs, extent, max_distance, errors)
         options = FitOptions(error, depth, damping, offsets, outliers, interpolator)
+        around = [self._dataset, wanted.nodes(Survey(self._dataset).position, options)]
+        chain = Chain.of(opened_dems(dem, around, reduce_options), **opened(reduce_options))
         with one_warning_a_cause():
             result = regional_grid(self._dataset, chain, wanted, options)[0]
-        return remembering(result, self._dataset, chain.geoid, *chain.dems or [])
+        return remembering(result, self._dataset, *chain.grids)

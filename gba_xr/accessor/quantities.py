@@ -171,3 +171,35 @@ class Quantities(Methods):
         ['hd0', 'hd1', 'hd2']
         """
         return reduce.datum_levels(self._dataset, standard)
+
+    def isostatic_anomaly(
+        self, *, density: float = CRUST_DENSITY, standard: Standard | str = "default"
+    ) -> xr.DataArray:
+        """The Bouguer anomaly less ``distant_effect`` and ``root_effect``, which :meth:`assign_isostasy` adds.
+
+        It refuses another density or cap than those were computed with.
+
+        Examples
+        --------
+        >>> plain = xr.DataArray(1000.0, {"latitude": range(-85, 90, 10), "longitude": range(5, 360, 10)})
+        >>> reduced.gba.assign_isostasy(plain).gba.isostatic_anomaly().attrs["crust"]
+        30000.0
+        """
+        return Reduction(self._dataset, standard, density).quantity("isostatic_anomaly")
+
+    def isostatic_disturbance(
+        self,
+        *,
+        density: float = CRUST_DENSITY,
+        standard: Standard | str = "default",
+        vgg_anomaly: float | xr.DataArray = 0.0,
+    ) -> xr.DataArray:
+        """The Bouguer disturbance less ``distant_effect`` and ``root_effect``; see :meth:`isostatic_anomaly`.
+
+        Examples
+        --------
+        >>> plain = xr.DataArray(1000.0, {"latitude": range(-85, 90, 10), "longitude": range(5, 360, 10)})
+        >>> reduced.gba.assign_isostasy(plain).gba.isostatic_disturbance().attrs["units"]
+        'mGal'
+        """
+        return Reduction(self._dataset, standard, density, "ellipsoid", vgg_anomaly).quantity("isostatic_disturbance")

@@ -1,18 +1,23 @@
 """The methods that add to a Dataset: the geoid, the terrain, and a whole reduction."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
 
 from gba_xr._errors import one_warning_a_cause
-from gba_xr.accessor.base import Datum, Density, Methods, default, given, opened
+from gba_xr.accessor.base import Datum, Density, Methods, default, given, opened, opened_dems, opened_layers
 from gba_xr.dataset.outputs import remembering
-from gba_xr.io.reading.grids import as_dems, as_geoid, as_sea
+from gba_xr.fetch.auto import Opener, as_list
+from gba_xr.io.reading.grids import as_sea
+from gba_xr.isostasy.airy import Airy
+from gba_xr.isostasy.assign import assign_isostasy, cap_radius_of
 from gba_xr.physics.constants import CRUST_DENSITY
-from gba_xr.physics.standard import Standard
+from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction import checks, steps
 from gba_xr.reduction.reprojection import to_crs
 from gba_xr.terrain.assign import assign_terrain
+from gba_xr.terrain.layers import Layer
 from gba_xr.terrain.options import Options
 from gba_xr.workflows.chain import Chain
 
@@ -39,14 +44,14 @@ class Steps(Methods):
         ----------
         geoid : float, DataArray, path or str
             A number in metres, a grid, a file, or the name of an installed PROJ grid such as ``"egm96_15"``.
-            A grid is interpolated bilinearly.
+            A grid is interpolated bilinearly. ``"auto"`` downloads EGM2008.
 
         Examples
         --------
         >>> float(survey.gba.assign_geoid(-31.0).geoid_height)
         -31.0
         """
-        geoid = as_geoid(geoid)
+        geoid = Opener().geoid(geoid)
         return remembering(steps.assign_geoid(self._dataset, geoid), self._dataset, geoid)
 
     def assign_terrain(
@@ -61,6 +66,7 @@ class Steps(Methods):
         water_density: float = Options.water_density,
         fill_voids: float | None = Options.fill_voids,
         dem_datum: str = Options.dem_datum,
+        layers: Sequence[Layer] | None = None,
     ) -> xr.Dataset:
         """Compute terrain corrections on a curved Earth.
 
@@ -73,7 +79,8 @@ class Steps(Methods):
         Parameters
         ----------
         dem : DataArray, path, or list of them
-            In any CRS. With several, the finest that has a value counts at each place.
+            In any CRS. With several, the finest that has a value counts at each place. ``"auto"`` stands for
+            those of :func:`fetch_dem`.
         radius, inner_radius : float
             The zone around each station, m.
         method : {"smooth", "blocks", "exact"}
@@ -91,6 +98,9 @@ class Steps(Methods):
             The height of voids, m. Without it they add nothing and lower ``dem_coverage``.
         dem_datum : {"geoid", "ellipsoid"}
             What the DEM's heights are above.
+        layers : list of Layer, optional
+            Ice and lakes under the DEM's surface, from the top down. The correction for rock is then that of their
+            bed, and their own pull joins ``water_correction``.
 
         Examples
         --------
@@ -98,15 +108,16 @@ class Steps(Methods):
         >>> with_terrain.unit_terrain_correction.attrs["radius"]
         5000
         """
-        dems, sea = as_dems(dem), as_sea(sea)
+        dems, sea, layers = opened_dems(dem, [self._dataset], {"radius": radius}), as_sea(sea), opened_layers(layers)
         with one_warning_a_cause():
             result = assign_terrain(
                 self._dataset, dems, radius=radius, inner_radius=inner_radius, method=method,
                 station_height=station_height, sea=sea, water_density=water_density, fill_voids=fill_voids,
-                dem_datum=dem_datum,
+                dem_datum=dem_datum, layers=layers,
             )  # fmt: skip
             # The ring beyond the zone belongs to the standard, which is yet to be chosen.
-            return checks.checked(remembering(result, self._dataset, sea, *dems), fresh_terrain=True, with_ring=False)
+            result = remembering(result, self._dataset, sea, *dems, *(layer.thickness for layer in layers))
+            return checks.checked(result, fresh_terrain=True, with_ring=False)
 
     def assign_terrain_correction(self, name_or_values: Any, *, density: Density, add: bool = False) -> xr.Dataset:
         """Take terrain corrections that were made elsewhere.
@@ -128,6 +139,50 @@ class Steps(Methods):
         """
         return remembering(steps.assign_terrain_correction(self._dataset, name_or_values, density, add), self._dataset)
 
+    def assign_isostasy(
+        self,
+        relief: Any,
+        *,
+        crust: float = Airy.crust,
+        contrast: float = Airy.contrast,
+        density: float = Airy.density,
+        water_density: float = Airy.water_density,
+        layers: Sequence[Layer] | None = None,
+        standard: Standard | str = "default",
+    ) -> xr.Dataset:
+        """Add two downward pulls, in mGal, that :meth:`isostatic_anomaly` takes off the Bouguer anomaly.
+
+        ``distant_effect`` is that of the relief from the edge of the cap to the antipode, and ``root_effect`` that of
+        Airy roots under the whole Earth. The relief is read at once; the result is lazy if the stations are.
+
+        Parameters
+        ----------
+        relief : DataArray, path, or list of them
+            A global grid with the depths of the sea. Finer grids of a region can come before it. ``"auto"``
+            stands for that of :func:`fetch_relief`.
+        crust : float
+            The depth from which the roots hang, m.
+        contrast : float
+            By how much the mantle is denser than the roots, kg/m³.
+        density, water_density : float
+            Of the rock and the sea, kg/m³. The isostatic quantities refuse others.
+        layers : list of Layer, optional
+            Ice and lakes, which count in the load by their own density.
+        standard : Standard or str
+            It gives the radius of the cap.
+
+        Examples
+        --------
+        >>> ocean = xr.DataArray(-4000.0, {"latitude": range(-85, 90, 10), "longitude": range(5, 360, 10)})
+        >>> bool((reduced.gba.assign_isostasy(ocean).root_effect > 0).all())
+        True
+        """
+        airy = Airy(crust, contrast, density, water_density, cap_radius_of(as_standard(standard)))
+        grids, layers = Opener().relief(as_list(relief)) or [], opened_layers(layers)
+        with one_warning_a_cause():
+            result = assign_isostasy(self._dataset, grids, layers, airy)
+        return remembering(result, self._dataset, *grids, *(layer.thickness for layer in layers))
+
     def reduce(
         self,
         dem: Any = None,
@@ -138,6 +193,9 @@ class Steps(Methods):
         datum: Datum = _DATUM,
         standard: Standard | str = _STANDARD,
         vgg_anomaly: float | xr.DataArray = _VGG_ANOMALY,
+        relief: Any = None,
+        crust: float = Airy.crust,
+        contrast: float = Airy.contrast,
         **terrain_options: Any,
     ) -> xr.Dataset:
         """The input with every quantity that it allows. A warning names those that it does not.
@@ -158,6 +216,8 @@ class Steps(Methods):
             Only with a density map: the density below its base, and wherever the map is NaN.
         datum : str, float or DataArray
             The datum of ``generalized_bouguer_anomaly``.
+        relief, crust, contrast : optional
+            As for :meth:`assign_isostasy`. With a relief, the result has the isostatic quantities too.
         **terrain_options
             The options of :meth:`assign_terrain`.
 
@@ -167,9 +227,10 @@ class Steps(Methods):
         >>> result.bouguer_disturbance.attrs["units"]
         'mGal'
         """
-        dems, geoid = None if dem is None else as_dems(dem), as_geoid(geoid)
+        dems = None if dem is None else opened_dems(dem, [self._dataset], {"standard": standard, **terrain_options})
         own = given(density=density, datum=datum, standard=standard, vgg_anomaly=vgg_anomaly)
-        chain = Chain.of(dems, geoid=geoid, base_density=base_density, **own, **opened(terrain_options))
+        own |= opened({"geoid": geoid, "relief": relief, **terrain_options})
+        chain = Chain.of(dems, base_density=base_density, crust=crust, contrast=contrast, **own)
         with one_warning_a_cause():
-            result = remembering(chain.reduce(self._dataset), self._dataset, geoid, *dems or [])
+            result = remembering(chain.reduce(self._dataset), self._dataset, *chain.grids)
             return checks.checked(result, fresh_terrain=dems is not None)

@@ -4,9 +4,9 @@ from typing import Any
 
 import xarray as xr
 
-from gba_xr.accessor.base import opened
+from gba_xr.accessor.base import opened, opened_dems
 from gba_xr.dataset.outputs import remembering
-from gba_xr.io.reading.grids import as_dems, as_geoid
+from gba_xr.fetch.auto import Opener
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction import checks
 from gba_xr.workflows import surfaces
@@ -39,7 +39,7 @@ def datum_surfaces(
     >>> surfaces.hd0.shape == dem.shape
     True
     """
-    dems, geoid = as_dems(dem), as_geoid(geoid)
+    dems, geoid = opened_dems(dem, [], {"standard": standard, **terrain_options}), Opener().geoid(geoid)
     return checks.checked(
         remembering(surfaces.datum_surfaces(dems, geoid, standard, opened(terrain_options)), geoid, *dems)
     )

@@ -2,15 +2,18 @@
 
 import math
 import textwrap
+from collections.abc import Callable
 from pathlib import Path
 
 import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.accessor.surfaces import datum_surfaces
+from gba_xr.cli.fetching import run_fetch
 from gba_xr.cli.inputs import Options, pick, read_survey
-from gba_xr.cli.surroundings import surroundings
+from gba_xr.cli.surroundings import isostasy_of, surroundings, with_downloads
 from gba_xr.dataset.outputs import input_files, joined, remembering
+from gba_xr.dataset.position import Position
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import in_words
 from gba_xr.gridding.grid import GridOptions
@@ -33,13 +36,19 @@ def demo(options: Options) -> None:
     run_demo(Path(options["output"]))
 
 
+def fetch(options: Options) -> None:
+    run_fetch(options)
+
+
 def reduce(options: Options) -> None:
     survey, dems, arguments = _with_field_corrections(options)
-    _write(survey.gba.reduce(dems, **arguments, **pick(options, "density", "datum", "vgg_anomaly")), options)
+    arguments |= pick(options, "density", "datum", "vgg_anomaly") | isostasy_of(options)
+    _write(survey.gba.reduce(dems, **arguments), options)
 
 
 def surfaces(options: Options) -> None:
     dems, arguments = surroundings(options)
+    dems = with_downloads(options, dems, arguments, [])
     assert dems is not None
     _write(datum_surfaces([dems[0].chunk(1024), *dems[1:]], **arguments), options)
 
@@ -63,12 +72,12 @@ def density(options: Options) -> None:
 def grid(options: Options) -> None:
     wanted = GridOptions(**pick(options, "spacing", "to_crs", "extent", "max_distance", "errors"))
     fitting = FitOptions(**pick(options, *FIT_OPTIONS))
-    survey, dems, arguments = _with_field_corrections(options)
+    survey, dems, arguments = _with_field_corrections(options, lambda position: wanted.nodes(position, fitting))
     if "residuals" in options:
         table = require_target(options["residuals"], (".csv", ".xlsx", ".nc"), input_files(survey))
         if table.resolve() == Path(options["output"]).resolve():
             raise InputError("--residuals and -o name the same file. Give each its own.")
-    chain = Chain.of(dems, **arguments, **pick(options, "density", "datum", "vgg_anomaly"))
+    chain = Chain.of(dems, **arguments, **pick(options, "density", "datum", "vgg_anomaly"), **isostasy_of(options))
     grids, stations, found = regional_grid(survey, chain, wanted, fitting)
     print(f"The Bouguer anomaly's cross-validated RMS is {grids.attrs.get('cross_validated_rms', math.nan):.2f} mGal.")
     if found.offsets["offset"].size:
@@ -80,13 +89,16 @@ def grid(options: Options) -> None:
     _write(grids, options, stations)
 
 
-def _with_field_corrections(options: Options) -> tuple[xr.Dataset, list[xr.DataArray] | None, Options]:
+def _with_field_corrections(
+    options: Options, nodes: Callable[[Position], xr.Dataset] | None = None
+) -> tuple[xr.Dataset, list[xr.DataArray] | None, Options]:
     """The survey, and the DEMs and arguments that are still to be applied to it."""
     dems, arguments = surroundings(options)
     survey = read_survey(options)
     require_reducible(Survey(survey))
     if options["command"] == "reduce" and options["output"].lower().endswith((".tif", ".tiff")):
         require_grid(Survey(survey).position)
+    dems = with_downloads(options, dems, arguments, [survey, *([nodes(Survey(survey).position)] if nodes else [])])
     if "terrain_column" not in options:
         return survey, dems, arguments
     if dems and not options.get("inner_radius"):

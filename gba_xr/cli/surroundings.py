@@ -1,6 +1,7 @@
 """Turn the command line's options into DEMs, a geoid and a standard."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
@@ -10,10 +11,12 @@ from gba_xr.cli.inputs import GRID_UNITS, Options, pick, read_grid, split_variab
 from gba_xr.dataset.crs import as_crs, has_old_ellipsoid, is_ballpark
 from gba_xr.dataset.outputs import input_files
 from gba_xr.dataset.position import find_position
-from gba_xr.io.reading.grids import as_geoid
+from gba_xr.fetch.auto import Opener, as_list, is_auto
 from gba_xr.io.writing.publishing import FORMATS, require_target
 from gba_xr.physics.standard import Standard, as_standard
+from gba_xr.terrain.layers import Layer
 from gba_xr.terrain.options import TERRAIN_OPTIONS
+from gba_xr.workflows.preparing import radius_in
 
 
 def _for_each_dem(values: list[Any], count: int, flag: str) -> list[Any]:
@@ -41,7 +44,7 @@ def _read_dem(argument: str, crs: str | None, **options: Any) -> tuple[xr.DataAr
 
 
 def _dems(options: Options, units: list[str]) -> list[xr.DataArray]:
-    files, crs = options.get("dem", []), options.get("dem_crs")
+    files, crs = [file for file in options.get("dem", []) if not is_auto(file)], options.get("dem_crs")
     each = zip(
         files,
         _for_each_dem(options.get("dem_nodata", []), len(files), "--dem-nodata"),
@@ -54,8 +57,8 @@ def _dems(options: Options, units: list[str]) -> list[xr.DataArray]:
     return [dem for dem, _ in read]
 
 
-def _geoid(geoid: Any, units: list[str]) -> Any:
-    geoid = as_geoid(read_grid(geoid) if isinstance(geoid, str) and split_variable(geoid)[1] else geoid)
+def _geoid(opener: Opener, geoid: Any, units: list[str]) -> Any:
+    geoid = opener.geoid(read_grid(geoid) if isinstance(geoid, str) and split_variable(geoid)[1] else geoid)
     if units and not isinstance(geoid, xr.DataArray):
         raise InputError("--unit geoid= is for a geoid grid. Give a number in metres, and a column as geoid_height=.")
     return geoid.assign_attrs(units=units[-1]) if units else geoid
@@ -69,8 +72,30 @@ def standard_of(options: Options) -> Options:
     return {"standard": dataclasses.replace(as_standard(options.get("standard", "default")), **amendments)}
 
 
+def _opener(options: Options) -> Opener:
+    downloads = [name for name in ("dem", "geoid", "relief") if any(map(is_auto, as_list(options.get(name))))]
+    if "resolution" in options and "dem" not in downloads:
+        raise InputError("--resolution can only apply to --dem auto. Give that, or leave it out.")
+    return Opener(**pick(options, "resolution", "max_download"))
+
+
+def with_downloads(
+    options: Options, dems: list[xr.DataArray] | None, arguments: Options, around: Sequence[xr.Dataset]
+) -> list[xr.DataArray] | None:
+    """The DEMs, and those that `--dem auto` fetches for some stations or nodes."""
+    auto = list(filter(is_auto, options.get("dem", [])))
+    return _opener(options).dems([*(dems or []), *auto], around, radius_in(arguments)) or None
+
+
+def isostasy_of(options: Options) -> Options:
+    grids = [file if is_auto(file) else read_grid(file) for file in options.get("relief", [])]
+    if "output" in options:
+        require_target(options["output"], FORMATS, input_files(*grids))
+    return pick(options, "crust", "contrast") | {"relief": _opener(options).relief(grids or None)}
+
+
 def surroundings(options: Options) -> tuple[list[xr.DataArray] | None, Options]:
-    """The DEMs, and the arguments for the geoid, the standard and the terrain. Checks the outputs' names too."""
+    """The DEMs' files, and the arguments for the geoid, the standard and the terrain. Checks the outputs' names too."""
     stated = [(name or "dem" * ("input" not in options), unit) for name, unit in options.get("unit", [])]
     if "input" not in options and (odd := [name for name, _ in stated if name not in GRID_UNITS]):
         raise InputError(f"There is no {odd[0]} here to have a unit. Use --unit dem=UNIT or --unit geoid=UNIT.")
@@ -78,11 +103,16 @@ def surroundings(options: Options) -> tuple[list[xr.DataArray] | None, Options]:
     dems = _dems(options, units["dem"])
     arguments = {**standard_of(options), **pick(options, *TERRAIN_OPTIONS)}
     arguments["geoid"] = _geoid(
-        options.get("geoid"), units["geoid"] if isinstance(options.get("geoid"), str) or "input" not in options else []
+        _opener(options),
+        options.get("geoid"),
+        units["geoid"] if isinstance(options.get("geoid"), str) or "input" not in options else [],
     )
     if isinstance(sea := options.get("sea"), str) and sea != "auto":
         arguments["sea"] = read_grid(sea)
-    files = [*input_files(*dems, *arguments.values()), split_variable(options.get("input", ""))[0]]
+    layers = [Layer(read_grid(file), density) for file, density in options.get("layer", [])]
+    arguments |= {"layers": layers} if layers else {}
+    grids = [*dems, *arguments.values(), *(layer.thickness for layer in layers)]
+    files = [*input_files(*grids), split_variable(options.get("input", ""))[0]]
     if "output" in options:
         require_target(options["output"], FORMATS, files)
     if "report" in options:

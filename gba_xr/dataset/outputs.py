@@ -17,6 +17,8 @@ DERIVED = "derived"
 ASSIGNED = "assigned"
 #: A height taken from the DEM or the sea's surface, for lack of any other.
 FROM_DEM = "dem"
+#: The attribute with the sources of public data, in the words that their licences ask for.
+CREDIT = "credit"
 
 _OUTPUTS = {
     "height": ("orthometric height", "m"),
@@ -44,6 +46,11 @@ _OUTPUTS = {
     "generalized_bouguer_anomaly": ("generalized Bouguer anomaly", "mGal"),
     "reduced_gravity": ("observed gravity reduced to the datum", "mGal"),
     "reference_gravity": ("Prey-reduced reference gravity on the datum", "mGal"),
+    "distant_effect": ("pull of the relief beyond the cap", "mGal"),
+    "root_effect": ("pull of the Airy roots", "mGal"),
+    "isostasy_checksum": ("checksum of the place that the isostatic effects were computed for", "1"),
+    "isostatic_anomaly": ("isostatic anomaly", "mGal"),
+    "isostatic_disturbance": ("isostatic disturbance", "mGal"),
     "hd0": ("density-free datum level Hd0", "m"),
     "hd1": ("lower datum level Hd1", "m"),
     "hd2": ("upper datum level Hd2", "m"),
@@ -130,6 +137,12 @@ def add_history(attributes: Mapping[Any, Any], step: str) -> str:
 def call(function: str, **arguments: Any) -> str:
     """A step as a line of history."""
     return f"{function}({', '.join(f'{name}={value!r}' for name, value in arguments.items())})"
+
+
+def credit_of(*grids: Any) -> dict[str, str]:
+    """The attribute that says where some grids came from, a line for each source, if any of them has it."""
+    lines = [line for grid in grids for line in str(getattr(grid, "attrs", {}).get(CREDIT, "")).splitlines()]
+    return {CREDIT: "\n".join(dict.fromkeys(lines))} if lines else {}
 
 
 def input_files(*data: Any) -> list[str]:

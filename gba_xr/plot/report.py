@@ -29,7 +29,7 @@ from gba_xr.reduction.checks import check, flags_of
 from gba_xr.reduction.quantities import QUANTITIES
 
 _MAPS = (
-    "bouguer_disturbance", "bouguer_anomaly", "generalized_bouguer_anomaly", "gravity_disturbance",
+    "isostatic_anomaly", "bouguer_disturbance", "bouguer_anomaly", "generalized_bouguer_anomaly", "gravity_disturbance",
     "free_air_anomaly", "terrain_correction", "height", "hd0", "hd1", "density", "standard_error",
 )  # fmt: skip
 _CONVENTIONS = {
@@ -39,6 +39,7 @@ _CONVENTIONS = {
     "method": "Terrain method", "radius": "Terrain radius (m)", "inner_radius": "Inner radius (m)",
     "station_height": "Station heights", "sea": "Sea", "water_density": "Water density (kg/m³)",
     "fill_voids": "Voids filled with (m)", "dem_datum": "DEM heights above", "dem_averaged": "Averaging",
+    "layers": "Layers", "crust": "Depth of the roots' top (m)", "contrast": "Roots' contrast (kg/m³)",
     "interpolator": "Interpolator", "cross_validated_rms": "Cross-validated RMS (mGal)",
     "max_distance": "Largest distance to a station (m)", "window": "Window (m)",
 }  # fmt: skip
@@ -81,6 +82,7 @@ def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
         "doubts": doubts,
         "counts": {name: count for name, count in counts.items() if count},
         "flagged": _flagged(survey),
+        "credits": outputs.credit_of(*shown.values(), *survey.values()).get(outputs.CREDIT, "").splitlines(),
         "history": str(dataset.attrs.get("history", "")).splitlines(),
     }
     template = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
@@ -116,7 +118,13 @@ def _picture(draw: Callable[..., Any], *arguments: Any, **options: Any) -> str:
 
 def _inputs(dataset: xr.Dataset, settings: dict[Any, Any]) -> list[tuple[str, Any]]:
     survey = Survey(dataset)
-    files = {"source_file": "Observations", "dem": "DEM", "geoid": "Geoid", "corrections": "Terrain corrections"}
+    files = {
+        "source_file": "Observations",
+        "dem": "DEM",
+        "geoid": "Geoid",
+        "relief": "Relief",
+        "corrections": "Terrain corrections",
+    }
     rows = [
         (label, value) for key, label in files.items() if (value := (dataset.attrs | settings).get(key)) is not None
     ]

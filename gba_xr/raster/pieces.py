@@ -41,7 +41,7 @@ def scattered_pieces(
     order = np.argsort(group, kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if x.size else []:
         if members.size > most:
-            members = members[np.argsort(located[0][1][members])]
+            members = members[np.argsort((located[0][1] if located else y)[members])]
         for part in np.array_split(members, math.ceil(members.size / most)):
             boxes = [Window.around(u[part], v[part]) for u, v in located]
             yield Piece(np.unravel_index(part, shape), x[part], y[part], boxes)

@@ -7,6 +7,7 @@ import pyproj
 import xarray as xr
 from dask.task_spec import Task
 
+from gba_xr.dataset.crs import full_turn
 from gba_xr.dataset.position import Position
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.lattice import Lattice, Window
@@ -28,11 +29,11 @@ class _Sampling:
         lattice = self.lattices[0]
         window = (boxes[0] and boxes[0].grown(2, 2).overlap(lattice.bounds)) or Window(-1, 0, 0, 1)
         return Task(
-            None, functools.partial, functools.partial(_interpolate, lattice, window), self.sources[0].task(window)
+            None, functools.partial, functools.partial(interpolate, lattice, window), self.sources[0].task(window)
         )
 
 
-def _interpolate(
+def interpolate(
     lattice: Lattice, window: Window, cells: np.ndarray, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
 ) -> np.ndarray:
     u, v = locate_in(lattice, window, x, y, crs)
@@ -61,3 +62,26 @@ def locate_in(
     if not lattice.wraps:
         u = np.where((u > -hair) & (u < lattice.columns + hair), np.clip(u, 0, lattice.columns - hair), u)
     return u, v
+
+
+def image_of(source: Lattice, cells: Window, target: Lattice, samples: int) -> Window | None:
+    """About where some cells lie in another lattice."""
+    x, y = source.coordinates(
+        np.linspace(cells.left, cells.right, samples), np.linspace(cells.top, cells.bottom, samples)
+    )
+    u, v = target.locate(x[None, :], y[:, None], source.crs)
+    if target.wraps and np.isfinite(u).any():
+        u, v = target.locate(x[None, :], y[:, None], source.crs, near=float(np.nanmax(u)))
+    box = Window.around(u, v)
+    if box and target.is_geographic and not source.is_geographic and box.shape[1] > target.turn / 4:
+        # The cells may hold a pole, which no sample would show.
+        poles = [round((side * full_turn(target.crs) / 4 - target.y) / target.step_y) for side in (-1, 1)]
+        pole = min(poles, key=lambda row: abs(row - box.top))
+        return Window(min(box.top, pole - 1), max(box.bottom, pole + 1), 0, target.columns)
+    return box
+
+
+def holding(source: Lattice, cells: Window, target: Lattice) -> Window | None:
+    """Cells of another lattice that are sure to hold what it has of some cells."""
+    box = image_of(source, cells, target, 33)
+    return box and box.grown(*(2 + 0.02 * side for side in box.shape)).overlap(target.bounds)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
@@ -129,8 +130,12 @@ class Source:
         return Task(None, _Assembler(window.shape, places, self.cleaning), List(*parts))
 
     def read(self, window: Window) -> np.ndarray:
-        """The same at once, for a grid that has no `arrays`."""
-        return self.task(window)()
+        """The same at once. It computes the chunks that it needs."""
+        task = self.task(window)
+        if not (keys := list(task.dependencies)):
+            return task()
+        chunks = dask.compute(*(self.variable.data.blocks[key[1:]] for key in keys))
+        return task(dict(zip(keys, chunks, strict=True)))
 
     def _parts(self, window: Window) -> Iterator[tuple[Window, int]]:
         """The stored cells in a window, and how many columns further on the window has them."""

@@ -81,7 +81,8 @@ def _gaps(standing: Standing) -> Iterator[Doubt]:
         "have a terrain zone that the DEM does not wholly cover"
         + ("" if coverage is None else ": up to SIZE% of it is missing, and counts as level ground"),
         f"Add a DEM that reaches {f'{reach:.4g} km' if reach > 0 else 'further'} beyond them, in a list or with "
-        "another --dem; a coarse one will do. Voids of a known height can be filled with fill_voids (--fill-voids).",
+        "another --dem; a coarse one will do, and 'auto' downloads one (--dem auto). Voids of a known height "
+        "can be filled with fill_voids (--fill-voids).",
         "incomplete_dem",
         None if coverage is None else 100 * (1 - coverage),
         ".3g",

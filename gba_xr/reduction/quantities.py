@@ -16,6 +16,7 @@ from gba_xr.physics.cap import Cap, thickness_term
 from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard, as_standard, settings_of
+from gba_xr.reduction import isostatic
 from gba_xr.reduction.consistency import contradictions, warn_of_loose_datum
 from gba_xr.reduction.parameters import ReliefDensity, as_density, as_gradient, blockwise, per_station, setting
 from gba_xr.reduction.rings import Ring, ring_of
@@ -46,6 +47,8 @@ _DEPENDS = {
     "bouguer_anomaly": ("density",),
     "bouguer_disturbance": ("density", "vgg_anomaly"),
     "generalized_bouguer_anomaly": ("density", "vgg_anomaly", "datum"),
+    "isostatic_anomaly": ("density",),
+    "isostatic_disturbance": ("density", "vgg_anomaly"),
     "reduced_gravity": ("density", "vgg_anomaly", "datum"),
     "reference_gravity": ("density", "datum"),
 }
@@ -87,7 +90,11 @@ class Reduction:
         if self.relief and "density" in settings:
             settings |= {"density": "map", "base_density": settings["density"]}
         if name not in _WITHOUT_TERRAIN:
-            settings |= {key: self._terrain[key] for key in ("radius", "method", "dem") if key in self._terrain}
+            settings |= {
+                key: self._terrain[key] for key in ("radius", "method", "dem", "layers") if key in self._terrain
+            }
+        if name in isostatic.ISOSTATIC:
+            settings |= isostatic.settings_of_effects(self.survey.dataset)
         return settings
 
     def quantity(self, name: str, check: bool = True) -> xr.DataArray:
@@ -279,6 +286,18 @@ class Reduction:
         """Oliveira's Eq. 10."""
         return self.gravity_disturbance - self._slabs(self.survey.ellipsoidal_height)
 
+    @cached_property
+    def _isostatic_effects(self) -> xr.DataArray:
+        return isostatic.effects(self.standing, self.density, self.standard)
+
+    @cached_property
+    def isostatic_anomaly(self) -> xr.DataArray:
+        return -self._isostatic_effects + self.bouguer_anomaly
+
+    @cached_property
+    def isostatic_disturbance(self) -> xr.DataArray:
+        return -self._isostatic_effects + self.bouguer_disturbance
+
     def _slabs(self, thickness: xr.DataArray) -> xr.DataArray:
         """The pull of a slab up to the station. Under a ship or an aircraft it ends at the ground or seabed."""
         standing = self.standing
@@ -293,7 +312,7 @@ def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
     """A variable or, if it is not there, that quantity with the default settings."""
     if name in dataset.variables and dataset[name].dtype.kind in "fiub":
         return dataset[name]
-    if name in QUANTITIES:
+    if name in (*QUANTITIES, *isostatic.ISOSTATIC):
         return Reduction(dataset).quantity(name)
     numeric = [repr(key) for key, values in dataset.data_vars.items() if values.dtype.kind in "fiub" and values.ndim]
     raise InputError(f"There is no numeric variable {name!r}. Choose one of: {', '.join(numeric)}.")

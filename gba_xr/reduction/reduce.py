@@ -9,15 +9,19 @@ from gba_xr._errors import warn
 from gba_xr.dataset import joins, outputs
 from gba_xr.dataset.survey import GEOID_REMEDY, MissingInputError, Survey
 from gba_xr.physics.standard import Standard
+from gba_xr.reduction import isostatic
 from gba_xr.reduction.checks import flags_of
 from gba_xr.reduction.errors import propagated
 from gba_xr.reduction.quantities import LEVELS, QUANTITIES, Reduction
 from gba_xr.terrain.assign import has_own_corrections
 
+#: They follow the columns that older programs count on.
+_LAST = ("simple_bouguer_disturbance", *isostatic.ISOSTATIC)
 _REMEDIES = {
     "a geoid": GEOID_REMEDY,
     "terrain corrections": "Give a DEM (--dem), or use assign_terrain_correction (--terrain-column).",
     "a height": "Give the stations' heights or, for a grid, a DEM.",
+    isostatic.LACK: isostatic.REMEDY,
 }
 
 
@@ -44,7 +48,7 @@ def require_reducible(survey: Survey) -> None:
 def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
     """The prepared dataset with its quantities. `extra` joins them, and may replace the density."""
     survey = reduction.survey
-    results, lacking = available(reduction, QUANTITIES)
+    results, lacking = available(reduction, QUANTITIES + isostatic.ISOSTATIC * isostatic.has_effects(survey.dataset))
     for lack, names in lacking.items():
         warn(f"Left out for lack of {lack}: {', '.join(names)}. {_REMEDIES[lack]}")
     terrain = survey.dataset.get("unit_terrain_correction", xr.DataArray()).attrs
@@ -65,8 +69,8 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
     settings = reduction.settings("generalized_bouguer_anomaly")
     step = outputs.call("reduce", **{key: settings[key] for key in ("standard", "density", "datum", "vgg_anomaly")})
     results |= extra
-    if "simple_bouguer_disturbance" in results:
-        results["simple_bouguer_disturbance"] = results.pop("simple_bouguer_disturbance")
+    for name in filter(results.__contains__, _LAST):
+        results[name] = results.pop(name)
     if "bouguer_anomaly" in results and (error := propagated(survey, reduction.local_density)) is not None:
         error = error.where(results["bouguer_anomaly"].notnull())
         results["bouguer_anomaly_error"] = outputs.describe(error, "bouguer_anomaly_error")

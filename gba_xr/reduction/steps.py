@@ -41,7 +41,7 @@ def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
     values = roles.vetted(values, functools.partial(_require_geoid, label=label))
     if values.chunks is None and values.size and values.isnull().all():
         raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
-    described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label)
+    described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label, **outputs.credit_of(geoid))
     result = outputs.joined(dataset, {"geoid_height": described}, outputs.call("assign_geoid", geoid=label))
     warn_if_plain(survey := Survey(result), consistency.three_heights(survey))
     return result

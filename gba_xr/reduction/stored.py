@@ -52,6 +52,8 @@ def _spelled(name: str, stored: dict[str, Any]) -> tuple[str, str]:
         return f"standard=Standard({', '.join(f'{key}={value!r}' for key, value in own.items()) or '...'})", " ".join(
             flags
         )
+    if name == "layers":
+        return f"layers=<{value}>", "--layer FILE=RHO"
     if value in ("map", "variable", "mask"):
         return f"{name}=<your {value}>", f"{flag} FILE" if value == "mask" else ""
     value = {"all": True, "none": False}.get(value, value)

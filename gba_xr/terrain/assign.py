@@ -16,22 +16,30 @@ from gba_xr.dataset.position import Position
 from gba_xr.dataset.survey import GEOID_REMEDY, Survey
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.raster.graph import map_stations
-from gba_xr.raster.lattice import Lattice
+from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.sampling import holding
 from gba_xr.raster.source import Source, label_of
 from gba_xr.terrain import checksum
 from gba_xr.terrain.averaging import averaged_to_grid
-from gba_xr.terrain.graph.piece import OUTPUTS
+from gba_xr.terrain.graph.piece import outputs_for
 from gba_xr.terrain.graph.tasks import TerrainJob
 from gba_xr.terrain.inspection import inspect
+from gba_xr.terrain.layers import Layer, described, thickness_of
 from gba_xr.terrain.nesting import finest_first
 from gba_xr.terrain.options import TERRAIN_OPTIONS, Options
 
 
 def assign_terrain(
-    dataset: xr.Dataset, dems: Sequence[xr.DataArray], *, sea: Any = Options.sea, average: bool = True, **given: Any
+    dataset: xr.Dataset,
+    dems: Sequence[xr.DataArray],
+    *,
+    sea: Any = Options.sea,
+    layers: Sequence[Layer] = (),
+    average: bool = True,
+    **given: Any,
 ) -> xr.Dataset:
     """The accessor's method without its closing check. `average` allows a DEM to be averaged to a coarser grid."""
-    options = Options(sea=_sea_rule(sea), **given)
+    options = Options(sea=_sea_rule(sea), layers=described(layers), **given)
     dataset = outputs.without_derived(dataset)
     dataset = outputs.without(dataset, outputs.FROM_DEM)
     if checksum.NAME in dataset and outputs.origin_of(checksum.NAME, dataset[checksum.NAME]):
@@ -61,12 +69,21 @@ def assign_terrain(
         sea_level, options = _ellipsoidal_sea(survey, options)
 
     position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)
-    job = TerrainJob(sources, mask, options, None if ellipsoidal and options.sea != "none" else position)
-    results = dict(
-        zip(OUTPUTS, map_stations(job, position, [sea_level, survey.platform, *heights], survey.template), strict=True)
-    )
+    thicknesses, nodes = _thicknesses(layers, sources), None if ellipsoidal and options.sea != "none" else position
+    job = TerrainJob(sources, mask, thicknesses, options, nodes)
+    found = map_stations(job, position, [sea_level, survey.platform, *heights], survey.template)
+    results = dict(zip(outputs_for(options), found, strict=True))
     results["flags"] = results["flags"].astype(np.uint8)
     _require_overlap(job, position, results["flags"])
+    if layers:
+        wet = xr.where(results["flags"] & Flag.BELOW_SEA_LEVEL.value, np.nan, sea_level)
+        stance = [wet, survey.platform, results.pop("level"), results.pop("bend").fillna(0)]
+        # A layer pulls as the rock between its top and its bed would, by its own density.
+        for number, layer in enumerate(layers, 1):
+            to_bed = TerrainJob(sources, mask, thicknesses, dataclasses.replace(options, stripped=number), nodes)
+            of_bed = map_stations(to_bed, position, stance, survey.template)[0]
+            pull = layer.density * (of_bed - results["unit_terrain_correction"])
+            results |= {"unit_terrain_correction": of_bed, "water_correction": results["water_correction"] - pull}
     inspect(as_given, position, options)
 
     surface_name, levels = "height", {"vertical_datum": "geoid"}
@@ -81,13 +98,24 @@ def assign_terrain(
     surface = results.pop("height")
     if not on_surface:
         results[checksum.NAME] = checksum.checksum(survey, settings)
-    described = {
-        name: outputs.describe(values, name, outputs.ASSIGNED, **settings, **extra.get(name, {}))
+    variables = {
+        name: outputs.describe(
+            values, name, outputs.ASSIGNED, **settings, **outputs.credit_of(*dems), **extra.get(name, {})
+        )
         for name, values in results.items()
     }
     if on_surface:
-        described[surface_name] = outputs.describe(surface, surface_name, outputs.FROM_DEM, **settings)
-    return outputs.joined(dataset, described, outputs.call("assign_terrain", **settings))
+        variables[surface_name] = outputs.describe(surface, surface_name, outputs.FROM_DEM, **settings)
+    return outputs.joined(dataset, variables, outputs.call("assign_terrain", **settings))
+
+
+def _thicknesses(layers: Sequence[Layer], dems: list[Source]) -> list[Source]:
+    sources = [thickness_of(layer) for layer in layers]
+    for source in sources:
+        whole = Window(0, source.lattice.rows, 0, source.lattice.columns)
+        if not any(holding(source.lattice, whole, dem.lattice) for dem in dems):
+            raise InputError(f"{source.what} covers {_extent(source.lattice)}, where no DEM is. Check its CRS.")
+    return sources
 
 
 def has_own_corrections(dataset: xr.Dataset) -> bool:

@@ -31,16 +31,23 @@ def _of_nodes(survey: Survey, settings: Mapping[Any, Any]) -> xr.DataArray:
     return height + settings["radius"] / 100 + settings["inner_radius"] / 7 + 1_000_003.0 * survey.platform
 
 
-def is_stale(survey: Survey, stored: xr.DataArray) -> xr.DataArray:
-    """Stations may have been picked from a grid, and keep the checksum of its nodes."""
-    own, of_nodes = (abs(way(survey, stored.attrs) - stored.variable) > TOLERANCE for way in (checksum, _of_nodes))
-    return own & of_nodes
-
-
-def checksum(survey: Survey, settings: Mapping[Any, Any]) -> xr.DataArray:
-    """Of the height, the platform, the radii and, for stations, the position. A grid's values move with its nodes."""
-    total = _of_nodes(survey, settings)
+def with_place(survey: Survey, total: xr.DataArray) -> xr.DataArray:
+    """Stations add their position. A grid's values move with its nodes."""
     if (position := survey.position).is_grid:
         return total
     place = functools.partial(of_place, crs=position.crs)
     return total + xr.apply_ufunc(place, position.x, position.y, dask="parallelized", output_dtypes=[float])
+
+
+def differs(survey: Survey, total: xr.DataArray, stored: xr.DataArray, tolerance: float) -> xr.DataArray:
+    """Stations may have been picked from a grid, and keep the checksum of its nodes."""
+    return (abs(with_place(survey, total) - stored.variable) > tolerance) & (abs(total - stored.variable) > tolerance)
+
+
+def checksum(survey: Survey, settings: Mapping[Any, Any]) -> xr.DataArray:
+    """Of the height, the platform, the radii and, for stations, the position."""
+    return with_place(survey, _of_nodes(survey, settings))
+
+
+def is_stale(survey: Survey, stored: xr.DataArray) -> xr.DataArray:
+    return differs(survey, _of_nodes(survey, stored.attrs), stored, TOLERANCE)

@@ -20,6 +20,10 @@ class Options:
     water_density: float = WATER_DENSITY
     fill_voids: float | None = None
     dem_datum: str = "geoid"
+    #: In words.
+    layers: str | None = None
+    #: So many layers, from the top, are taken off the DEM.
+    stripped: int = 0
     #: Cells below this height of the DEM can be sea.
     sea_level: float = 0.0
 
@@ -55,4 +59,4 @@ class Options:
 
 
 #: Those that the user gives.
-TERRAIN_OPTIONS = [field.name for field in fields(Options) if field.name != "sea_level"]
+TERRAIN_OPTIONS = [field.name for field in fields(Options) if field.name not in ("stripped", "sea_level")]

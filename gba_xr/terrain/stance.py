@@ -46,9 +46,16 @@ class Footing:
 
 
 def take_stance(
-    height: np.ndarray | None, platform: np.ndarray, footing: Footing, sea_level: np.ndarray, options: Options
+    height: np.ndarray | None,
+    platform: np.ndarray,
+    footing: Footing,
+    sea_level: np.ndarray,
+    options: Options,
+    bend: np.ndarray | None = None,
 ) -> Stance:
-    """Without heights, the stations are put on the ground or the sea's surface."""
+    """Without heights, the stations are put on the ground or the sea's surface. A bend is one already found."""
+    if height is not None and bend is not None:
+        return Stance(height, height, bend, sea_level, np.zeros(bend.size))
     guessed, ground, ship, air, seabed = (platform == kind for kind in (UNSTATED, GROUND, SHIP, AIR, SEABED))
     dem, rule, limit = footing.height, options.station_height, np.clip(footing.cell_size, *MISMATCH_RANGE)
     over_sea = footing.in_sea_cell & (dem < sea_level)

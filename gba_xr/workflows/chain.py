@@ -1,4 +1,4 @@
-"""Nozaki's whole chain, to his Eq. 59: geoid, terrain, density, anomalies."""
+"""Nozaki's whole chain, to his Eq. 59: geoid, terrain, density, anomalies; and isostasy."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -10,6 +10,9 @@ from gba_xr.dataset import joins, outputs
 from gba_xr.dataset.doubts import warn_if_plain
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import estimate_density
+from gba_xr.isostasy.airy import Airy
+from gba_xr.isostasy.assign import assign_isostasy, cap_radius_of
+from gba_xr.isostasy.relief import require_global
 from gba_xr.physics.constants import CRUST_DENSITY
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction import reduce, stored
@@ -30,6 +33,9 @@ class Chain:
     datum: Any = "geoid"
     standard: Standard | str = "default"
     vgg_anomaly: Any = 0.0
+    relief: list[xr.DataArray] | None = None
+    crust: float = Airy.crust
+    contrast: float = Airy.contrast
     #: The names of the arguments that the user gave.
     given: frozenset[str] = frozenset()
 
@@ -40,10 +46,29 @@ class Chain:
         own = {field.name: options.pop(field.name) for field in fields(cls)[2:-1] if field.name in options}
         return cls(dems, options, **own, given=given)
 
+    @property
+    def grids(self) -> list[Any]:
+        """All that may have come from files."""
+        layers = [layer.thickness for layer in self.terrain_options.get("layers", [])]
+        return [self.geoid, self.terrain_options.get("sea"), *(self.dems or []), *(self.relief or []), *layers]
+
     def reduction(self, dataset: xr.Dataset, density: Any) -> Reduction:
         if isinstance(density, xr.Dataset):
             density = ReliefDensity.at(Survey(dataset), density, self.base_density)
         return Reduction(dataset, self.standard, density, self.datum, self.vgg_anomaly)
+
+    def _airy(self, reduction: Reduction) -> Airy:
+        if reduction.density.ndim:
+            raise InputError("relief= needs one density, or a density map with its base. Give a number.")
+        water = self.terrain_options.get("water_density", reduction.standing.water_density)
+        return Airy(self.crust, self.contrast, float(reduction.density), water, cap_radius_of(reduction.standard))
+
+    def with_isostasy(self, dataset: xr.Dataset, density: Any) -> Reduction:
+        reduction = self.reduction(dataset, density)
+        if self.relief is None:
+            return reduction
+        layers = self.terrain_options.get("layers", [])
+        return self.reduction(assign_isostasy(dataset, self.relief, layers, self._airy(reduction)), density)
 
     def prepare(self, dataset: xr.Dataset) -> tuple[Reduction, dict[str, xr.DataArray]]:
         """The dataset with its geoid, terrain and density; and the variables that say how an estimate came out."""
@@ -60,6 +85,11 @@ class Chain:
                 f"For one density throughout, give density={self.base_density:g}."
             )
         before = self.reduction(dataset, self.base_density if estimating or mapped else self.density)
+        if self.relief is not None:
+            self._airy(before)
+            require_global(self.relief)
+        elif (self.crust, self.contrast) != (Airy.crust, Airy.contrast):
+            raise InputError("crust and contrast can only apply to a relief. Give one (--relief), or leave them out.")
         warn_if_plain(before.survey, joins.mixtures(before.survey))
         stored.warn_of_settings_left_out(dataset, self.given, self.dems is not None, default_radius(before.standard))
         if isinstance(self.standard, str):
@@ -67,7 +97,7 @@ class Chain:
 
         prepared = prepare(dataset, self.dems, self.geoid, self.standard, self.terrain_options)
         if not estimating:
-            return self.reduction(prepared, self.density), {}
+            return self.with_isostasy(prepared, self.density), {}
         if not Survey(prepared).position.is_grid:
             prepared = _held(prepared)
         estimate = estimate_density(prepared, "local", self.standard, self.vgg_anomaly)
@@ -78,7 +108,7 @@ class Chain:
             "density": estimate["density"].assign_attrs(count=int(estimate["count"])),
             "density_standard_error": error,
         }
-        return self.reduction(prepared, float(estimate.density)), extra
+        return self.with_isostasy(prepared, float(estimate.density)), extra
 
     def reduce(self, dataset: xr.Dataset) -> xr.Dataset:
         return reduce.reduce(*self.prepare(dataset))

@@ -1,6 +1,6 @@
 """The first steps of every job: the geoid and the terrain."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -19,6 +19,10 @@ def default_radius(standard: Standard) -> float:
     return CAP_RADIUS if standard.cap == "slab" else min(CAP_RADIUS, standard.cap_radius)
 
 
+def radius_in(options: Mapping[str, Any]) -> float:
+    return options["radius"] if "radius" in options else default_radius(as_standard(options.get("standard", "default")))
+
+
 def prepare(
     dataset: xr.Dataset,
     dems: Sequence[xr.DataArray] | None,
@@ -31,6 +35,7 @@ def prepare(
     standard = as_standard(standard)
     if unknown := [name for name in terrain_options if name not in TERRAIN_OPTIONS]:
         raise InputError(f"{unknown[0]!r} is not an option. The terrain options are: {', '.join(TERRAIN_OPTIONS)}.")
+    terrain_options = {name: value for name, value in terrain_options.items() if name != "layers" or value}
     if dems is None and terrain_options:
         raise InputError(f"{', '.join(terrain_options)} can only apply to a DEM. Give one, or leave that out.")
     if geoid is not None:

@@ -61,7 +61,7 @@ def regional_grid(
     own = lasting_attributes(stations["free_air_anomaly"])
     nodes["free_air_anomaly"] = (anomaly - added).drop_attrs(deep=False).assign_attrs(own | attributes)
 
-    result = reduce.reduce(chain.reduction(nodes, chain.density), estimate)
+    result = reduce.reduce(chain.with_isostasy(nodes, chain.density), estimate)
     result["free_air_anomaly"] = result["free_air_anomaly_input"]
     result["bouguer_anomaly"].attrs.update(attributes)
     if wanted.errors:

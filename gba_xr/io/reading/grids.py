@@ -230,10 +230,6 @@ def as_grid(grid: Any) -> Any:
     return open_grid(grid) if isinstance(grid, str | os.PathLike) else grid
 
 
-def as_dems(dem: Any) -> list[xr.DataArray]:
-    return [as_grid(one) for one in (dem if isinstance(dem, list | tuple) else [dem])]
-
-
 def as_sea(sea: Any) -> Any:
     return (
         sea

@@ -35,6 +35,7 @@ def terrain_of_nodes(
     sea_level: np.ndarray,
     platform: np.ndarray,
     height: np.ndarray | None = None,
+    bend: np.ndarray | None = None,
 ) -> np.ndarray:
     """As `terrain_of_piece`, for rows of nodes laid end to end."""
     own, columns = dems[0], int(np.argmax(y != y[0])) or y.size
@@ -58,7 +59,7 @@ def terrain_of_nodes(
         return result
 
     footing = _footing(own.patch, window, nodes, height is not None and bool((height > SHORE_HEIGHT).any()))
-    stance = take_stance(height, platform, footing, sea_level, options)
+    stance = take_stance(height, platform, footing, sea_level, options, bend)
     # The stencil keeps the seabed from sinking with a bend, which a node that sees no water must not.
     level = on_window(np.where(np.isnan(stance.sea_level) & (stance.bend < 0), np.nan, stance.level), np.nan)
     pulls = near_band(
@@ -81,9 +82,9 @@ def terrain_of_nodes(
     result = variables_of(pulls.reshape(2, -1)[:, nodes].astype(float), zone, stance, footing.height, options)
 
     if (rest := np.flatnonzero(np.isnan(level.ravel()[nodes] + zone.coverage))).size:
-        own_height = None if height is None else height[rest]
+        given = [None if values is None else values[rest] for values in (height, bend)]
         result[:, rest] = terrain_of_piece(
-            options, dems, x[rest], y[rest], crs, sea_level[rest], platform[rest], own_height
+            options, dems, x[rest], y[rest], crs, sea_level[rest], platform[rest], *given
         )
     return result
 

@@ -23,6 +23,12 @@ from gba_xr.terrain.stance import SHORE_CELLS, SHORE_HEIGHT, Footing, Stance, ta
 
 OUTPUTS = ("unit_terrain_correction", "water_correction", "dem_height", "rim_height", "dem_coverage", "flags", "height")
 
+
+def outputs_for(options: Options) -> tuple[str, ...]:
+    """The sums for the beds of layers need to know how each station stood on the surface."""
+    return (*OUTPUTS, "level", "bend") if options.layers and not options.stripped else OUTPUTS
+
+
 _OF_THE_ZONE = [OUTPUTS.index(name) for name in (*OUTPUTS[:2], "rim_height", "dem_coverage")]
 _BATCH = 16_384
 
@@ -86,17 +92,18 @@ def terrain_of_piece(
     sea_level: np.ndarray,
     platform: np.ndarray,
     height: np.ndarray | None = None,
+    bend: np.ndarray | None = None,
 ) -> np.ndarray:
-    """One row for each of OUTPUTS. The DEMs come finest first."""
-    result = np.full((len(OUTPUTS), x.size), np.nan)
+    """One row for each output. The DEMs come finest first. With `bend`, the stance is given."""
+    result = np.full((len(outputs_for(options)), x.size), np.nan)
     places = [locate_in(dem.geometry.lattice, dem.box, x, y, crs) for dem in dems]
     # Neighbours in turn find their blocks in the processor's cache.
     order = np.argsort(places[0][1] // 32 * 1e7 + places[0][0]) if dems else np.arange(x.size)
     for start in range(0, x.size, _BATCH):
         batch = order[start : start + _BATCH]
-        own = None if height is None else height[batch]
+        own = [None if values is None else values[batch] for values in (height, bend)]
         located = [(u[batch], v[batch]) for u, v in places]
-        result[:, batch] = _batch(options, dems, located, sea_level[batch], platform[batch], own)
+        result[:, batch] = _batch(options, dems, located, sea_level[batch], platform[batch], *own)
     missing = np.isnan(x) | np.isnan(y) | (False if height is None else np.isnan(height))
     result[OUTPUTS.index("flags"), missing] = Flag.MISSING_INPUT
     return result
@@ -109,6 +116,7 @@ def _batch(
     sea_level: np.ndarray,
     platform: np.ndarray,
     height: np.ndarray | None,
+    given_bend: np.ndarray | None,
 ) -> np.ndarray:
     count = sea_level.size
     footing, home, coarsest = Footing.unknown(count), np.full(count, -1), np.zeros(count)
@@ -124,7 +132,7 @@ def _batch(
                 high = new & sea & (height - sea_level > SHORE_HEIGHT)
                 footing.near_land[high] = dem.patch.is_near_land(place[0][high], place[1][high], SHORE_CELLS)
 
-    stance = take_stance(height, platform, footing, sea_level, options)
+    stance = take_stance(height, platform, footing, sea_level, options, given_bend)
     valid = (home >= 0) & np.isfinite(stance.height)
     sums = empty_sums(count)
     for number, (dem, (u, v)) in enumerate(zip(dems, places, strict=True)):
@@ -166,12 +174,11 @@ def zone_of(sums: np.ndarray, level: np.ndarray, cell_size: np.ndarray, options:
 
 
 def variables_of(pulls: np.ndarray, zone: Zone, stance: Stance, dem_height: np.ndarray, options: Options) -> np.ndarray:
-    """One row for each of OUTPUTS. `pulls` has the sums for rock and for water."""
+    """One row for each output. `pulls` has the sums for rock and for water."""
     wet = np.isfinite(stance.sea_level)
     water = np.where(wet, -options.water_density * GRAVITATIONAL_CONSTANT * pulls[1], 0.0) + 0.0
     flags = (
         stance.flags + (zone.coverage < 1) * Flag.INCOMPLETE_DEM.value + (wet & zone.has_sea) * Flag.SEA_IN_ZONE.value
     )
-    return np.array(
-        [GRAVITATIONAL_CONSTANT * pulls[0], water, dem_height, zone.rim, zone.coverage, flags, stance.height]
-    )
+    rows = [GRAVITATIONAL_CONSTANT * pulls[0], water, dem_height, zone.rim, zone.coverage, flags, stance.height]
+    return np.array([*rows, stance.level, stance.bend][: len(outputs_for(options))])

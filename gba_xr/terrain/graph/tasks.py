@@ -15,12 +15,13 @@ import numpy as np
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.crs import full_turn
 from gba_xr.dataset.position import Position
 from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.sampling import holding, image_of
 from gba_xr.raster.source import Source
 from gba_xr.terrain.graph.nodes import terrain_of_nodes
-from gba_xr.terrain.graph.piece import OUTPUTS, Surroundings, terrain_of_piece
+from gba_xr.terrain.graph.piece import Surroundings, outputs_for, terrain_of_piece
+from gba_xr.terrain.layers import LayerWindow
 from gba_xr.terrain.nodes.plan import MARGIN, Plan
 from gba_xr.terrain.options import Options
 from gba_xr.terrain.pyramid import levels, windows
@@ -35,17 +36,23 @@ class TerrainJob:
     """The terrain variables, as a job for `map_stations`. The DEMs come finest first."""
 
     label = "terrain"
-    outputs = len(OUTPUTS)
 
-    def __init__(self, dems: Sequence[Source], mask: Source | None, options: Options, nodes: Position | None) -> None:
+    def __init__(
+        self,
+        dems: Sequence[Source],
+        mask: Source | None,
+        layers: list[Source],
+        options: Options,
+        nodes: Position | None,
+    ) -> None:
         """`nodes` are the stations, if all have their sea level at zero. They may be the finest DEM's own."""
-        self._options = options
+        self._options, self.outputs = options, len(outputs_for(options))
         self.fewest = 4 if options.method == "exact" else 2048
-        self.sources = [*dems, *([mask] if mask else [])]
+        self.sources = [*dems, *([mask] if mask else []), *layers]
         self.lattices = [dem.lattice for dem in dems]
         self._dems: list[_DemTasks] = []
         for dem in dems:
-            self._dems.append(_DemTasks(dem, list(self._dems), len(dems), mask, options))
+            self._dems.append(_DemTasks(dem, list(self._dems), len(dems), mask, layers, options))
         self._plan = None if nodes is None else Plan.of(nodes, self._dems[0].geometry, options)
         self.settings = options, self._plan
         if self._plan:
@@ -71,10 +78,16 @@ class _DemTasks:
     """Tasks that read one DEM. `finer` are those that come before it."""
 
     def __init__(
-        self, source: Source, finer: list["_DemTasks"], count: int, mask: Source | None, options: Options
+        self,
+        source: Source,
+        finer: list["_DemTasks"],
+        count: int,
+        mask: Source | None,
+        layers: list[Source],
+        options: Options,
     ) -> None:
         self.source, self.lattice, self.finer, self.mask, self.options = (source, source.lattice, finer, mask, options)
-        self.number, self.is_last = len(finer), len(finer) == count - 1
+        self.number, self.is_last, self.layers = len(finer), len(finer) == count - 1, layers
         self.geometry = geometry_of(self.lattice, options.reach, options.reach if count > 1 else 0.0, source.what)
         # Tiles follow the chunks, so that a zone pulls in no chunk that it does not touch.
         self.tile = 2 ** int(math.log2(min(max(source.chunk_side, _TILE_RANGE[0]), _TILE_RANGE[1])))
@@ -139,19 +152,26 @@ class _DemTasks:
         window = inside.in_blocks(2**levels.OWN_LEVELS).in_cells(2**levels.OWN_LEVELS)
         places, covers = self._covers(window, name, graph)
         make = functools.partial(_make_patch, window, self.options, places)
-        return Task(None, make, self._geometry(name, graph), self.source.task(window), self._mask(inside), covers)
+        layers = List(*(self._layer(layer, window) for layer in self.layers))
+        return Task(
+            None, make, self._geometry(name, graph), self.source.task(window), self._mask(inside), covers, layers
+        )
 
     def _mask(self, cells: Window) -> Task | None:
         if self.mask is None:
             return None
         lattice = self.mask.lattice
-        box = _image(self.lattice, cells, lattice, 33)
-        window = box and box.grown(*(2 + 0.02 * side for side in box.shape)).overlap(lattice.bounds)
-        if window is None:
+        if (window := holding(self.lattice, cells, lattice)) is None:
             raise InputError(
                 f"{self.mask.what} lies elsewhere than {self.source.what}. Give a mask that covers the DEM."
             )
         return Task(None, functools.partial(SeaMask, lattice, window), self.mask.task(window))
+
+    def _layer(self, layer: Source, cells: Window) -> Task | None:
+        window = holding(self.lattice, cells, layer.lattice)
+        if window is None:
+            return None
+        return Task(None, functools.partial(LayerWindow, layer.lattice, window, layer.what), layer.task(window))
 
     def _covers(self, window: Window, name: str, graph: dict[Any, Any]) -> tuple[list[Window], List]:
         places, references = [], []
@@ -167,26 +187,16 @@ class _DemTasks:
 
 
 def _make_patch(
-    window: Window, options: Options, places: list[Window], geometry: Any, heights: np.ndarray, mask: Any, bits: list
+    window: Window,
+    options: Options,
+    places: list[Window],
+    geometry: Any,
+    heights: np.ndarray,
+    mask: Any,
+    bits: list,
+    layers: list,
 ) -> Patch:
-    return Patch(geometry, window, options, heights, mask, list(zip(places, bits, strict=True)))
-
-
-def _image(source: Lattice, cells: Window, target: Lattice, samples: int) -> Window | None:
-    """About where some cells lie in another lattice."""
-    x, y = source.coordinates(
-        np.linspace(cells.left, cells.right, samples), np.linspace(cells.top, cells.bottom, samples)
-    )
-    u, v = target.locate(x[None, :], y[:, None], source.crs)
-    if target.wraps and np.isfinite(u).any():
-        u, v = target.locate(x[None, :], y[:, None], source.crs, near=float(np.nanmax(u)))
-    box = Window.around(u, v)
-    if box and target.is_geographic and not source.is_geographic and box.shape[1] > target.turn / 4:
-        # The cells may hold a pole, which no sample would show.
-        poles = [round((side * full_turn(target.crs) / 4 - target.y) / target.step_y) for side in (-1, 1)]
-        pole = min(poles, key=lambda row: abs(row - box.top))
-        return Window(min(box.top, pole - 1), max(box.bottom, pole + 1), 0, target.columns)
-    return box
+    return Patch(geometry, window, options, heights, mask, list(zip(places, bits, strict=True)), layers)
 
 
 class _Footprints:
@@ -197,7 +207,7 @@ class _Footprints:
         self._pairs = []
         for top, left in itertools.product(range(0, fine.rows, side), range(0, fine.columns, side)):
             tile = Window(top, min(top + side, fine.rows), left, min(left + side, fine.columns))
-            box = _image(fine, tile, coarse, 5)
+            box = image_of(fine, tile, coarse, 5)
             if place := box and box.grown(*(1 + 0.02 * n for n in box.shape)).overlap(coarse.bounds):
                 self._pairs.append((tile, place))
         self._places = np.array([place for _, place in self._pairs], int).reshape(-1, 4).T

@@ -17,9 +17,10 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 
 def _digest() -> str:
-    """Of all that a kernel is made from: the files here, the constants, and Choclo's formulas."""
+    """Of all that a kernel is made from: the kernels' files, the constants, and Choclo's formulas."""
     package = resources.files("gba_xr")
-    files = [*(package / "terrain" / "kernels").iterdir(), *(package / "physics").iterdir()]
+    folders = (package / "terrain" / "kernels", package / "physics", package / "isostasy")
+    files = [file for folder in folders for file in folder.iterdir()]
     sources = sorted(file.read_bytes() for file in files if file.name.endswith((".py", ".pyc")))
     return hashlib.sha256(b"".join([*sources, __version__.encode(), choclo.__version__.encode()])).hexdigest()[:12]
 

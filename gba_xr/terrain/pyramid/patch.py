@@ -11,6 +11,7 @@ from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.kernels import surface
 from gba_xr.terrain.kernels.cover import PARTS
 from gba_xr.terrain.kernels.lanes import WIDTH
+from gba_xr.terrain.layers import LayerWindow
 from gba_xr.terrain.options import Options
 from gba_xr.terrain.pyramid.geometry import Geometry
 
@@ -50,6 +51,7 @@ class Patch:
         heights: np.ndarray,
         mask: SeaMask | None,
         covers: list[Cover],
+        layers: list[LayerWindow | None],
     ) -> None:
         self.geometry, self.window, self.options, self.heights = geometry, window, options, heights
         self.sea = np.zeros((0, 0), bool)
@@ -58,6 +60,11 @@ class Patch:
                 rows, columns = np.nonzero(low)
                 low[rows, columns] = mask.at(geometry.lattice, columns + window.left + 0.5, rows + window.top + 0.5)
             self.sea = low
+        found = {k: layer.on_cells(geometry.lattice, window) for k, layer in enumerate(layers) if layer}
+        for _, is_covered in found.values() if self.sea.size else ():
+            self.sea &= ~is_covered
+        for thickness in (found[k][0] for k in found if k < options.stripped):
+            self.heights = self.heights - (thickness * ~self.sea if self.sea.size else thickness)
         self.cover = np.zeros(window.shape if covers else (0, 0), np.uint64)
         for place, bits in covers:
             if shared := place.overlap(window):

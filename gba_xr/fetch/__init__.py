@@ -1,0 +1,1 @@
+"""Public DEMs and geoids, through one cache. Nothing is downloaded unless it is asked for."""

@@ -1,0 +1,95 @@
+"""The isostatic variables of a Dataset."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyproj
+import xarray as xr
+from dask.task_spec import List, Task, TaskRef
+
+from gba_xr._errors import InputError
+from gba_xr.dataset import outputs
+from gba_xr.dataset.crs import to_wgs84
+from gba_xr.dataset.survey import Survey
+from gba_xr.isostasy.airy import Airy
+from gba_xr.isostasy.pulls import pulls_at
+from gba_xr.isostasy.relief import Cells, cells_of
+from gba_xr.isostasy.tree import Tree
+from gba_xr.physics.cap import chord
+from gba_xr.physics.standard import Standard
+from gba_xr.raster.graph import map_stations
+from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.source import Source, label_of
+from gba_xr.terrain import checksum
+from gba_xr.terrain.layers import Layer, described
+
+EFFECTS = ("distant_effect", "root_effect")
+CHECKSUM = "isostasy_checksum"
+#: The effects change slowly, so a station may be this far from where they were computed, in the checksum's units.
+TOLERANCE = 5.0
+
+
+def cap_radius_of(standard: Standard) -> float:
+    if standard.cap == "slab":
+        raise InputError(
+            "Isostasy needs a Bouguer correction that ends at a cap, and this standard has an endless slab, which "
+            "would count the distant relief twice. Use another standard, or Standard(cap='exact') (--cap exact)."
+        )
+    return standard.cap_radius
+
+
+@dataclasses.dataclass(eq=False)
+class _Job:
+    cells: list[Cells]
+    airy: Airy
+    label, outputs, fewest = "isostasy", len(EFFECTS), 1024
+
+    def __post_init__(self) -> None:
+        self.sources: list[Source] = []
+        self.lattices: list[Lattice] = []
+        self.settings: Any = self.airy, [vars(cells) for cells in self.cells]
+
+    def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:
+        keys = [(f"isostasy-tree-{name}", number) for number in range(len(self.cells))]
+        for key, cells in zip(keys, self.cells, strict=True):
+            if key not in graph:
+                graph[key] = Task(key, Tree.of, cells.latitudes, cells.longitudes, cells.values, self.airy)
+        return Task(None, functools.partial, _effects, List(*map(TaskRef, keys)), float(chord(self.airy.cap_radius)))
+
+
+def _effects(
+    trees: list[Tree], cap: float, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, height: np.ndarray
+) -> np.ndarray:
+    (longitude, latitude), result = to_wgs84(x, y, crs), np.full((len(EFFECTS), x.size), np.nan)
+    if (known := np.isfinite(longitude + latitude + height)).any():
+        result[:, known] = pulls_at(trees, cap, longitude[known], latitude[known], height[known].astype(float))
+    return result
+
+
+def _height(survey: Survey) -> xr.DataArray:
+    """GNSS heights may stand in for those above sea level: 100 m changes the effects by a few tenths of a mGal."""
+    return survey.ellipsoidal_height if survey.heights_given == {"ellipsoidal_height"} else survey.height
+
+
+def is_stale(survey: Survey) -> xr.DataArray:
+    return checksum.differs(survey, _height(survey), survey.dataset[CHECKSUM], TOLERANCE)
+
+
+def assign_isostasy(
+    dataset: xr.Dataset, relief: Sequence[xr.DataArray], layers: Sequence[Layer], airy: Airy
+) -> xr.Dataset:
+    survey = Survey(outputs.without_derived(dataset))
+    survey.position.require_points()
+    height, cells = _height(survey), cells_of(relief, layers, airy)
+    effects = map_stations(_Job(cells, airy), survey.position, [height], survey.template)
+    settings = {**dataclasses.asdict(airy), "relief": ", ".join(label_of(grid) or "unnamed" for grid in relief)}
+    settings |= {"layers": described(layers)} if layers else {}
+    results = dict(zip(EFFECTS, effects, strict=True)) | {CHECKSUM: checksum.with_place(survey, height)}
+    attributes = settings | outputs.credit_of(*relief)
+    variables = {
+        name: outputs.describe(values, name, outputs.ASSIGNED, **attributes) for name, values in results.items()
+    }
+    return outputs.joined(survey.dataset, variables, outputs.call("assign_isostasy", **settings))

@@ -1,0 +1,106 @@
+"""An HTTP server on loopback, with synthetic files in the layouts of Copernicus, ETOPO and PROJ."""
+
+import functools
+import hashlib
+import http.server
+import itertools
+import json
+import re
+import threading
+
+import numpy as np
+from rasterio.io import MemoryFile
+from rasterio.transform import Affine
+
+_COPERNICUS = re.compile(r"/(Copernicus_DSM_COG_([13]0)_([NS]\d\d)_00_([EW]\d{3})_00_DEM)/\1\.tif")
+_ETOPO = re.compile(
+    r"/mgg/global/relief/ETOPO2022/data/15s/15s_surface_elev_gtif/ETOPO_2022_v1_15s_([NS]\d\d)([EW]\d{3})_surface\.tif"
+)
+RELIEF = "/fatiando-data/earth-topography-10arcmin/releases/download/v1/earth-topography-10arcmin.nc"
+#: The sea lies between these longitudes.
+SEA, DEPTH = (10.6, 14.0), -800.0
+#: Copernicus is higher than ETOPO by this much, which shows which of them was used.
+TREES = 7.0
+
+
+def ground(longitude, latitude):
+    hills = (
+        400 + np.round(150 * np.sin(np.radians(900 * longitude))) + np.round(100 * np.cos(np.radians(700 * latitude)))
+    )
+    return np.where((longitude > SEA[0]) & (longitude < SEA[1]), DEPTH, hills)
+
+
+def geotiff(function, west, north, steps, shape, nodata=None):
+    x, y = west + steps[0] * (np.arange(shape[1]) + 0.5), north - steps[1] * (np.arange(shape[0]) + 0.5)
+    place = {"crs": "EPSG:4326", "transform": Affine(steps[0], 0, west, 0, -steps[1], north), "nodata": nodata}
+    with MemoryFile() as file:
+        with file.open(
+            "GTiff", shape[1], shape[0], 1, dtype="float32", tiled=True, compress="zstd", zstd_level=1, **place
+        ) as raster:
+            raster.write(np.broadcast_to(function(x, y[:, None]), shape).astype("f4"), 1)
+        return file.read()
+
+
+def _degrees(text):
+    return int(text[1:]) * (-1 if text[0] in "SW" else 1)
+
+
+@functools.cache
+def _copernicus(code, south, west):
+    """Cell centres lie on whole degrees, and the east and south edges are left out."""
+    poleward = max(abs(south), abs(south + 1))
+    widths = {50: 3600, 60: 2400, 70: 1800, 80: 1200, 85: 720, 90: 360}
+    shape = [count * 10 // int(code) for count in (3600, next(w for limit, w in widths.items() if poleward <= limit))]
+    steps = 1 / shape[1], 1 / shape[0]
+    corner = west - steps[0] / 2, south + 1 + steps[1] / 2
+    return geotiff(lambda x, y: np.maximum(ground(x, y) + TREES, 0), *corner, steps, shape)
+
+
+@functools.cache
+def _etopo(north, west):
+    return geotiff(ground, west, north, (1 / 240, 1 / 240), (3600, 3600), -99999)
+
+
+def tile_name(code, south, west):
+    return f"Copernicus_DSM_COG_{code}_{'NS'[south < 0]}{abs(south):02}_00_{'EW'[west < 0]}{abs(west):03}_00_DEM"
+
+
+class Mirror(http.server.ThreadingHTTPServer):
+    """`faults` maps a part of a path to what goes wrong with its next requests: a status, "cut", or other bytes."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.url, self.requests, self.faults = f"http://127.0.0.1:{self.server_port}", [], {}
+        rows, columns = [-35, -34, -17, 44, 45, 46, 49, 50], [-180, -71, -70, 8, 9, 10, 179]
+        self.tiles = {tile_name(*place) for place in itertools.product((10, 30), rows, columns)}
+        geoid = geotiff(lambda x, y: 20 + y / 3, -180.5, 90.5, (1, 1), (181, 360))
+        listed = {"properties": {"name": "us_nga_egm08_25.tif", "sha256sum": hashlib.sha256(geoid).hexdigest()}}
+        self.files = {"/us_nga_egm08_25.tif": geoid, "/files.geojson": json.dumps({"features": [listed]}).encode()}
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def content(self, path):
+        if path == "/tileList.txt":
+            return "\r\n".join(sorted(self.tiles)).encode()
+        if (match := _COPERNICUS.fullmatch(path)) and match[1] in self.tiles:
+            return _copernicus(match[2], _degrees(match[3]), _degrees(match[4]))
+        if (match := _ETOPO.fullmatch(path)) and not (_degrees(match[1]) % 15 or _degrees(match[2]) % 15):
+            return _etopo(_degrees(match[1]), _degrees(match[2]))
+        return self.files.get(path)
+
+
+class _Handler(http.server.BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests.append(self.path)
+        fault = next((left.pop(0) for part, left in self.server.faults.items() if part in self.path and left), None)
+        body = fault if isinstance(fault, bytes) else self.server.content(self.path)
+        if isinstance(fault, int) or body is None:
+            self.send_error(fault or 404)
+            return
+        self.send_response(200)
+        if fault != "cut unannounced":
+            self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[: len(body) // 2] if isinstance(fault, str) else body)
+
+    def log_message(self, *_):
+        pass
