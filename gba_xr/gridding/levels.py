@@ -76,7 +76,7 @@ class Solution:
         for batch in _batches(points, stations):
             told = solve_triangular(root, layers.summed(signal, batch, stations).T, lower=True, check_finite=False)
             before = layers.variance(signal, batch)
-            of_mean = 0.0 if self.mean is None else (1 - of_one @ told) ** 2 / (of_one @ of_one)
+            of_mean = (1 - of_one @ told) ** 2 / (of_one @ of_one) if self.mean else 0.0
             parts.append([before, np.maximum(before - np.einsum("ij,ij->j", told, told), 0) + of_mean])
         return np.hstack(parts)
 
