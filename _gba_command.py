@@ -6,6 +6,7 @@ An option that the user leaves out is absent from the result, so the defaults ar
 
 import argparse
 import gc
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -52,6 +53,23 @@ def _layer(text: str) -> tuple[str, float]:
     if not file or not isinstance(number := _number_or_word(density), float):
         raise argparse.ArgumentTypeError(f"{text!r} is not FILE=RHO, such as ice.nc=917")
     return file, number
+
+
+def _named(text: str) -> tuple[str | None, Any]:
+    """VALUE or NAME=VALUE."""
+    name, _, value = ("", "", text) if os.path.exists(text) else text.rpartition("=")
+    return name or None, _number_or_word(value)
+
+
+def _base(text: str) -> tuple[str | None, Any]:
+    name, value = _named(text)
+    if name is None or not isinstance(value, str):
+        return name, text if name is None else value
+    try:
+        gravity, error = map(float, re.split(r"\+/?-|±|:", value))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, NAME=VALUE+-ERROR, nor a file") from None
+    return name, (gravity, error)
 
 
 def _sea(text: str) -> bool | str:
@@ -170,6 +188,32 @@ def _add_output(parser: argparse.ArgumentParser, required: bool = True, report: 
     add("--scheduler", metavar="ADDRESS", help="compute on this dask.distributed scheduler")
 
 
+def _add_adjustment(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="the meters' own files, or field books")
+    add = parser.add_argument_group("input").add_argument
+    add("--positions", metavar="FILE", help="a table of the stations' names, positions and heights")
+    add("--crs", help="the CRS of the positions, such as EPSG:32735")
+    add("--calibration", action="append", type=_named, metavar="[METER=]FILE",
+        help="LaCoste & Romberg's table, or mGal for each unit of the counter")  # fmt: skip
+    add("--utc-offset", action="append", type=_named, metavar="[FILE=]HOURS",
+        help="how far the clock was ahead of UTC, or its time zone (what the file says, or 0)")  # fmt: skip
+    add("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 01/02/2024")
+    add("--column", action="append", type=_assignment, metavar="NAME=HEADER",
+        help="say which column of a book is the name, reading, date, time, meter, loop, active, ...")  # fmt: skip
+    add("--encoding", help="of text files that are not Unicode, such as cp1250")
+    add = parser.add_argument_group("adjustment").add_argument
+    add("--base", action="append", type=_base, required=True, metavar="NAME=VALUE[+-ERROR]|FILE",
+        help="a station's gravity in mGal, a table of them, or Micro-g project files; repeat it")  # fmt: skip
+    add("--drift", type=int, metavar="DEGREE", help="of the polynomial in each segment (1)")
+    add("--scale", action="append", type=_named, metavar="[METER=]FACTOR|estimate", help="on the readings (1)")
+    add("--tide", choices=["computed", "meter", "none"], help="which tide is taken off (computed)")
+    add("--gradient", type=float, metavar="MGAL_PER_M", help="between the mark and the sensor (0.3086)")
+    add = parser.add_argument_group("output").add_argument
+    add("-o", "--output", required=True, metavar="OUT", help="the stations: .csv, .xlsx, .nc or .zarr")
+    add("--residuals", metavar="FILE", help="also write each reading with its tide, drift and residual")
+    add("--report", metavar="FILE", help="also write a report, as one .html file")
+
+
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:  # type: ignore[override]
         from importlib.metadata import version
@@ -192,6 +236,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "reduce a synthetic survey over a real DEM; needs no network")
     demo.add_argument("-o", "--output", default="gba-demo", metavar="DIR", help="the folder to write to (gba-demo)")
+
+    _add_adjustment(command("adjust", "turn the readings of gravimeters into the gravity of stations"))
 
     reduce = command("reduce", "compute disturbances, anomalies, terrain corrections and datum levels")
     _add_input(reduce, "STATIONS_OR_GRID", needs_dem=False)

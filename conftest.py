@@ -1,4 +1,4 @@
-"""What the examples in docstrings take for granted: a DEM, a synthetic survey on it, its reduction and a level grid."""
+"""What the examples in docstrings take for granted: a DEM, a synthetic survey on it, its reduction, and so on."""
 
 import functools
 import os
@@ -9,6 +9,8 @@ import pytest
 import xarray as xr
 from hypothesis import HealthCheck, Phase, settings
 
+from gba_xr import open_readings
+from tests.support.networks import network
 from tests.support.scenes import hills, synthetic_survey
 
 # The tests run in several processes, whose BLAS threads would otherwise spin against each other.
@@ -34,7 +36,10 @@ def _examples():
     survey = synthetic_survey(dem, count=300, radius=5000)
     reduced = survey.gba.reduce(dem, geoid=-31.0, radius=5000)
     level = reduced.gba.grid("gravity_disturbance", spacing=500, to_crs=32632, height=2000)
-    return {"xr": xr, "dem": dem, "survey": survey, "reduced": reduced, "level": level}
+    return {"xr": xr, "dem": dem, "survey": survey, "reduced": reduced, "level": level} | {
+        "book": (book := network()[0]),
+        "readings": open_readings(book),
+    }
 
 
 @pytest.fixture(autouse=True)
@@ -44,5 +49,6 @@ def _doctest_setting(request):
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
         _examples()["dem"].rio.to_raster("dem.tif")
         _examples()["survey"].gba.write("survey.csv")
+        _examples()["book"].to_csv("book.csv", index=False)
     yield
     matplotlib.pyplot.close("all")

@@ -19,6 +19,7 @@ dependencies:
   - openpyxl>=3.1.5
   - pandas>=2.2.3
   - pooch>=1.8.2
+  - pyerfa>=2.0.1.5
   - pyproj>=3.7
   - rasterio>=1.4.3
   - requests>=2.32

@@ -7,14 +7,17 @@ from gba_xr._errors import GravityWarning, InputError
 from gba_xr._version import __version__
 from gba_xr.accessor import GravityAccessor
 from gba_xr.accessor.model import FieldModel
+from gba_xr.accessor.network import Adjustment
 from gba_xr.accessor.surfaces import datum_surfaces
 from gba_xr.fetch.grids import fetch_dem, fetch_geoid, fetch_relief
+from gba_xr.io.meters.opening import open_readings
 from gba_xr.io.reading.grids import open_dataset, open_grid
 from gba_xr.io.reading.stations import open_stations
 from gba_xr.physics.standard import Standard
 from gba_xr.terrain.layers import Layer
 
 __all__ = [
+    "Adjustment",
     "FieldModel",
     "GravityAccessor",
     "GravityWarning",
@@ -28,5 +31,6 @@ __all__ = [
     "fetch_relief",
     "open_dataset",
     "open_grid",
+    "open_readings",
     "open_stations",
 ]

@@ -12,8 +12,8 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "_version", "_errors", "_progress", "physics", "dataset", "raster",
     "terrain.options", "terrain.stance", "terrain.layers", "terrain.kernels", "terrain.pyramid", "terrain.nodes", "terrain.graph", "terrain",
-    "isostasy", "reduction", "density", "gridding", "filters", "workflows",
-    "io.format", "io.paths", "io.writing", "io.reading", "io", "fetch", "plot", "accessor", "cli",
+    "isostasy", "reduction", "network", "density", "gridding", "filters", "workflows",
+    "io.format", "io.paths", "io.writing", "io.reading", "io.meters", "io", "fetch", "plot", "accessor", "cli",
 ]  # fmt: skip
 
 

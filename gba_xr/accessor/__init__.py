@@ -7,6 +7,7 @@ import xarray as xr
 from gba_xr.accessor.density import DensityMethods
 from gba_xr.accessor.fields import Fields
 from gba_xr.accessor.grids import Grids
+from gba_xr.accessor.network import NetworkMethods
 from gba_xr.accessor.output import Output
 from gba_xr.accessor.quantities import Quantities
 from gba_xr.accessor.steps import Steps
@@ -14,7 +15,7 @@ from gba_xr.reduction.summary import summary
 
 
 @xr.register_dataset_accessor("gba")
-class GravityAccessor(Steps, Quantities, DensityMethods, Grids, Fields, Output):
+class GravityAccessor(NetworkMethods, Steps, Quantities, DensityMethods, Grids, Fields, Output):
     """Gravity reduction of a Dataset of stations or of a grid, as ``ds.gba``.
 
     Gravity is in mGal, lengths in metres and densities in kg/m³. No method changes its input. If an input is

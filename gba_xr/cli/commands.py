@@ -9,6 +9,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.accessor.surfaces import datum_surfaces
+from gba_xr.cli.adjusting import run_adjust
 from gba_xr.cli.fetching import run_fetch
 from gba_xr.cli.inputs import Options, pick, read_survey
 from gba_xr.cli.surroundings import isostasy_of, surroundings, with_downloads
@@ -34,6 +35,10 @@ def demo(options: Options) -> None:
     from gba_xr.cli.demo import run_demo
 
     run_demo(Path(options["output"]))
+
+
+def adjust(options: Options) -> None:
+    run_adjust(options)
 
 
 def fetch(options: Options) -> None:

@@ -34,6 +34,7 @@ _OUTPUTS = {
     "crs_checksum": ("checksum of the CRS and units that the station came in", "1"),
     "height_from_gnss": ("1 where the height comes from the ellipsoidal height and the geoid", "1"),
     "flags": ("station flags", None),
+    "earth_tide": ("change of gravity by the body tide", "mGal"),
     "normal_gravity": ("normal gravity at the station", "mGal"),
     "gravity_disturbance": ("gravity disturbance", "mGal"),
     "free_air_anomaly": ("free-air anomaly", "mGal"),

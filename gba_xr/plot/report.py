@@ -85,7 +85,7 @@ def _render(dataset: xr.Dataset, stations: xr.Dataset | None) -> str:
         "credits": outputs.credit_of(*shown.values(), *survey.values()).get(outputs.CREDIT, "").splitlines(),
         "history": str(dataset.attrs.get("history", "")).splitlines(),
     }
-    template = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    template = resources.files(__package__).joinpath("pages/report.html").read_text(encoding="utf-8")
     return jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(template).render(context)
 
 

@@ -27,7 +27,7 @@ def as_errors(values: xr.DataArray) -> xr.DataArray:
     return roles.vetted(values, require_positive)
 
 
-def _stated(dataset: xr.Dataset, quantity: str, kind: str) -> xr.DataArray | None:
+def stated_error(dataset: xr.Dataset, quantity: str, kind: str) -> xr.DataArray | None:
     """From a variable such as "gravity_error" or "Gravity error (µGal)", in mGal or metres."""
     for name in sorted(map(str, dataset.variables), key=len):
         found = re.fullmatch(rf"(?i){quantity}[ _]?error(.*)", name.strip())
@@ -42,8 +42,8 @@ def propagated(survey: Survey, density: Any = None) -> xr.DataArray | None:
     A station that is put a metre too high gains the free-air gradient, less the pull of the metre of rock that is put
     under it. Under a ship or an aircraft the ground stays where it is.
     """
-    of_gravity = _stated(survey.dataset, "gravity", "acceleration")
-    of_height = _stated(survey.dataset, "height", "length")
+    of_gravity = stated_error(survey.dataset, "gravity", "acceleration")
+    of_height = stated_error(survey.dataset, "height", "length")
     if of_height is None:
         return of_gravity
     gradient: Any = FREE_AIR_GRADIENT

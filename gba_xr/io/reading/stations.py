@@ -103,7 +103,7 @@ def read_stations(
         require_choice("decimal", decimal, ".,")
     if isinstance(source, pd.DataFrame):
         warn_of_idle("a DataFrame", sheet=sheet, encoding=encoding)
-        return _from_table(_from_dataframe(source, decimal), choices, {})
+        return from_table(_from_dataframe(source, decimal), choices, {})
     path, *others = expand(source)
     if others:
         raise InputError(f"{source} names {len(others) + 1} files. Open each, and join them with xarray.concat.")
@@ -120,13 +120,13 @@ def read_stations(
     elif unpacking.is_workbook(content):
         warn_of_idle(name, encoding=encoding)
         table, settings = read_workbook(content, name, wanted, decimal, sheet)
-        dataset = _from_table(table, choices, settings or {})
+        dataset = from_table(table, choices, settings or {})
     else:
         warn_of_idle(name, sheet=sheet)
         settings, unedited = sidecar.settings_beside(path, content)
         text, marks = as_utf8(content, name, encoding), (decimal or ".", ",") if unedited else (decimal, None)
         table = mgd77.read_mgd77(text, name) if mgd77.is_mgd77(text) else read_text(text, name, wanted, *marks)
-        dataset = _from_table(table, choices, sidecar.fitted(table, settings))
+        dataset = from_table(table, choices, sidecar.fitted(table, settings))
     dataset.attrs["source_file"] = name
     dataset.encoding["source"] = path
     return dataset
@@ -149,7 +149,7 @@ def _from_dataframe(frame: pd.DataFrame, decimal: str | None) -> Table:
     )
 
 
-def _from_table(table: Table, choices: Choices, settings: dict[str, Any]) -> xr.Dataset:
+def from_table(table: Table, choices: Choices, settings: dict[str, Any]) -> xr.Dataset:
     require_format(settings.get("attributes", {}), table.name)
     choices = dataclasses.replace(choices, crs=choices.crs or settings.get("crs"))
     if choices.platform is None and {"SURVEY_ID", "GRA_OBS"} <= set(table.headers):  # MGD77T, the form with tabs

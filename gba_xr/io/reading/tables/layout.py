@@ -53,7 +53,7 @@ def split_wide(line: str) -> list[str]:
     return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.strip())]
 
 
-def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
+def header_cells(line: str, delimiter: str, width: int) -> list[str]:
     """Blanks part the names in an aligned header, but also the words of "Elev (ft)" and "Free air"."""
     if (mark := COMMENT.match(line)) and line[mark.end() : mark.end() + 1] != delimiter.strip():
         line = line[mark.end() :]
@@ -118,7 +118,7 @@ def _layout(lines: list[str], delimiter: str, wanted: Collection[str]) -> Layout
     rows = [split(line, delimiter) for line in lines]
     counts = [0 if COMMENT.match(line) else sum(map(is_value, row)) for line, row in zip(lines, rows, strict=True)]
     first, width = _first_row(rows, counts)
-    above = {i: _header_cells(lines[i], delimiter, width) for i in range(first) if not _RULE.fullmatch(lines[i])}
+    above = {i: header_cells(lines[i], delimiter, width) for i in range(first) if not _RULE.fullmatch(lines[i])}
     header = _header_line(above, {i for i in above if not counts[i] and not COMMENT.match(lines[i])}, width, wanted)
 
     headers: list[str] = []

@@ -1,0 +1,1 @@
+"""The files of a gravity survey: those of each meter, field books, calibrations, positions and absolute values."""
