@@ -1,6 +1,7 @@
 """Readings as a table, and the words that lead a user to one of them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -42,7 +43,7 @@ _MOST_LISTED = 8
 
 def key_of(name: Any) -> str:
     """What names have in common that differ only in case or spacing, or as 7, 007 and 7.0 do."""
-    return re.sub(r"^0*(\d+?)(?:[.,]0*)?$", r"\1", "".join(str(name).casefold().split()))
+    return re.sub(r"^0*(\d+?)(?:[.,]0*)?$", r"\1", "".join(unicodedata.normalize("NFKC", str(name)).casefold().split()))
 
 
 def keys_of(names: pd.Series) -> np.ndarray:

@@ -107,7 +107,8 @@ def _draw_network(solved: Solved, ax: Axes) -> None:
     named = stations if len(stations) <= _MOST_NAMES else stations[is_base][:_MOST_NAMES]
     for (east, north), names in named.groupby(["longitude", "latitude"])["name"]:
         label = literal(", ".join(name[:20] for name in names[:3]))
-        ax.annotate(label, (east, north), (6, 5), textcoords="offset points", fontsize=8)
+        side, step = ("right", -7) if east > (x.min() + x.max()) / 2 else ("left", 7)
+        ax.annotate(label, (east, north), (step, 5), textcoords="offset points", fontsize=8, ha=side)
     # A line of stations still needs a map with two sides.
     spans = np.ptp(x) * np.cos(np.radians(y.mean())), np.ptp(y)
     half = np.maximum(spans, max(max(spans) / 2, 0.001)) * 0.6 / [np.cos(np.radians(y.mean())), 1]

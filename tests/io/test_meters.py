@@ -36,8 +36,9 @@ def assert_is_the_book(readings):
         dated("%Y-%m-%d", "%I:%M:%S %p").to_csv(index=False).encode(),
         BOOK.assign(time=BOOK["time"].dt.tz_localize("UTC").dt.tz_convert("Asia/Kolkata")).to_csv(index=False).encode(),
         BOOK.assign(**{part: getattr(BOOK["time"].dt, part) for part in ("year", "month", "day", "hour", "minute", "second")}).drop(columns="time").to_csv(index=False).encode(),
+        BOOK.assign(note='windy,\n"very"').to_csv(index=False).encode(),
     ],
-    ids=range(13),
+    ids=range(14),
 )  # fmt: skip
 @pytest.mark.filterwarnings("ignore:book.txt is not UTF-8")
 def test_a_book_reads_the_same_however_it_was_saved(tmp_path, content):
@@ -50,7 +51,7 @@ def test_a_workbook_with_its_positions_on_another_sheet(tmp_path):
         BOOK.drop_duplicates("station")[["station", "latitude", "longitude"]].to_excel(
             file, sheet_name="Sites", index=False
         )
-        BOOK[["station", "time", "reading"]].to_excel(file, sheet_name="Book", index=False, startrow=2)
+        BOOK[["station", "time", "reading"]].assign(note="two\nlines").to_excel(file, sheet_name="Book", index=False, startrow=2)
     assert_is_the_book(open_readings(tmp_path / "book.xlsx"))
 
 

@@ -233,7 +233,7 @@ def _once(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _warn_of_night_work(frame: pd.DataFrame, is_assumed: pd.Series) -> None:
-    """A book that says nothing of its clock is taken to be in UTC. That is unlikely if the crew then worked by night."""
+    """A book that says nothing of its clock is taken to be in UTC. That is unlikely if it puts the work at night."""
     for _, rows in frame[is_assumed & frame["longitude"].notna()].groupby("file"):
         hours, ahead = rows["time"].dt.hour, round(((rows["longitude"].iloc[0] + 180) % 360 - 180) / 15)
         if hours.between(6, 19).mean() > 0.95 and ((hours + ahead) % 24).between(5, 20).mean() < 0.7:

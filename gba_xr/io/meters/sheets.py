@@ -23,6 +23,8 @@ from gba_xr.io.reading.tables.table import Table, uneven_row
 STATION = """station stationname stationid siteid site sitename stationno stationnumber stn sta stat name point pointid
     pointname punkt estacion estacao punto ponto nom nombre nome base id"""
 _TITLE_LINES = 60
+#: Neither a ditto mark nor one for inches or seconds.
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^",;\t|\s](?:[^"]|"")*$')
 _BLANK = re.compile(r"""[\s=_\-+|,;"`]*""")
 
 
@@ -52,7 +54,7 @@ class Sheet:
 
     def table(self, is_header: Callable[[list[str]], Any]) -> Table | None:
         """The rows under the first line that passes as a header. All cells are text."""
-        lines = self.text.split("\n")
+        lines = _with_cells_whole(self.text.split("\n"))
         for number, line in enumerate(lines[:_TITLE_LINES]):
             for delimiter in (mark for mark in DELIMITERS if mark in line[: limits.LINE_BYTES]):
                 below = next((own for own in lines[number + 1 : number + 9] if re.search(r"\d", own)), "")
@@ -92,6 +94,15 @@ class Sheet:
             else ".",
             units=[*stated, *[""] * width][:width] if stated else [],
         )
+
+
+def _with_cells_whole(lines: list[str]) -> list[str]:
+    """A line break within quotes becomes a space. Each line keeps its number."""
+    for number in [number for number, line in enumerate(lines) if line.count('"') % 2]:
+        if _OPEN_QUOTE.search(lines[number]):
+            last = next((n for n in range(number + 1, min(number + 20, len(lines))) if lines[n].count('"') % 2), number)
+            lines[number : last + 1] = [" ".join(lines[number : last + 1]), *[""] * (last - number)]
+    return lines
 
 
 def _is_unit(cell: str) -> bool:
