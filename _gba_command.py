@@ -72,6 +72,18 @@ def _base(text: str) -> tuple[str | None, Any]:
     return name, (gravity, error)
 
 
+def _interval(text: str) -> float | bool:
+    return False if text.lower() == "none" else float(text)
+
+
+def _range(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split("/"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LOW/HIGH") from None
+    return low, high
+
+
 def _sea(text: str) -> bool | str:
     return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
 
@@ -184,6 +196,7 @@ def _add_output(parser: argparse.ArgumentParser, required: bool = True, report: 
     add("-o", "--output", required=required, metavar="OUT", help=_OUTPUTS)
     if report:
         add("--report", metavar="FILE", help="also write a report, as one .html file")
+        add("--map", metavar="NAME", help="the variable that the report maps (the isostatic or Bouguer anomaly)")
     add("--resume", action="store_true", help="go on with a run that was cut short")
     add("--scheduler", metavar="ADDRESS", help="compute on this dask.distributed scheduler")
 
@@ -212,6 +225,41 @@ def _add_adjustment(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", required=True, metavar="OUT", help="the stations: .csv, .xlsx, .nc or .zarr")
     add("--residuals", metavar="FILE", help="also write each reading with its tide, drift and residual")
     add("--report", metavar="FILE", help="also write a report, as one .html file")
+
+
+def _add_filters(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="GRID", help="a file of one or more grids")
+    add = parser.add_argument_group("input").add_argument
+    add("--variable", metavar="NAME", help="which of them, if there are several")
+    add("--crs", help="the CRS of a file that has none")
+    add("--level", type=float, metavar="M", help="first move a grid that follows the ground to this height")
+    add = parser.add_argument_group("one filter").add_argument
+    add("--up", type=float, metavar="M", help="continue it upward by this distance")
+    add("--derivative", choices=["up", "east", "north"], help="in mGal/m")
+    add("--order", type=int, metavar="N", help="of the derivative (1)")
+    add("--horizontal-gradient", action="store_true", help="the steepest slope, which peaks over edges")
+    add("--tilt", action="store_true", help="in degrees, positive over a dense body")
+    add("--shortest", type=float, metavar="M", help="keep the waves that are longer than this")
+    add("--longest", type=float, metavar="M", help="keep the waves that are shorter than this")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help=_OUTPUTS)
+
+
+def _add_map(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="STATIONS_OR_GRID", help="a table of stations, or a file of grids")
+    add = parser.add_argument_group("content").add_argument
+    add("--variable", metavar="NAME", help="what to map (the isostatic or Bouguer anomaly, or the first)")
+    add("--crs", help="the CRS of a file that has none")
+    add("--dem", action="append", metavar="FILE", help="for the shading and the coast; repeat it to nest DEMs")
+    add("--stations", metavar="FILE", help="stations to draw, with their flags and outliers")
+    _add_nodes(parser, required=False)
+    add = parser.add_argument_group("style").add_argument
+    add("--shade", action=argparse.BooleanOptionalAction, help="by the DEM, a grid's own ground, or else its values")
+    add("--contours", type=_interval, metavar="INTERVAL|none", help="(as many as can be read)")
+    add("--equalize", action=argparse.BooleanOptionalAction, help="give each colour the same area")
+    add("--range", type=_range, metavar="LOW/HIGH", help="of the colour scale (fitted to the data)")
+    add("--cmap", metavar="NAME", help="one of matplotlib's colour maps")
+    add("--title", metavar="TEXT", help="(the variable's name)")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help=".png, .pdf or .svg")
 
 
 class _Version(argparse.Action):
@@ -280,6 +328,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_isostasy(grid)
     _add_terrain_and_standard(grid)
     _add_output(grid, report=True)
+
+    _add_filters(command("filter", "continue a grid upward, or take its derivatives, tilt or a band of wavelengths"))
+    _add_map(command("plot", "draw a map; with --spacing, stations are gridded for it"))
 
     fetch = command("fetch", "download the DEMs, the geoid and the global relief for a survey")
     _add_reading(fetch, "STATIONS_OR_GRID")

@@ -6,7 +6,7 @@ import xarray as xr
 
 from gba_xr.accessor.base import Methods
 from gba_xr.dataset.outputs import remembering
-from gba_xr.filters import fourier
+from gba_xr.filters import continuation, enhancing
 from gba_xr.gridding import topocentric
 
 
@@ -22,7 +22,56 @@ class Fields(Methods):
         >>> bool(higher.std() < level.gravity_disturbance.std())
         True
         """
-        return fourier.upward_continuation(self._dataset, variable, distance)
+        return continuation.upward_continuation(self._dataset, variable, distance)
+
+    def derivative(self, variable: str, *, direction: str, order: int = 1) -> xr.DataArray:
+        """The derivative of a variable of a level grid, in mGal/m, or mGal/m² for the second.
+
+        Parameters
+        ----------
+        direction : {"up", "east", "north"}
+            Upward it is negative over a dense body. On a projected grid, east and north are those of the grid.
+        order : {1, 2, 3}
+
+        Examples
+        --------
+        >>> level.gba.derivative("gravity_disturbance", direction="up").attrs["units"]
+        'mGal/m'
+        """
+        return enhancing.derivative(self._dataset, variable, direction, order)
+
+    def horizontal_gradient(self, variable: str) -> xr.DataArray:
+        """The steepest slope of a variable of a level grid, mGal/m. It peaks over the edges of bodies.
+
+        Examples
+        --------
+        >>> bool((level.gba.horizontal_gradient("gravity_disturbance").min() >= 0))
+        True
+        """
+        return enhancing.horizontal_gradient(self._dataset, variable)
+
+    def tilt(self, variable: str) -> xr.DataArray:
+        """The angle of the gradient below the horizontal, in degrees: positive over a dense body, zero near its edge.
+
+        Examples
+        --------
+        >>> level.gba.tilt("gravity_disturbance").name
+        'gravity_disturbance_tilt'
+        """
+        return enhancing.tilt(self._dataset, variable)
+
+    def bandpass(self, variable: str, *, shortest: float | None = None, longest: float | None = None) -> xr.DataArray:
+        """The part of a variable of a level grid with wavelengths between two limits, in metres.
+
+        ``shortest`` alone gives a regional field. ``longest`` alone gives the residual, and with one limit the two add
+        up to the variable. A wave at a limit is halved.
+
+        Examples
+        --------
+        >>> level.gba.bandpass("gravity_disturbance", longest=4000).attrs["long_name"]
+        'waves under 4 km of the gravity disturbance'
+        """
+        return enhancing.bandpass(self._dataset, variable, shortest, longest)
 
     def apparent_density(
         self, variable: str, *, depth: float, thickness: float, max_gain: float = 30.0
@@ -41,7 +90,7 @@ class Fields(Methods):
         >>> level.gba.apparent_density("gravity_disturbance", depth=1000, thickness=2000).attrs["units"]
         'kg m-3'
         """
-        return fourier.apparent_density(self._dataset, variable, depth, thickness, max_gain)
+        return continuation.apparent_density(self._dataset, variable, depth, thickness, max_gain)
 
     def to_topocentric(self, origin: tuple[float, float, float]) -> xr.Dataset:
         """Add ``north``, ``east`` and ``down``, in metres (Oliveira et al. 2018, Eq. 1 and Fig. 1c).

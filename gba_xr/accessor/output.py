@@ -1,7 +1,7 @@
 """The methods that check, draw and write a Dataset."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -49,20 +49,33 @@ class Output(Methods):
         """
         write(self._dataset, path, resume)
 
-    def report(self, path: str | os.PathLike, *, stations: xr.Dataset | None = None) -> None:
-        """Write one HTML file that opens offline: inputs, conventions, density, maps and flagged stations.
+    def report(
+        self,
+        path: str | os.PathLike,
+        *,
+        stations: xr.Dataset | None = None,
+        variable: str | None = None,
+        dem: Any = None,
+    ) -> None:
+        """Write one HTML file that opens offline: the doubts by size, a map, its errors, suspect stations, methods.
 
         Parameters
         ----------
         path : path
             Ending in ``.html``.
         stations : Dataset, optional
-            For a grid: the reduced stations that it was made from, which then give the density and the flags.
+            For a grid: the reduced stations that it was made from, which are then checked and drawn.
+        variable : str, optional
+            What to map. By default the isostatic anomaly, or else the Bouguer anomaly.
+        dem : DataArray, path or list of them, optional
+            For the shading and the coast of a map of stations.
 
         Examples
         --------
         >>> reduced.gba.report("report.html")
         """
-        from gba_xr.plot.report import write_report  # matplotlib is slow to import
+        from gba_xr.plot.relief import as_dems  # matplotlib is slow to import
+        from gba_xr.plot.report import write_report
 
-        write_report(self._dataset, path, stations)
+        dems = as_dems(dem)
+        write_report(self._dataset, path, stations, variable, dems if isinstance(dems, list) else None)

@@ -181,7 +181,7 @@ class Quantities(Methods):
 
         Examples
         --------
-        >>> plain = xr.DataArray(1000.0, {"latitude": range(-85, 90, 10), "longitude": range(5, 360, 10)})
+        >>> plain = xr.DataArray(1000.0, [("latitude", range(-85, 90, 10)), ("longitude", range(5, 360, 10))])
         >>> reduced.gba.assign_isostasy(plain).gba.isostatic_anomaly().attrs["crust"]
         30000.0
         """
@@ -198,7 +198,7 @@ class Quantities(Methods):
 
         Examples
         --------
-        >>> plain = xr.DataArray(1000.0, {"latitude": range(-85, 90, 10), "longitude": range(5, 360, 10)})
+        >>> plain = xr.DataArray(1000.0, [("latitude", range(-85, 90, 10)), ("longitude", range(5, 360, 10))])
         >>> reduced.gba.assign_isostasy(plain).gba.isostatic_disturbance().attrs["units"]
         'mGal'
         """

@@ -173,7 +173,7 @@ class Steps(Methods):
 
         Examples
         --------
-        >>> ocean = xr.DataArray(-4000.0, {"latitude": range(-85, 90, 10), "longitude": range(5, 360, 10)})
+        >>> ocean = xr.DataArray(-4000.0, [("latitude", range(-85, 90, 10)), ("longitude", range(5, 360, 10))])
         >>> bool((reduced.gba.assign_isostasy(ocean).root_effect > 0).all())
         True
         """

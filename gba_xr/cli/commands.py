@@ -1,8 +1,9 @@
 """One function for each command."""
 
+import dataclasses
 import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -11,12 +12,13 @@ from gba_xr._errors import InputError
 from gba_xr.accessor.surfaces import datum_surfaces
 from gba_xr.cli.adjusting import run_adjust
 from gba_xr.cli.fetching import run_fetch
+from gba_xr.cli.filtering import run_filter
 from gba_xr.cli.inputs import Options, pick, read_survey
 from gba_xr.cli.surroundings import isostasy_of, surroundings, with_downloads
 from gba_xr.dataset.outputs import input_files, joined, remembering
 from gba_xr.dataset.position import Position
 from gba_xr.dataset.survey import Survey
-from gba_xr.density.estimate import in_words
+from gba_xr.density.estimate import in_words, with_error
 from gba_xr.gridding.grid import GridOptions
 from gba_xr.gridding.options import FIT_OPTIONS, FitOptions
 from gba_xr.io.writing.geotiff import require_grid
@@ -41,6 +43,16 @@ def adjust(options: Options) -> None:
     run_adjust(options)
 
 
+def filter(options: Options) -> None:
+    run_filter(options)
+
+
+def plot(options: Options) -> None:
+    from gba_xr.cli.plotting import run_plot  # matplotlib is slow to import
+
+    run_plot(options)
+
+
 def fetch(options: Options) -> None:
     run_fetch(options)
 
@@ -48,7 +60,7 @@ def fetch(options: Options) -> None:
 def reduce(options: Options) -> None:
     survey, dems, arguments = _with_field_corrections(options)
     arguments |= pick(options, "density", "datum", "vgg_anomaly") | isostasy_of(options)
-    _write(survey.gba.reduce(dems, **arguments), options)
+    _write(survey.gba.reduce(dems, **arguments), options, dems=dems)
 
 
 def surfaces(options: Options) -> None:
@@ -83,21 +95,27 @@ def grid(options: Options) -> None:
         if table.resolve() == Path(options["output"]).resolve():
             raise InputError("--residuals and -o name the same file. Give each its own.")
     chain = Chain.of(dems, **arguments, **pick(options, "density", "datum", "vgg_anomaly"), **isostasy_of(options))
-    grids, stations, found = regional_grid(survey, chain, wanted, fitting)
+    is_reported = "report" in options and fitting.interpolator != "linear"
+    grids, stations, found = regional_grid(
+        survey, chain, dataclasses.replace(wanted, errors=wanted.errors or is_reported), fitting
+    )
+    columns = {str(name): values.reset_coords(drop=True) for name, values in found.residuals.items()}
+    stations = remembering(joined(stations, columns), survey)
     print(f"The Bouguer anomaly's cross-validated RMS is {grids.attrs.get('cross_validated_rms', math.nan):.2f} mGal.")
     if found.offsets["offset"].size:
         print(f"Offsets taken off, mGal:\n{found.offsets.to_dataframe().to_string(float_format='{:.3f}'.format)}")
     if "residuals" in options:
-        columns = {str(name): values.reset_coords(drop=True) for name, values in found.residuals.items()}
-        remembering(joined(stations, columns), survey).gba.write(options["residuals"])
+        stations.gba.write(options["residuals"])
         print(f"Wrote {options['residuals']}: outliers marked: {found.attributes['outlier_count']:,}.")
-    _write(grids, options, stations)
+    _write(grids, options, stations, dems, unwritten=["bouguer_anomaly_error"] * (is_reported and not wanted.errors))
 
 
 def _with_field_corrections(
     options: Options, nodes: Callable[[Position], xr.Dataset] | None = None
 ) -> tuple[xr.Dataset, list[xr.DataArray] | None, Options]:
     """The survey, and the DEMs and arguments that are still to be applied to it."""
+    if "map" in options and "report" not in options:
+        raise InputError("--map chooses the variable of the report. Give --report FILE too, or use gba plot.")
     dems, arguments = surroundings(options)
     survey = read_survey(options)
     require_reducible(Survey(survey))
@@ -121,18 +139,23 @@ def _with_field_corrections(
     )
 
 
-def _write(result: xr.Dataset, options: Options, stations: xr.Dataset | None = None) -> None:
+def _write(
+    result: xr.Dataset,
+    options: Options,
+    stations: xr.Dataset | None = None,
+    dems: list[xr.DataArray] | None = None,
+    unwritten: Sequence[str] = (),
+) -> None:
+    """The `unwritten` variables are only for the report."""
     if "report" in options and result.chunks and result.nbytes < _HELD_BYTES:
         result = checked(result.compute())  # once, for the output and the report
     if "density_standard_error" in result:
-        print(
-            f"Density {float(result.density):.0f} ± {float(result.density_standard_error):.0f} kg/m³, from the survey."
-        )
+        print(f"Density {with_error(result.density, result.density_standard_error)}, from the survey.")
     elif "density" in result and not result.density.ndim:
         print(f"Density {float(result.density):.0f} kg/m³{'' if 'density' in options else ', the default'}.")
-    result.gba.write(options["output"], resume=options.get("resume", False))
+    result.drop_vars(unwritten).gba.write(options["output"], resume=options.get("resume", False))
     sizes = " x ".join(f"{size:,}" for size in result.sizes.values())
     print(f"Wrote {options['output']}: {sizes} {'nodes' if len(result.sizes) > 1 else 'stations'}.")
     if "report" in options:
-        result.gba.report(options["report"], stations=stations)
+        result.gba.report(options["report"], stations=stations, variable=options.get("map"), dem=dems)
         print(f"Wrote {options['report']}.")

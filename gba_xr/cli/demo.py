@@ -1,4 +1,4 @@
-"""``gba demo``: a synthetic survey, reduced from end to end."""
+"""``gba demo``: a synthetic survey, from its field book to a map."""
 
 from pathlib import Path
 
@@ -7,8 +7,10 @@ from matplotlib.figure import Figure
 
 from gba_xr._errors import InputError
 from gba_xr.cli import synthetic
+from gba_xr.density.estimate import with_error
+from gba_xr.io.meters.opening import open_readings
 
-_PANELS = ("gravity_disturbance", "terrain_correction", "bouguer_disturbance")
+_PRINTED = ("free_air_anomaly", "gravity_disturbance", "terrain_correction", "bouguer_disturbance", "hd0")
 
 
 def run_demo(folder: Path) -> None:
@@ -18,43 +20,56 @@ def run_demo(folder: Path) -> None:
     dem = synthetic.jacksboro()
     dems = [dem, synthetic.plain(dem)]
     print("Making a SYNTHETIC survey over the real Jacksboro DEM (Tennessee), with Harmonica ...", flush=True)
-    survey = synthetic.survey(dem)
-    print("Reducing it ...", flush=True)
-    # The survey's gravity is that of flat-topped prisms.
-    result = survey.gba.reduce(dems, geoid=synthetic.GEOID, density="estimate", method="blocks")
-
-    survey.gba.write(folder / "synthetic-survey.csv")
+    truth = synthetic.survey(dem)
+    table = truth.to_dataframe()
+    synthetic.field_book(truth).to_csv(folder / "synthetic-book.csv", index=False)
+    table.drop(columns="gravity").to_csv(folder / "synthetic-positions.csv", index=False)
+    table[["name", "gravity"]][:1].round(3).to_csv(folder / "synthetic-base.csv", index=False)
     for grid in dems:
         grid.to_dataset().gba.write(folder / f"{grid.name}.tif")
+
+    print("Adjusting its field book, reducing the stations and gridding them ...", flush=True)
+    readings = open_readings(folder / "synthetic-book.csv", positions=folder / "synthetic-positions.csv")
+    survey = readings.gba.adjust(folder / "synthetic-base.csv").sortby("name").reset_coords()
+    survey = survey[[*truth, "gravity_error"]].assign_attrs(truth.attrs)
+    survey.gba.write(folder / "synthetic-survey.csv")
+    # The survey's gravity is that of flat-topped prisms.
+    result = survey.gba.reduce(dems, geoid=synthetic.GEOID, density="estimate", method="blocks")
     result.gba.write(folder / "reduced.csv")
-    result.gba.report(folder / "report.html")
-    _figure(result, dem).savefig(folder / "demo.png", dpi=110)
+    model = result.gba.fit("bouguer_disturbance")
+    level = model.grid(spacing=250, to_crs="EPSG:32616", height=1100)
+    level.gba.write(folder / "level.nc")
+    screened = result.assign({name: values.variable for name, values in model.residuals.items()})
+    screened.gba.report(folder / "report.html", variable="bouguer_disturbance")
+    _figure(result, level, dem).savefig(folder / "demo.png", dpi=100)
 
     print(
         f"\n{result.sizes['station']} synthetic stations, {result.height.min():.0f} to {result.height.max():.0f} m high"
     )
-    for name in ("free_air_anomaly", *_PANELS, "hd0"):
-        values = result[name]
+    for values in (result[name] for name in _PRINTED):
         print(f"  {values.long_name:<30}{values.min():9.2f} to {values.max():8.2f} {values.units}")
     print(
-        f"Density measured from the survey: {result.density:.0f} ± {result.density_standard_error:.0f} kg/m³. "
+        f"Density measured from the survey: {with_error(result.density, result.density_standard_error)}. "
         f"The true one is {synthetic.DENSITY:.0f}."
     )
-    print("With the terrain gone, the Bouguer disturbance shows the buried block.")
-    print(f"\nIn {folder}: reduced.csv, demo.png, report.html and the inputs. To run them as you would your own:")
+    print("With the terrain gone, the Bouguer disturbance shows the buried block, and its gradient the block's edges.")
+    print(f"\nLook at demo.png and report.html in {folder}. To take the first two steps as you would with your own files:")
     print(
-        f"  gba reduce {folder / 'synthetic-survey.csv'} --dem {folder / 'jacksboro.tif'} --dem {folder / 'plain.tif'}"
-        f" --geoid {synthetic.GEOID:g} --density estimate --method blocks -o {folder / 'mine.csv'}"
+        f"  gba adjust {folder / 'synthetic-book.csv'} --positions {folder / 'synthetic-positions.csv'} "
+        f"--base {folder / 'synthetic-base.csv'} -o {folder / 'stations.csv'}\n"
+        f"  gba reduce {folder / 'synthetic-survey.csv'} --dem {folder / 'jacksboro.tif'} --dem {folder / 'plain.tif'} "
+        f"--geoid {synthetic.GEOID:g} --density estimate --method blocks -o {folder / 'mine.csv'}"
     )
 
 
-def _figure(result: xr.Dataset, dem: xr.DataArray) -> Figure:
-    figure = Figure(figsize=(11, 9), layout="constrained")
+def _figure(result: xr.Dataset, level: xr.Dataset, dem: xr.DataArray) -> Figure:
+    figure = Figure(figsize=(11, 9.6))
     figure.suptitle(result.title)
-    *maps, last = figure.subplots(2, 2, gridspec_kw={"hspace": 0.08, "wspace": 0.06}).flat
-    for axes, name in zip(maps, _PANELS, strict=True):
-        result.gba.plot.map(
-            name, ax=axes, hillshade=dem, cmap="viridis", vmin=result[name].min(), vmax=result[name].max()
-        )
-    result.gba.plot.diagram(ax=last)
+    places = {"left": 0.08, "right": 0.91, "bottom": 0.09, "top": 0.92, "hspace": 0.27, "wspace": 0.5}
+    stations, diagram, bouguer, edges = figure.subplots(2, 2, gridspec_kw=places).flat
+    result.gba.plot.map("gravity_disturbance", ax=stations, hillshade=dem)
+    result.gba.plot.diagram(ax=diagram)
+    level.gba.plot.map("bouguer_disturbance", ax=bouguer, stations=result)
+    gradient = level.gba.horizontal_gradient("bouguer_disturbance").assign_attrs(long_name="its horizontal gradient")
+    level.assign(edges=gradient).gba.plot.map("edges", ax=edges, contours=False)
     return figure

@@ -2,9 +2,11 @@
 
 import boule
 import numpy as np
+import pandas as pd
 import pyproj
 import xarray as xr
 
+from gba_xr.network.tide import days_of, tide_at
 from gba_xr.physics.constants import CAP_RADIUS, EARTH_RADIUS
 
 DENSITY = 2450.0
@@ -12,7 +14,8 @@ GEOID = -31.0
 PLAIN_HEIGHT = 450.0
 #: A block under the middle of the DEM: half its width, its bottom and top above sea level, and its contrast.
 BODY = (2500.0, -2500.0, -1000.0, 250.0)
-NOISE = 0.02
+#: The error of setting the meter up at a station, and of each reading there; mGal.
+NOISE = (0.015, 0.004)
 
 _PLAIN_PRISM = 2000.0
 #: Relief is merged into blocks of so many cells on a side, beyond so many of those sides from a station.
@@ -109,7 +112,25 @@ def survey(dem: xr.DataArray, count: int = 400) -> xr.Dataset:
         "longitude": (longitude[chosen], {"units": "degrees_east"}),
         "latitude": (latitude[chosen], {"units": "degrees_north"}),
         "height": (heights[chosen], {"units": "m"}),
-        "gravity": (normal + pulls + rng.normal(0, NOISE, count), {"units": "mGal"}),
+        "gravity": (normal + pulls, {"units": "mGal"}),
     }
     title = "Synthetic survey over the Jacksboro DEM"
     return xr.Dataset({name: ("station", *column) for name, column in columns.items()}, attrs={"title": title})
+
+
+def field_book(stations: xr.Dataset, days: int = 16) -> pd.DataFrame:
+    """The readings of a meter that drifts. Each day starts, pauses and ends at the first station, and repeats three."""
+    rng, books = np.random.default_rng(2018), []
+    x, y, height, gravity = (stations[name].values for name in ("longitude", "latitude", "height", "gravity"))
+    for day, new in enumerate(np.array_split(np.arange(1, x.size), days)):
+        morning, afternoon = np.array_split(new[np.argsort(x[new])], 2)
+        old = rng.choice(np.arange(1, new[0] if day else morning.size), 3, replace=False)
+        route = np.array([0, *morning, 0, *old, *afternoon, 0]).repeat(2)
+        hours = 13 + np.arange(route.size) // 2 / 3 + np.arange(route.size) % 2 / 30
+        time = (pd.Timestamp("2024-05-13") + pd.to_timedelta(24 * day + hours, "h")).round("min")
+        errors = rng.normal(0, NOISE[0], route.size // 2).repeat(2) + rng.normal(0, NOISE[1], route.size)
+        tide = tide_at(days_of(time.to_numpy()), x[route], y[route], height[route])
+        reading = gravity[route] - 976_000 + tide + 0.4 * day + rng.normal(0.02, 0.01) * hours + errors
+        columns = {"station": stations["name"].values[route], "time (UTC)": time, "reading (mGal)": reading.round(3)}
+        books.append(pd.DataFrame(columns))
+    return pd.concat(books)

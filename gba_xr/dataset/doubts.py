@@ -26,6 +26,8 @@ class Doubt:
     size_format: str = ",.0f"
     #: What the reader calls the same cause, if it may have warned of it.
     cause: str = ""
+    #: Roughly how wrong it could make each station's Bouguer anomaly, mGal, where that can be said.
+    effect: xr.DataArray | None = None
 
 
 def warn_if_plain(survey: Survey, doubts: Iterable[Doubt]) -> None:

@@ -26,6 +26,13 @@ _Points = dict[str, np.ndarray]
 
 
 def estimate_density(dataset: xr.Dataset, estimator: str, standard: Standard | str, vgg_anomaly: Any) -> xr.Dataset:
+    return estimate_with_points(dataset, estimator, standard, vgg_anomaly)[0]
+
+
+def estimate_with_points(
+    dataset: xr.Dataset, estimator: str, standard: Standard | str, vgg_anomaly: Any
+) -> tuple[xr.Dataset, _Points]:
+    """With what was fitted: the `anomaly`, the levels, and which stations were `used`."""
     require_choice("estimator", estimator, FEWEST_STATIONS)
     reduction = for_density(dataset, standard, vgg_anomaly)
     points = as_points(reduction, with_levels(reduction))
@@ -39,6 +46,7 @@ def estimate_density(dataset: xr.Dataset, estimator: str, standard: Standard | s
         fit = fit_stations(points["place"], {name: points[name] for name in names})
         density, scores, information, spread = fit.density, fit.scores, fit.information, fit.residuals
         weights, blocks = (information > 0) * 1.0, int(np.clip(len(scores) // 40, 8, 200))
+        fitted = {"anomaly": spread["anomaly"], "hd1": spread["unit_pull"] / per_metre, "used": information != 0}
     else:
         spread = {name: values - np.nanmean(values) for name, values in points.items() if name != "place"}
         density = _slope(spread["unit_pull"], spread["anomaly"])
@@ -47,6 +55,7 @@ def estimate_density(dataset: xr.Dataset, estimator: str, standard: Standard | s
             spread["unit_pull"] ** 2,
         )
         weights, blocks = np.ones(scores.size), min(scores.size, 10)
+        fitted = {name: points[name] for name in ("anomaly", *levels)} | {"used": weights > 0}
     if (relief := np.sqrt(np.mean(spread["unit_pull"] ** 2)) / per_metre) < LEAST_RELIEF:
         raise _too_flat(relief, "about a smooth surface through their neighbours")
     error = block_error(scores, information, spatial_blocks(points["place"], blocks))
@@ -83,7 +92,7 @@ def estimate_density(dataset: xr.Dataset, estimator: str, standard: Standard | s
         warn(settings.setdefault("doubt", doubt))
     described = {name: outputs.describe(xr.DataArray(value), name, **settings) for name, value in results.items()}
     history = outputs.add_history(dataset.attrs, outputs.call("estimate_density", estimator=estimator))
-    return xr.Dataset(described, attrs={**settings, "history": history})
+    return xr.Dataset(described, attrs={**settings, "history": history}), fitted
 
 
 def _slope(x: np.ndarray, y: np.ndarray) -> float:
@@ -116,13 +125,18 @@ def _too_flat(relief: float, about: str) -> InputError:
 
 def _doubt(density: float, error: float, estimator: str) -> str | None:
     remedy = 'Try estimator="local"' if estimator == "regression" else "Check the heights and the DEM"
-    found = f"The density estimate, {density:.0f} ± {error:.0f} kg/m³,"
+    found = f"The density estimate, {with_error(density, error)},"
     if not PLAUSIBLE[0] <= density <= PLAUSIBLE[1]:
         return f"{found} is not that of rock: the geology may follow the topography. {remedy}, or give a density."
     if error > LARGE_ERROR:
         cause = "too little relief for the noise and the geology"
         return f"{found} has a large standard error: {cause}. {remedy}, or give a density."
     return None
+
+
+def with_error(density: Any, error: Any) -> str:
+    """No density is known to better than 1 kg/m³: the terrain sum itself is good to 0.05%."""
+    return f"{float(density):.0f} ± {max(float(error), 1):.0f} kg/m³"
 
 
 def in_words(estimate: xr.Dataset) -> str:
@@ -133,6 +147,6 @@ def in_words(estimate: xr.Dataset) -> str:
         "regression": "the regression of the free-air anomaly on the datum level Hd1 (Nozaki 2006, Eq. 51)",
     }[estimate.estimator]
     return (
-        f"The density of the topography is {estimate.density:.0f} ± {estimate.standard_error:.0f} kg/m³ (one "
+        f"The density of the topography is {with_error(estimate.density, estimate.standard_error)} (one "
         f"standard error, by spatial block jackknife), from {estimate['count'].item():,} stations, by {method}."
     )

@@ -1,1 +1,1 @@
-"""Fourier filters of level grids."""
+"""Filters of level grids."""

@@ -70,7 +70,8 @@ class Origin:
 
 def described_error(errors: xr.DataArray, found: Fit) -> xr.DataArray:
     unit = {key: value for key, value in found.own_attributes.items() if key == "units"}
-    return errors.rename(f"{found.name}_error").assign_attrs(long_name=f"standard error of {found.name}", **unit)
+    words = f"standard error of the {found.own_attributes.get('long_name', found.name)}"
+    return errors.rename(f"{found.name}_error").assign_attrs(long_name=words, **unit)
 
 
 def read(

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from gba_xr.terrain.kernels.compiling import kernel
 
 #: So few unknowns are all one block, which needs no compiled kernel.
-_SMALL = 400
+_SMALL = 700
 
 
 @kernel

@@ -1,31 +1,50 @@
 """Maps of grids and of stations."""
 
-import functools
 import math
-import operator
+import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import LightSource
-from matplotlib.ticker import MaxNLocator
+from matplotlib.patches import Patch
+from matplotlib.ticker import ScalarFormatter
+from matplotlib.transforms import offset_copy
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.crs import degrees_per_unit, full_turn, transform
-from gba_xr.dataset.flags import DOUBTS
+from gba_xr.dataset.crs import degrees_per_unit, with_crs
 from gba_xr.dataset.position import Position, find_position
-from gba_xr.plot.axes import axes_or_new, label_of, title_of
-from gba_xr.raster.lattice import Lattice
+from gba_xr.plot.axes import axes_or_new, label_of, title_of, unit_of
+from gba_xr.plot.colours import NO_DATA, Scale, scale_for
+from gba_xr.plot.contours import draw_contours, levels_for
+from gba_xr.plot.frame import Limits, frame
+from gba_xr.plot.marks import draw_stations, mark_doubts
+from gba_xr.plot.relief import Relief
 from gba_xr.raster.nodes import unbroken
-from gba_xr.raster.sampling import sample
-from gba_xr.raster.source import Source
 from gba_xr.reduction.quantities import variable_of
 
 #: A grid is thinned to about this many nodes a side, which is more than a figure shows.
 _MOST_NODES = 1500
-_SHADE_NODES = 600
-_SIGNED = ("anomaly", "disturbance", "contrast", "residual")
+#: The variables that are mapped if none is named, the likeliest first.
+_USUAL = (
+    "isostatic_anomaly", "bouguer_anomaly", "bouguer_disturbance", "simple_bouguer_anomaly", "gravity_disturbance",
+    "free_air_anomaly", "hd0", "hd1", "density", "gravity",
+)  # fmt: skip
+Dems = Sequence[xr.DataArray] | bool | None
+
+
+def mappable(dataset: xr.Dataset) -> list[str]:
+    """The variables with one value at each station or node, the likeliest to be wanted first."""
+    position = find_position(dataset)
+    plane = {*position.x.dims, *position.y.dims}
+    found = [str(name) for name, values in dataset.items() if set(values.dims) == plane and values.dtype.kind in "fiu"]
+    found = [
+        name for name in found if name not in (position.x.name, position.y.name, "flags") and "checksum" not in name
+    ]
+    if not found:
+        raise InputError("There is no variable with one number for each station or node. Select one layer with .isel.")
+    return sorted(found, key=lambda name: _USUAL.index(name) if name in _USUAL else 50 + ("height" in name))
 
 
 def draw_map(
@@ -33,118 +52,135 @@ def draw_map(
     variable: str,
     *,
     ax: Axes | None = None,
-    hillshade: xr.DataArray | bool | None = None,
+    hillshade: Dems = None,
+    coast: Dems = None,
     stations: xr.Dataset | None = None,
+    contours: Any = None,
+    equalize: bool | None = None,
+    scale_bar: bool = True,
     **style: Any,
 ) -> Axes:
     position = find_position(dataset)
+    position.require_points()
     if position.is_grid:
-        steps = {
-            axis.dims[0]: slice(None, None, math.ceil(axis.size / _MOST_NODES)) for axis in (position.x, position.y)
-        }
+        steps = {a.dims[0]: slice(None, None, math.ceil(a.size / _MOST_NODES)) for a in (position.x, position.y)}
         dataset = dataset.isel(steps)
         position = find_position(dataset)
+    elif contours is not None and contours is not False:
+        raise InputError("Contours need a grid, and these are stations. Make one with grid() (gba plot --spacing).")
     values = variable_of(dataset, variable)
     dimensions = tuple(dict.fromkeys((*position.y.dims, *position.x.dims)))
     if extra := [name for name in values.dims if name not in dimensions]:
         raise InputError(f"{variable!r} has the further dimensions {extra}. Select one layer with .isel first.")
     numbers = values.variable.set_dims({name: dataset.sizes[name] for name in dimensions}).values.astype(float)
-    x, y = position.x.values, position.y.values
-    x = unbroken(x, position.crs)
+    x, y = unbroken(position.x.values, position.crs), position.y.values
+    if not (np.isfinite(x).any() and np.isfinite(y).any()):
+        raise InputError("No station has a position, so there is nothing to map. Give their positions.")
+    scale, limits = scale_for(variable, numbers, position.is_grid, equalize, style), _limits(position, x, y)
 
-    ax = axes_or_new(ax, figsize=(7, 5.6))
-    colours, extend = _colour_scale(variable, numbers, position.is_grid, style)
+    is_new, ax = ax is None, axes_or_new(ax)
+    frame(ax, position.crs, limits, scale_bar)
+    if is_new:
+        fit_figure(ax)
     if position.is_grid:
-        drawn: Any = ax.pcolormesh(x, y, numbers, **{"shading": "nearest", "rasterized": True, **colours})
+        drawn: Any = ax.pcolormesh(x, y, numbers, **{"shading": "nearest", "rasterized": True, **scale.style})
+        ax.set_facecolor(NO_DATA)
+        if contours is not False and np.isfinite(numbers).any():
+            draw_contours(ax, x, y, numbers, levels_for(numbers, drawn.get_clim(), scale.ticks, contours))
     else:
-        size = float(np.clip(12_000 / max(numbers.size, 1), 1.5, 36))
-        edges = {"edgecolors": "0.25", "linewidths": 0.3} if numbers.size < 1500 else {"linewidths": 0}
-        drawn = ax.scatter(x, y, c=numbers, **{"s": size, "zorder": 2, **edges, **colours})
-        _mark_flagged(ax, dataset, x, y)
-    limits = ax.get_xlim(), ax.get_ylim()
-    if hillshade is True:
-        hillshade = dataset["height"] if position.is_grid and "height" in dataset else None
-        if hillshade is None:
-            raise InputError("hillshade=True needs a grid with a 'height'. Give a DEM instead: hillshade=dem.")
-    if isinstance(hillshade, xr.DataArray):
-        _shade(ax, hillshade, position, limits, over=position.is_grid)
+        drawn = _draw_values(ax, x, y, numbers, scale)
+    _add_relief(ax, dataset, position, numbers, limits, hillshade, coast)
+    if not position.is_grid:
+        mark_doubts(ax, dataset, x, y)
     if stations is not None:
-        _draw_stations(ax, stations, position, sum(limits[0]) / 2)
-
-    _frame(ax, position, limits)
-    ax.set_title(title_of(values))
-    ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0.0, 0.04, 1.0)), label=label_of(values), extend=extend)
+        draw_stations(ax, stations, position, sum(limits[0]) / 2)
+    ax.set(xlim=limits[0], ylim=limits[1], title=textwrap.fill(title_of(values), 60))
+    _add_keys(ax, drawn, values, scale, position.is_grid and bool(np.isnan(numbers).any()))
     return ax
 
 
-def _colour_scale(name: str, numbers: np.ndarray, is_grid: bool, style: dict[str, Any]) -> tuple[dict[str, Any], str]:
-    """Limits that a few blunders cannot stretch, and centred on zero where the sign matters and changes."""
-    finite = numbers[np.isfinite(numbers)]
-    if not finite.size or "norm" in style:
-        return style, "neither"
-    first, last = np.percentile(finite, [2, 98], method="nearest")
-    low, high = max(finite.min(), first - (last - first) / 2), min(finite.max(), last + (last - first) / 2)
-    if is_grid or first == last:  # on a grid, a small strong feature is the point
-        low, high = np.percentile(finite, [0.1, 99.9])
-    colours: dict[str, Any] = {"cmap": "viridis", "vmin": low, "vmax": high}
-    if any(word in name for word in _SIGNED) and low < 0 < high:
-        colours = {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
-    colours |= style
-    beyond = int(finite.min() < colours["vmin"]) + 2 * int(finite.max() > colours["vmax"])
-    return colours, ("neither", "min", "max", "both")[beyond]
+def fit_figure(ax: Axes) -> None:
+    """Give a figure of one map the map's shape."""
+    shape = float(np.clip(ax.get_data_ratio() * float(ax.get_aspect()), 0.3, 2))
+    width = min(5.4 / math.sqrt(shape), 7.5)
+    ax.figure.set_size_inches(width + 2, width * shape + 1.3)  # type: ignore[union-attr]
 
 
-def _shade(ax: Axes, dem: xr.DataArray, position: Position, limits: Any, over: bool) -> None:
-    """Shadows, lit from the north-west: see-through over a grid, plain grey under stations."""
-    x, y = (np.linspace(start, end, _SHADE_NODES) for start, end in limits)
-    nodes = Position(xr.DataArray(x, dims="x"), xr.DataArray(y, dims="y"), position.crs)
-    heights = sample(Source(dem, "The hillshade's DEM"), nodes, nodes.x).values
-    width, length = Lattice.of(nodes, "The map").cell_size()
-    slope = np.nanpercentile(np.hypot(*np.gradient(heights, length, width)), 95) if np.isfinite(heights).any() else 0
-    if not slope > 0:
-        return
-    rise_y, rise_x = np.gradient(heights * 0.6 / slope, length, width)
-    sun = LightSource(315, 45).direction
-    light = (sun[2] - rise_x * sun[0] - rise_y * sun[1]) / np.sqrt(1 + rise_x**2 + rise_y**2)
-    shadow = np.zeros((*heights.shape, 4))
-    shadow[..., 3] = np.nan_to_num(np.clip((0.8 if over else 1.0) - light, 0, 1) * 0.55)
-    ax.imshow(shadow, extent=(*limits[0], *limits[1]), origin="lower", zorder=1.5)
+def _limits(position: Position, x: np.ndarray, y: np.ndarray) -> Limits:
+    low, high = np.array([(np.nanmin(axis), np.nanmax(axis)) for axis in (x, y)]).T
+    least = 1e-3 if position.crs.is_geographic else 100.0
+    # A line of stations still needs a map with two sides.
+    margins = np.maximum(0.04 * (high - low), max((high - low).max() / 6, least) - (high - low) / 2)
+    if position.is_grid:
+        margins = np.where(high > low, (high - low) / np.maximum([x.size - 1, y.size - 1], 1) / 2, margins)
+    pole = 90 / degrees_per_unit(position.crs) if position.crs.is_geographic else np.inf
+    (west, south), (east, north) = low - margins, high + margins
+    return (west, east), (max(south, -pole), min(north, pole))
 
 
-def _draw_stations(ax: Axes, stations: xr.Dataset, position: Position, middle: float) -> None:
-    own = find_position(stations, "stations")
-    x, y = transform(own.x.values, own.y.values, own.crs, position.crs)
-    turn = full_turn(position.crs)
-    x = (x - middle + turn / 2) % turn + middle - turn / 2 if position.crs.is_geographic else x
-    ax.scatter(x, y, s=float(np.clip(3000 / max(x.size, 1), 0.3, 6)), c="black", linewidths=0, zorder=2)
-    _mark_flagged(ax, stations, x, y)
+def _draw_values(ax: Axes, x: np.ndarray, y: np.ndarray, numbers: np.ndarray, scale: Scale) -> Any:
+    size = float(np.clip(30_000 / max(numbers.size, 1), 2, 40))
+    edges = {"edgecolors": "0.25", "linewidths": 0.3} if numbers.size < 1500 else {"linewidths": 0}
+    drawn = ax.scatter(
+        x, y, c=numbers, **{"s": size, "zorder": 2, "rasterized": x.size > 20_000, **edges, **scale.style}
+    )
+    if (lacking := np.isnan(numbers) & np.isfinite(x + y)).any():
+        ax.scatter(x[lacking], y[lacking], size, "black", marker="+", linewidths=0.4, zorder=1.9, label="no value")
+    if numbers.size >= 1500:  # Pale dots with no edge would vanish on white.
+        ax.set_facecolor("0.72")
+    return drawn
 
 
-def _mark_flagged(ax: Axes, stations: xr.Dataset, x: np.ndarray, y: np.ndarray) -> None:
-    if "flags" not in stations or "flag_masks" not in stations["flags"].attrs or stations["flags"].shape != x.shape:
-        return
-    flagged = (np.nan_to_num(stations["flags"].values).astype(int) & functools.reduce(operator.or_, DOUBTS).value) > 0
-    if flagged.any():
-        size, label = float(np.clip(4000 / flagged.sum(), 2, 40)), f"flagged ({flagged.sum():,})"
-        ax.scatter(
-            x[flagged], y[flagged], s=size, marker="x", c="magenta", linewidths=size / 50 + 0.2, zorder=3, label=label
-        )
-        ax.legend(loc="lower left", fontsize="small")
+def _add_relief(
+    ax: Axes, dataset: xr.Dataset, position: Position, numbers: np.ndarray, limits: Limits, hillshade: Dems, coast: Dems
+) -> None:
+    """A grid's own ground serves where no DEM is given. One without any is shaded by its values."""
+
+    def own(*names: str) -> list[xr.DataArray]:
+        plane = (*position.y.dims, *position.x.dims)
+        found = (dataset[name] for name in names if position.is_grid and name in dataset and dataset[name].ndim == 2)
+        varied = next((grid.transpose(*plane).values for grid in found if grid.max() > grid.min()), None)
+        return [] if varied is None or min(varied.shape) < 2 else [as_grid(varied)]
+
+    def as_grid(array: np.ndarray) -> xr.DataArray:
+        return with_crs(xr.DataArray(array, {"y": position.y.values, "x": position.x.values}), position.crs)
+
+    shaded = None
+    if hillshade is True and not position.is_grid:
+        raise InputError("hillshade=True needs a grid. For stations give a DEM: hillshade=dem.")
+    if hillshade:
+        dems = own("dem_height", "height") if hillshade is True else hillshade
+        shaded = Relief.of(dems or [as_grid(numbers - np.nanmean(numbers))], position.crs, limits, bool(dems))
+        shaded.shade(ax, limits)
+        ax.set_facecolor(NO_DATA)
+    if isinstance(coast, Sequence):
+        Relief.of(coast, position.crs, limits).draw_coast(ax)
+    elif coast is not False and shaded is not None and hillshade is not True:
+        shaded.draw_coast(ax)
+    elif coast is not False and (ground := own("dem_height")):
+        Relief.of(ground, position.crs, limits).draw_coast(ax)
+    elif coast:
+        raise InputError("coast=True needs a grid with a 'dem_height'. Give a DEM instead: coast=dem.")
 
 
-def _frame(ax: Axes, position: Position, limits: Any) -> None:
-    """Labels, and an aspect that is true at the middle of the map."""
-    ax.set(xlim=limits[0], ylim=limits[1])
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.ticklabel_format(useOffset=False, style="plain")
-    if position.crs.is_geographic:
-        aspect = 1 / max(math.cos(math.radians(sum(limits[1]) / 2 * degrees_per_unit(position.crs))), 0.1)
-        unit = "°" if degrees_per_unit(position.crs) == 1 else position.crs.axis_info[0].unit_name
-        ax.set(xlabel=f"Longitude ({unit})", ylabel=f"Latitude ({unit})", aspect=aspect)
-    elif position.crs.axis_info[0].unit_conversion_factor == 1:
-        for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_formatter(lambda value, _: f"{value / 1000:.10g}")
-        ax.set(xlabel="Easting (km)", ylabel="Northing (km)", aspect=1)
-    else:
-        unit = position.crs.axis_info[0].unit_name
-        ax.set(xlabel=f"Easting ({unit})", ylabel=f"Northing ({unit})", aspect=1)
+def _add_keys(ax: Axes, drawn: Any, values: xr.DataArray, scale: Scale, has_gaps: bool) -> None:
+    """The colour bar beside the map, and the legend under it."""
+    label = label_of(values) if len(label_of(values)) < 36 else unit_of(values)
+    label += ", equalised scale" * (scale.ticks is not None)
+    bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0.0, 0.035, 1.0)), label=label, extend=scale.extend)
+    if scale.ticks is not None:
+        low, high = drawn.get_clim()
+        ticks = scale.ticks[(scale.ticks >= low) & (scale.ticks <= high)]
+        bar.set_ticks(ticks.tolist(), labels=[f"{tick:.7g}".replace("-", "−") for tick in ticks])
+    elif isinstance(bar.formatter, ScalarFormatter):
+        bar.formatter.set_useOffset(False)
+    handles = ax.get_legend_handles_labels()[0] + [Patch(fc=NO_DATA, ec="0.5", lw=0.5, label="no data")] * has_gaps
+    if handles:
+        below = offset_copy(ax.transAxes, ax.get_figure(), y=-32, units="points")  # type: ignore[arg-type]
+        legend = ax.legend(
+            handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=4,
+            fontsize="small", frameon=False, handletextpad=0.4, columnspacing=1.2,
+        )  # fmt: skip
+        for handle in legend.legend_handles:
+            if hasattr(handle, "get_sizes"):
+                handle.set_sizes(np.maximum(handle.get_sizes(), 10))  # type: ignore[union-attr]

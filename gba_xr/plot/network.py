@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from gba_xr.dataset import outputs
-from gba_xr.io.writing.publishing import write_text
+from gba_xr.io.writing.publishing import write_file
 from gba_xr.network import tables
 from gba_xr.network.adjust import Solved
 from gba_xr.plot import page
@@ -28,10 +28,10 @@ _TIDES = {"computed": "computed, without ocean loading", "meter": "the meter's o
 
 
 def write_network_report(solved: Solved, readings: xr.Dataset, path: str | os.PathLike) -> None:
-    write_text(path, page.SUFFIXES, outputs.input_files(readings), lambda: _render(solved, readings))
+    write_file(path, page.SUFFIXES, outputs.input_files(readings), lambda: _render(solved, readings))
 
 
-def _render(solved: Solved, readings: xr.Dataset) -> str:
+def _render(solved: Solved, readings: xr.Dataset) -> bytes:
     residuals, segments, meters, bases = (
         of(solved).to_dataframe() for of in (tables.residuals_of, tables.segments_of, tables.meters_of, tables.bases_of)
     )

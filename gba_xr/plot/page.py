@@ -15,11 +15,11 @@ SUFFIXES = (".html", ".htm")
 MOST_ROWS = 200
 
 
-def render(template: str, **context: Any) -> str:
+def render(template: str, **context: Any) -> bytes:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("gba_xr.plot", "pages"), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    return pages.get_template(template).render(context, version=__version__)
+    return pages.get_template(template).render(context, version=__version__).encode()
 
 
 def encoded(figure: Figure, **options: Any) -> str:
@@ -27,7 +27,7 @@ def encoded(figure: Figure, **options: Any) -> str:
     return base64.b64encode(file.getvalue()).decode()
 
 
-def picture(draw: Callable[..., Any], *arguments: Any, size: tuple[float, float] = (7.5, 6.2), **options: Any) -> str:
+def picture(draw: Callable[..., Any], *arguments: Any, size: tuple[float, float] = (7.5, 6.6), **options: Any) -> str:
     figure = Figure(figsize=size, layout="constrained")
     draw(*arguments, ax=figure.subplots(), **options)
     return encoded(figure, dpi=130, bbox_inches="tight")

@@ -1,5 +1,6 @@
 """``ds.gba.plot``: signatures and docstrings that delegate."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,13 +8,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gba_xr._errors import InputError
-from gba_xr.density.estimate import estimate_density
+from gba_xr.dataset.outputs import input_files
+from gba_xr.density.estimate import estimate_with_points
 from gba_xr.density.mapping import density_map
-from gba_xr.io.reading.grids import as_grid
 from gba_xr.physics.standard import Standard
+from gba_xr.plot.axes import save
+from gba_xr.plot.density import smoothed
 from gba_xr.plot.diagram import draw_diagram
 from gba_xr.plot.maps import draw_map
 from gba_xr.plot.profiles import Point, draw_nettleton, draw_profile
+from gba_xr.plot.relief import as_dems
 
 
 class Plotter:
@@ -29,27 +33,47 @@ class Plotter:
         ax: Axes | None = None,
         hillshade: Any = None,
         stations: xr.Dataset | None = None,
+        coast: Any = None,
+        contours: Any = None,
+        equalize: bool | None = None,
+        scale_bar: bool = True,
+        path: str | os.PathLike | None = None,
         **style: Any,
     ) -> Axes:
-        """A map in true aspect. An anomaly that changes sign is coloured about zero, and doubtful stations are crossed.
+        """A map in true aspect. An anomaly with much of both signs is coloured about zero, and no data is grey.
 
         Parameters
         ----------
         variable : str
             A variable, or a quantity to compute with the default settings.
-        hillshade : DataArray, path or bool, optional
-            A DEM to shade the map with; True for the grid's own ``height``.
+        hillshade : DataArray, path, list of them, or bool, optional
+            DEMs to shade the map with. True takes the grid's own ground or, on a level grid, the variable itself.
         stations : Dataset, optional
-            Stations to draw on top.
+            Stations to draw on top, with those that are flagged or have ``outlier`` marked.
+        coast : DataArray, path, list of them, or bool, optional
+            DEMs to take the coast from. By default those of ``hillshade``, or the grid's own ``dem_height``.
+        contours : float, list or bool, optional
+            Their interval or their levels. By default a grid gets as many as can be read.
+        equalize : bool, optional
+            Give each colour the same area. By default only a correction, an error or a gradient that needs it.
+        scale_bar : bool
+            It is left out where no one scale holds, as on a map of the world.
+        path : path, optional
+            Also save the figure, as ``.png``, ``.pdf`` or ``.svg``.
         **style
             For matplotlib, such as ``cmap``, ``vmin`` and ``vmax``.
 
         Examples
         --------
-        >>> reduced.gba.plot.map("terrain_correction", hillshade=dem).get_title()
+        >>> reduced.gba.plot.map("terrain_correction", hillshade=dem, path="map.pdf").get_title()
         'Terrain correction'
         """
-        return draw_map(self._dataset, variable, ax=ax, hillshade=as_grid(hillshade), stations=stations, **style)
+        shading, shores = as_dems(hillshade), as_dems(coast)
+        options = {"stations": stations, "contours": contours, "equalize": equalize, "scale_bar": scale_bar}
+        ax = draw_map(self._dataset, variable, ax=ax, hillshade=shading, coast=shores, **options, **style)
+        if path is not None:
+            save(ax, path, input_files(self._dataset, stations))
+        return ax
 
     def profile(
         self,
@@ -86,15 +110,17 @@ class Plotter:
         vgg_anomaly: float | xr.DataArray = 0.0,
         ax: Axes | None = None,
     ) -> Axes:
-        """The free-air anomaly against Hd0, Hd1 and Hd2, with an estimator's lines (Nozaki 2006, Fig. 9).
+        """The data of a density estimate, with the line whose slope gives it.
+
+        For ``"regression"`` that is the free-air anomaly against Hd0, Hd1 and Hd2 (Nozaki 2006, Fig. 9). For
+        ``"local"`` it is the anomaly against Hd1, each less what the neighbouring stations predict.
 
         Examples
         --------
-        >>> reduced.gba.plot.diagram().get_xlabel()
+        >>> reduced.gba.plot.diagram(estimator="regression").get_xlabel()
         'Datum level (m)'
         """
-        estimate = estimate_density(self._dataset, estimator, standard, vgg_anomaly)
-        return draw_diagram(self._dataset, estimate, standard, vgg_anomaly, ax)
+        return draw_diagram(*estimate_with_points(self._dataset, estimator, standard, vgg_anomaly), ax=ax)
 
     def nettleton(
         self,
@@ -125,7 +151,9 @@ class Plotter:
         return draw_nettleton(self._dataset, start, end, densities, datum, width, standard, ax)
 
     def density(self, *, window: float | None = None, ax: Axes | None = None, **options: Any) -> Axes:
-        """A density map, grey where the data cannot tell.
+        """A density map, smoothed over a quarter of its window, and grey where the data cannot tell.
+
+        ``plot.map("density")`` shows the nodes as they are.
 
         Parameters
         ----------
@@ -144,6 +172,4 @@ class Plotter:
             mapped = density_map(mapped, window, None, None, None, "default", 0.0)
         elif "base_height" not in mapped:
             raise InputError("This is not a density map. Give window= in metres, or plot the result of density_map.")
-        ax = Plotter(mapped).map("density", ax=ax, **options)
-        ax.set_facecolor("0.88")
-        return ax
+        return Plotter(smoothed(mapped)).map("density", ax=ax, **options)

@@ -89,17 +89,24 @@ def _gaps(standing: Standing) -> Iterator[Doubt]:
     )
 
 
+def rim_change(standing: Standing) -> xr.DataArray | None:
+    """What it changes if the terrain beyond the zone, or beyond the DEM, is as high as the rim; mGal."""
+    if not (rings.has_rim(standing) and standing.survey.has_any_height):
+        return None
+    settings = stored_settings(standing.survey.dataset)
+    rock, water = rings.ring_at_rim(standing, Cap.of(standard_in(settings)))
+    density = settings.get("density")
+    return (CRUST_DENSITY if density is None or isinstance(density, str) else density) * rock + water
+
+
 def _outer_ring(standing: Standing) -> Iterator[Doubt]:
     """Ground stations for which the customary ring, level with the station, is far from the terrain's."""
     settings = stored_settings(standing.survey.dataset)
-    if not (rings.has_rim(standing) and standing.survey.has_any_height) or settings.get("outer", "auto") != "auto":
+    if not rings.has_rim(standing) or settings.get("outer", "auto") != "auto":
         return
-    cap = Cap.of(standard_in(settings))
-    if 0 < cap.angle * EARTH_RADIUS < standing.terrain["radius"] + 0.5:  # there is no ring
+    has_ring = not 0 < Cap.of(standard_in(settings)).angle * EARTH_RADIUS < standing.terrain["radius"] + 0.5
+    if not has_ring or (change := rim_change(standing)) is None:
         return
-    rock, water = rings.ring_at_rim(standing, cap)
-    density = settings.get("density")
-    change = (CRUST_DENSITY if density is None or isinstance(density, str) else density) * rock + water
     explained = Flag.INCOMPLETE_DEM | Flag.HEIGHT_MISMATCH | Flag.BELOW_SEA_LEVEL
     yield Doubt(
         (abs(change) > _RING_LIMIT) & ~standing.off_ground & ~standing.has_flag(explained),
@@ -110,7 +117,17 @@ def _outer_ring(standing: Standing) -> Iterator[Doubt]:
         "outer_ring",
         change,
         ".1f",
+        effect=change,
     )
+
+
+def doubts_of(standing: Standing, fresh_terrain: bool = False, with_ring: bool = True) -> list[Doubt]:
+    return [
+        *consistency.contradictions(standing, with_terrain=not fresh_terrain, compute=True),
+        *_gaps(standing),
+        *dem_doubts(standing),
+        *(_outer_ring(standing) if with_ring else ()),
+    ]
 
 
 def check(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True) -> dict[str, int]:
@@ -121,13 +138,7 @@ def check(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = Tr
     counts = {name: (flags & flag.value > 0).sum() for name, flag in names.items()}
     if "density" in dataset and (base := dataset["density"].attrs.get("base_density")) is not None:
         counts["mapped"] = (dataset["density"].reset_coords(drop=True) != base).sum()
-    doubts = [
-        *consistency.contradictions(standing, with_terrain=not fresh_terrain, compute=True),
-        *_gaps(standing),
-        *dem_doubts(standing),
-        *(_outer_ring(standing) if with_ring else ()),
-    ]
-    tally = warn_of(survey, doubts, counts)
+    tally = warn_of(survey, doubts_of(standing, fresh_terrain, with_ring), counts)
     consistency.warn_of_loose_datum(survey)
     if tally.get("mapped") == 0:
         warn(

@@ -9,6 +9,7 @@ from gba_xr.dataset.doubts import Doubt, warn_if_plain
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.platforms import AIR, DEEPEST_SHIP, GROUND, LOWEST_LAND, SEABED, SHIP, UNSTATED
 from gba_xr.dataset.survey import MissingInputError
+from gba_xr.physics.constants import CRUST_DENSITY, FREE_AIR_GRADIENT, SLAB_FACTOR
 from gba_xr.reduction.standing import Standing
 
 #: A survey whose median height is further than this from the DEM is not on its ground or not on its datum, m.
@@ -17,6 +18,9 @@ _MEDIAN_OFFSET = 20.0
 _HIGHEST_SHIP = 30.0
 #: The geoid lies no further from the ellipsoid, m.
 _GEOID_RANGE = 110.0
+
+#: What a metre of height does to the Bouguer anomaly, and a metre of water taken for rock; mGal.
+_PER_METRE, _PER_METRE_OF_SEA = FREE_AIR_GRADIENT - SLAB_FACTOR * CRUST_DENSITY, SLAB_FACTOR * (CRUST_DENSITY - 1030)
 
 _AT_SEA = (
     "If these are depths under a ship, give platform='ship' (--platform ship), or platform='surface' to the reader "
@@ -62,7 +66,7 @@ def height_doubts(standing: Standing) -> Iterator[Doubt]:
         return
     height, slack = measured
     matter = "lie up to SIZE m below sea level, where no dry land is, and are reduced as if the meter was down there"
-    yield Doubt(_soundings(standing), matter, _AT_SEA, "platform", height)
+    yield Doubt(_soundings(standing), matter, _AT_SEA, "platform", height, effect=_PER_METRE * height)
     if stated is None:
         return
     yield Doubt(
@@ -71,6 +75,7 @@ def height_doubts(standing: Standing) -> Iterator[Doubt]:
         _AT_SEA,
         "platform",
         height,
+        effect=_PER_METRE * height,
     )
     yield Doubt(
         (standing.is_on(SHIP) & (height > _HIGHEST_SHIP + slack)) | (standing.is_on(SEABED) & (height > slack)),
@@ -78,6 +83,7 @@ def height_doubts(standing: Standing) -> Iterator[Doubt]:
         "If these are depths, make them negative. If they are on land, give platform='surface' (--platform surface).",
         "platform",
         height,
+        effect=_PER_METRE * height,
     )
 
 
@@ -102,6 +108,7 @@ def dem_doubts(standing: Standing) -> Iterator[Doubt]:
         "If one is on land, give it its true height.",
         "afloat",
         standing.dem_height,
+        effect=_PER_METRE_OF_SEA * standing.dem_height,
     )
     # Where the user has said that they are on land, only their neighbours' view of the basin is in doubt.
     yield Doubt(
@@ -110,6 +117,7 @@ def dem_doubts(standing: Standing) -> Iterator[Doubt]:
         "In a dry basin, which their neighbours still see as sea, give sea=False (--sea false) or a sea mask. "
         + _AT_SEA,
         "below_sea_level",
+        effect=_PER_METRE * standing.height,
     )
 
     given, guessed = standing.terrain.get("station_height") == "given", standing.is_on(UNSTATED)
@@ -127,6 +135,7 @@ def dem_doubts(standing: Standing) -> Iterator[Doubt]:
             "dem_datum say what is above the ellipsoid.",
             "height_mismatch",
             offset,
+            effect=_PER_METRE * offset,
         )
     yield Doubt(
         open_ & standing.has_flag(Flag.HEIGHT_MISMATCH),
@@ -134,6 +143,7 @@ def dem_doubts(standing: Standing) -> Iterator[Doubt]:
         f"Check their heights and positions, and any sea mask, or give a finer DEM. {_IN_THE_AIR}",
         "height_mismatch",
         standing.height - standing.dem_height,
+        effect=_PER_METRE * (standing.height - standing.dem_height),
     )
 
 

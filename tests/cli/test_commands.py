@@ -131,7 +131,8 @@ def test_demo_recovers_the_density_and_the_buried_block(gba, demo):
     assert abs(float(demo.output.split("from the survey: ")[1].split()[0]) - 2450) < 10
     shutil.copytree(demo.folder, "gba-demo")
     assert (demo.folder / "demo.png").read_bytes().startswith(b"\x89PNG") and (demo.folder / "report.html").exists()
-    assert gba(*demo.output.splitlines()[-1].split()[1:])[0] == 0
+    for line in demo.output.splitlines()[-2:]:
+        assert gba(*line.split()[1:])[::2] == (0, "")
     table = gba_xr.open_stations("gba-demo/reduced.csv")
     east, north = pyproj.Proj(proj="tmerc", lon_0=-84.24583, lat_0=36.58958, ellps="GRS80")(
         table.longitude, table.latitude

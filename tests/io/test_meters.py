@@ -51,7 +51,9 @@ def test_a_workbook_with_its_positions_on_another_sheet(tmp_path):
         BOOK.drop_duplicates("station")[["station", "latitude", "longitude"]].to_excel(
             file, sheet_name="Sites", index=False
         )
-        BOOK[["station", "time", "reading"]].assign(note="two\nlines").to_excel(file, sheet_name="Book", index=False, startrow=2)
+        BOOK[["station", "time", "reading"]].assign(note="two\nlines").to_excel(
+            file, sheet_name="Book", index=False, startrow=2
+        )
     assert_is_the_book(open_readings(tmp_path / "book.xlsx"))
 
 

@@ -23,7 +23,6 @@ def test_errors_are_honest_over_200_networks(half):
             off, errors = misses(open_readings(book).gba.adjust({"S0": BASE}, tide="none"), truth)
         within += list((off < 2 * errors).drop("S0"))
         alarms += bool(said)
-    print(np.mean(within), alarms)
     assert 0.88 < np.mean(within) < 0.99
     assert alarms <= 5
 
@@ -58,7 +57,7 @@ def test_the_order_of_the_files_and_the_choice_of_base_change_no_difference(tmp_
 
 
 def test_the_sparse_solution_is_the_dense_one(monkeypatch):
-    readings = open_readings(network(2, 500, 25, repeats=1, revisits=8, tide=False)[0])
+    readings = open_readings(network(2, 750, 30, repeats=1, revisits=8, tide=False)[0])
     sparse = readings.gba.fit_network({"S0": (BASE, 0.01)}, tide="none")
     monkeypatch.setattr(cholesky, "_SMALL", 10_000)
     dense = readings.gba.fit_network({"S0": (BASE, 0.01)}, tide="none")

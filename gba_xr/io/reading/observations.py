@@ -22,11 +22,9 @@ from gba_xr.io.reading.relabelling import with_roles
 from gba_xr.io.reading.stations import read_stations, warn_of_idle
 
 
-def open_observations(argument: str, variable: str | None, choices: Choices, **options: Any) -> xr.Dataset:
-    """`options` are those for the formats of tables."""
-    path = expand(argument, gdal_names=True)[0]
-    name = os.path.basename(file_behind(path))
-    stem = name.lower().rstrip("/")
+def grids_in(path: str) -> xr.Dataset | None:
+    """None for a file of stations."""
+    stem = os.path.basename(file_behind(path)).lower().rstrip("/")
     for suffix in (".gz", ".xz", ".bz2", ".zip"):
         stem = stem.removesuffix(suffix)
     if stem.endswith((*GRID_SUFFIXES, ".zarr")) or not os.path.isfile(path):
@@ -37,12 +35,21 @@ def open_observations(argument: str, variable: str | None, choices: Choices, **o
                 raise
         else:
             if data_grids(layers) and "station" not in layers.dims:
-                warn_of_idle(name, **options)
-                layers = layers.drop_vars(cell_bounds(layers)) if variable is None else _only(layers, variable, name)
-                grid = _as_gravity_grid(layers.assign_attrs(source_file=name), name, choices)
-                grid = with_platform(placed(grid, name, choices.crs, may_be_heights=False), choices, name)
-                grid.encoding = {"source": file_behind(path)}
-                return grid
+                return layers
+    return None
+
+
+def open_observations(argument: str, variable: str | None, choices: Choices, **options: Any) -> xr.Dataset:
+    """`options` are those for the formats of tables."""
+    path = expand(argument, gdal_names=True)[0]
+    name = os.path.basename(file_behind(path))
+    if (layers := grids_in(path)) is not None:
+        warn_of_idle(name, **options)
+        layers = layers.drop_vars(cell_bounds(layers)) if variable is None else _only(layers, variable, name)
+        grid = _as_gravity_grid(layers.assign_attrs(source_file=name), name, choices)
+        grid = with_platform(placed(grid, name, choices.crs, may_be_heights=False), choices, name)
+        grid.encoding = {"source": file_behind(path)}
+        return grid
     return _as_grid_if_bare(read_stations(argument, choices, **options))
 
 

@@ -84,11 +84,13 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
     shutil.rmtree(folder)
 
 
-def write_text(path: str | os.PathLike, formats: Iterable[str], inputs: Iterable[str], make: Callable[[], str]) -> None:
+def write_file(
+    path: str | os.PathLike, formats: Iterable[str], inputs: Iterable[str], make: Callable[[], bytes]
+) -> None:
     target = require_target(path, formats, inputs)
-    text, made = make(), target.with_name(target.name + UNFINISHED)
+    content, made = make(), target.with_name(target.name + UNFINISHED)
     try:
-        made.write_text(text, encoding="utf-8")
+        made.write_bytes(content)
         os.replace(made, target)
     finally:
         made.unlink(missing_ok=True)
