@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.mirror import RELIEF, tile_name
+
 ROOT = Path(__file__).parents[1]
 EXAMPLES = {
     f"{page.name}-{language}": "\n".join(blocks)
@@ -22,7 +24,11 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_examples_of_a_page(demo, tmp_path, name):
+def test_examples_of_a_page(demo, tmp_path, name, request):
+    if re.search(r"\bauto\b|fetch_", EXAMPLES[name]):
+        mirror = request.getfixturevalue("mirror")
+        mirror.tiles |= {tile_name(30, 36, west) for west in (-85, -84)}
+        mirror.files[RELIEF] = (request.getfixturevalue("data") / "earth/earth-topography-10arcmin.nc").read_bytes()
     folder = shutil.copytree(demo.folder, tmp_path / "gba-demo")
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

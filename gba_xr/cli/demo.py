@@ -53,7 +53,9 @@ def run_demo(folder: Path) -> None:
         f"The true one is {synthetic.DENSITY:.0f}."
     )
     print("With the terrain gone, the Bouguer disturbance shows the buried block, and its gradient the block's edges.")
-    print(f"\nLook at demo.png and report.html in {folder}. To take the first two steps as you would with your own files:")
+    print(
+        f"\nLook at demo.png and report.html in {folder}. To take the first two steps as you would with your own files:"
+    )
     print(
         f"  gba adjust {folder / 'synthetic-book.csv'} --positions {folder / 'synthetic-positions.csv'} "
         f"--base {folder / 'synthetic-base.csv'} -o {folder / 'stations.csv'}\n"

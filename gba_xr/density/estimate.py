@@ -32,7 +32,7 @@ def estimate_density(dataset: xr.Dataset, estimator: str, standard: Standard | s
 def estimate_with_points(
     dataset: xr.Dataset, estimator: str, standard: Standard | str, vgg_anomaly: Any
 ) -> tuple[xr.Dataset, _Points]:
-    """With what was fitted: the `anomaly`, the levels, and which stations were `used`."""
+    """With what was fitted: the `anomaly`, the levels, each station's `place`, and which were `used`."""
     require_choice("estimator", estimator, FEWEST_STATIONS)
     reduction = for_density(dataset, standard, vgg_anomaly)
     points = as_points(reduction, with_levels(reduction))
@@ -92,7 +92,7 @@ def estimate_with_points(
         warn(settings.setdefault("doubt", doubt))
     described = {name: outputs.describe(xr.DataArray(value), name, **settings) for name, value in results.items()}
     history = outputs.add_history(dataset.attrs, outputs.call("estimate_density", estimator=estimator))
-    return xr.Dataset(described, attrs={**settings, "history": history}), fitted
+    return xr.Dataset(described, attrs={**settings, "history": history}), fitted | {"place": points["place"]}
 
 
 def _slope(x: np.ndarray, y: np.ndarray) -> float:

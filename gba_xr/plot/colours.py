@@ -67,11 +67,11 @@ def scale_for(name: str, numbers: np.ndarray, is_grid: bool, equalize: bool | No
 
 
 def _equalised(values: np.ndarray, low: float, high: float) -> FuncNorm:
-    """Each colour gets about the same area. A tenth of a linear scale keeps rare values apart."""
+    """Each colour gets about the same area. A little of a linear scale keeps rare values apart."""
     knots = np.unique([low, *np.quantile(values, np.linspace(0, 1, 41)[1:-1]), high])
     ordered = np.sort(values)
     shares = (ordered.searchsorted(knots, "left") + ordered.searchsorted(knots, "right")) / (2 * values.size)
-    shares = 0.9 * shares + 0.1 * (knots - low) / (high - low)
+    shares = 0.95 * shares + 0.05 * (knots - low) / (high - low)
     # Values beyond the ends must stay beyond them.
     knots, shares = np.r_[2 * low - high, knots, 2 * high - low], np.r_[-1, shares, 2]
     return FuncNorm((lambda v: np.interp(v, knots, shares), lambda s: np.interp(s, shares, knots)), low, high)

@@ -12,7 +12,7 @@ _MOST_POINTS = 20_000
 
 
 def draw_diagram(estimate: xr.Dataset, points: dict[str, np.ndarray], ax: Axes | None = None) -> Axes:
-    points = {name: values[:: 1 + values.size // _MOST_POINTS] for name, values in points.items()}
+    points = {name: values[:: 1 + len(values) // _MOST_POINTS] for name, values in points.items()}
     anomaly, used, is_local = points["anomaly"], points["used"], estimate.estimator == "local"
     levels, size = [level for level in _COLOURS if level in points], float(np.clip(4000 / anomaly.size, 2, 14))
     ax = axes_or_new(ax, figsize=(7, 4.8))

@@ -58,7 +58,7 @@ class Relief:
         sun = LightSource(315, 45).direction
         light = (sun[2] - rise_x * sun[0] - rise_y * sun[1]) / np.sqrt(1 + rise_x**2 + rise_y**2)
         dark = np.nan_to_num(sun[2] - light)
-        layer = np.stack([*[dark < 0] * 3, np.abs(dark) * 0.5], -1).clip(0, 0.999)
+        layer = np.stack([*[dark < 0] * 3, np.abs(dark) * 0.55], -1).clip(0, 0.999)
         ax.imshow(layer, extent=(*limits[0], *limits[1]), origin="lower", zorder=1.5, aspect=ax.get_aspect())
 
     def draw_coast(self, ax: Axes) -> None:

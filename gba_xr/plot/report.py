@@ -12,6 +12,7 @@ from gba_xr._errors import InputError, collected_warnings
 from gba_xr.dataset import names, outputs
 from gba_xr.dataset.crs import crs_name
 from gba_xr.dataset.doubts import label_variable
+from gba_xr.dataset.places import neighbour_distances
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import estimate_with_points, in_words, with_error
 from gba_xr.io.writing.publishing import write_file
@@ -42,6 +43,8 @@ _RANGES = (
     "free_air_anomaly", "terrain_correction", "height", "hd0", "hd1", "hd2",
 )  # fmt: skip
 _MOST_NODES = 1000
+#: Of stations whose density can be believed, m.
+_WIDEST_SPACING = 20_000.0
 #: A doubt of more stations than this, and than a twentieth of all, is one of the whole survey and not of each.
 _MOST_SUSPECTS = 25
 
@@ -210,6 +213,10 @@ def _density(survey: xr.Dataset, settings: dict[Any, Any]) -> tuple[xr.Dataset |
             )
     except InputError as error:
         return None, {"words": f"The survey gives no density of its own. {error}", "doubt": None, "diagram": None}
+    if (spacing := np.median(neighbour_distances(found[1]["place"], 4))) > _WIDEST_SPACING:
+        found[0].attrs["doubt"] = (
+            f"The data are about {spacing / 1000:.0f} km apart. Relief that wide has roots, which lower this estimate."
+        )
     diagram = page.picture(draw_diagram, *found, size=(6, 4.2))
     return found[0], {"words": in_words(found[0]), "doubt": found[0].attrs.get("doubt"), "diagram": diagram}
 

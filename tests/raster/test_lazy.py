@@ -168,7 +168,7 @@ def test_the_globe_reduces_lazily_without_a_gap(data):
         for name in ("gravity", "topography", "geoid")
     )
     with counting() as calls:
-        result = gravity.to_dataset().gba.reduce(dem, geoid=geoid, station_height="given")
+        result = gravity[::3, ::3].to_dataset().gba.reduce(dem, geoid=geoid, station_height="given")
     assert not calls
     values = xr.Dataset({name: result[name] for name in ("bouguer_disturbance", "dem_coverage")}).compute()
     disturbance = values.bouguer_disturbance
