@@ -114,12 +114,10 @@ def _add_reading(parser: argparse.ArgumentParser, name: str) -> Any:
     return add
 
 
-def _add_input(parser: argparse.ArgumentParser, name: str, needs_dem: bool) -> None:
+def _add_input(parser: argparse.ArgumentParser, name: str) -> None:
     add = _add_reading(parser, name)
-    add("--dem", action="append", metavar="FILE|auto", required=needs_dem,
+    add("--dem", action="append", metavar="FILE|auto",
         help="a DEM, or a quoted pattern of tiles; repeat it to nest DEMs; auto downloads them")  # fmt: skip
-    if needs_dem:  # corrections made elsewhere say nothing of a grid's nodes
-        return
     add("--terrain-column", metavar="HEADER", help="terrain corrections made elsewhere, mGal; added to those of a DEM")
     add("--terrain-density", type=float, metavar="RHO", help="the density that they were made with")
 
@@ -216,7 +214,7 @@ def _add_adjustment(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="of text files that are not Unicode, such as cp1250")
     add = parser.add_argument_group("adjustment").add_argument
     add("--base", action="append", type=_base, required=True, metavar="NAME=VALUE[+-ERROR]|FILE",
-        help="a station's gravity in mGal, a table of them, or Micro-g project files; repeat it")  # fmt: skip
+        help="a station's gravity in mGal, a table of them, or a quoted pattern of Micro-g project files; repeat it")  # fmt: skip
     add("--drift", type=int, metavar="DEGREE", help="of the polynomial in each segment (1)")
     add("--scale", action="append", type=_named, metavar="[METER=]FACTOR|estimate", help="on the readings (1)")
     add("--tide", choices=["computed", "meter", "none"], help="which tide is taken off (computed)")
@@ -250,6 +248,7 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
     add("--variable", metavar="NAME", help="what to map (the isostatic or Bouguer anomaly, or the first)")
     add("--crs", help="the CRS of a file that has none")
     add("--dem", action="append", metavar="FILE", help="for the shading and the coast; repeat it to nest DEMs")
+    add("--region", type=_bounds, metavar="W/E/S/N", help="show only this part, in the file's own coordinates")
     add("--stations", metavar="FILE", help="stations to draw, with their flags and outliers")
     _add_nodes(parser, required=False)
     add = parser.add_argument_group("style").add_argument
@@ -288,7 +287,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_adjustment(command("adjust", "turn the readings of gravimeters into the gravity of stations"))
 
     reduce = command("reduce", "compute disturbances, anomalies, terrain corrections and datum levels")
-    _add_input(reduce, "STATIONS_OR_GRID", needs_dem=False)
+    _add_input(reduce, "STATIONS_OR_GRID")
     _add_anomaly(reduce)
     _add_isostasy(reduce)
     _add_terrain_and_standard(reduce)
@@ -301,7 +300,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_output(surfaces)
 
     density = command("density", "measure the density of the topography, and map it")
-    _add_input(density, "STATIONS_OR_GRID", needs_dem=False)
+    _add_input(density, "STATIONS_OR_GRID")
     add = density.add_argument_group("estimate").add_argument
     add("--estimator", choices=["local", "regression"], help="local (the default), or the paper's plain regression")
     add("--vgg-anomaly", type=float, metavar="MGAL_PER_M", help="anomaly of the vertical gravity gradient (0)")
@@ -310,15 +309,27 @@ def build_parser() -> argparse.ArgumentParser:
     _add_terrain_and_standard(density)
     _add_output(density, required=False)
 
-    grid = command("grid", "make regional grids from stations and a DEM")
-    _add_input(grid, "STATIONS", needs_dem=True)
+    grid = command("grid", "grid stations: with --dem every quantity on the terrain, and otherwise one variable")
+    _add_input(grid, "STATIONS")
     _add_nodes(grid, required=True)
     add = grid.add_argument_group("interpolation").add_argument
+    add("--variable", metavar="NAME", help="grid only this (without --dem: the isostatic or Bouguer anomaly)")
+    add("--height", type=float, metavar="M", help="grid one variable at this level, as filters need")
     add("--interpolator", choices=["equivalent_sources", "spline", "linear"], help="(equivalent_sources)")
-    add("--max-distance", type=float, metavar="M", help="nodes further from a station are empty (about two spacings)")
+    add(
+        "--max-distance",
+        type=float,
+        metavar="M",
+        help="nodes further from a station are empty (about twice the stations' spacing)",
+    )
     add("--error", type=_number_or_word, metavar="MGAL|HEADER",
         help="the stations' standard error (from the columns gravity_error and height_error)")  # fmt: skip
-    add("--depth", type=float, metavar="M", help="of the shallowest sources; deeper is smoother (0.6 spacings)")
+    add(
+        "--depth",
+        type=float,
+        metavar="M",
+        help="of the shallowest sources; deeper is smoother (0.6 of the stations' spacing)",
+    )
     add("--damping", type=float, metavar="FACTOR", help="on the variance of the noise; larger is smoother (1)")
     add("--offsets", metavar="HEADER", help="a column of surveys or flight lines, each of which gets a constant")
     add("--outliers", choices=["keep", "drop"], help="stations that their neighbours contradict (keep)")
@@ -354,7 +365,11 @@ def _with_negative_values(arguments: Sequence[str]) -> list[str]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(_with_negative_values(sys.argv[1:] if arguments is None else arguments))
+    parser = build_parser()
+    options, rest = parser.parse_known_args(_with_negative_values(sys.argv[1:] if arguments is None else arguments))
+    if rest:
+        advice = "A flag takes one file: repeat it, or put a pattern in quotes." * (not rest[0].startswith("-"))
+        parser.error(f"unrecognized arguments: {' '.join(rest)}. {advice or f'See gba {options.command} --help.'}")
     if (
         arguments is None
     ):  # The process is ours. Imports make no garbage, and looking for it takes a third of their time.

@@ -16,7 +16,7 @@ html_static_path = ["_static"]
 html_css_files = ["pages.css"]
 napoleon_use_rtype = False
 nb_execution_mode = "off"
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 

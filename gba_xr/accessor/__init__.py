@@ -4,6 +4,7 @@ import html
 
 import xarray as xr
 
+from gba_xr.accessor import arrays  # noqa: F401  (registers da.gba)
 from gba_xr.accessor.density import DensityMethods
 from gba_xr.accessor.fields import Fields
 from gba_xr.accessor.grids import Grids

@@ -44,11 +44,11 @@ def run_adjust(options: Options) -> None:
     stations = found.stations
     for target in targets.values():
         require_target(target, [target.suffix.lower()], input_files(stations))
-    print(
-        found.meters.to_dataframe().to_string(
-            formatters=["{:.6f}".format, "{:.6f}".format, "{:.4f}".format], index_names=False
+    for meter, (scale, error, noise) in found.meters.to_dataframe().iterrows():
+        print(
+            f"Meter {meter}: scale {scale:.6f}{f' ± {error:.6f}' * bool(error)}, noise of an occupation {noise:.4f} "
+            "mGal."
         )
-    )
     heights = [name for name in ("height", "ellipsoidal_height") if name in stations]
     if (readings["position_source"] != "table").all() and "positions" not in options:
         known = stations[heights[0]].notnull().any()

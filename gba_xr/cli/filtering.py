@@ -1,5 +1,7 @@
 """``gba filter``: one filter on one variable of a grid."""
 
+import os
+
 import xarray as xr
 
 from gba_xr._errors import InputError, collected_warnings
@@ -37,6 +39,10 @@ def run_filter(options: Options) -> None:
             "with --shortest and --longest. For a second one, filter the output."
         )
     path, name = split_variable(options["input"])
+    if path.lower().endswith((".xlsx", ".xls")) or os.path.exists(f"{path}.json"):
+        raise InputError(
+            f"{path} is a table of stations. Grid it first: gba grid {path} --spacing S --height M -o FILE."
+        )
     grid = source = open_dataset(path, **pick(options, "crs"))
     name, role = _variable(grid, path, options.get("variable", name)), Survey(grid).height_role
     if "level" in options:

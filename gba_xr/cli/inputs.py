@@ -52,7 +52,11 @@ def _choices(options: Options) -> Choices:
 
 
 def _say_what_was_read(survey: Survey, source: str) -> None:
-    taken, assumed = [], {}
+    taken, assumed, is_ours = (
+        [],
+        {},
+        any(ORIGIN in values.attrs for values in survey.dataset.values() if values.name != joins.NAME),
+    )
     position = (survey.position.x.name, survey.position.y.name)
     for role in filter(survey.found.__contains__, names.KINDS):
         if role in ("longitude", "latitude", "x", "y") and survey.found[role][0] not in position:
@@ -60,7 +64,8 @@ def _say_what_was_read(survey: Survey, source: str) -> None:
         column, kind = survey.dataset[survey.name_of(role)], names.KINDS[role]
         if (role in names.OBSERVATIONS and role != survey.observed) or ORIGIN in column.attrs:
             continue
-        taken.append(f"{column.attrs.get('source_column', column.name)!r} as {role}")
+        header = column.name if is_ours else column.attrs.get("source_column", column.name)
+        taken.append(f"{header!r} as {role}")
         # The size of absolute gravity shows its unit, and the CRS that of a position.
         is_bare = column.encoding.get(UNIT_ASSUMED) or not unit_of(column, kind)
         if is_bare and role in ("height", "ellipsoidal_height", *names.OBSERVATIONS[1:]):
@@ -80,7 +85,7 @@ def read_survey(options: Options) -> xr.Dataset:
     survey = Survey(dataset)
     _say_what_was_read(survey, options["input"])
     if "region" in options:
-        dataset = _within(dataset, options["region"])
+        dataset = within(dataset, options["region"])
     if ("terrain_column" in options) != ("terrain_density" in options):
         raise InputError("--terrain-column and --terrain-density go together: give the column and its density.")
     if survey.position.is_grid:
@@ -93,7 +98,7 @@ def read_survey(options: Options) -> xr.Dataset:
     return dataset.assign(dataset[numeric].reset_coords(drop=True).chunk(250_000))
 
 
-def _within(dataset: xr.Dataset, region: tuple[float, ...]) -> xr.Dataset:
+def within(dataset: xr.Dataset, region: tuple[float, ...]) -> xr.Dataset:
     west, east, south, north = region
     position = find_position(dataset)
     x, y = position.x.values, position.y.values

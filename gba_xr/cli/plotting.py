@@ -4,9 +4,10 @@ import matplotlib
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.cli.inputs import Options, pick, read_grid, split_variable
+from gba_xr.cli.inputs import Options, pick, read_grid, split_variable, within
 from gba_xr.dataset.outputs import input_files
 from gba_xr.dataset.position import find_position
+from gba_xr.dataset.survey import MissingInputError
 from gba_xr.io.paths import expand
 from gba_xr.io.reading.grids import open_dataset
 from gba_xr.io.reading.observations import grids_in
@@ -14,6 +15,7 @@ from gba_xr.io.reading.stations import open_stations
 from gba_xr.io.writing.publishing import require_target
 from gba_xr.plot.axes import PICTURES, literal, save
 from gba_xr.plot.maps import draw_map, mappable
+from gba_xr.reduction.quantities import variable_of
 
 
 def _opened(path: str, options: Options) -> xr.Dataset:
@@ -28,12 +30,21 @@ def run_plot(options: Options) -> None:
     path, name = split_variable(options["input"])
     data = _opened(path, options)
     name = options.get("variable", name) or mappable(data)[0]
+    try:
+        variable_of(data, name)
+    except MissingInputError as error:
+        raise InputError(
+            f"{path} has no {name}, which needs {error.lack}. Make it with gba reduce, or choose one of: "
+            f"{', '.join(mappable(data))}."
+        ) from None
     stations = _opened(options["stations"], options) if "stations" in options else None
     dems = [read_grid(argument) for argument in options.get("dem", [])]
     inputs = input_files(data, stations, *dems)
+    if region := options.get("region", None if "spacing" in options else options.pop("extent", None)):
+        data = within(data, region)
     if nodes := pick(options, "spacing", "to_crs", "extent"):
         if "spacing" not in nodes or find_position(data).is_grid:
-            raise InputError("--spacing grids a table of stations, and --to-crs and --extent go with it.")
+            raise InputError("--spacing grids a table of stations, and --to-crs goes with it.")
         model = data.gba.fit(name)
         if stations is None:
             stations = data.assign(outlier=model.residuals["outlier"].variable)

@@ -136,6 +136,8 @@ def _doubt(density: float, error: float, estimator: str) -> str | None:
 
 def with_error(density: Any, error: Any) -> str:
     """No density is known to better than 1 kg/m³: the terrain sum itself is good to 0.05%."""
+    if not np.isfinite(error):
+        return f"{float(density):.0f} kg/m³, with an error that has no bound"
     return f"{float(density):.0f} ± {max(float(error), 1):.0f} kg/m³"
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError, collected_warnings, warn
 from gba_xr.dataset.survey import Survey, is_absolute
 from gba_xr.filters.spectrum import bands_of
 from gba_xr.raster.lattice import Lattice
@@ -26,7 +26,7 @@ def on_layers(
     survey = Survey(dataset)
     if not survey.position.is_grid:
         raise InputError(
-            "A filter needs a level grid, and these are stations. Make one with grid(height=), or gba grid."
+            "A filter needs a level grid, and these are stations. Make one with grid(height=), or gba grid --height."
         )
     lattice, axes = Lattice.of(survey.position, "The grid"), [*survey.position.y.dims, *survey.position.x.dims]
     if not set(axes) <= set(values.dims):
@@ -48,7 +48,11 @@ def on_layers(
     arrays = [array if array.chunks is None else array.chunk(dict.fromkeys(axes, -1)) for array in arrays]
     options: dict[str, Any] = {"input_core_dims": [axes] * 2, "output_core_dims": [axes], "output_dtypes": [float]}
     layer = functools.partial(_layer, apply=apply, sides=sides, unit=unit, must_be_level=must_be_level)
-    return xr.apply_ufunc(layer, *arrays, vectorize=True, dask="parallelized", **options)
+    with collected_warnings() as doubts:  # so that they point at the user's line
+        result = xr.apply_ufunc(layer, *arrays, vectorize=True, dask="parallelized", **options)
+    for doubt in dict.fromkeys(doubts):
+        warn(doubt)
+    return result
 
 
 def _layer(
@@ -59,7 +63,7 @@ def _layer(
         return np.full(values.shape, np.nan)
     known = heights[~gaps & np.isfinite(heights)]
     if known.size and (relief := np.ptp(known)) > _LEVEL:
-        remedy = f"Make a level one with grid(height=), at {np.ceil(known.max()):.0f} m or more (gba filter --level)."
+        remedy = f"Make a level one with grid(height=), at {np.ceil(known.max()):.0f} m or more (gba grid --height, or gba filter --level)."
         if must_be_level:
             raise InputError(
                 f"This filter needs a level grid, but the heights of this one vary by {relief:.0f} m. {remedy}"

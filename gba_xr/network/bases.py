@@ -42,7 +42,9 @@ def bases_read(bases: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
 
     unread = listed((described(row) for _, row in bases[~is_read].head(8).iterrows()), int((~is_read).sum()))
     if not is_read.any():
-        raise InputError(f"No base was read: {unread}. Name one of the stations: {listed(map(repr, names))}.")
+        raise InputError(
+            f"No base was read: {unread} has no readings. Name one of the stations: {listed(map(repr, names))}."
+        )
     if unread:
         warn(f"bases: these were never read, and tie nothing: {unread}. Check their names, or leave them out.")
     return (

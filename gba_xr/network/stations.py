@@ -9,6 +9,8 @@ from gba_xr.physics.constants import EARTH_RADIUS
 
 #: One station's recorded positions may differ by this much, m. A meter's GNSS may lag by some hundreds.
 SAME_PLACE = 1000.0
+#: And its heights by this much, which is 0.4 mGal of anomaly.
+SAME_HEIGHT = 2.0
 #: A station this far from the others of its day, m, is astray if its mirror image is within a fifth of that.
 _ASTRAY = 1_000_000.0
 
@@ -90,7 +92,26 @@ def places_of(readings: pd.DataFrame) -> pd.DataFrame:
             "apart. If they are two stations, rename one. If a position is wrong, correct it or give positions= "
             "(--positions)."
         )
-    return own.groupby("key")[PLACE].median()
+    return _with_doubted_heights(own.groupby("key")[PLACE].median(), own)
+
+
+def _with_doubted_heights(places: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """Where a meter's heights contradict each other, none of those that the meters recorded can be trusted."""
+    own = own[own["position_source"] == "meter"]
+    visits = own.assign(height=own.groupby("visit")["height"].transform("median")).drop_duplicates("visit")
+    heights = visits.groupby("key")["height"]
+    if not (spans := (heights.max() - heights.min()).dropna()).gt(SAME_HEIGHT).any():
+        return places
+    same = visits[visits["key"] == spans.idxmax()].dropna(subset="height").sort_values("height")
+    error = float(np.sqrt(np.mean(spans[heights.count() > 1] ** 2) / 2))
+    warn(
+        f"heights: the readings give {(spans > SAME_HEIGHT).sum():,} stations more than one height, such as "
+        f"{same['height'].iloc[0]:g} m for {where(same.iloc[0])} and {same['height'].iloc[-1]:g} m for "
+        f"{where(same.iloc[-1])}. Give surveyed ones with positions= (--positions). Until then height_error is "
+        f"{error:.2g} m."
+    )
+    places.loc[spans.index, "height_error"] = np.fmax(places.loc[spans.index, "height_error"], error)
+    return places
 
 
 def warn_of_shared_places(stations: pd.DataFrame) -> None:

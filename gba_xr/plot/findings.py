@@ -8,6 +8,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, collected_warnings
 from gba_xr.dataset.doubts import warn_of
+from gba_xr.dataset.places import flattened, neighbour_distances
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import with_error
 from gba_xr.gridding.fit import fit
@@ -20,6 +21,8 @@ from gba_xr.reduction.standing import Standing
 MOST_SCREENED, _FEWEST_SCREENED = 50_000, 20
 #: A density matters if it could change the map by this much, mGal.
 _NOTABLE = 0.1
+#: A DEM with wider cells misses most of the near terrain, m.
+_COARSE_CELL = 500.0
 _HEADINGS = {
     "missing_input": "Missing values", "off_dem": "Off the DEM", "incomplete_dem": "The DEM ends early",
     "height_mismatch": "Height far from the DEM's", "below_sea_level": "Below sea level", "afloat": "Taken for a ship",
@@ -84,6 +87,15 @@ def of_stations(dataset: xr.Dataset) -> list[Finding]:
     with collected_warnings() as messages:
         check(dataset)
     found += [Finding("The inputs", re.sub(r"^\w+: ", "", message)) for message in messages if message not in said]
+    if (cell := dataset.get("dem_height", xr.DataArray()).attrs.get("cell_size", 0)) > _COARSE_CELL:
+        places = flattened(survey.position, {})["place"] if not survey.position.is_grid else np.empty((0, 3))
+        places = np.unique(places[np.isfinite(places).all(1)], axis=0)
+        if len(places) > 4 and cell > 10 * (spacing := np.median(neighbour_distances(places, 1))):
+            text = (
+                f"The DEM's cells are {cell / 1000:.2g} km wide, and the stations {spacing:,.0f} m apart. The terrain "
+                "between them is not corrected. Give a finer DEM (--dem auto)."
+            )
+            found.append(Finding("The DEM is too coarse", text))
     if "simple_bouguer_anomaly" in dataset and "unit_terrain_correction" not in dataset:
         text = "No terrain correction was made, so hills and valleys show in the anomaly. Give a DEM (--dem auto)."
         found.append(Finding("No terrain correction", text))

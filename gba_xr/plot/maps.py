@@ -22,15 +22,10 @@ from gba_xr.plot.frame import Limits, frame
 from gba_xr.plot.marks import draw_stations, mark_doubts
 from gba_xr.plot.relief import Relief
 from gba_xr.raster.nodes import unbroken
-from gba_xr.reduction.quantities import variable_of
+from gba_xr.reduction.quantities import USUAL, variable_of
 
 #: A grid is thinned to about this many nodes a side, which is more than a figure shows.
 _MOST_NODES = 1500
-#: The variables that are mapped if none is named, the likeliest first.
-_USUAL = (
-    "isostatic_anomaly", "bouguer_anomaly", "bouguer_disturbance", "simple_bouguer_anomaly", "gravity_disturbance",
-    "free_air_anomaly", "hd0", "hd1", "density", "gravity",
-)  # fmt: skip
 Dems = Sequence[xr.DataArray] | bool | None
 
 
@@ -44,7 +39,7 @@ def mappable(dataset: xr.Dataset) -> list[str]:
     ]
     if not found:
         raise InputError("There is no variable with one number for each station or node. Select one layer with .isel.")
-    return sorted(found, key=lambda name: _USUAL.index(name) if name in _USUAL else 50 + ("height" in name))
+    return sorted(found, key=lambda name: USUAL.index(name) if name in USUAL else 50 + ("height" in name))
 
 
 def draw_map(
@@ -119,7 +114,7 @@ def _limits(position: Position, x: np.ndarray, y: np.ndarray) -> Limits:
 
 
 def _draw_values(ax: Axes, x: np.ndarray, y: np.ndarray, numbers: np.ndarray, scale: Scale) -> Any:
-    size = float(np.clip(30_000 / max(numbers.size, 1), 2, 40))
+    size = float(np.clip(60_000 / max(numbers.size, 1), 2, 40))
     edges = {"edgecolors": "0.25", "linewidths": 0.3} if numbers.size < 1500 else {"linewidths": 0}
     drawn = ax.scatter(
         x, y, c=numbers, **{"s": size, "zorder": 2, "rasterized": x.size > 20_000, **edges, **scale.style}

@@ -33,6 +33,6 @@ def mark_doubts(ax: Axes, stations: xr.Dataset, x: np.ndarray, y: np.ndarray) ->
         chosen = np.isin(np.char.lower(stations["outlier"].values.astype(str)), ["true", "1", "1.0"])
         kinds["outlier"] = chosen, {"facecolors": "none", "edgecolors": "magenta"}
     for word, (chosen, style) in kinds.items():
-        if chosen.any():
+        if (chosen := chosen & np.isfinite(x + y)).any():
             size, label = float(np.clip(4000 / chosen.sum(), 6, 45)), f"{word} ({chosen.sum():,})"
             ax.scatter(x[chosen], y[chosen], size, linewidths=size / 50 + 0.3, zorder=3, label=label, **style)

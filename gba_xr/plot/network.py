@@ -53,7 +53,7 @@ def _render(solved: Solved, readings: xr.Dataset) -> bytes:
         errors=f"Half of the stations have a standard error below {errors.median():.3f} mGal. The largest is "
         f"{errors.max():.3f} mGal, at {stations['name'][errors.idxmax()]}.",
         map=page.picture(_draw_network, solved) if unplaced < len(stations) else None,
-        unplaced=f"{unplaced:,} stations" * bool(unplaced),
+        unplaced=unplaced,
         bases=page.table({
             "Base": (bases["name"], None), "Given (mGal)": (bases["given"], ".3f"),
             "Error": (bases["given_error"], ".3f"), "Given − adjusted": (bases["residual"], "+z.3f"),

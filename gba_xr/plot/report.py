@@ -47,6 +47,7 @@ _MOST_NODES = 1000
 _WIDEST_SPACING = 20_000.0
 #: A doubt of more stations than this, and than a twentieth of all, is one of the whole survey and not of each.
 _MOST_SUSPECTS = 25
+_MOST_LISTED = 80
 
 
 def write_report(
@@ -74,7 +75,7 @@ def _render(
     result, settings = survey if stations is None else result, _settings(survey, result)
 
     estimate, density = _density(survey, settings)
-    reduced = result if "density" in result else survey
+    reduced = _with_one_density(result if "density" in result else survey)
     found = [
         *findings.of_stations(survey),
         *findings.of_outliers(survey),
@@ -191,6 +192,12 @@ def _inputs(dataset: xr.Dataset, settings: dict[Any, Any]) -> list[tuple[str, An
     return rows
 
 
+def _with_one_density(result: xr.Dataset) -> xr.Dataset:
+    """A table that was written and read again has it in each row."""
+    own = [result[name] for name in ("density", "density_standard_error") if name in result]
+    return result.assign({values.name: values.max(keep_attrs=True) for values in own if values.min() == values.max()})
+
+
 def _density_used(result: xr.Dataset) -> tuple[str, str] | None:
     """The density, and where it is from."""
     if "density" not in result or "base_height" in result:
@@ -215,7 +222,7 @@ def _density(survey: xr.Dataset, settings: dict[Any, Any]) -> tuple[xr.Dataset |
         return None, {"words": f"The survey gives no density of its own. {error}", "doubt": None, "diagram": None}
     if (spacing := np.median(neighbour_distances(found[1]["place"], 4))) > _WIDEST_SPACING:
         found[0].attrs["doubt"] = (
-            f"The data are about {spacing / 1000:.0f} km apart. Relief that wide has roots, which lower this estimate."
+            f"The data are about {spacing / 1000:.0f} km apart. Relief that wide has roots, which lower the estimate."
         )
     diagram = page.picture(draw_diagram, *found, size=(6, 4.2))
     return found[0], {"words": in_words(found[0]), "doubt": found[0].attrs.get("doubt"), "diagram": diagram}
@@ -233,7 +240,7 @@ def _suspects(dataset: xr.Dataset, found: list[Finding]) -> dict[str, Any] | Non
             sizes = sizes if finding.effect is None else np.fmax(sizes, finding.effect)
             for row in np.flatnonzero(finding.where).tolist():
                 reasons.setdefault(row, []).append(finding.heading)
-    rows = sorted(reasons, key=lambda row: -np.nan_to_num(sizes[row], nan=-1))[: page.MOST_ROWS]
+    rows = sorted(reasons, key=lambda row: -np.nan_to_num(sizes[row], nan=-1))[:_MOST_LISTED]
     columns: dict[str, tuple[Any, str | None]] = {"Index": (rows, "d")}
     if (label := label_variable(survey)) is not None:
         columns["Station"] = dataset[label].values[rows], None

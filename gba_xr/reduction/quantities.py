@@ -25,6 +25,11 @@ from gba_xr.reduction.standing import Standing
 from gba_xr.reduction.stored import warn_of_stored_ring
 
 LEVELS = ("hd0", "hd1", "hd2")
+#: The variables that are mapped or gridded if none is named, the likeliest first.
+USUAL = (
+    "isostatic_anomaly", "bouguer_anomaly", "bouguer_disturbance", "simple_bouguer_anomaly", "gravity_disturbance",
+    "free_air_anomaly", "hd0", "hd1", "density", "gravity",
+)  # fmt: skip
 QUANTITIES = (
     "normal_gravity",
     "gravity_disturbance",

@@ -16,6 +16,8 @@ from gba_xr.reduction.standing import Standing
 _MEDIAN_OFFSET = 20.0
 #: No ship's meter is higher, m.
 _HIGHEST_SHIP = 30.0
+#: The heights of ships' meters differ by less, m.
+_DECKS = 8.0
 #: The geoid lies no further from the ellipsoid, m.
 _GEOID_RANGE = 110.0
 
@@ -109,6 +111,19 @@ def dem_doubts(standing: Standing) -> Iterator[Doubt]:
         "afloat",
         standing.dem_height,
         effect=_PER_METRE_OF_SEA * standing.dem_height,
+    )
+    # A ship's meter keeps one height, and its survey has no stations on land.
+    low = standing.afloat & (standing.height > 1) & (standing.height < _HIGHEST_SHIP)
+    guessed_afloat = open_ & standing.is_on(UNSTATED) & low & (standing.terrain.get("station_height") == "ground")
+    heights = standing.height.where(guessed_afloat)
+    yield Doubt(
+        guessed_afloat & ((open_ & ~standing.afloat).any() | (heights.max() - heights.min() > _DECKS)),
+        "lie a little above sea level over cells of the DEM that are up to SIZE m deep, so they are taken to be afloat",
+        "If they are on land, give platform='ground' (--platform ground) or a finer DEM. Otherwise give "
+        "platform='ship', or a column of platforms.",
+        "afloat",
+        standing.dem_height,
+        effect=_PER_METRE_OF_SEA * standing.dem_height + (FREE_AIR_GRADIENT - _PER_METRE) * standing.height,
     )
     # Where the user has said that they are on land, only their neighbours' view of the basin is in doubt.
     yield Doubt(

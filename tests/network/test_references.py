@@ -55,6 +55,9 @@ def test_a_calibration_line_gives_gsolves_scale(data):
 
 def test_two_burris_meters_and_their_absolute_ties(data):
     readings = open_readings(data / "meters/usgs-burris/B*.txt")
+    with pytest.warns(GravityWarning, match=r"heights: .* 1600 m for .*B44_2017-12-05.txt, line"):
+        assert readings.gba.adjust({"rg37": 0})["height_error"].min() > 10  # one meter has 1600 for every height
+    readings = readings.drop_vars("height")
     assert worst(readings.gba.adjust({"rg37": 979198.28704}, gradient=0), "usgs-burris") < 0.006
     bases = readings.gba.fit_network(data / "meters/usgs-burris/*.project.txt").bases.to_dataframe().set_index("name")
     assert bases["given"]["rg37"] == pytest.approx(979198.28704, abs=1e-5)

@@ -57,7 +57,8 @@ def test_report_opens_with_the_largest_doubt_and_ends_with_the_methods(report):
     assert sorted(order, key=text.index) == order
     sizes = [float(size.replace(",", "")) for size in re.findall(r": about ([\d.,]+) mGal", text)]
     assert len(sizes) > 1 and sizes == sorted(sizes, reverse=True)
-    assert re.findall(r"\b(\d+) <img", text[text.index("Suspect") :])[:2] == ["7", "20"]
+    suspects = re.findall(r"\b(\d+) <img.*?</script> ([\d.]+)", text[text.index("Suspect") :])
+    assert suspects[0][0] == "7" and float(dict(suspects)["20"]) >= 3
     assert "2670 kg/m³ , the customary value and the default" in text
     assert "on a curved Earth to 2 km" in text and "Geophysics 66" in text and "isostatic" not in text
 

@@ -18,7 +18,7 @@ from gba_xr.io.reading.choices import Choices
 from gba_xr.io.reading.stations import from_table, open_stations
 from gba_xr.io.reading.tables.table import Table
 from gba_xr.network.readings import PLACE, keys_of, listed, rows_listed, where
-from gba_xr.network.stations import SAME_PLACE, distance
+from gba_xr.network.stations import SAME_HEIGHT, SAME_PLACE, distance
 from gba_xr.reduction.errors import stated_error
 
 _LABELS = {"name": STATION, "line": "line"}
@@ -97,7 +97,7 @@ def _by_key(table: pd.DataFrame, wanted: np.ndarray) -> pd.DataFrame:
     others = first.loc[table["key"]]
     gaps = distance(*(frame[axis].to_numpy() for frame in (table, others) for axis in PLACE[:2]))
     rise = np.abs(table[PLACE[2:4]].to_numpy(float) - others[PLACE[2:4]].to_numpy(float))
-    if (apart := np.flatnonzero((gaps > SAME_PLACE / 50) | (rise > 2).any(1))).size:
+    if (apart := np.flatnonzero((gaps > SAME_PLACE / 50) | (rise > SAME_HEIGHT).any(1))).size:
         raise InputError(
             f"The positions have one name at two places, {gaps[apart[0]]:,.0f} m apart: {where(others.iloc[apart[0]])} "
             f"and {where(table.iloc[apart[0]])}. Delete the wrong one or, if they are two stations, rename one."
@@ -116,9 +116,11 @@ def with_positions(readings: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
             f"{rows_listed(readings.drop_duplicates('name'))}. Spell them alike."
         )
     if len(lacking := readings[~known & readings["active"]].drop_duplicates("name")):
+        spare = table["name"][~np.isin(keys_of(table["name"]), keys)]
+        hint = f" No reading has the table's {listed(map(repr, spare))}." * (0 < len(spare) <= 3)
         warn(
-            f"positions: the table lacks {rows_listed(lacking)}. Add them, or they keep what the meter recorded, if "
-            "anything."
+            f"positions: the table lacks {rows_listed(lacking)}.{hint} Add or rename them there, or they keep what the "
+            "meter recorded, if anything."
         )
     gaps = distance(*(frame[axis].to_numpy(float) for frame in (readings, found) for axis in PLACE[:2]))
     if len(far := found[gaps > _FAR].drop_duplicates("name")):
