@@ -214,7 +214,7 @@ def _add_adjustment(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="of text files that are not Unicode, such as cp1250")
     add = parser.add_argument_group("adjustment").add_argument
     add("--base", action="append", type=_base, required=True, metavar="NAME=VALUE[+-ERROR]|FILE",
-        help="a station's gravity in mGal, a table of them, or a quoted pattern of Micro-g project files; repeat it")  # fmt: skip
+        help="a station's gravity in mGal, a table, or a quoted pattern of Micro-g files; repeat it")  # fmt: skip
     add("--drift", type=int, metavar="DEGREE", help="of the polynomial in each segment (1)")
     add("--scale", action="append", type=_named, metavar="[METER=]FACTOR|estimate", help="on the readings (1)")
     add("--tide", choices=["computed", "meter", "none"], help="which tide is taken off (computed)")

@@ -1,6 +1,7 @@
 """What the examples in docstrings take for granted: a DEM, a synthetic survey on it, its reduction, and so on."""
 
 import functools
+import gc
 import os
 
 import matplotlib
@@ -28,6 +29,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Looking for garbage among the imports' objects would take a tenth of the tests' time."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @functools.cache

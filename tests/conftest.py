@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -55,11 +56,19 @@ def client(cluster):
 
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
-    """One run of `gba demo`."""
-    folder = tmp_path_factory.mktemp("demo")
-    run = subprocess.run([sys.executable, "-m", "gba_xr", "demo"], cwd=folder, capture_output=True, encoding="utf-8")
-    assert run.returncode == 0, run.stderr
-    return SimpleNamespace(folder=folder / "gba-demo", output=run.stdout, errors=run.stderr)
+    """One run of `gba demo`. A worker that finds another's finished run takes that."""
+    base = tmp_path_factory.getbasetemp()
+    shared = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo.json"
+    if not shared.exists():
+        folder = tmp_path_factory.mktemp("demo")
+        run = subprocess.run(
+            [sys.executable, "-m", "gba_xr", "demo"], cwd=folder, capture_output=True, encoding="utf-8"
+        )
+        assert run.returncode == 0, run.stderr
+        (folder / "run.json").write_text(json.dumps([str(folder / "gba-demo"), run.stdout, run.stderr]))
+        (folder / "run.json").replace(shared)
+    folder, output, errors = json.loads(shared.read_text())
+    return SimpleNamespace(folder=Path(folder), output=output, errors=errors)
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import shlex
 import shutil
 import signal
 import socket
@@ -23,23 +24,33 @@ EXAMPLES = {
 }
 
 
+@pytest.mark.filterwarnings("default::gba_xr.GravityWarning")
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_examples_of_a_page(demo, tmp_path, name, request):
-    if re.search(r"\bauto\b|fetch_", EXAMPLES[name]):
+def test_examples_of_a_page(demo, tmp_path, monkeypatch, gba, name, request):
+    """They run in this process, where the imports are made and the kernels loaded, unless they need a shell."""
+    if re.search(r"\bauto\b|fetch_", example := EXAMPLES[name]):
         mirror = request.getfixturevalue("mirror")
         mirror.tiles |= {tile_name(30, 36, west) for west in (-85, -84)}
         mirror.files[RELIEF] = (request.getfixturevalue("data") / "earth/earth-topography-10arcmin.nc").read_bytes()
-    folder = shutil.copytree(demo.folder, tmp_path / "gba-demo")
+    monkeypatch.chdir(shutil.copytree(demo.folder, tmp_path / "gba-demo"))
+    commands = example.replace("\\\n", "").splitlines()
+    if name.endswith("python"):
+        exec(example, {})
+    elif all(re.match(r"gba \w", command) for command in commands):
+        for command in commands:
+            status, _, errors = gba(*shlex.split(command)[1:])
+            assert status == 0, errors
+    else:
+        run_in_a_shell(example, tmp_path)
+
+
+def run_in_a_shell(example, tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
-        example = EXAMPLES[name].replace("8786", str(free.getsockname()[1]))
-    command = [sys.executable, "-c", example] if name.endswith("python") else ["bash", "-ec", example]
-    environment = os.environ | {
-        "MPLBACKEND": "agg",
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-    }
+        command = ["bash", "-ec", example.replace("8786", str(free.getsockname()[1]))]
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     with open(tmp_path / "log", "w") as log:
-        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log, start_new_session=True)
+        process = subprocess.Popen(command, env=environment, stdout=log, stderr=log, start_new_session=True)
     try:
         assert process.wait(timeout=300) == 0, (tmp_path / "log").read_text()
     finally:
@@ -56,4 +67,7 @@ def test_notebook_runs_and_is_stored_with_its_figures(path, request, monkeypatch
     assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
     if any("public_data" in cell.source for cell in notebook.cells):
         monkeypatch.setenv("GBA_XR_DATA", str(request.getfixturevalue("data").parent))
+    for cell in (cell for cell in notebook.cells if '"demo", "-o"' in cell.source):  # it has been run
+        copy = f"import shutil; shutil.copytree({str(request.getfixturevalue('demo').folder)!r}, folder, dirs_exist_ok=True)"
+        cell.source = re.sub(r"_ = subprocess\.run.*", lambda _, copy=copy: copy, cell.source)
     nbclient.execute(notebook, cwd=str(path.parent), timeout=600)

@@ -3,7 +3,7 @@
 import matplotlib
 import xarray as xr
 
-from gba_xr._errors import InputError
+from gba_xr._errors import InputError, collected_warnings, warn
 from gba_xr.cli.inputs import Options, pick, read_grid, split_variable, within
 from gba_xr.dataset.outputs import input_files
 from gba_xr.dataset.position import find_position
@@ -45,7 +45,10 @@ def run_plot(options: Options) -> None:
     if nodes := pick(options, "spacing", "to_crs", "extent"):
         if "spacing" not in nodes or find_position(data).is_grid:
             raise InputError("--spacing grids a table of stations, and --to-crs goes with it.")
-        model = data.gba.fit(name)
+        with collected_warnings() as doubts:
+            model = data.gba.fit(name)
+        for doubt in doubts:
+            warn(doubt.replace("(--", "(gba grid --"))  # this command lacks the flags that they advise
         if stations is None:
             stations = data.assign(outlier=model.residuals["outlier"].variable)
         data = model.grid(**nodes)

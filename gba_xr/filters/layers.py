@@ -63,7 +63,8 @@ def _layer(
         return np.full(values.shape, np.nan)
     known = heights[~gaps & np.isfinite(heights)]
     if known.size and (relief := np.ptp(known)) > _LEVEL:
-        remedy = f"Make a level one with grid(height=), at {np.ceil(known.max()):.0f} m or more (gba grid --height, or gba filter --level)."
+        top = np.ceil(known.max())
+        remedy = f"Make a level one with grid(height=), at {top:.0f} m or more (gba grid --height, gba filter --level)."
         if must_be_level:
             raise InputError(
                 f"This filter needs a level grid, but the heights of this one vary by {relief:.0f} m. {remedy}"

@@ -104,11 +104,11 @@ def _residuals(data: Observations, verdict: Verdict, options: FitOptions, unit: 
     matter = (
         f"are outliers in {data.name!r}: up to SIZE {unit.get('units', '')}".strip() + " from what the others predict"
     )
-    remedy = "They are left out. fit(...).residuals (gba grid --residuals FILE) lists them."
+    remedy = "They are left out. fit(...).residuals (--residuals FILE) lists them."
     if options.outliers == "keep":
         remedy = (
-            "Check them in fit(...).residuals (gba grid --residuals FILE), or leave them out with outliers='drop' "
-            "(gba grid --outliers drop)."
+            "Check them in fit(...).residuals (--residuals FILE), or leave them out with outliers='drop' "
+            "(--outliers drop)."
         )
     if verdict.outlier.any():
         warn_of(survey, [Doubt(outlier, matter, remedy, "outliers", residual, ".3g")])

@@ -103,7 +103,7 @@ def _with_doubted_heights(places: pd.DataFrame, own: pd.DataFrame) -> pd.DataFra
     if not (spans := (heights.max() - heights.min()).dropna()).gt(SAME_HEIGHT).any():
         return places
     same = visits[visits["key"] == spans.idxmax()].dropna(subset="height").sort_values("height")
-    error = float(np.sqrt(np.mean(spans[heights.count() > 1] ** 2) / 2))
+    error = float(np.sqrt(np.mean(spans[spans > SAME_HEIGHT] ** 2)))
     warn(
         f"heights: the readings give {(spans > SAME_HEIGHT).sum():,} stations more than one height, such as "
         f"{same['height'].iloc[0]:g} m for {where(same.iloc[0])} and {same['height'].iloc[-1]:g} m for "

@@ -19,7 +19,9 @@ from gba_xr.terrain.assign import has_own_corrections
 _LAST = ("simple_bouguer_disturbance", *isostatic.ISOSTATIC)
 _REMEDIES = {
     "a geoid": GEOID_REMEDY,
-    "terrain corrections": "Give a DEM (--dem), or use assign_terrain_correction (--terrain-column with --terrain-density).",
+    "terrain corrections": (
+        "Give a DEM (--dem), or use assign_terrain_correction (--terrain-column with --terrain-density)."
+    ),
     "a height": "Give the stations' heights or, for a grid, a DEM.",
     isostatic.LACK: isostatic.REMEDY,
 }

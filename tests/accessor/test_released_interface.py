@@ -25,6 +25,7 @@ def problems(name, before, now):
         return
     for key, value in before.items():
         kept = set(value) <= set(now[key]) if isinstance(value, list) else value == now[key]
+        kept = kept or (key == "required" and value)  # a flag may become optional
         if not kept or (key == "choices" and now[key] and not value):
             yield f"{name}: {key} was {value}, and is {now[key]}"
 
@@ -54,6 +55,7 @@ def test_every_released_name_argument_default_and_flag_is_there(record):
         lambda now: now["ds.gba.reduce"]["parameters"][3].__setitem__(2, "2000.0"),
         lambda now: now["Standard"]["parameters"].insert(0, ["first", "POSITIONAL_OR_KEYWORD", "0"]),
         lambda now: now["gba grid --outer"]["choices"].remove("rim"),
+        lambda now: now["gba grid --crs"].update(required=True),
         lambda now: now["InputError"]["bases"].remove("ValueError"),
         lambda now: now.update({"gba grid --new": {"required": True}}),
     ],

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from gba_xr import GravityWarning, open_dataset, open_stations
 from tests.support.closed_forms import K
-from tests.support.scenes import ORIGIN, grid
+from tests.support.scenes import ORIGIN, grid, quietly
 
 
 @pytest.mark.parametrize("reduced_first", [False, True])
@@ -59,7 +59,7 @@ def test_low_ground_that_a_coarse_dem_takes_for_sea(tmp_path):
     table = pd.DataFrame(rows | {"free_air_anomaly": 0.0})
     with pytest.warns(GravityWarning, match="afloat: 4 of 5 .* platform='ground'"):
         guessed = open_stations(table, crs=dem.rio.crs).gba.reduce(dem, geoid=0.0)
-    right = open_stations(table, crs=dem.rio.crs, platform="ground").gba.reduce(dem, geoid=0.0)
+    right = quietly(open_stations(table, crs=dem.rio.crs, platform="ground").gba.reduce, dem, geoid=0.0)
     assert_allclose(right.bouguer_anomaly, -K * 2670 * table["height"], atol=0.3)
     assert (guessed.bouguer_anomaly - right.bouguer_anomaly)[:4].min() > 3
     right.gba.report(tmp_path / "report.html")

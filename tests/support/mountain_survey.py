@@ -2,6 +2,7 @@
 
 import boule
 import numpy as np
+import pyproj
 import xarray as xr
 from scipy import ndimage
 
@@ -10,6 +11,21 @@ from tests.support import prisms
 from tests.support.closed_forms import K
 
 CAP = 166_735.0
+GEOCENTRIC = pyproj.Transformer.from_crs(4979, 4978, always_xy=True)
+
+
+def on_ellipsoid(longitude, latitude):
+    return np.array(GEOCENTRIC.transform(longitude, latitude, 0 * latitude))
+
+
+def around(centres, longitude, latitude):
+    """East and north along the surface. Within the cap this is a metre from the geodesic, and much quicker."""
+    lon, lat = np.radians([longitude, latitude])
+    axes = np.array(
+        [[-np.sin(lon), np.cos(lon), 0], [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]]
+    )
+    level = axes @ (centres - on_ellipsoid(longitude, latitude)[:, None])
+    return level * (1 + (level**2).sum(0) / (6 * prisms.R**2))
 
 
 def unit_pulls(dem, cells_chosen, weights=1.0):
@@ -25,10 +41,10 @@ def unit_pulls(dem, cells_chosen, weights=1.0):
     variance, coarse_weights = (
         a.values.ravel() for a in (dem.coarsen(x=3, y=3).var(), weights.coarsen(x=3, y=3).mean())
     )
-    results = []
+    centres, results = on_ellipsoid(coarse.lon, coarse.lat), []
     for cell in cells_chosen:
         x, y, height = float(dem.x[columns[cell]]), float(dem.y[rows[cell]]), fine.heights[cell]
-        east, north = coarse.around(x, y)
+        east, north = around(centres, x, y)
         distance = np.hypot(east, north)
         far, near = (distance >= 25_000) & (distance < CAP), (distance < 25_000)[parent]
         shape, tops = (east[far], north[far], coarse.width[far], coarse.length[far]), coarse.heights[far]

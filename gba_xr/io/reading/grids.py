@@ -33,6 +33,8 @@ _LISTS = (".xyz", ".txt", ".csv", ".tsv", ".dat")
 
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
+_HELD_BYTES = 16e6
+
 
 def open_grid(
     path_or_paths: PathLike | Sequence[PathLike],
@@ -101,7 +103,9 @@ def open_dataset(path: PathLike, *, crs: Any = None, chunks: Any = None) -> xr.D
         raise InputError(f"{path} names {len(others) + 1} files. Give one, or make a mosaic with open_grid.")
     dataset = open_layers(found)
     _grids_in(dataset, found)
-    return _chunked(placed(dataset, found, crs), chunks)
+    dataset = placed(dataset, found, crs)
+    # A reduction reads each grid many times, and each time would open the file again.
+    return dataset.load() if chunks is None and dataset.nbytes < _HELD_BYTES else _chunked(dataset, chunks)
 
 
 def _without(grid: xr.DataArray, nodata: Any) -> xr.DataArray:
