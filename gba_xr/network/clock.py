@@ -14,6 +14,8 @@ _SHIFTS = [hours for hours in range(-14, 15) if hours]
 _MIRRORS = {"latitude": (1, -1), "longitude": (-1, 1), "longitude and latitude": (-1, -1)}
 #: Meters' own tides are closer than this to ours, mGal RMS.
 _METERS_AGREE = 0.012
+#: A tide that leaves more than this does not explain the misfit, mGal RMS.
+_FITS = 0.025
 #: So many occupations of a meter are enough to show it.
 _MOST = 600
 
@@ -71,7 +73,8 @@ def tide_errors(fit: Fit) -> np.ndarray | None:
         case = int(ratios[: others.shape[1]].argmin())
         gaps = (np.column_stack([others[:, :-1], rows["tide"]]) - theirs[:, None]) ** 2
         gaps = np.sqrt(gaps.mean(0))
-        if ratios[case] < 0.6 and -freedom * np.log(ratios[case]) > 12:
+        left = np.sqrt(ratios[case] * (fit.residuals[members] ** 2).sum() / max(freedom, 1))
+        if ratios[case] < 0.6 and -freedom * np.log(ratios[case]) > 12 and left < _FITS:
             matter = "fit each other far better"
             case = int(gaps.argmin()) if has_own and gaps[:-1].min() < _METERS_AGREE < gaps[-1] else case
         elif has_own and gaps[-1] > _METERS_AGREE and freedom * np.log(ratios[-1]) < 4:

@@ -162,3 +162,9 @@ def test_the_same_file_twice_counts_once(tmp_path):
     for second in ("book.csv", "copy.csv"):
         with pytest.warns(GravityWarning, match=rf"repeated.*'S0' \({second}, line 2\)"):
             assert open_readings([tmp_path / "book.csv", tmp_path / second]).sizes["reading"] == len(book)
+
+
+def test_a_drift_that_is_left_out_is_not_blamed_on_the_clock():
+    with pytest.warns(GravityWarning, match="misfit") as said:
+        open_readings(network()[0]).gba.adjust({"S0": BASE}, drift=0)
+    assert len(said) == 1
