@@ -1,12 +1,13 @@
 """Whether another tide would suit the readings: that of a clock that was hours off, of another hemisphere, or none."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from gba_xr._errors import warn
-from gba_xr.network.equations import Fit
+from gba_xr.network.equations import VAGUE, Fit, Network
 from gba_xr.network.readings import where
 from gba_xr.network.tide import tide_at
 
@@ -59,6 +60,20 @@ def _misfits(fit: Fit, members: np.ndarray, tides: np.ndarray) -> tuple[np.ndarr
     return (fit.weights[members] @ after**2 + least) / now, changes
 
 
+def _misfit_if_curved(fit: Fit, members: np.ndarray) -> float:
+    """With one more term in each drift: the group's variance, as a part of today's."""
+    net = fit.network
+    drifts = np.column_stack([fit.assumed.drifts, np.full(net.segments.size, VAGUE)])
+    network = Network(net.occupations, net.bases, net.degree + 1, net.finds_scales)
+    curved = Fit(network, dataclasses.replace(fit.assumed, drifts=drifts), fit)
+    if curved.redundancy[members].sum() < 2:
+        return np.inf
+    after, now = (
+        one.weights[members] @ one.residuals[members] ** 2 / one.redundancy[members].sum() for one in (curved, fit)
+    )
+    return float(after / now)
+
+
 def tide_errors(fit: Fit) -> np.ndarray | None:
     """If the tide is in doubt: a warning, and by how much each station would change."""
     result, seen = None, np.zeros(fit.network.count, bool)
@@ -74,7 +89,9 @@ def tide_errors(fit: Fit) -> np.ndarray | None:
         gaps = (np.column_stack([others[:, :-1], rows["tide"]]) - theirs[:, None]) ** 2
         gaps = np.sqrt(gaps.mean(0))
         left = np.sqrt(ratios[case] * (fit.residuals[members] ** 2).sum() / max(freedom, 1))
-        if ratios[case] < 0.6 and -freedom * np.log(ratios[case]) > 12 and left < _FITS:
+        is_better = ratios[case] < 0.6 and -freedom * np.log(ratios[case]) > 12 and left < _FITS
+        curved = _misfit_if_curved(fit, members) if is_better else np.inf
+        if is_better and ratios[case] < 1.3 * curved:
             matter = "fit each other far better"
             case = int(gaps.argmin()) if has_own and gaps[:-1].min() < _METERS_AGREE < gaps[-1] else case
         elif has_own and gaps[-1] > _METERS_AGREE and freedom * np.log(ratios[-1]) < 4:
@@ -90,6 +107,8 @@ def tide_errors(fit: Fit) -> np.ndarray | None:
             rival = int(rivals[ratios[rivals].argmin()])
             is_close = not has_own and ratios[rival] < min(0.6, ratios[case] * np.exp(9 / max(freedom, 1)))
             also = f" They fit about as well {_advice(rival, rows)}." if is_close else ""
+            if curved < 1.5 * ratios[case]:
+                also += " If the clock was right, the drift may curve: try a higher drift= (--drift)."
             warn(f"clock: the readings from {where(rows.iloc[0])} on {matter} {_advice(case, rows)}.{also}")
             changes = _misfits(fit, whole, _others(fit.network.occupations.iloc[whole])[:, [case]])[1]
             moved = fit.response(changes)[: fit.network.keys.size, 0]

@@ -29,7 +29,7 @@ def methods_of(result: xr.Dataset, settings: dict[Any, Any], density: str | None
     """Each sentence stands only if the result records its step."""
     sentences, standard = [f"The data were processed with gba-xr {__version__}."], standard_in(settings)
     if "normal_gravity" in result:
-        air = ", and the atmospheric correction of Hinze et al. (2005) was applied" * standard.atmosphere
+        air = ", and the atmospheric correction of Hinze et al. (2005) was applied" * bool(standard.atmosphere)
         sentences.append(
             f"Normal gravity of the {standard.ellipsoid} ellipsoid was computed at each station's height "
             f"{_FREE_AIR[standard.free_air]}{air}."
