@@ -187,7 +187,8 @@ def already_reduced(name: str) -> str:
     return (
         f"{name!r} seems to be a Bouguer anomaly, which is already reduced: another reduction would take the rock off "
         "twice. Give the observed gravity or the free-air anomaly. That is the simple Bouguer anomaly plus "
-        f"4.1936e-5 × density × height. To map it as it is, use ds.gba.grid({name!r}, ...)."
+        f"4.1936e-5 × density × height. To map it as it is, use ds.gba.grid({name!r}, ...), or gba grid with "
+        "--variable."
     )
 
 
