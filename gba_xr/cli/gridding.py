@@ -25,14 +25,19 @@ _Gridded = tuple[xr.Dataset, xr.Dataset, Fit]
 
 
 def _one_variable(
-    survey: xr.Dataset, dems: list[xr.DataArray] | None, arguments: Options, options: Options, wanted: GridOptions
+    survey: xr.Dataset,
+    dems: list[xr.DataArray] | None,
+    arguments: Options,
+    options: Options,
+    wanted: GridOptions,
+    fitting: FitOptions,
 ) -> _Gridded:
     """The stations are reduced first, unless they have the variable and no flag asks for it."""
     name = options.get("variable")
     asked = dems or "terrain_column" in options or any(value is not None for value in arguments.values())
     if asked or not any(one in survey for one in ([name] if name else USUAL[:4])):
         survey = survey.gba.reduce(dems, **arguments).compute()
-    name, fitting = name or next(one for one in USUAL if one in survey), FitOptions(**pick(options, *FIT_OPTIONS))
+    name = name or next(one for one in USUAL if one in survey)
     origin, stations, (values,) = Origin.of(survey, [name])
     target = Target(origin, wanted, options.get("height"), fitting)
     found = fit(stations, values, fitting)
@@ -51,7 +56,7 @@ def run_grid(options: Options) -> None:
     for_report = "report" in options and fitting.interpolator != "linear" and not wanted.errors
     wanted = dataclasses.replace(wanted, errors=wanted.errors or for_report)
     if not dems or pick(options, "variable", "height"):
-        grids, stations, found = _one_variable(survey, dems, arguments, options, wanted)
+        grids, stations, found = _one_variable(survey, dems, arguments, options, wanted, fitting)
     else:
         if has_own_corrections(survey):
             print("The stations keep their own terrain corrections. The DEM serves the nodes.")

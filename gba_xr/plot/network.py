@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import pyproj
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -13,6 +12,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from gba_xr.dataset import outputs
+from gba_xr.dataset.crs import WGS84
 from gba_xr.io.writing.publishing import write_file
 from gba_xr.network import tables
 from gba_xr.network.adjust import Solved
@@ -21,7 +21,6 @@ from gba_xr.plot.axes import literal
 from gba_xr.plot.frame import frame
 from gba_xr.raster.nodes import unbroken
 
-_WGS84 = pyproj.CRS(4326)
 #: So many stations are named on the map.
 _MOST_NAMES = 25
 _TIDES = {"computed": "computed, without ocean loading", "meter": "the meter's own", "none": "none"}
@@ -89,7 +88,7 @@ def _render(solved: Solved, readings: xr.Dataset) -> bytes:
 
 def _draw_network(solved: Solved, ax: Axes) -> None:
     net, stations = solved.solver.network, solved.stations.dropna(subset="latitude")
-    stations = stations.assign(longitude=unbroken(stations["longitude"].to_numpy(), _WGS84))
+    stations = stations.assign(longitude=unbroken(stations["longitude"].to_numpy(), WGS84))
     places = stations[["longitude", "latitude"]].reindex(net.keys).to_numpy()
     ties = np.unique(np.sort([net.station[:-1], net.station[1:]], 0)[:, np.diff(net.segment) == 0], axis=1)
     ax.add_collection(LineCollection(list(places[ties.T]), colors="0.7", linewidths=0.6, zorder=1))
@@ -115,7 +114,7 @@ def _draw_network(solved: Solved, ax: Axes) -> None:
     west_east, south_north = (
         ((v.min() + v.max()) / 2 - h, (v.min() + v.max()) / 2 + h) for v, h in zip((x, y), half, strict=True)
     )
-    frame(ax, _WGS84, (west_east, south_north))
+    frame(ax, WGS84, (west_east, south_north))
     ax.legend(loc="best", fontsize="small")
     ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0.0, 0.035, 1.0)), label="Standard error (µGal)")
 

@@ -9,7 +9,7 @@ from gba_xr.dataset.doubts import Doubt, warn_if_plain
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.platforms import AIR, DEEPEST_SHIP, GROUND, LOWEST_LAND, SEABED, SHIP, UNSTATED
 from gba_xr.dataset.survey import MissingInputError
-from gba_xr.physics.constants import CRUST_DENSITY, FREE_AIR_GRADIENT, SLAB_FACTOR
+from gba_xr.physics.constants import CRUST_DENSITY, FREE_AIR_GRADIENT, SLAB_FACTOR, WATER_DENSITY
 from gba_xr.reduction.standing import Standing
 
 #: A survey whose median height is further than this from the DEM is not on its ground or not on its datum, m.
@@ -22,7 +22,8 @@ _DECKS = 8.0
 _GEOID_RANGE = 110.0
 
 #: What a metre of height does to the Bouguer anomaly, and a metre of water taken for rock; mGal.
-_PER_METRE, _PER_METRE_OF_SEA = FREE_AIR_GRADIENT - SLAB_FACTOR * CRUST_DENSITY, SLAB_FACTOR * (CRUST_DENSITY - 1030)
+_PER_METRE = FREE_AIR_GRADIENT - SLAB_FACTOR * CRUST_DENSITY
+_PER_METRE_OF_SEA = SLAB_FACTOR * (CRUST_DENSITY - WATER_DENSITY)
 
 _AT_SEA = (
     "If these are depths under a ship, give platform='ship' (--platform ship), or platform='surface' to the reader "
