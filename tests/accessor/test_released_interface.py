@@ -7,7 +7,8 @@ import pytest
 
 from tests.support.interface import describe
 
-RECORDS = sorted((Path(__file__).parent / "released").glob("*.json"))
+FOLDER = Path(__file__).parent / "released"
+RECORDS = sorted(FOLDER.glob("*.json"))
 #: Defaults that gave a wrong result, and what they are now. docs/upgrading.md explains each.
 CORRECTED = {("Standard", "outer"): "'auto'"}
 
@@ -51,6 +52,9 @@ def test_every_released_name_argument_default_and_flag_is_there(record):
     [
         lambda now: now.pop("ds.gba.plot.nettleton"),
         lambda now: now.pop("gba reduce --no-atmosphere"),
+        lambda now: now.pop("da.gba.write"),
+        lambda now: now.pop("Adjustment.segments"),
+        lambda now: now["FieldModel.predict"]["parameters"].pop(),
         lambda now: now["open_grid"]["parameters"].pop(1),
         lambda now: now["ds.gba.reduce"]["parameters"][3].__setitem__(2, "2000.0"),
         lambda now: now["Standard"]["parameters"].insert(0, ["first", "POSITIONAL_OR_KEYWORD", "0"]),
@@ -63,4 +67,4 @@ def test_every_released_name_argument_default_and_flag_is_there(record):
 def test_a_break_is_noticed(harm):
     current = describe()
     harm(current)
-    assert len(breaks(json.loads(RECORDS[0].read_text()), current)) == 1
+    assert len(breaks(json.loads((FOLDER / "2bd3c24.json").read_text()), current)) == 1

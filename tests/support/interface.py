@@ -3,9 +3,10 @@
 import argparse
 import inspect
 
+import xarray as xr
+
 import gba_xr
 from _gba_command import build_parser
-from gba_xr.plot.plotter import Plotter
 
 
 def _parameters(function):
@@ -27,20 +28,30 @@ def _flag(action):
 
 def describe():
     """Each name with its parameters or its bases, and each flag of each command."""
-    found = {}
+    interface = {}
     for name in gba_xr.__all__:
         value = getattr(gba_xr, name)
         if inspect.isclass(value) and issubclass(value, Exception):
-            found[name] = {"bases": [base.__name__ for base in value.__mro__]}
+            interface[name] = {"bases": [base.__name__ for base in value.__mro__]}
+        elif value in (gba_xr.FieldModel, gba_xr.Adjustment):  # users get them, and do not make them
+            interface[name] = {}
         else:
-            found[name] = {"parameters": _parameters(value)} if callable(value) else {}
-    for prefix, owner in (("ds.gba", gba_xr.GravityAccessor), ("ds.gba.plot", Plotter)):
+            interface[name] = {"parameters": _parameters(value)} if callable(value) else {}
+    owners = {
+        "ds.gba": gba_xr.GravityAccessor,
+        "ds.gba.plot": type(xr.Dataset().gba.plot),
+        "da.gba": type(xr.DataArray().gba),
+        "FieldModel": gba_xr.FieldModel,
+        "Adjustment": gba_xr.Adjustment,
+    }
+    interface["da.gba.plot.map"] = {"parameters": _parameters(xr.DataArray().gba.plot.map)}
+    for prefix, owner in owners.items():
         for name, member in inspect.getmembers(owner):
             if not name.startswith("_"):
-                found[f"{prefix}.{name}"] = {"parameters": _parameters(member)} if callable(member) else {}
+                interface[f"{prefix}.{name}"] = {"parameters": _parameters(member)} if callable(member) else {}
     parsers = {"gba": build_parser()}
     parsers |= {f"gba {name}": parser for name, parser in parsers["gba"]._actions[-1].choices.items()}
     for command, parser in parsers.items():
         for action in parser._actions:
-            found |= {f"{command} {flag}": _flag(action) for flag in action.option_strings or [action.dest]}
-    return found
+            interface |= {f"{command} {flag}": _flag(action) for flag in action.option_strings or [action.dest]}
+    return interface
