@@ -374,7 +374,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         arguments is None
     ):  # The process is ours. Imports make no garbage, and looking for it takes a third of their time.
         gc.disable()
-    from gba_xr.cli.running import run
+    from gba_xr.cli.main import run
 
     if arguments is None:
         gc.freeze()

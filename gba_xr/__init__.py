@@ -6,9 +6,9 @@ The names below are the public interface. The subpackages are not part of it.
 from gba_xr._errors import GravityWarning, InputError
 from gba_xr._version import __version__
 from gba_xr.accessor import GravityAccessor
-from gba_xr.accessor.model import FieldModel
+from gba_xr.accessor.gridding import FieldModel
 from gba_xr.accessor.network import Adjustment
-from gba_xr.accessor.surfaces import datum_surfaces
+from gba_xr.accessor.reduction import datum_surfaces
 from gba_xr.fetch.grids import fetch_dem, fetch_geoid, fetch_relief
 from gba_xr.io.meters.opening import open_readings
 from gba_xr.io.reading.grids import open_dataset, open_grid

@@ -4,14 +4,14 @@ import html
 
 import xarray as xr
 
-from gba_xr.accessor import arrays  # noqa: F401  (registers da.gba)
+from gba_xr.accessor import data_array  # noqa: F401  (registers da.gba)
 from gba_xr.accessor.density import DensityMethods
-from gba_xr.accessor.fields import Fields
-from gba_xr.accessor.grids import Grids
+from gba_xr.accessor.filters import Fields
+from gba_xr.accessor.gridding import Grids
 from gba_xr.accessor.network import NetworkMethods
 from gba_xr.accessor.output import Output
 from gba_xr.accessor.quantities import Quantities
-from gba_xr.accessor.steps import Steps
+from gba_xr.accessor.reduction import Steps
 from gba_xr.reduction.summary import summary
 
 

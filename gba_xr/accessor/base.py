@@ -8,7 +8,7 @@ import xarray as xr
 from gba_xr.fetch.auto import Opener
 from gba_xr.io.reading.grids import as_grid, as_sea
 from gba_xr.terrain.layers import Layer, as_layers
-from gba_xr.workflows.preparing import radius_in
+from gba_xr.workflows.pipeline import radius_in
 
 Density = float | xr.DataArray
 Datum = str | float | xr.DataArray

@@ -55,7 +55,7 @@ class Adjustment:
 
     def report(self, path: str | os.PathLike) -> None:
         """Write one HTML file that opens offline: the doubts, the network, each segment, and what was left out."""
-        from gba_xr.plot.network import write_network_report  # matplotlib is slow to import
+        from gba_xr.report.adjustment import write_network_report  # matplotlib is slow to import
 
         write_network_report(self._solved, self._readings, path)
 

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from gba_xr.accessor.base import Methods
-from gba_xr.io.writing.publishing import write
-from gba_xr.reduction import checks
+from gba_xr.io.writing.output import write
+from gba_xr.reduction import quality
 
 if TYPE_CHECKING:
-    from gba_xr.plot.plotter import Plotter
+    from gba_xr.accessor.plots import Plotter
 
 
 class Output(Methods):
     @property
     def plot(self) -> "Plotter":
         """Figures: ``map``, ``profile``, ``diagram``, ``nettleton`` and ``density``."""
-        from gba_xr.plot.plotter import Plotter  # matplotlib is slow to import
+        from gba_xr.accessor.plots import Plotter  # matplotlib is slow to import
 
         return Plotter(self._dataset)
 
@@ -29,7 +29,7 @@ class Output(Methods):
         >>> reduced.gba.check()["off_dem"]
         0
         """
-        return checks.check(self._dataset)
+        return quality.check(self._dataset)
 
     def write(self, path: str | os.PathLike, *, resume: bool = False) -> None:
         """Write the Dataset with its settings. The output appears whole or not at all.
@@ -74,8 +74,8 @@ class Output(Methods):
         --------
         >>> reduced.gba.report("report.html")
         """
-        from gba_xr.plot.relief import as_dems  # matplotlib is slow to import
-        from gba_xr.plot.report import write_report
+        from gba_xr.plot.hillshade import as_dems  # matplotlib is slow to import
+        from gba_xr.report.reduction import write_report
 
         dems = as_dems(dem)
         write_report(self._dataset, path, stations, variable, dems if isinstance(dems, list) else None)

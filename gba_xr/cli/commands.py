@@ -4,19 +4,19 @@ import textwrap
 from pathlib import Path
 
 from gba_xr._errors import InputError
-from gba_xr.accessor.surfaces import datum_surfaces
-from gba_xr.cli.adjusting import run_adjust
-from gba_xr.cli.fetching import run_fetch
-from gba_xr.cli.filtering import run_filter
-from gba_xr.cli.gridding import run_grid
-from gba_xr.cli.inputs import Options, pick
-from gba_xr.cli.reducing import read_inputs, write_result
-from gba_xr.cli.surroundings import isostasy_of, surroundings, with_downloads
+from gba_xr.accessor.reduction import datum_surfaces
+from gba_xr.cli.adjust import run_adjust
+from gba_xr.cli.fetch import run_fetch
+from gba_xr.cli.filter import run_filter
+from gba_xr.cli.grid import run_grid
+from gba_xr.cli.reduce import read_inputs, write_result
+from gba_xr.cli.survey_input import Options, pick
+from gba_xr.cli.terrain_inputs import isostasy_of, surroundings, with_downloads
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import in_words
-from gba_xr.reduction.checks import checked
+from gba_xr.reduction.quality import checked
 from gba_xr.terrain.options import TERRAIN_OPTIONS
-from gba_xr.workflows.preparing import prepare
+from gba_xr.workflows.pipeline import prepare
 
 
 def demo(options: Options) -> None:
@@ -34,7 +34,7 @@ def filter(options: Options) -> None:
 
 
 def plot(options: Options) -> None:
-    from gba_xr.cli.plotting import run_plot  # matplotlib is slow to import
+    from gba_xr.cli.plot import run_plot  # matplotlib is slow to import
 
     run_plot(options)
 

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gba_xr._errors import InputError
-from gba_xr.cli import synthetic
+from gba_xr.cli import demo_data
 from gba_xr.density.estimate import with_error
 from gba_xr.io.meters.opening import open_readings
 
@@ -17,12 +17,12 @@ def run_demo(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
     folder.mkdir(parents=True, exist_ok=True)
-    dem = synthetic.jacksboro()
-    dems = [dem, synthetic.plain(dem)]
+    dem = demo_data.jacksboro()
+    dems = [dem, demo_data.plain(dem)]
     print("Making a SYNTHETIC survey over the real Jacksboro DEM (Tennessee), with Harmonica ...", flush=True)
-    truth = synthetic.survey(dem)
+    truth = demo_data.survey(dem)
     table = truth.to_dataframe()
-    synthetic.field_book(truth).to_csv(folder / "synthetic-book.csv", index=False)
+    demo_data.field_book(truth).to_csv(folder / "synthetic-book.csv", index=False)
     table.drop(columns="gravity").to_csv(folder / "synthetic-positions.csv", index=False)
     table[["name", "gravity"]][:1].round(3).to_csv(folder / "synthetic-base.csv", index=False)
     for grid in dems:
@@ -34,7 +34,7 @@ def run_demo(folder: Path) -> None:
     survey = survey[[*truth, "gravity_error"]].assign_attrs(truth.attrs)
     survey.gba.write(folder / "synthetic-survey.csv")
     # The survey's gravity is that of flat-topped prisms.
-    result = survey.gba.reduce(dems, geoid=synthetic.GEOID, density="estimate", method="blocks")
+    result = survey.gba.reduce(dems, geoid=demo_data.GEOID, density="estimate", method="blocks")
     result.gba.write(folder / "reduced.csv")
     model = result.gba.fit("bouguer_disturbance")
     level = model.grid(spacing=250, to_crs="EPSG:32616", height=1100)
@@ -50,7 +50,7 @@ def run_demo(folder: Path) -> None:
         print(f"  {values.long_name:<30}{values.min():9.2f} to {values.max():8.2f} {values.units}")
     print(
         f"Density measured from the survey: {with_error(result.density, result.density_standard_error)}. "
-        f"The true one is {synthetic.DENSITY:.0f}."
+        f"The true one is {demo_data.DENSITY:.0f}."
     )
     print("With the terrain gone, the Bouguer disturbance shows the buried block, and its gradient the block's edges.")
     print(
@@ -60,7 +60,7 @@ def run_demo(folder: Path) -> None:
         f"  gba adjust {folder / 'synthetic-book.csv'} --positions {folder / 'synthetic-positions.csv'} "
         f"--base {folder / 'synthetic-base.csv'} -o {folder / 'stations.csv'}\n"
         f"  gba reduce {folder / 'synthetic-survey.csv'} --dem {folder / 'jacksboro.tif'} --dem {folder / 'plain.tif'} "
-        f"--geoid {synthetic.GEOID:g} --density estimate --method blocks -o {folder / 'mine.csv'}"
+        f"--geoid {demo_data.GEOID:g} --density estimate --method blocks -o {folder / 'mine.csv'}"
     )
 
 

@@ -8,9 +8,19 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from gba_xr._errors import InputError
+from gba_xr._errors import InputError, warn
 from gba_xr.dataset import roles, units
-from gba_xr.dataset.crs import WGS84, degrees_per_unit, geographic_part, is_as_wgs84, stated_crs, to_wgs84
+from gba_xr.dataset.crs import (
+    WGS84,
+    crs_name,
+    degrees_per_unit,
+    geographic_part,
+    has_old_ellipsoid,
+    is_as_wgs84,
+    is_ballpark,
+    stated_crs,
+    to_wgs84,
+)
 
 
 def require_on_earth(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, names: tuple[Any, Any]) -> None:
@@ -142,3 +152,28 @@ def _length_scale(variable: xr.DataArray, crs: pyproj.CRS) -> float:
         return 1.0
     scale = metres / crs.axis_info[0].unit_conversion_factor
     return 1.0 if abs(scale - 1) < 1e-4 else scale
+
+
+_SPELLINGS = "as an EPSG code, or with +towgs84="
+
+
+def warn_if_loose(position: Position) -> bool:
+    """For stations or nodes. It says whether they are so."""
+    if not (has_old_ellipsoid(position.crs) and is_ballpark(*position.outline(), position.crs)):
+        return False
+    warn(
+        f"datum: PROJ knows no shift from the CRS of the {position.points} ({crs_name(position.crs)}) to WGS84 at "
+        "their place, so it made none (a ballpark transformation). They may be hundreds of metres off: 0.08 mGal of "
+        f"normal gravity for each 100 m, and more in the terrain. Give the CRS with its datum, {_SPELLINGS} (--crs)."
+    )
+    return True
+
+
+def warn_if_unrelated(position: Position, crs: pyproj.CRS, what: str) -> None:
+    """For a DEM under the stations."""
+    if is_ballpark(*position.outline(), position.crs, crs) and not warn_if_loose(position):
+        warn(
+            f"datum: PROJ knows no shift between the {position.points} and {what[:1].lower()}{what[1:]} "
+            f"({crs_name(crs)}), so it made none (a ballpark transformation). The terrain may lie hundreds of metres "
+            f"off. Give the DEM's CRS with its datum, {_SPELLINGS} (crs= in open_grid, --dem-crs)."
+        )

@@ -7,7 +7,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice, warn
 from gba_xr.dataset import outputs
-from gba_xr.dataset.places import spatial_blocks
+from gba_xr.dataset.geocentric import spatial_blocks
 from gba_xr.density.observations import as_points, for_density, with_levels
 from gba_xr.density.residuals import fit_stations
 from gba_xr.density.robust import block_error
@@ -42,21 +42,21 @@ def estimate_with_points(
     levels = [name for name in ("hd0", "hd1", "hd2") if name in points]
 
     if estimator == "local":
-        names = [name for name in ("unit_pull", "anomaly", "height", "hd2") if name in points]
+        names = [name for name in ("unit_attraction", "anomaly", "height", "hd2") if name in points]
         fit = fit_stations(points["place"], {name: points[name] for name in names})
         density, scores, information, spread = fit.density, fit.scores, fit.information, fit.residuals
         weights, blocks = (information > 0) * 1.0, int(np.clip(len(scores) // 40, 8, 200))
-        fitted = {"anomaly": spread["anomaly"], "hd1": spread["unit_pull"] / per_metre, "used": information != 0}
+        fitted = {"anomaly": spread["anomaly"], "hd1": spread["unit_attraction"] / per_metre, "used": information != 0}
     else:
         spread = {name: values - np.nanmean(values) for name, values in points.items() if name != "place"}
-        density = _slope(spread["unit_pull"], spread["anomaly"])
+        density = _slope(spread["unit_attraction"], spread["anomaly"])
         scores, information = (
-            spread["unit_pull"] * (spread["anomaly"] - density * spread["unit_pull"]),
-            spread["unit_pull"] ** 2,
+            spread["unit_attraction"] * (spread["anomaly"] - density * spread["unit_attraction"]),
+            spread["unit_attraction"] ** 2,
         )
         weights, blocks = np.ones(scores.size), min(scores.size, 10)
         fitted = {name: points[name] for name in ("anomaly", *levels)} | {"used": weights > 0}
-    if (relief := np.sqrt(np.mean(spread["unit_pull"] ** 2)) / per_metre) < LEAST_RELIEF:
+    if (relief := np.sqrt(np.mean(spread["unit_attraction"] ** 2)) / per_metre) < LEAST_RELIEF:
         raise _too_flat(relief, "about a smooth surface through their neighbours")
     error = block_error(scores, information, spatial_blocks(points["place"], blocks))
 
@@ -65,7 +65,7 @@ def estimate_with_points(
 
     if estimator == "local":  # Eq. 50, and the chain rule
         slopes = {"hd0": density * SLAB_FACTOR * reduction.cap.below, "hd1": density * per_metre}
-        slopes |= {"hd2": density * against("hd2", "unit_pull")} if "hd2" in points else {}
+        slopes |= {"hd2": density * against("hd2", "unit_attraction")} if "hd2" in points else {}
     else:
         slopes = {level: against(level, "anomaly") for level in levels}
     centre = np.nanmedian if estimator == "local" else np.nanmean
@@ -81,7 +81,7 @@ def estimate_with_points(
         "intercept": xr.DataArray([intercepts[level] for level in levels], {"level": levels}),
         "crossing_height": crossing,
         "crossing_anomaly": intercepts["hd1"] + slopes["hd1"] * crossing,
-        "vgg_sensitivity": -against("unit_pull", "height"),  # Eq. 48
+        "vgg_sensitivity": -against("unit_attraction", "height"),  # Eq. 48
     }
     settings = {
         "estimator": estimator,

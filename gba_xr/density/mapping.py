@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import degrees_per_unit, geocentric, with_crs
-from gba_xr.dataset.places import neighbour_distances
+from gba_xr.dataset.geocentric import neighbour_distances
 from gba_xr.dataset.position import find_position
 from gba_xr.density.estimate import PLAUSIBLE, require_enough
 from gba_xr.density.observations import as_points, for_density, regression_variables
@@ -23,15 +23,15 @@ from gba_xr.density.residuals import filter_grid, fit_stations
 from gba_xr.density.robust import block_error, median_slope, robust_slope, scale_of
 from gba_xr.physics.constants import EARTH_RADIUS, SLAB_FACTOR
 from gba_xr.physics.standard import Standard, settings_of
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.raster.graph import lazy_template, map_stations
-from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.nodes import make_nodes, target_crs
 from gba_xr.raster.source import Source
 from gba_xr.terrain.pyramid.geometry import geometry_of
 from gba_xr.terrain.pyramid.windows import zone_half_widths
 
 _OUTPUTS = ("density", "standard_error", "count", "base_height")
-_COLUMNS = ("unit_pull", "anomaly", "ground")
+_COLUMNS = ("unit_attraction", "anomaly", "ground")
 #: A node is NaN with fewer stations, less local relief (m) or a larger standard error (kg/m³) than these.
 _FEWEST, _LEAST_RELIEF, _LARGEST_ERROR = 15, 0.5, 200.0
 _SECTORS = 6
@@ -71,7 +71,7 @@ def density_map(
             .assign_coords({a.name: a.variable for a in (position.x, position.y)})
         )
         variables = variables if variables.chunks else variables.chunk(1024)
-        layers = [filter_grid(variables["unit_pull"]), filter_grid(variables["anomaly"]), variables["ground"]]
+        layers = [filter_grid(variables["unit_attraction"]), filter_grid(variables["anomaly"]), variables["ground"]]
         job: Any = _FromGrid(
             [Source(with_crs(layer, position.crs), "The grid", heights=False) for layer in layers], window
         )

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr.dataset.places import flattened
+from gba_xr.dataset.geocentric import flattened
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.physics.standard import Standard, as_standard
+from gba_xr.reduction.outer_ring import has_rim
 from gba_xr.reduction.quantities import Reduction
-from gba_xr.reduction.rings import has_rim
-from gba_xr.reduction.standing import Standing
+from gba_xr.reduction.station_context import Standing
 
 #: A grid with more nodes than this is thinned for one estimate.
 _MOST_NODES = 1_000_000
@@ -28,7 +28,7 @@ def for_density(dataset: xr.Dataset, standard: Standard | str, vgg_anomaly: Any)
 
 
 def regression_variables(reduction: Reduction) -> xr.Dataset:
-    """`anomaly` is FA + W − Δβ·Hp (Eq. 48), whose slope against `unit_pull` = k·H+·Hd1 is the density (Eq. 51).
+    """`anomaly` is FA + W − Δβ·Hp (Eq. 48), whose slope against `unit_attraction` = k·H+·Hd1 is the density (Eq. 51).
 
     With GNSS heights and no geoid, the disturbance and the ellipsoidal height serve as well.
     """
@@ -38,7 +38,7 @@ def regression_variables(reduction: Reduction) -> xr.Dataset:
     return xr.Dataset(
         {
             "anomaly": observed + reduction.water - reduction.vgg_anomaly * reduction.height,
-            "unit_pull": reduction.unit_pull,
+            "unit_attraction": reduction.unit_pull,
             "height": reduction.height,
             "ground": reduction.height if ground is None else ground,
             "hd1": reduction.unit_pull / (SLAB_FACTOR * reduction.cap.above),

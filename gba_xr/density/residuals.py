@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from gba_xr.dataset.places import local_axes
+from gba_xr.dataset.geocentric import local_axes
 from gba_xr.density.robust import median_slope, robust_slope, scale_of
 
 NEIGHBOURS = 24
@@ -72,12 +72,12 @@ class LocalFit:
 
 
 def fit_stations(places: np.ndarray, variables: dict[str, np.ndarray]) -> LocalFit:
-    """Filter, fit, and filter again without the blunders. `variables` has at least `unit_pull` and `anomaly`."""
+    """Filter, fit, and filter again without the blunders. `variables` has at least `unit_attraction` and `anomaly`."""
     neighbours, values = _neighbours(places), np.array(list(variables.values()))
     trusted, stale = np.ones(len(places), bool), np.arange(len(places))
     filtered = np.empty_like(values)
     residuals = dict(zip(variables, filtered, strict=True))
-    x, y = residuals["unit_pull"], residuals["anomaly"]
+    x, y = residuals["unit_attraction"], residuals["anomaly"]
     density = None
     for _ in range(4):
         filtered[:, stale] = _filtered(places, neighbours, values, trusted, stale)

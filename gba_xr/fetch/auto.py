@@ -11,7 +11,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr.fetch.cache import MAX_DOWNLOAD
 from gba_xr.fetch.grids import dem_tiles, fetch_geoid, fetch_relief
-from gba_xr.fetch.places import places_of
+from gba_xr.fetch.tile_index import places_of
 from gba_xr.io.reading.grids import as_geoid, as_grid
 
 

@@ -13,7 +13,7 @@ from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr.dataset.outputs import CREDIT
 from gba_xr.fetch import providers
 from gba_xr.fetch.cache import MAX_DOWNLOAD, Remote, fetch
-from gba_xr.fetch.places import places_of, tiles_near
+from gba_xr.fetch.tile_index import places_of, tiles_near
 from gba_xr.io.reading.grids import open_grid
 from gba_xr.physics.constants import CAP_RADIUS
 

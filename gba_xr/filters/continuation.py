@@ -9,8 +9,8 @@ import xarray as xr
 from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import names, outputs, roles
 from gba_xr.dataset.survey import Survey
-from gba_xr.filters.layers import on_layers
-from gba_xr.filters.spectrum import filtered
+from gba_xr.filters.fourier import filtered
+from gba_xr.filters.level_grid import on_layers
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 from gba_xr.reduction.quantities import variable_of

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gba_xr.jit.compiler import inline, kernel
 from gba_xr.physics.constants import EARTH_RADIUS
-from gba_xr.terrain.kernels.compiling import inline, kernel
 
 #: A point is taken to be no nearer to a layer than this part of its depth.
 _NEAREST = 0.2

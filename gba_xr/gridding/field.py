@@ -11,15 +11,15 @@ from dask.task_spec import DataNode, Task, TaskRef
 from scipy.spatial import KDTree
 
 from gba_xr.dataset.crs import geocentric
-from gba_xr.dataset.places import neighbour_distances
+from gba_xr.dataset.geocentric import neighbour_distances
 from gba_xr.dataset.position import Position
 from gba_xr.gridding import tiles
 from gba_xr.gridding.covariance import Points
 from gba_xr.gridding.levels import Level, evaluate
 from gba_xr.gridding.threads import serial_blas
 from gba_xr.gridding.triangles import Triangles
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.raster.graph import map_stations
-from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.source import Source
 
 _BATCH = 65_536

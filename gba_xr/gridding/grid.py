@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number, warn
-from gba_xr.dataset import joins, outputs
-from gba_xr.dataset.doubts import warn_if_plain
+from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.position import Position, find_position
+from gba_xr.dataset.station_checks import Doubt, warn_if_plain
 from gba_xr.dataset.survey import Survey
 from gba_xr.gridding.field import Field, Reading
-from gba_xr.gridding.fit import Fit, fit
+from gba_xr.gridding.model import Fit, fit
 from gba_xr.gridding.observations import normal_at
 from gba_xr.gridding.options import FitOptions
+from gba_xr.raster.geometry import Lattice
 from gba_xr.raster.graph import lazy_template
-from gba_xr.raster.lattice import Lattice
 from gba_xr.raster.nodes import make_nodes
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import Source
@@ -59,7 +60,7 @@ class Origin:
     @classmethod
     def of(cls, dataset: xr.Dataset, names: Sequence[str]) -> tuple["Origin", Survey, list[xr.DataArray]]:
         survey = Survey(dataset)
-        warn_if_plain(survey, joins.mixtures(survey))
+        warn_if_plain(survey, concatenation.mixtures(survey))
         if not (variables := [variable_of(dataset, name) for name in names]):
             raise InputError("No variable to grid was named. Give one, such as 'bouguer_disturbance'.")
         position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)
@@ -140,3 +141,18 @@ def grid(
     origin, survey, variables = Origin.of(dataset, [names] if isinstance(names, str) else names)
     target = Target(origin, wanted, height, options)
     return target.filled([fit(survey, variable, options) for variable in variables])
+
+
+def predict(found: Fit, points: xr.Dataset, errors: bool) -> xr.Dataset:
+    if not isinstance(points, xr.Dataset):
+        raise InputError(f"predict takes a Dataset with positions and heights, not a {type(points).__name__}.")
+    survey = Survey(points)
+    survey.position.require_points()
+    height = getattr(survey, found.role) if found.role and survey.has_any_height else None
+    variables, surface = read(found, Reading(found.field, errors=errors), survey.position, height, survey.template)
+    if height is not None:
+        below = variables[found.name].isnull() & np.isfinite(surface + height)
+        matter = f"lie under the sources of {found.name!r}, up to SIZE m below its stations, and are NaN"
+        remedy = "Check that their heights have the stations' unit and sign, or fit deeper sources with depth=."
+        warn_if_plain(survey, [Doubt(below, matter, remedy, size=surface - height)])
+    return xr.Dataset({name: outputs.with_coordinates(values, points) for name, values in variables.items()})

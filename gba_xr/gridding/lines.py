@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gba_xr.gridding import tiles
-from gba_xr.gridding.fitting import Stations, tuning_alone
 from gba_xr.gridding.levels import Assumptions, Solution
+from gba_xr.gridding.multilevel import Stations, tuning_alone
 from gba_xr.gridding.threads import in_parallel
 
 #: So many places are tried, each on so many stations of its line.

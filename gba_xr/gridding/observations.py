@@ -9,14 +9,14 @@ import xarray as xr
 
 from gba_xr._errors import InputError, warn
 from gba_xr.dataset import roles
-from gba_xr.dataset.doubts import Doubt, warn_of
-from gba_xr.dataset.places import flattened
+from gba_xr.dataset.geocentric import flattened
+from gba_xr.dataset.station_checks import Doubt, warn_of
 from gba_xr.dataset.survey import Survey, is_absolute
 from gba_xr.gridding import tiles
 from gba_xr.gridding.options import FitOptions
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard
-from gba_xr.reduction.errors import error_of
+from gba_xr.reduction.uncertainty import error_of
 
 _FEWEST_PLACES = 5
 _MOST_LABELS = 5000

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from gba_xr.gridding.collocation import inverse_of
-from gba_xr.gridding.fitting import Stations, Study
+from gba_xr.gridding.multilevel import Stations, Study
 
 #: With fewer stations than this, an offset cannot be told from a blunder.
 FEWEST = 3

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from gba_xr.dataset.places import spatial_blocks
+from gba_xr.dataset.geocentric import spatial_blocks
 
 #: Every station lies within this part of some tile's radius. A tile has a say out to the next.
 _CORE, SUPPORT = 0.7, 0.95

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import QhullError
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.places import local_axes
+from gba_xr.dataset.geocentric import local_axes
 from gba_xr.gridding import tiles
 from gba_xr.gridding.covariance import Points
 

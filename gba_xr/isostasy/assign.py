@@ -15,13 +15,13 @@ from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.survey import Survey
 from gba_xr.isostasy.airy import Airy
-from gba_xr.isostasy.pulls import pulls_at
+from gba_xr.isostasy.multipole import pulls_at
 from gba_xr.isostasy.relief import Cells, cells_of
 from gba_xr.isostasy.tree import Tree
 from gba_xr.physics.cap import chord
 from gba_xr.physics.standard import Standard
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.raster.graph import map_stations
-from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.source import Source, label_of
 from gba_xr.terrain import checksum
 from gba_xr.terrain.layers import Layer, described

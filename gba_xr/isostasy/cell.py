@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gba_xr.isostasy.tree import RADIUS, RELIEF, SHEET, Tree
-from gba_xr.terrain.kernels.compiling import inline
+from gba_xr.jit.compiler import inline
 
 #: A part of a cell is halved within so many of its sides, and if a side is longer than this, km.
 HALVING, LONGEST = 3.0, RADIUS / 20

@@ -10,7 +10,7 @@ import xarray as xr
 from gba_xr._errors import InputError, warn
 from gba_xr.dataset.crs import WGS84, is_as_wgs84
 from gba_xr.isostasy.airy import Airy
-from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.raster.sampling import holding
 from gba_xr.raster.source import Source
 from gba_xr.terrain.layers import Layer, positive, thickness_of

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gba_xr.isostasy.airy import ABOVE, BELOW, FLOOR, LOAD, SHEET_HEIGHT, Airy
+from gba_xr.jit.compiler import inline, kernel
 from gba_xr.physics.constants import EARTH_RADIUS, GRAVITATIONAL_CONSTANT
-from gba_xr.terrain.kernels.compiling import inline, kernel
 
 RADIUS, SHEET = EARTH_RADIUS / 1000, SHEET_HEIGHT / 1000
 #: The two sets of masses.

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError, collected_warnings, require_choice, require_number, warn
-from gba_xr.network import occupations, stations, verdicts
+from gba_xr.network import diagnostics, occupations, stations
 from gba_xr.network.bases import bases_read, tied
 from gba_xr.network.clock import tide_errors
 from gba_xr.network.equations import Network
@@ -113,7 +113,7 @@ def _solve(
     network = Network(visits, bases, int(settings.drift), isinstance(settings.scale, str))
     is_astray = visits["visit"].isin(used["visit"].reindex(strays.index)) & (settings.tide == "computed")
     solver = Solver(network, np.flatnonzero(is_astray))
-    verdicts.require_scales(solver)
+    diagnostics.require_scales(solver)
     errors = solver.fit.errors
     if is_astray.any():
         errors = np.hypot(errors, _errors_of_strays(solver, used, strays[strays.index.isin(used.index)]))
@@ -121,8 +121,8 @@ def _solve(
         doubted = tide_errors(solver.fit)
         doubted = tide_errors(solver.plain) if doubted is None and solver.faults else doubted
         errors = errors if doubted is None else np.hypot(errors, doubted)
-    verdicts.warn_of_faults(solver)
-    verdicts.warn_of_segments(solver)
+    diagnostics.warn_of_faults(solver)
+    diagnostics.warn_of_segments(solver)
 
     found = used.sort_values(["days", "key"]).drop_duplicates("key").set_index("key")
     found = found[["file", "file_line", "position_source"]].join(places).assign(name=names)

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-from gba_xr.terrain.kernels.compiling import kernel
+from gba_xr.jit.compiler import kernel
 
 #: So few unknowns are all one block, which needs no compiled kernel.
 _SMALL = 700

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr.dataset import outputs
-from gba_xr.network import verdicts
+from gba_xr.network import diagnostics
 from gba_xr.network.adjust import Solved
 from gba_xr.network.readings import PLACE, VARIABLES
 
@@ -86,7 +86,9 @@ def residuals_of(solved: Solved) -> xr.Dataset:
     for fault in solver.faults:
         words[[cause.row for cause in fault.rivals]] = "in doubt"
     for fault in solver.faults:
-        words[fault.cause.row] = f"{'after' if fault.cause.is_tare else 'outlier:'} {verdicts.described(solver, fault)}"
+        words[fault.cause.row] = (
+            f"{'after' if fault.cause.is_tare else 'outlier:'} {diagnostics.described(solver, fault)}"
+        )
     out = [fault.cause.row for fault in solver.faults if not fault.cause.is_tare]
     reason[used], used = words[row[used]], used & ~np.isin(row, out)
     numbers = {
@@ -103,7 +105,7 @@ def residuals_of(solved: Solved) -> xr.Dataset:
 
 def segments_of(solved: Solved) -> xr.Dataset:
     solver, net = solved.solver, solved.solver.network
-    first, notes = net.occupations.iloc[net.starts[:-1]], verdicts.segment_notes(solver)
+    first, notes = net.occupations.iloc[net.starts[:-1]], diagnostics.segment_notes(solver)
     terms, errors = solver.fit.drifts
     per_hour = 2 / np.where(net.hours > 0, net.hours, np.nan)
     counted = np.isfinite(solver.fit.scores[: net.count])

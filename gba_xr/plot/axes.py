@@ -9,7 +9,7 @@ import matplotlib
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gba_xr.io.writing.publishing import write_file
+from gba_xr.io.writing.output import write_file
 
 PICTURES = (".png", ".pdf", ".svg")
 

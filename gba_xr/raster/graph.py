@@ -18,8 +18,8 @@ from dask.task_spec import List, Task, TaskRef
 
 from gba_xr._progress import compute_here
 from gba_xr.dataset.position import Position
-from gba_xr.raster.lattice import Lattice, Window
-from gba_xr.raster.pieces import BOX_SIDE, Piece, grid_pieces, scattered_pieces
+from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.partition import BOX_SIDE, Piece, grid_pieces, scattered_pieces
 from gba_xr.raster.source import Source
 
 #: Work is cut into about this many pieces, within the bounds on their number of stations.

@@ -9,8 +9,8 @@ from dask.task_spec import Task
 
 from gba_xr.dataset.crs import full_turn
 from gba_xr.dataset.position import Position
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.raster.graph import map_stations
-from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.source import Source
 
 

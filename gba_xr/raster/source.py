@@ -18,7 +18,7 @@ from gba_xr._errors import InputError, warn
 from gba_xr.dataset import roles, units, vertical
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.voids import DUMMIES, Voids, unpacked
-from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.geometry import Lattice, Window
 
 #: In metres, no height is as large as this, even if it is really in feet. -32767 and its kin are.
 _LARGEST = 32_000.0

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from gba_xr.dataset import joins, names, outputs
-from gba_xr.dataset.datums import warn_if_loose
-from gba_xr.dataset.doubts import Doubt
+from gba_xr.dataset import concatenation, names, outputs
+from gba_xr.dataset.position import warn_if_loose
+from gba_xr.dataset.station_checks import Doubt
 from gba_xr.dataset.survey import MissingInputError, Survey
 from gba_xr.dataset.vertical import Vertical
-from gba_xr.reduction.stance_doubts import height_doubts
-from gba_xr.reduction.standing import Standing
+from gba_xr.reduction.height_checks import height_doubts
+from gba_xr.reduction.station_context import Standing
 from gba_xr.terrain import checksum
 
 #: Measured heights may disagree with a geoid model by this much, m.
@@ -36,7 +36,7 @@ def contradictions(standing: Standing, with_terrain: bool = True, compute: bool 
     """Each kind that could occur. Only with `compute` is anything computed here."""
     survey = standing.survey
     dataset = survey.dataset
-    joined = list(joins.mixtures(survey, compute))
+    joined = list(concatenation.mixtures(survey, compute))
     yield from joined
     yield from height_doubts(standing)
     # assign_geoid has warned of its own geoid already.

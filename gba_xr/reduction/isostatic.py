@@ -5,11 +5,11 @@ from typing import Any
 import xarray as xr
 
 from gba_xr._errors import warn
-from gba_xr.dataset.doubts import Doubt, warn_if_plain
+from gba_xr.dataset.station_checks import Doubt, warn_if_plain
 from gba_xr.dataset.survey import MissingInputError
 from gba_xr.isostasy.assign import CHECKSUM, EFFECTS, is_stale
 from gba_xr.physics.standard import Standard
-from gba_xr.reduction.standing import Standing
+from gba_xr.reduction.station_context import Standing
 
 ISOSTATIC = ("isostatic_anomaly", "isostatic_disturbance")
 LACK = "isostatic effects that suit these settings"

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice, warn
 from gba_xr.dataset import outputs
-from gba_xr.dataset.doubts import warn_if_plain
+from gba_xr.dataset.station_checks import warn_if_plain
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics import bouguer
 from gba_xr.physics.cap import Cap, thickness_term
@@ -18,11 +18,11 @@ from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard, as_standard, settings_of
 from gba_xr.reduction import isostatic
 from gba_xr.reduction.consistency import contradictions, warn_of_loose_datum
+from gba_xr.reduction.height_checks import require_surface
+from gba_xr.reduction.outer_ring import Ring, ring_of
 from gba_xr.reduction.parameters import ReliefDensity, as_density, as_gradient, blockwise, per_station, setting
-from gba_xr.reduction.rings import Ring, ring_of
-from gba_xr.reduction.stance_doubts import require_surface
-from gba_xr.reduction.standing import Standing
-from gba_xr.reduction.stored import warn_of_stored_ring
+from gba_xr.reduction.settings import warn_of_stored_ring
+from gba_xr.reduction.station_context import Standing
 
 LEVELS = ("hd0", "hd1", "hd2")
 #: The variables that are mapped or gridded if none is named, the likeliest first.
@@ -195,7 +195,7 @@ class Reduction:
         return self.density if self.relief is None else self.relief.density.fillna(self.density)
 
     def _relief_excess(self, unit_pull: xr.DataArray, curved: bool) -> Any:
-        """What the map's density adds to the pull of the relief about its base. `unit_pull` is that above zero."""
+        """What the map's density adds to the pull of the relief about its base. `unit_attraction` is that above zero."""
         if self.relief is None:
             return 0.0
         base = self.relief.base_height

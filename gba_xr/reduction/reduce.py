@@ -6,13 +6,13 @@ from typing import Any
 import xarray as xr
 
 from gba_xr._errors import warn
-from gba_xr.dataset import joins, outputs
+from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.survey import GEOID_REMEDY, MissingInputError, Survey
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction import isostatic
-from gba_xr.reduction.checks import flags_of
-from gba_xr.reduction.errors import propagated
+from gba_xr.reduction.quality import flags_of
 from gba_xr.reduction.quantities import LEVELS, QUANTITIES, Reduction
+from gba_xr.reduction.uncertainty import propagated
 from gba_xr.terrain.assign import has_own_corrections
 
 #: They follow the columns that older programs count on.
@@ -77,8 +77,8 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
         error = error.where(results["bouguer_anomaly"].notnull())
         results["bouguer_anomaly_error"] = outputs.describe(error, "bouguer_anomaly_error")
     if "height" in results and survey.position.x.ndim == 1 and not survey.position.is_grid:
-        results[joins.GNSS] = outputs.describe(xr.ones_like(results["height"]), joins.GNSS)
-    return outputs.joined(joins.marked(survey.dataset), results, step)
+        results[concatenation.GNSS] = outputs.describe(xr.ones_like(results["height"]), concatenation.GNSS)
+    return outputs.joined(concatenation.marked(survey.dataset), results, step)
 
 
 def datum_levels(dataset: xr.Dataset, standard: Standard | str) -> xr.Dataset:

@@ -5,11 +5,10 @@ from typing import Any
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import joins, outputs, vertical
+from gba_xr.dataset import concatenation, outputs, vertical
 from gba_xr.dataset.crs import as_crs, crs_name, degrees_per_unit, transform, with_crs
-from gba_xr.dataset.datums import warn_if_loose
-from gba_xr.dataset.doubts import warn_if_plain
-from gba_xr.dataset.position import Position
+from gba_xr.dataset.position import Position, warn_if_loose
+from gba_xr.dataset.station_checks import warn_if_plain
 from gba_xr.dataset.survey import Survey
 from gba_xr.terrain import checksum
 
@@ -19,7 +18,7 @@ def to_crs(dataset: xr.Dataset, crs: Any) -> xr.Dataset:
     old = survey.position
     if old.is_grid:
         raise InputError("to_crs moves stations, and this is a grid. Use .rio.reproject, or ds.gba.grid(to_crs=).")
-    warn_if_plain(survey, joins.mixtures(survey))
+    warn_if_plain(survey, concatenation.mixtures(survey))
     old_x, old_y = (axis.compute() for axis in xr.broadcast(old.x, old.y))
     x, y = (old_x.copy(data=values) for values in transform(old_x.values, old_y.values, old.crs, crs))
     if (x.isnull() & (old_x + old_y).notnull()).any():
@@ -48,4 +47,4 @@ def to_crs(dataset: xr.Dataset, crs: Any) -> xr.Dataset:
         stored = result.variables[checksum.NAME]
         result[checksum.NAME] = stored.copy(data=(stored + xr.Variable(x.dims, shift)).data)
     history = outputs.add_history(dataset.attrs, outputs.call("to_crs", crs=crs_name(crs)))
-    return joins.moved(result, joins.marked(dataset)).assign_attrs(history=history)
+    return concatenation.moved(result, concatenation.marked(dataset)).assign_attrs(history=history)

@@ -15,8 +15,8 @@ from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.position import Position
 from gba_xr.dataset.survey import GEOID_REMEDY, Survey
 from gba_xr.dataset.vertical import Vertical
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.raster.graph import map_stations
-from gba_xr.raster.lattice import Lattice, Window
 from gba_xr.raster.sampling import holding
 from gba_xr.raster.source import Source, label_of
 from gba_xr.terrain import checksum

@@ -10,7 +10,7 @@ import xarray as xr
 from gba_xr._progress import compute_here
 from gba_xr.dataset.crs import full_turn, same_crs
 from gba_xr.dataset.position import Position
-from gba_xr.raster.lattice import Lattice
+from gba_xr.raster.geometry import Lattice
 from gba_xr.raster.source import Cleaning, Source
 
 

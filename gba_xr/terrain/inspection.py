@@ -6,9 +6,8 @@ A DEM whose values only dask can work out is not looked at: that would compute i
 import numpy as np
 
 from gba_xr._errors import warn
-from gba_xr.dataset.datums import warn_if_unrelated
-from gba_xr.dataset.position import Position
-from gba_xr.raster.lattice import Window
+from gba_xr.dataset.position import Position, warn_if_unrelated
+from gba_xr.raster.geometry import Window
 from gba_xr.raster.source import Source
 from gba_xr.terrain.options import Options
 

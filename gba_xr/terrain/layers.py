@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
-from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.raster.sampling import holding, interpolate
 from gba_xr.raster.source import Source, label_of
 

@@ -9,15 +9,14 @@ from gba_xr.dataset import outputs
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import Survey
 from gba_xr.gridding.field import Reading
-from gba_xr.gridding.fit import Fit, fit, lasting_attributes
 from gba_xr.gridding.grid import CHUNK_SIDE, GridOptions, described_error
+from gba_xr.gridding.model import Fit, fit, lasting_attributes
 from gba_xr.gridding.options import FitOptions
 from gba_xr.raster.graph import lazy_template
 from gba_xr.reduction import reduce
-from gba_xr.reduction.checks import checked
+from gba_xr.reduction.quality import checked
 from gba_xr.terrain.assign import has_own_corrections
-from gba_xr.workflows.chain import Chain
-from gba_xr.workflows.preparing import prepare
+from gba_xr.workflows.pipeline import Chain, prepare
 
 
 def regional_grid(

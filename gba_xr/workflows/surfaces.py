@@ -13,7 +13,7 @@ from gba_xr.dataset.position import find_position
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction.quantities import LEVELS, Reduction
 from gba_xr.reduction.reduce import available
-from gba_xr.workflows.preparing import prepare
+from gba_xr.workflows.pipeline import prepare
 
 
 def nodes_of(grid: xr.DataArray) -> xr.Dataset:

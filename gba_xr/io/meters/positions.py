@@ -11,15 +11,15 @@ import xarray as xr
 from gba_xr._errors import InputError, warn
 from gba_xr.dataset import names
 from gba_xr.dataset.crs import to_wgs84
-from gba_xr.dataset.doubts import label_variable
+from gba_xr.dataset.station_checks import label_variable
 from gba_xr.dataset.survey import Survey
 from gba_xr.io.meters.sheets import STATION, Sheet, columns_of
-from gba_xr.io.reading.choices import Choices
+from gba_xr.io.reading.options import Choices
 from gba_xr.io.reading.stations import from_table, open_stations
 from gba_xr.io.reading.tables.table import Table
 from gba_xr.network.readings import PLACE, keys_of, listed, rows_listed, where
 from gba_xr.network.stations import SAME_HEIGHT, SAME_PLACE, distance
-from gba_xr.reduction.errors import stated_error
+from gba_xr.reduction.uncertainty import stated_error
 
 _LABELS = {"name": STATION, "line": "line"}
 #: A table's position is this far from the meter's before that is said, m. A header's is often rounded to 0.1°.

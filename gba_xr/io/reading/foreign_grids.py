@@ -17,7 +17,7 @@ from gba_xr.io.reading.tables.decoding import as_utf8
 from gba_xr.io.reading.tables.text import read_text
 from gba_xr.io.reading.tables.values import role_values
 from gba_xr.io.reading.windowed import unreadable
-from gba_xr.raster.lattice import MERCATORS, unevenness
+from gba_xr.raster.geometry import MERCATORS, unevenness
 
 #: In the encoding of a grid from text: the headers of its x and y.
 HEADERS = "gba_headers"

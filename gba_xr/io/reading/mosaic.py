@@ -10,7 +10,7 @@ from gba_xr._errors import InputError
 from gba_xr.dataset.crs import same_crs, transform, with_crs
 from gba_xr.dataset.position import find_position
 from gba_xr.io.reading.windowed import Windowed
-from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.geometry import Lattice, Window
 
 #: Tiles may miss their place in the lattice by this part of a cell.
 _SLACK = 0.02

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import joins, names
+from gba_xr.dataset import concatenation, names
 from gba_xr.dataset.crs import with_crs
 from gba_xr.dataset.roles import cell_bounds
 from gba_xr.dataset.survey import Survey, already_reduced, is_absolute
 from gba_xr.io.paths import expand, file_behind
-from gba_xr.io.reading.choices import Choices
 from gba_xr.io.reading.foreign_grids import pivoted
 from gba_xr.io.reading.grids import GRID_SUFFIXES, data_grids, open_layers, placed
+from gba_xr.io.reading.options import Choices
 from gba_xr.io.reading.platforms import with_platform
 from gba_xr.io.reading.rasters import ALPHA
 from gba_xr.io.reading.relabelling import with_roles
@@ -87,7 +87,7 @@ def _as_grid_if_bare(stations: xr.Dataset) -> xr.Dataset:
     survey = Survey(stations)
     if survey.has_any_height or not survey.has_observation or survey.observed == "gravity":
         return stations
-    position, stations = survey.position, stations.drop_vars(joins.NAME, errors="ignore")
+    position, stations = survey.position, stations.drop_vars(concatenation.NAME, errors="ignore")
     if any(values.dtype.kind not in "fiu" for values in stations.values()):
         return stations
     columns = {str(name): np.asarray(values, float) for name, values in stations.items()}

@@ -8,12 +8,12 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice
 from gba_xr.dataset import outputs, platforms
-from gba_xr.dataset.doubts import Doubt, warn_if_plain
 from gba_xr.dataset.platforms import NAME, SURFACE, WORDS
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.roles import UNUSED
+from gba_xr.dataset.station_checks import Doubt, warn_if_plain
 from gba_xr.dataset.survey import Survey
-from gba_xr.io.reading.choices import Choices
+from gba_xr.io.reading.options import Choices
 from gba_xr.io.reading.tables.choosing import find_column
 
 #: A ship's meter may be this far below sea level, m.

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from gba_xr.dataset import names, roles, vertical
-from gba_xr.io.reading.choices import Choices, warn_if_reduced
+from gba_xr.io.reading.options import Choices, warn_if_reduced
 from gba_xr.io.reading.tables.choosing import find_column
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError, require_choice, warn
-from gba_xr.dataset import joins
+from gba_xr.dataset import concatenation
 from gba_xr.dataset.crs import as_crs, with_crs
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import Survey
@@ -18,7 +18,7 @@ from gba_xr.dataset.vertical import Vertical
 from gba_xr.io.format import STORE_MAGIC, is_store, require_format
 from gba_xr.io.paths import expand
 from gba_xr.io.reading import sidecar, unpacking
-from gba_xr.io.reading.choices import Choices
+from gba_xr.io.reading.options import Choices
 from gba_xr.io.reading.platforms import with_platform
 from gba_xr.io.reading.relabelling import with_roles
 from gba_xr.io.reading.stores import open_packed_store, open_store
@@ -162,7 +162,7 @@ def from_table(table: Table, choices: Choices, settings: dict[str, Any]) -> xr.D
 
 
 def _marked(dataset: xr.Dataset, vertical: Vertical | None) -> xr.Dataset:
-    return joins.marked(dataset, vertical.datum if vertical else "")
+    return concatenation.marked(dataset, vertical.datum if vertical else "")
 
 
 def _located(dataset: xr.Dataset, name: str, crs: Any) -> xr.Dataset:

@@ -10,7 +10,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.io.format import SETTINGS_TAG, as_json
-from gba_xr.raster.lattice import Lattice
+from gba_xr.raster.geometry import Lattice
 
 _BLOCK = 512
 #: rasterio takes GDAL_CACHEMAX in bytes.

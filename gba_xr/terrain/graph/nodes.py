@@ -6,7 +6,7 @@ import numpy as np
 import pyproj
 from scipy import ndimage
 
-from gba_xr.raster.lattice import Window
+from gba_xr.raster.geometry import Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.graph.piece import Surroundings, Zone, in_reach, terrain_of_piece, variables_of, zone_of
 from gba_xr.terrain.kernels.far import PULL
@@ -14,8 +14,8 @@ from gba_xr.terrain.nodes.far import CoarseLattice, far_sums
 from gba_xr.terrain.nodes.near import near_band
 from gba_xr.terrain.nodes.plan import SPACING, TILE, Plan
 from gba_xr.terrain.options import Options
+from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, Footing, take_stance
 from gba_xr.terrain.pyramid.patch import Patch
-from gba_xr.terrain.stance import SHORE_CELLS, SHORE_HEIGHT, Footing, take_stance
 
 #: Coarser DEMs are summed on the far lattice, so they must start this many of its squares from a node.
 _CLEAR = 7

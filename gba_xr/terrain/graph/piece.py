@@ -9,17 +9,17 @@ import pyproj
 
 from gba_xr.dataset.flags import Flag
 from gba_xr.physics.constants import GRAVITATIONAL_CONSTANT
-from gba_xr.raster.lattice import Window
+from gba_xr.raster.geometry import Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.kernels.far import COVERED, PULL, RIM_HEIGHT, RIM_WEIGHT
 from gba_xr.terrain.options import Options
+from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, Footing, Stance, take_stance
 from gba_xr.terrain.pyramid import levels, windows
 from gba_xr.terrain.pyramid.exact import exact_sums
 from gba_xr.terrain.pyramid.geometry import Geometry
 from gba_xr.terrain.pyramid.levels import ROCK, VOID, WATER, Pyramid
 from gba_xr.terrain.pyramid.patch import Patch
 from gba_xr.terrain.pyramid.sums import Stations, empty_sums, pyramid_sums
-from gba_xr.terrain.stance import SHORE_CELLS, SHORE_HEIGHT, Footing, Stance, take_stance
 
 OUTPUTS = ("unit_terrain_correction", "water_correction", "dem_height", "rim_height", "dem_coverage", "flags", "height")
 

@@ -16,7 +16,7 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 
 from gba_xr._errors import InputError
 from gba_xr.dataset.position import Position
-from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.raster.sampling import holding, image_of
 from gba_xr.raster.source import Source
 from gba_xr.terrain.graph.nodes import terrain_of_nodes

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gba_xr.terrain.kernels.compiling import inline, kernel
+from gba_xr.jit.compiler import inline, kernel
 
 PARTS = 8
 FULL = np.uint64(2**64 - 1)

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from gba_xr.terrain.kernels.compiling import inline
-from gba_xr.terrain.kernels.lanes import Lanes
+from gba_xr.jit.compiler import inline
+from gba_xr.jit.simd import Lanes
 
 #: The powers of u and v that a projected frame's coefficients belong to.
 POWERS = [(degree - power, power) for degree in (2, 3, 4) for power in range(degree + 1)]

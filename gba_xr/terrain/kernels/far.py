@@ -20,10 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gba_xr.physics.constants import EARTH_RADIUS
-from gba_xr.terrain.kernels import distance
-from gba_xr.terrain.kernels.compiling import inline, kernel
-from gba_xr.terrain.kernels.lanes import (
+from gba_xr.jit.compiler import inline, kernel
+from gba_xr.jit.simd import (
     WIDTH,
     Lanes,
     absolute,
@@ -37,6 +35,8 @@ from gba_xr.terrain.kernels.lanes import (
     store,
     total,
 )
+from gba_xr.physics.constants import EARTH_RADIUS
+from gba_xr.terrain.kernels import distance
 from gba_xr.terrain.kernels.moments import AREA, COVARIANCE_U, COVARIANCE_V, MEAN, OFFSET_U, OFFSET_V, VARIANCE
 
 #: What is summed: the area, the weight and weighted height of the zone's rim, and area·[g(z₀) − g(z)].

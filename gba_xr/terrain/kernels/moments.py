@@ -6,8 +6,8 @@ may be loaded from any block on. Offsets and covariances are in units of the lev
 
 import numpy as np
 
-from gba_xr.terrain.kernels.compiling import inline, kernel
-from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, alternate, if_less, lane_numbers, load, repeat, store
+from gba_xr.jit.compiler import inline, kernel
+from gba_xr.jit.simd import WIDTH, Lanes, alternate, if_less, lane_numbers, load, repeat, store
 from gba_xr.terrain.kernels.surface import coefficients, moments_in_cell
 
 #: The area that has heights (m²), the offset of its centroid, and the moments of those heights.

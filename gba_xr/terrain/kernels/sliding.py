@@ -5,9 +5,9 @@ They are a float32 array of (size, row, channel, column). Lengths are in cells, 
 
 import numpy as np
 
+from gba_xr.jit.compiler import inline, kernel
+from gba_xr.jit.simd import WIDTH, Lanes, absolute, if_less, load, repeat, store
 from gba_xr.terrain.kernels import moments
-from gba_xr.terrain.kernels.compiling import inline, kernel
-from gba_xr.terrain.kernels.lanes import WIDTH, Lanes, absolute, if_less, load, repeat, store
 
 SIZES = (1, 3, 9)
 #: The area that has heights and the moments of those; then how far off centre that area is, and its own moments.

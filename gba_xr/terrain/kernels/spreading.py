@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gba_xr.terrain.kernels.compiling import kernel
-from gba_xr.terrain.kernels.lanes import WIDTH, load, repeat, store
+from gba_xr.jit.compiler import kernel
+from gba_xr.jit.simd import WIDTH, load, repeat, store
 
 #: A node takes this many points along each axis, and a polynomial has this many terms.
 POINTS, TERMS = 8, WIDTH // 2

@@ -7,12 +7,8 @@ points, a quarter of a cell at a time, since the surface is bilinear within each
 
 import numpy as np
 
-from gba_xr.physics.constants import EARTH_RADIUS
-from gba_xr.terrain.kernels import sliding
-from gba_xr.terrain.kernels.compiling import inline, kernel
-from gba_xr.terrain.kernels.distance import cell_shape, distance_and_area
-from gba_xr.terrain.kernels.far import Band, band_weight, flat_mean, flat_weights, relief_term, relief_weights
-from gba_xr.terrain.kernels.lanes import (
+from gba_xr.jit.compiler import inline, kernel
+from gba_xr.jit.simd import (
     WIDTH,
     Lanes,
     absolute,
@@ -23,6 +19,10 @@ from gba_xr.terrain.kernels.lanes import (
     rough_inverse_root,
     store,
 )
+from gba_xr.physics.constants import EARTH_RADIUS
+from gba_xr.terrain.kernels import sliding
+from gba_xr.terrain.kernels.distance import cell_shape, distance_and_area
+from gba_xr.terrain.kernels.far import Band, band_weight, flat_mean, flat_weights, relief_term, relief_weights
 from gba_xr.terrain.kernels.sliding import AREA, COVARIANCE_U, COVARIANCE_V, MEAN, RAGGED, VARIANCE
 from gba_xr.terrain.kernels.surface import bend_share
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from gba_xr.terrain.kernels.compiling import inline, kernel
-from gba_xr.terrain.kernels.lanes import Lanes, first, if_less, load, repeat
+from gba_xr.jit.compiler import inline, kernel
+from gba_xr.jit.simd import Lanes, first, if_less, load, repeat
 
 #: The DEM is bent to a station within this many cells. The seabed rises with the land, but never sinks.
 BEND_CELLS = 3.0

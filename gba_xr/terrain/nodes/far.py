@@ -9,10 +9,10 @@ import functools
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gba_xr.raster.lattice import Window
+from gba_xr.jit.simd import WIDTH
+from gba_xr.raster.geometry import Window
 from gba_xr.terrain.kernels import spreading
 from gba_xr.terrain.kernels.far import PULL, Band
-from gba_xr.terrain.kernels.lanes import WIDTH
 from gba_xr.terrain.kernels.spreading import POINTS, TERMS
 from gba_xr.terrain.nodes.plan import SPACING
 from gba_xr.terrain.options import Options

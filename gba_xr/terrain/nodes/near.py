@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gba_xr.raster.lattice import Window
+from gba_xr.jit.simd import WIDTH
+from gba_xr.raster.geometry import Window
 from gba_xr.terrain.kernels import distance, sliding, stencil
-from gba_xr.terrain.kernels.lanes import WIDTH
 from gba_xr.terrain.nodes.plan import TILE, Plan
 from gba_xr.terrain.nodes.stencils import stencil_for
 from gba_xr.terrain.pyramid import levels

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gba_xr.terrain.kernels.lanes import WIDTH
+from gba_xr.jit.simd import WIDTH
 from gba_xr.terrain.kernels.sliding import SIZES
 
 #: A block is split while its centre is nearer than this many of its longer sides.

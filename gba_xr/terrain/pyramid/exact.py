@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gba_xr.physics.constants import EARTH_RADIUS, GRAVITATIONAL_CONSTANT
-from gba_xr.raster.lattice import Window
+from gba_xr.raster.geometry import Window
 from gba_xr.terrain.kernels import far
 from gba_xr.terrain.kernels.cover import PARTS
 from gba_xr.terrain.kernels.distance import AXIS_DISTANCE

@@ -7,7 +7,7 @@ import numpy as np
 
 from gba_xr._errors import InputError
 from gba_xr.dataset.crs import degrees_per_unit, ellipsoid_shape
-from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.terrain.kernels import distance
 
 

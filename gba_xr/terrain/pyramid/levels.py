@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gba_xr.raster.lattice import Window
+from gba_xr.raster.geometry import Window
 from gba_xr.terrain.kernels import moments
 from gba_xr.terrain.pyramid.patch import PADDING, Patch
 from gba_xr.terrain.pyramid.seams import open_centroids

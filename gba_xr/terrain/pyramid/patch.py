@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from gba_xr._errors import InputError
-from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.jit.simd import WIDTH
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.kernels import surface
 from gba_xr.terrain.kernels.cover import PARTS
-from gba_xr.terrain.kernels.lanes import WIDTH
 from gba_xr.terrain.layers import LayerWindow
 from gba_xr.terrain.options import Options
 from gba_xr.terrain.pyramid.geometry import Geometry

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gba_xr.raster.lattice import Lattice, Window
+from gba_xr.raster.geometry import Lattice, Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.kernels.cover import FULL, PARTS, Finer, mark_covered
 from gba_xr.terrain.pyramid.patch import Patch

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from gba_xr.jit.simd import WIDTH
 from gba_xr.terrain.kernels import far, near
-from gba_xr.terrain.kernels.lanes import WIDTH
 from gba_xr.terrain.options import Options
 from gba_xr.terrain.pyramid import windows
 from gba_xr.terrain.pyramid.geometry import Geometry

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gba_xr.raster.lattice import Window
+from gba_xr.raster.geometry import Window
 from gba_xr.terrain.kernels.surface import BEND_CELLS
 from gba_xr.terrain.options import Options
 from gba_xr.terrain.pyramid.geometry import Geometry, Scales

@@ -60,7 +60,7 @@ def test_resume_refuses_a_tile_changed_under_a_nested_vrt(tmp_path, monkeypatch)
         raise OSError("full")
 
     with monkeypatch.context() as patch, pytest.raises(InputError, match="not written"):
-        patch.setattr("gba_xr.io.writing.publishing._publish", full_disk)
+        patch.setattr("gba_xr.io.writing.output._publish", full_disk)
         run()
     grid(np.full((40, 40), 200.0)).rio.to_raster("tile.tif")
     with pytest.raises(InputError, match="cannot be resumed"):
@@ -84,7 +84,7 @@ def test_a_change_to_any_file_of_the_kernels_is_compiled(tmp_path):
     )
     (package / "__init__.py").write_text("")
     (package / "terrain/kernels/probe.py").write_text(
-        "from gba_xr.physics.constants import EARTH_RADIUS\nfrom gba_xr.terrain.kernels.compiling import kernel\n"
+        "from gba_xr.physics.constants import EARTH_RADIUS\nfrom gba_xr.jit.compiler import kernel\n"
         "@kernel\ndef radius():\n    return EARTH_RADIUS\n"
     )
     script = "from gba_xr.terrain.kernels.probe import radius; print(radius(), len(radius.stats.cache_hits))"

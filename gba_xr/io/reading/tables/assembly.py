@@ -15,7 +15,7 @@ from gba_xr.dataset.crs import as_crs, crs_name, degrees_per_unit, has_old_ellip
 from gba_xr.dataset.survey import which_height
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.io.reading import axes
-from gba_xr.io.reading.choices import Choices, warn_if_reduced
+from gba_xr.io.reading.options import Choices, warn_if_reduced
 from gba_xr.io.reading.tables import angles
 from gba_xr.io.reading.tables import values as cells
 from gba_xr.io.reading.tables.choosing import choose_columns

@@ -1,0 +1,122 @@
+"""Turn the command line's options into the survey."""
+
+import dataclasses
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.dataset import concatenation, names
+from gba_xr.dataset.crs import full_turn
+from gba_xr.dataset.outputs import ORIGIN
+from gba_xr.dataset.platforms import WORDS
+from gba_xr.dataset.position import find_position
+from gba_xr.dataset.roles import UNIT_ASSUMED, unit_of
+from gba_xr.dataset.survey import Survey
+from gba_xr.dataset.units import lookup
+from gba_xr.io.reading.grids import open_grid
+from gba_xr.io.reading.observations import open_observations
+from gba_xr.io.reading.options import Choices
+
+Options = dict[str, Any]
+#: The names in --unit that are not those of roles.
+GRID_UNITS = ("dem", "geoid")
+
+
+def pick(options: Options, *keys: str) -> Options:
+    return {key: options[key] for key in keys if key in options}
+
+
+def split_variable(argument: str) -> tuple[str, str | None]:
+    """FILE?NAME names a variable or a band, as in GMT."""
+    path, _, variable = argument.rpartition("?")
+    return (path, variable) if os.path.exists(path) and not os.path.exists(argument) else (argument, None)
+
+
+def read_grid(argument: str, **options: Any) -> xr.DataArray:
+    path, variable = split_variable(argument)
+    return open_grid(path, variable=variable, **options)
+
+
+def _choices(options: Options) -> Choices:
+    columns = dict(options.get("column", []))
+    # "geoid" is also a name of the column geoid_height.
+    for_grids = GRID_UNITS if isinstance(options.get("geoid"), str) else ("dem",)
+    units = {name: unit for name, unit in options.get("unit", []) if name not in for_grids}
+    if (bare := units.pop("", None)) is not None and lookup(bare, "acceleration") is None:
+        raise InputError(f"--unit {bare} does not say what has that unit. Write height={bare} or dem={bare}.")
+    choices = Choices.of(columns, units, **pick(options, "crs", "platform", "gravity_offset"))
+    return choices if bare is None else dataclasses.replace(choices, observation_unit=bare)
+
+
+def _say_what_was_read(survey: Survey, source: str) -> None:
+    taken, assumed, is_ours = (
+        [],
+        {},
+        any(ORIGIN in values.attrs for values in survey.dataset.values() if values.name != concatenation.NAME),
+    )
+    position = (survey.position.x.name, survey.position.y.name)
+    for role in filter(survey.found.__contains__, names.KINDS):
+        if role in ("longitude", "latitude", "x", "y") and survey.found[role][0] not in position:
+            continue
+        column, kind = survey.dataset[survey.name_of(role)], names.KINDS[role]
+        if (role in names.OBSERVATIONS and role != survey.observed) or ORIGIN in column.attrs:
+            continue
+        header = column.name if is_ours else column.attrs.get("source_column", column.name)
+        taken.append(f"{header!r} as {role}")
+        # The size of absolute gravity shows its unit, and the CRS that of a position.
+        is_bare = column.encoding.get(UNIT_ASSUMED) or not unit_of(column, kind)
+        if is_bare and role in ("height", "ellipsoidal_height", *names.OBSERVATIONS[1:]):
+            assumed[role] = ("m", "ft") if kind == "length" else ("mGal", "um/s2")
+    print(f"Read {source}: {', '.join(taken)}.")
+    for role, (unit, other) in assumed.items():
+        print(f"The {role} states no unit, so {unit} is assumed. For another, give --unit {role}={other} or the like.")
+    counts = {word: int((survey.platform == code).sum()) for word, code in WORDS.items()}
+    if any(counts.values()) and survey.platform.ndim:
+        print(f"Platforms: {', '.join(f'{count:,} {word}' for word, count in counts.items() if count)}.")
+
+
+def read_survey(options: Options) -> xr.Dataset:
+    """The input, within the region. It says what it took for what."""
+    path, variable = split_variable(options["input"])
+    dataset = open_observations(path, variable, _choices(options), **pick(options, "sheet", "encoding", "decimal"))
+    survey = Survey(dataset)
+    _say_what_was_read(survey, options["input"])
+    if "region" in options:
+        dataset = within(dataset, options["region"])
+    if ("terrain_column" in options) != ("terrain_density" in options):
+        raise InputError("--terrain-column and --terrain-density go together: give the column and its density.")
+    if survey.position.is_grid:
+        return dataset.chunk(dict.fromkeys(dataset.dims, 512)).assign(
+            {name: v.variable for name, v in dataset.items() if not v.ndim}
+        )
+    if "scheduler" not in options:
+        return dataset
+    numeric = [name for name, values in dataset.items() if values.dtype.kind == "f" and name != concatenation.NAME]
+    return dataset.assign(dataset[numeric].reset_coords(drop=True).chunk(250_000))
+
+
+def within(dataset: xr.Dataset, region: tuple[float, ...]) -> xr.Dataset:
+    west, east, south, north = region
+    position = find_position(dataset)
+    x, y = position.x.values, position.y.values
+    along = (x >= west) & (x <= east)
+    turn = full_turn(position.crs)
+    if position.crs.is_geographic:
+        along |= (x - west) % turn <= (east - west if east >= west else (east - west) % turn)
+    across = (y >= south) & (y <= north)
+    if position.is_grid:
+        columns = np.flatnonzero(along)
+        if position.crs.is_geographic and np.any(np.diff(columns) > 1):  # the region spans the grid's seam
+            columns = columns[np.unique(np.round((x[columns] - west) % turn, 9), return_index=True)[1]]
+        kept = dataset.isel({position.x.dims[0]: columns, position.y.dims[0]: across})
+    else:  # A station without a position keeps its row and its flag.
+        kept = dataset.isel({position.x.dims[0]: (along & across) | np.isnan(x + y)})
+    if not (along.any() and across.any() if position.is_grid else (along & across).any()):
+        raise InputError(
+            f"Nothing lies in --region {west:g}/{east:g}/{south:g}/{north:g}. The data span "
+            f"{np.nanmin(x):g}/{np.nanmax(x):g}/{np.nanmin(y):g}/{np.nanmax(y):g} (W/E/S/N)."
+        )
+    return kept

@@ -1,0 +1,193 @@
+"""Write a Dataset so that the output appears whole or not at all."""
+
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import dask
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.dataset import concatenation, outputs, roles, vertical, voids
+from gba_xr.dataset.batching import is_lazy
+from gba_xr.dataset.crs import degrees_per_unit, stated_crs, with_crs
+from gba_xr.dataset.position import Position, find_position
+from gba_xr.dataset.station_checks import warn_if_plain
+from gba_xr.dataset.survey import Survey
+from gba_xr.io.format import FORMAT_ATTRIBUTE, FORMAT_VERSION, SETTINGS_SUFFIX, is_store
+from gba_xr.io.paths import UNFINISHED
+from gba_xr.io.writing import geotiff, spreadsheets
+from gba_xr.io.writing.staging import stage, to_zarr
+from gba_xr.reduction.quality import check
+
+FORMATS = (".csv", ".xlsx", ".nc", ".zarr", ".tif", ".tiff")
+
+
+def require_target(path: str | os.PathLike, formats: Iterable[str], inputs: Iterable[str] = ()) -> Path:
+    """Refuse an output that cannot be written, or that would replace an input."""
+    target = Path(os.path.expanduser(path)).absolute()
+    if target.suffix.lower() not in formats:
+        raise InputError(f"{path} does not end in a format that can be written. Use one of: {', '.join(formats)}.")
+    if not target.parent.is_dir():
+        raise InputError(f"The folder {target.parent} does not exist. Make it first, or write elsewhere.")
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"The folder {target.parent} is not writable. Write elsewhere.")
+    if target.is_dir() and any(target.iterdir()) and not (target.suffix.lower() == ".zarr" and is_store(str(target))):
+        raise InputError(f"{path} is a folder with other things in it. Choose another name.")
+    for source in inputs:
+        if target.exists() and os.path.exists(source) and target.samefile(source):
+            raise InputError(f"{path} is an input of this result, and is never replaced. Choose another name.")
+    return target
+
+
+def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
+    target = require_target(path, FORMATS, outputs.input_files(dataset))
+    suffix = target.suffix.lower()
+    if suffix not in (".nc", ".zarr"):
+        dataset = dataset.drop_vars(roles.cell_bounds(dataset))
+    if concatenation.NAME in dataset or concatenation.GNSS in dataset:
+        warn_if_plain(survey := Survey(dataset), concatenation.mixtures(survey))
+    if suffix == ".xlsx":
+        spreadsheets.require_fits_xlsx(dataset)
+    elif suffix in (".tif", ".tiff"):
+        geotiff.bands_of(dataset)
+    is_result = "flags" in dataset and outputs.ORIGIN in dataset["flags"].attrs
+    lazy = is_lazy(dataset)
+    dataset = _for_storage(dataset, safe_names=lazy or suffix in (".nc", ".zarr"))
+
+    folder = target.with_name(target.name + UNFINISHED)
+    made = folder / "output" / target.name
+    try:
+        if lazy:
+            # Workers write Zarr side by side. Every other format is then copied from that, in bounded memory.
+            store = stage(dataset, folder, resume)
+            staged = xr.open_zarr(store, consolidated=True)[list(dataset.variables)]
+        shutil.rmtree(made.parent, ignore_errors=True)
+        made.parent.mkdir(parents=True)
+        with dask.config.set(scheduler="synchronous"):
+            if lazy and is_result:
+                check(staged)
+            if lazy and suffix == ".zarr":
+                made = store
+            else:
+                _WRITERS[suffix](_for_storage(staged, safe_names=False) if lazy else dataset, made)
+        _publish(made, target)
+    except BaseException as error:
+        if not any(folder.glob("done/*")):  # there is nothing to resume
+            shutil.rmtree(folder, ignore_errors=True)
+        if isinstance(error, OSError):
+            raise InputError(f"{path} was not written: {error}. Check the disk's space and permissions.") from error
+        raise
+    shutil.rmtree(folder)
+
+
+def write_file(
+    path: str | os.PathLike, formats: Iterable[str], inputs: Iterable[str], make: Callable[[], bytes]
+) -> None:
+    target = require_target(path, formats, inputs)
+    content, made = make(), target.with_name(target.name + UNFINISHED)
+    try:
+        made.write_bytes(content)
+        os.replace(made, target)
+    finally:
+        made.unlink(missing_ok=True)
+
+
+def _publish(made: Path, target: Path) -> None:
+    if target.is_dir():  # a folder cannot be replaced in one step
+        os.replace(target, made.with_name("replaced"))
+    os.replace(made, target)
+    if (settings := Path(f"{made}{SETTINGS_SUFFIX}")).exists():
+        os.replace(settings, f"{target}{SETTINGS_SUFFIX}")
+
+
+def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
+    """With the CF attributes that GIS programs need, and without the packing of the files that it came from."""
+    stacked = [name for name in dataset.dims if dataset.xindexes.get(name) and dataset.xindexes.is_multi(name)]
+    dataset = (
+        _decoded(dataset.reset_index(stacked).drop_vars(concatenation.NAME, errors="ignore")).drop_encoding().copy()
+    )
+    dataset.attrs = {**dataset.attrs, "Conventions": "CF-1.8", FORMAT_ATTRIBUTE: FORMAT_VERSION}
+    dataset.attrs.pop("node_offset", None)
+    for variable in dataset.variables.values():
+        variable.attrs = {key: _storable(value) for key, value in variable.attrs.items() if value is not None}
+        variable.attrs.pop("actual_range", None)
+    dataset.attrs = {key: _storable(value) for key, value in dataset.attrs.items() if value is not None}
+    if stated := vertical.Vertical.stated(dataset):  # the CRS is stored without its vertical part
+        for name in roles.candidates(dataset).get("height", []):
+            dataset[name].attrs = vertical.described(name, dataset[name].attrs, stated)
+    try:
+        position = find_position(dataset)
+    except InputError:
+        position = None
+    if position is not None and position.is_grid and {position.x.name, position.y.name} <= set(dataset.dims):
+        _describe_axes(dataset, position)
+        dataset = with_crs(dataset.transpose(..., position.y.name, position.x.name), position.crs)
+    elif crs := stated_crs(dataset):
+        dataset = with_crs(dataset, crs)
+    return _with_safe_names(dataset) if safe_names else dataset
+
+
+def _decoded(dataset: xr.Dataset) -> xr.Dataset:
+    """A valid range describes packed numbers, and would hide the unpacked ones that are written."""
+    result = dataset.copy()
+    for name, variable in dataset.variables.items():
+        if name not in variable.dims and variable.dtype.kind in "iuf" and voids.Voids.of(variable).are_declared:
+            result[name] = voids.without_voids(voids.unpacked(dataset[name]).variable)
+        else:
+            result.variables[name].attrs = {k: v for k, v in variable.attrs.items() if k not in voids.RANGE_ATTRIBUTES}
+    return result
+
+
+def _describe_axes(dataset: xr.Dataset, position: Position) -> None:
+    described = {axis["axis"]: axis for axis in position.crs.cs_to_cf()}
+    for letter, axis, fallback in (("X", position.x, 0), ("Y", position.y, 1)):
+        attributes = {**(described.get(letter) or list(described.values())[fallback]), "axis": letter}
+        if position.crs.is_projected:
+            attributes |= {"standard_name": f"projection_{letter.lower()}_coordinate"}
+        variable = dataset.variables[axis.name]
+        variable.attrs = attributes | variable.attrs
+        if degrees_per_unit(position.crs) != 1 and variable.attrs.get("units") in ("degrees_east", "degrees_north"):
+            variable.attrs["units"] = position.crs.axis_info[0].unit_name
+        # GMT reads the registration from this.
+        variable.attrs["actual_range"] = np.array([variable.values.min(), variable.values.max()])
+        variable.encoding["_FillValue"] = None
+
+
+def _storable(value: object) -> object:
+    if isinstance(value, bool | np.bool_):
+        return int(value)
+    return value if isinstance(value, str | int | float | np.number | np.ndarray | list | tuple) else str(value)
+
+
+def _with_safe_names(dataset: xr.Dataset) -> xr.Dataset:
+    """netCDF and Zarr allow no slash in a name. The column's own name stays in `long_name`."""
+    for name in [str(name) for name in dataset.variables]:
+        safe = re.sub(r"[/\\\x00-\x1f]|^[^\w]|\s$|^$", "_", name)
+        while safe != name and safe in dataset.variables:
+            safe += "_"
+        if safe != name:
+            dataset = dataset.rename({name: safe})
+            dataset[safe].attrs.setdefault("long_name", name)
+    return dataset
+
+
+def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    for variable in dataset.variables.values():
+        if variable.ndim > 1 and variable.dtype.kind in "fiu" and variable.size:
+            chunks = variable.data.chunksize if variable.chunks else tuple(min(size, 512) for size in variable.shape)
+            variable.encoding.update(zlib=True, complevel=1, chunksizes=chunks)
+    dataset.to_netcdf(path, engine="netcdf4")
+
+
+_WRITERS = {
+    ".csv": spreadsheets.write_csv,
+    ".xlsx": spreadsheets.write_xlsx,
+    ".nc": _write_netcdf,
+    ".zarr": to_zarr,
+    ".tif": geotiff.write_geotiff,
+    ".tiff": geotiff.write_geotiff,
+}

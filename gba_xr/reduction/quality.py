@@ -1,0 +1,156 @@
+"""Count the flags of a result, and warn of each kind of doubt."""
+
+import functools
+import operator
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import warn
+from gba_xr.dataset import outputs
+from gba_xr.dataset.batching import in_batches, is_lazy
+from gba_xr.dataset.flags import Flag
+from gba_xr.dataset.station_checks import Doubt, warn_of
+from gba_xr.dataset.survey import Survey
+from gba_xr.physics.cap import Cap
+from gba_xr.physics.constants import CRUST_DENSITY, EARTH_RADIUS
+from gba_xr.physics.standard import standard_in
+from gba_xr.reduction import consistency, outer_ring
+from gba_xr.reduction.height_checks import dem_doubts
+from gba_xr.reduction.settings import stored_settings
+from gba_xr.reduction.station_context import Standing
+
+#: A ground station gets a warning if the terrain beyond its zone seems to matter by more than this, mGal.
+_RING_LIMIT = 1.0
+_FILL_IN = "Fill in the missing values, or leave them out."
+_REMEDIES = {
+    "geoid height": "Give a geoid that covers them (--geoid).",
+    "terrain correction": "Give the DEM again (--dem), or fill in the missing corrections.",
+    "height": f"{_FILL_IN} Rows from a ship need no height with platform='ship' (--platform ship).",
+}
+
+
+def _missing(standing: Standing, density: xr.DataArray | None) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each input, and where it is missing. What follows from the lack of another comes after that."""
+    survey = standing.survey
+    dataset, position = survey.dataset, survey.position.chunked_like(survey.template)
+    on_dem = ~standing.has_flag(Flag.OFF_DEM)
+    yield "position", position.y.isnull() | position.x.isnull()
+    roles = [role for role in ("geoid_height", "height", "ellipsoidal_height") if role in survey.found]
+    for role in roles + ([survey.observed] if survey.has_observation else []):
+        attributes = dataset[survey.name_of(role)].attrs
+        if "max_distance" not in attributes:  # A gridded variable is NaN far from the stations by design.
+            missing = (getattr(survey, role) if role.endswith("height") else survey.read(role)).isnull()
+            yield (
+                outputs.word_for(role),
+                missing & on_dem if attributes.get(outputs.ORIGIN) == outputs.FROM_DEM else missing,
+            )
+    if density is None and "flags" in dataset and outputs.origin_of("density", dataset.get("density", xr.DataArray())):
+        density = dataset["density"].reset_coords(drop=True)
+    if density is not None and density.ndim and set(density.dims) <= {*position.x.dims, *position.y.dims}:
+        yield "density", density.isnull()
+    if "unit_terrain_correction" in dataset:
+        yield "terrain correction", survey.unit_terrain.isnull() & on_dem
+
+
+def flags_of(survey: Survey, density: xr.DataArray | None = None) -> xr.DataArray:
+    """The stored flags, with missing_input as the inputs now stand."""
+    standing = Standing(survey)
+    missing = functools.reduce(operator.or_, (where for _, where in _missing(standing, density)))
+    return (standing.flags & (0xFF ^ Flag.MISSING_INPUT.value) | missing).astype(np.uint8)
+
+
+def _gaps(standing: Standing) -> Iterator[Doubt]:
+    """In the inputs and in the DEM. Each station counts for the first that it has."""
+    off_dem, explained = standing.has_flag(Flag.OFF_DEM), xr.DataArray(False)
+    for lack, where in _missing(standing, None):
+        where = where & ~explained & ~(off_dem & (lack in ("geoid height", "density")))
+        explained = explained | where
+        matter = f"have no {lack}, and so have NaN wherever that is needed"
+        yield Doubt(where, matter, _REMEDIES.get(lack, _FILL_IN), "missing_input", cause=lack)
+    yield Doubt(
+        off_dem,
+        "lie off the DEM or on a void in it, and have no terrain correction",
+        "Check their positions. Add a DEM that covers them, or give the voids a height with fill_voids (--fill-voids).",
+        "off_dem",
+    )
+    coverage, reach = standing.survey.dataset.get("dem_coverage"), standing.terrain.get("radius", np.nan) / 1000
+    yield Doubt(
+        standing.has_flag(Flag.INCOMPLETE_DEM),
+        "have a terrain zone that the DEM does not wholly cover"
+        + ("" if coverage is None else ": up to SIZE% of it is missing, and counts as level ground"),
+        f"Add a DEM that reaches {f'{reach:.4g} km' if reach > 0 else 'further'} beyond them, in a list or with "
+        "another --dem; a coarse one will do, and 'auto' downloads one (--dem auto). Voids of a known height "
+        "can be filled with fill_voids (--fill-voids).",
+        "incomplete_dem",
+        None if coverage is None else 100 * (1 - coverage),
+        ".3g",
+    )
+
+
+def rim_change(standing: Standing) -> xr.DataArray | None:
+    """What it changes if the terrain beyond the zone, or beyond the DEM, is as high as the rim; mGal."""
+    if not (outer_ring.has_rim(standing) and standing.survey.has_any_height):
+        return None
+    settings = stored_settings(standing.survey.dataset)
+    rock, water = outer_ring.ring_at_rim(standing, Cap.of(standard_in(settings)))
+    density = settings.get("density")
+    return (CRUST_DENSITY if density is None or isinstance(density, str) else density) * rock + water
+
+
+def _outer_ring(standing: Standing) -> Iterator[Doubt]:
+    """Ground stations for which the customary ring, level with the station, is far from the terrain's."""
+    settings = stored_settings(standing.survey.dataset)
+    if not outer_ring.has_rim(standing) or settings.get("outer", "auto") != "auto":
+        return
+    has_ring = not 0 < Cap.of(standard_in(settings)).angle * EARTH_RADIUS < standing.terrain["radius"] + 0.5
+    if not has_ring or (change := rim_change(standing)) is None:
+        return
+    explained = Flag.INCOMPLETE_DEM | Flag.HEIGHT_MISMATCH | Flag.BELOW_SEA_LEVEL
+    yield Doubt(
+        (abs(change) > _RING_LIMIT) & ~standing.off_ground & ~standing.has_flag(explained),
+        f"would change by {_RING_LIMIT:g} to SIZE mGal if the terrain beyond the radius of "
+        f"{standing.terrain['radius'] / 1000:.4g} km were as high as the rim of their zone. It is assumed to be as "
+        "high as the station",
+        "Give a wider radius, or Standard(outer='rim') (--outer rim). outer='station' keeps the custom.",
+        "outer_ring",
+        change,
+        ".1f",
+        effect=change,
+    )
+
+
+def doubts_of(standing: Standing, fresh_terrain: bool = False, with_ring: bool = True) -> list[Doubt]:
+    return [
+        *consistency.contradictions(standing, with_terrain=not fresh_terrain, compute=True),
+        *_gaps(standing),
+        *dem_doubts(standing),
+        *(_outer_ring(standing) if with_ring else ()),
+    ]
+
+
+def check(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True) -> dict[str, int]:
+    """Terrain that is fresh from the DEM cannot belong to another place, and needs no checksum."""
+    survey = Survey(dataset)
+    standing, flags = Standing(survey), flags_of(survey)
+    names = {str(flag.name).lower(): flag for flag in Flag}
+    counts = {name: (flags & flag.value > 0).sum() for name, flag in names.items()}
+    if "density" in dataset and (base := dataset["density"].attrs.get("base_density")) is not None:
+        counts["mapped"] = (dataset["density"].reset_coords(drop=True) != base).sum()
+    tally = warn_of(survey, doubts_of(standing, fresh_terrain, with_ring), counts)
+    consistency.warn_of_loose_datum(survey)
+    if tally.get("mapped") == 0:
+        warn(
+            f"The density map is NaN at all {survey.position.points}, so base_density holds throughout. "
+            "Check its extent and window."
+        )
+    return {name: int(tally[name]) for name in names}
+
+
+def checked(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True) -> xr.Dataset:
+    """Check a result now, unless that would compute it."""
+    if not is_lazy(dataset):
+        with in_batches(dataset) as parts:
+            check(parts, fresh_terrain, with_ring)
+    return dataset

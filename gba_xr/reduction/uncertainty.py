@@ -1,0 +1,85 @@
+"""The standard errors of the stations' quantities, from those of their gravity and height."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gba_xr._errors import InputError
+from gba_xr.dataset import names, roles, units
+from gba_xr.dataset.survey import Survey
+from gba_xr.physics.constants import CRUST_DENSITY, FREE_AIR_GRADIENT, SLAB_FACTOR
+from gba_xr.reduction.station_context import Standing
+
+#: They are in mGal, but no measurements.
+_COMPUTED = ("normal_gravity", "terrain_correction", "water_correction", "reference_gravity", "model_disturbance")
+
+
+def as_errors(values: xr.DataArray) -> xr.DataArray:
+    def require_positive(block: np.ndarray) -> None:
+        if (block < 0).any():
+            raise InputError(
+                f"{values.name!r} holds {np.nanmin(block):g}, and an error cannot be negative. Give standard "
+                "deviations, with NaN or an empty cell where one is not known."
+            )
+
+    return roles.vetted(values, require_positive)
+
+
+def stated_error(dataset: xr.Dataset, quantity: str, kind: str) -> xr.DataArray | None:
+    """From a variable such as "gravity_error" or "Gravity error (µGal)", in mGal or metres."""
+    for name in sorted(map(str, dataset.variables), key=len):
+        found = re.fullmatch(rf"(?i){quantity}[ _]?error(.*)", name.strip())
+        if found and (not found[1] or units.lookup(found[1].strip(" _,()[]{}"), kind) is not None):
+            return as_errors(roles.in_standard_units(dataset[name], kind))
+    return None
+
+
+def propagated(survey: Survey, density: Any = None) -> xr.DataArray | None:
+    """The error of a free-air quantity or, with a density, of a Bouguer one. None if the stations state none.
+
+    A station that is put a metre too high gains the free-air gradient, less the pull of the metre of rock that is put
+    under it. Under a ship or an aircraft the ground stays where it is.
+    """
+    of_gravity = stated_error(survey.dataset, "gravity", "acceleration")
+    of_height = stated_error(survey.dataset, "height", "length")
+    if of_height is None:
+        return of_gravity
+    gradient: Any = FREE_AIR_GRADIENT
+    if density is not None:
+        standing = Standing(survey)
+        moved = xr.where(standing.afloat | standing.aloft, 0.0, density + standing.water_density * standing.submerged)
+        gradient = gradient - SLAB_FACTOR * moved
+    return np.sqrt((gradient * of_height) ** 2 + (0.0 if of_gravity is None else of_gravity**2))
+
+
+def error_of(survey: Survey, variable: xr.DataArray, error: float | str | xr.DataArray | None) -> xr.DataArray | None:
+    """A variable's error in its own unit: as given, from `<variable>_error`, or from gravity and height."""
+    dataset, name = survey.dataset, str(variable.name)
+    if error is None and name != "gravity" and f"{name}_error" in dataset:
+        error = f"{name}_error"
+    if isinstance(error, str):
+        if error not in dataset.variables:
+            raise InputError(f"error={error!r} is no variable of the stations. Name one, or give a number.")
+        error = dataset[error]
+    if isinstance(error, xr.DataArray):
+        return as_errors(roles.as_numbers(error, _ratio(error, variable)))
+    if error is not None:
+        return xr.DataArray(error)
+    to_mgal = units.lookup(str(roles.unit_of(variable, "acceleration") or "mGal"), "acceleration")
+    is_other = names.KINDS.get(names.role_in(name) or "gravity") != "acceleration" or name in _COMPUTED
+    if to_mgal is None or is_other:
+        return None
+    density = variable.attrs.get("density")
+    density = density if isinstance(density, int | float | np.number) else CRUST_DENSITY
+    found = propagated(survey, density if names.is_reduced(name) or name == "reduced_gravity" else None)
+    return None if found is None else found / to_mgal
+
+
+def _ratio(error: xr.DataArray, variable: xr.DataArray) -> float:
+    """From the error's unit to the variable's. An error without one has the variable's."""
+    for kind in ("acceleration", "length"):
+        if own := units.lookup(str(roles.unit_of(error, kind)), kind):
+            return own / (units.lookup(str(roles.unit_of(variable, kind)), kind) or 1.0)
+    return 1.0

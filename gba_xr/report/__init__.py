@@ -1,0 +1,1 @@
+"""The HTML reports of a reduction and of an adjustment, and what they compute."""
