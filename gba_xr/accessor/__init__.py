@@ -6,17 +6,19 @@ import xarray as xr
 
 from gba_xr.accessor import data_array  # noqa: F401  (registers da.gba)
 from gba_xr.accessor.density import DensityMethods
-from gba_xr.accessor.filters import Fields
-from gba_xr.accessor.gridding import Grids
+from gba_xr.accessor.filters import FilterMethods
+from gba_xr.accessor.gridding import GriddingMethods
 from gba_xr.accessor.network import NetworkMethods
-from gba_xr.accessor.output import Output
-from gba_xr.accessor.quantities import Quantities
-from gba_xr.accessor.reduction import Steps
+from gba_xr.accessor.output import OutputMethods
+from gba_xr.accessor.quantities import QuantityMethods
+from gba_xr.accessor.reduction import ReductionMethods
 from gba_xr.reduction.summary import summary
 
 
 @xr.register_dataset_accessor("gba")
-class GravityAccessor(NetworkMethods, Steps, Quantities, DensityMethods, Grids, Fields, Output):
+class GravityAccessor(
+    NetworkMethods, ReductionMethods, QuantityMethods, DensityMethods, GriddingMethods, FilterMethods, OutputMethods
+):
     """Gravity reduction of a Dataset of stations or of a grid, as ``ds.gba``.
 
     Gravity is in mGal, lengths in metres and densities in kg/m³. No method changes its input. If an input is

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from gba_xr.fetch.auto import Opener
+from gba_xr.fetch.auto import GridOpener
 from gba_xr.io.reading.grids import as_grid, as_sea
 from gba_xr.terrain.layers import Layer, as_layers
 from gba_xr.workflows.pipeline import radius_in
@@ -23,16 +23,16 @@ def opened_layers(layers: Any) -> list[Layer]:
 
 def opened_dems(dem: Any, around: Sequence[Any], options: Mapping[str, Any]) -> list[xr.DataArray]:
     """`options` may have the radius that "auto" must fill."""
-    return Opener().dems(dem, around, radius_in(options))
+    return GridOpener().dems(dem, around, radius_in(options))
 
 
 def opened(options: dict[str, Any]) -> dict[str, Any]:
     """Options with their files opened."""
     openers: dict[str, Any] = {
         "sea": as_sea,
-        "geoid": Opener().geoid,
+        "geoid": GridOpener().geoid,
         "layers": opened_layers,
-        "relief": Opener().relief,
+        "relief": GridOpener().relief,
     }
     return {name: openers[name](value) if name in openers else value for name, value in options.items()}
 

@@ -10,7 +10,7 @@ from gba_xr.filters import continuation, enhancement
 from gba_xr.gridding import topocentric
 
 
-class Fields(Methods):
+class FilterMethods(Methods):
     def upward_continuation(self, variable: str, *, distance: float) -> xr.DataArray:
         """A variable of a level grid, ``distance`` metres higher. It warns that an anomaly is not harmonic.
 

@@ -9,11 +9,11 @@ from gba_xr._errors import one_warning_a_cause
 from gba_xr.accessor.base import Methods, opened, opened_dems
 from gba_xr.dataset.outputs import remembering
 from gba_xr.dataset.survey import Survey
-from gba_xr.gridding.grid import GridOptions, Origin, Target, grid, predict
-from gba_xr.gridding.model import Fit, fit
+from gba_xr.gridding.grid import GridOptions, SurveyOutline, TargetGrid, grid, predict
+from gba_xr.gridding.model import FittedField, fit
 from gba_xr.gridding.options import FitOptions
 from gba_xr.io.reading.grids import as_grid
-from gba_xr.workflows.pipeline import Chain
+from gba_xr.workflows.pipeline import ReductionPipeline
 from gba_xr.workflows.regional import regional_grid
 
 
@@ -25,7 +25,7 @@ class FieldModel:
 
     __module__ = "gba_xr"
 
-    def __init__(self, fit: Fit, origin: Origin) -> None:
+    def __init__(self, fit: FittedField, origin: SurveyOutline) -> None:
         self._fit, self._origin = fit, origin
 
     @property
@@ -70,7 +70,7 @@ class FieldModel:
         ['bouguer_anomaly', 'bouguer_anomaly_error', 'height']
         """
         wanted, height = GridOptions(spacing, to_crs, extent, max_distance, errors), as_grid(height)
-        result = Target(self._origin, wanted, height, self._fit.options).filled([self._fit])
+        result = TargetGrid(self._origin, wanted, height, self._fit.options).filled([self._fit])
         return remembering(result, self._fit.residuals, height)
 
     @overload
@@ -108,7 +108,7 @@ class FieldModel:
         return "\n".join([f"<gba_xr.FieldModel of {self._fit.name!r}, from {count:,} stations>", *lines])
 
 
-class Grids(Methods):
+class GriddingMethods(Methods):
     def fit(
         self,
         variable: str,
@@ -146,7 +146,7 @@ class Grids(Methods):
         ['residual', 'score', 'outlier']
         """
         options = FitOptions(error, depth, damping, offsets, outliers)
-        origin, survey, (values,) = Origin.of(self._dataset, [variable])
+        origin, survey, (values,) = SurveyOutline.of(self._dataset, [variable])
         return FieldModel(fit(survey, values, options), origin)
 
     def grid(
@@ -243,7 +243,7 @@ class Grids(Methods):
         wanted = GridOptions(spacing, to_crs, extent, max_distance, errors)
         options = FitOptions(error, depth, damping, offsets, outliers, interpolator)
         around = [self._dataset, wanted.nodes(Survey(self._dataset).position, options)]
-        chain = Chain.of(opened_dems(dem, around, reduce_options), **opened(reduce_options))
+        chain = ReductionPipeline.of(opened_dems(dem, around, reduce_options), **opened(reduce_options))
         with one_warning_a_cause():
             result = regional_grid(self._dataset, chain, wanted, options)[0]
         return remembering(result, self._dataset, *chain.grids)

@@ -9,7 +9,7 @@ from gba_xr.accessor.base import Methods
 from gba_xr.dataset.outputs import input_files
 from gba_xr.io.meters.absolute import read_bases
 from gba_xr.network import tables
-from gba_xr.network.adjust import Settings, Solved, adjust
+from gba_xr.network.adjust import AdjustmentOptions, NetworkSolution, adjust
 from gba_xr.network.tide import earth_tide
 
 
@@ -18,7 +18,7 @@ class Adjustment:
 
     __module__ = "gba_xr"
 
-    def __init__(self, solved: Solved, readings: xr.Dataset) -> None:
+    def __init__(self, solved: NetworkSolution, readings: xr.Dataset) -> None:
         self._solved, self._readings = solved, readings
 
     @property
@@ -85,10 +85,10 @@ class NetworkMethods(Methods):
         self,
         bases: Any,
         *,
-        drift: int = Settings.drift,
-        scale: Any = Settings.scale,
-        tide: str = Settings.tide,
-        gradient: float = Settings.gradient,
+        drift: int = AdjustmentOptions.drift,
+        scale: Any = AdjustmentOptions.scale,
+        tide: str = AdjustmentOptions.tide,
+        gradient: float = AdjustmentOptions.gradient,
     ) -> xr.Dataset:
         """The gravity of each station, from the readings of :func:`open_readings`, by weighted least squares.
 
@@ -124,10 +124,10 @@ class NetworkMethods(Methods):
         self,
         bases: Any,
         *,
-        drift: int = Settings.drift,
-        scale: Any = Settings.scale,
-        tide: str = Settings.tide,
-        gradient: float = Settings.gradient,
+        drift: int = AdjustmentOptions.drift,
+        scale: Any = AdjustmentOptions.scale,
+        tide: str = AdjustmentOptions.tide,
+        gradient: float = AdjustmentOptions.gradient,
     ) -> Adjustment:
         """As :meth:`adjust`, with all that the adjustment found.
 
@@ -136,7 +136,7 @@ class NetworkMethods(Methods):
         >>> readings.gba.fit_network({"S0": 980_400.0}).segments.drift_rate.attrs["units"]
         'mGal/h'
         """
-        settings, (table, files) = Settings(drift, scale, tide, gradient), read_bases(bases)
+        settings, (table, files) = AdjustmentOptions(drift, scale, tide, gradient), read_bases(bases)
         origin = xr.Dataset(attrs=self._dataset.attrs)
         origin.encoding = self._dataset.encoding | {"inputs": [*input_files(self._dataset), *files]}
         return Adjustment(adjust(self._dataset, table, settings), origin)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gba_xr.accessor.plots import Plotter
 
 
-class Output(Methods):
+class OutputMethods(Methods):
     @property
     def plot(self) -> "Plotter":
         """Figures: ``map``, ``profile``, ``diagram``, ``nettleton`` and ``density``."""

@@ -9,7 +9,7 @@ from gba_xr.reduction import reduce
 from gba_xr.reduction.quantities import Reduction
 
 
-class Quantities(Methods):
+class QuantityMethods(Methods):
     def normal_gravity(self, *, standard: Standard | str = "default") -> xr.DataArray:
         """γ at the station's ellipsoidal height, less the atmosphere if the standard says so.
 

@@ -8,9 +8,9 @@ import xarray as xr
 from gba_xr._errors import one_warning_a_cause
 from gba_xr.accessor.base import Datum, Density, Methods, default, given, opened, opened_dems, opened_layers
 from gba_xr.dataset.outputs import remembering
-from gba_xr.fetch.auto import Opener, as_list
+from gba_xr.fetch.auto import GridOpener, as_list
 from gba_xr.io.reading.grids import as_sea
-from gba_xr.isostasy.airy import Airy
+from gba_xr.isostasy.airy import AiryModel
 from gba_xr.isostasy.assign import assign_isostasy, cap_radius_of
 from gba_xr.physics.constants import CRUST_DENSITY
 from gba_xr.physics.standard import Standard, as_standard
@@ -18,14 +18,14 @@ from gba_xr.reduction import assign, quality
 from gba_xr.reduction.reprojection import to_crs
 from gba_xr.terrain.assign import assign_terrain
 from gba_xr.terrain.layers import Layer
-from gba_xr.terrain.options import Options
+from gba_xr.terrain.options import TerrainOptions
 from gba_xr.workflows import surfaces
-from gba_xr.workflows.pipeline import Chain
+from gba_xr.workflows.pipeline import ReductionPipeline
 
 _DENSITY, _DATUM, _STANDARD, _VGG_ANOMALY = default(CRUST_DENSITY), default("geoid"), default("default"), default(0.0)
 
 
-class Steps(Methods):
+class ReductionMethods(Methods):
     def to_crs(self, crs: Any) -> xr.Dataset:
         """The same stations with their positions in another CRS, for instance to join them to another survey.
 
@@ -52,21 +52,21 @@ class Steps(Methods):
         >>> float(survey.gba.assign_geoid(-31.0).geoid_height)
         -31.0
         """
-        geoid = Opener().geoid(geoid)
+        geoid = GridOpener().geoid(geoid)
         return remembering(assign.assign_geoid(self._dataset, geoid), self._dataset, geoid)
 
     def assign_terrain(
         self,
         dem: Any,
         *,
-        radius: float = Options.radius,
-        inner_radius: float = Options.inner_radius,
-        method: str = Options.method,
-        station_height: str = Options.station_height,
-        sea: Any = Options.sea,
-        water_density: float = Options.water_density,
-        fill_voids: float | None = Options.fill_voids,
-        dem_datum: str = Options.dem_datum,
+        radius: float = TerrainOptions.radius,
+        inner_radius: float = TerrainOptions.inner_radius,
+        method: str = TerrainOptions.method,
+        station_height: str = TerrainOptions.station_height,
+        sea: Any = TerrainOptions.sea,
+        water_density: float = TerrainOptions.water_density,
+        fill_voids: float | None = TerrainOptions.fill_voids,
+        dem_datum: str = TerrainOptions.dem_datum,
         layers: Sequence[Layer] | None = None,
     ) -> xr.Dataset:
         """Compute terrain corrections on a curved Earth.
@@ -144,10 +144,10 @@ class Steps(Methods):
         self,
         relief: Any,
         *,
-        crust: float = Airy.crust,
-        contrast: float = Airy.contrast,
-        density: float = Airy.density,
-        water_density: float = Airy.water_density,
+        crust: float = AiryModel.crust,
+        contrast: float = AiryModel.contrast,
+        density: float = AiryModel.density,
+        water_density: float = AiryModel.water_density,
         layers: Sequence[Layer] | None = None,
         standard: Standard | str = "default",
     ) -> xr.Dataset:
@@ -178,8 +178,8 @@ class Steps(Methods):
         >>> bool((reduced.gba.assign_isostasy(ocean).root_effect > 0).all())
         True
         """
-        airy = Airy(crust, contrast, density, water_density, cap_radius_of(as_standard(standard)))
-        grids, layers = Opener().relief(as_list(relief)) or [], opened_layers(layers)
+        airy = AiryModel(crust, contrast, density, water_density, cap_radius_of(as_standard(standard)))
+        grids, layers = GridOpener().relief(as_list(relief)) or [], opened_layers(layers)
         with one_warning_a_cause():
             result = assign_isostasy(self._dataset, grids, layers, airy)
         return remembering(result, self._dataset, *grids, *(layer.thickness for layer in layers))
@@ -195,8 +195,8 @@ class Steps(Methods):
         standard: Standard | str = _STANDARD,
         vgg_anomaly: float | xr.DataArray = _VGG_ANOMALY,
         relief: Any = None,
-        crust: float = Airy.crust,
-        contrast: float = Airy.contrast,
+        crust: float = AiryModel.crust,
+        contrast: float = AiryModel.contrast,
         **terrain_options: Any,
     ) -> xr.Dataset:
         """The input with every quantity that it allows. A warning names those that it does not.
@@ -231,7 +231,7 @@ class Steps(Methods):
         dems = None if dem is None else opened_dems(dem, [self._dataset], {"standard": standard, **terrain_options})
         own = given(density=density, datum=datum, standard=standard, vgg_anomaly=vgg_anomaly)
         own |= opened({"geoid": geoid, "relief": relief, **terrain_options})
-        chain = Chain.of(dems, base_density=base_density, crust=crust, contrast=contrast, **own)
+        chain = ReductionPipeline.of(dems, base_density=base_density, crust=crust, contrast=contrast, **own)
         with one_warning_a_cause():
             result = remembering(chain.reduce(self._dataset), self._dataset, *chain.grids)
             return quality.checked(result, fresh_terrain=dems is not None)
@@ -264,7 +264,7 @@ def datum_surfaces(
     >>> surfaces.hd0.shape == dem.shape
     True
     """
-    dems, geoid = opened_dems(dem, [], {"standard": standard, **terrain_options}), Opener().geoid(geoid)
+    dems, geoid = opened_dems(dem, [], {"standard": standard, **terrain_options}), GridOpener().geoid(geoid)
     return quality.checked(
         remembering(surfaces.datum_surfaces(dems, geoid, standard, opened(terrain_options)), geoid, *dems)
     )

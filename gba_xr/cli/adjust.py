@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from gba_xr._errors import InputError
-from gba_xr.cli.survey_input import Options, pick
+from gba_xr.cli.survey_input import Flags, pick
 from gba_xr.dataset.outputs import input_files
 from gba_xr.io.meters.opening import open_readings
 from gba_xr.io.writing.output import require_target
@@ -12,7 +12,7 @@ from gba_xr.io.writing.output import require_target
 _TABLES = (".csv", ".xlsx", ".nc", ".zarr")
 
 
-def _one_or_each(options: Options, key: str) -> Options:
+def _one_or_each(options: Flags, key: str) -> Flags:
     """A flag is given once for all, or repeated as NAME=VALUE."""
     pairs = options.get(key, [])
     if any(name is None for name, _ in pairs) and len(pairs) > 1:
@@ -20,7 +20,7 @@ def _one_or_each(options: Options, key: str) -> Options:
     return {key: pairs[0][1] if pairs[0][0] is None else dict(pairs)} if pairs else {}
 
 
-def run_adjust(options: Options) -> None:
+def run_adjust(options: Flags) -> None:
     targets = {
         key: require_target(options[key], (".html", ".htm") if key == "report" else _TABLES)
         for key in pick(options, "output", "residuals", "report")

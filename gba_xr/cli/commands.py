@@ -10,7 +10,7 @@ from gba_xr.cli.fetch import run_fetch
 from gba_xr.cli.filter import run_filter
 from gba_xr.cli.grid import run_grid
 from gba_xr.cli.reduce import read_inputs, write_result
-from gba_xr.cli.survey_input import Options, pick
+from gba_xr.cli.survey_input import Flags, pick
 from gba_xr.cli.terrain_inputs import isostasy_of, surroundings, with_downloads
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import in_words
@@ -19,44 +19,44 @@ from gba_xr.terrain.options import TERRAIN_OPTIONS
 from gba_xr.workflows.pipeline import prepare
 
 
-def demo(options: Options) -> None:
+def demo(options: Flags) -> None:
     from gba_xr.cli.demo import run_demo
 
     run_demo(Path(options["output"]))
 
 
-def adjust(options: Options) -> None:
+def adjust(options: Flags) -> None:
     run_adjust(options)
 
 
-def filter(options: Options) -> None:
+def filter(options: Flags) -> None:
     run_filter(options)
 
 
-def plot(options: Options) -> None:
+def plot(options: Flags) -> None:
     from gba_xr.cli.plot import run_plot  # matplotlib is slow to import
 
     run_plot(options)
 
 
-def fetch(options: Options) -> None:
+def fetch(options: Flags) -> None:
     run_fetch(options)
 
 
-def reduce(options: Options) -> None:
+def reduce(options: Flags) -> None:
     survey, dems, arguments = read_inputs(options)
     arguments |= pick(options, "density", "datum", "vgg_anomaly") | isostasy_of(options)
     write_result(survey.gba.reduce(dems, **arguments), options, dems=dems)
 
 
-def surfaces(options: Options) -> None:
+def surfaces(options: Flags) -> None:
     dems, arguments = surroundings(options)
     dems = with_downloads(options, dems, arguments, [])
     assert dems is not None
     write_result(datum_surfaces([dems[0].chunk(1024), *dems[1:]], **arguments), options)
 
 
-def density(options: Options) -> None:
+def density(options: Flags) -> None:
     nodes = pick(options, "window", "spacing", "to_crs", "extent")
     if ("window" in options) != ("output" in options) or (nodes and "window" not in options):
         raise InputError("A density map needs both --window and -o. Without them, only the estimate is printed.")
@@ -72,5 +72,5 @@ def density(options: Options) -> None:
         write_result(survey.gba.density_map(**nodes, **conventions), options)
 
 
-def grid(options: Options) -> None:
+def grid(options: Flags) -> None:
     run_grid(options)

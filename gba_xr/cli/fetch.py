@@ -6,14 +6,14 @@ import shutil
 from pathlib import Path
 
 from gba_xr._errors import InputError
-from gba_xr.cli.survey_input import Options, read_survey
+from gba_xr.cli.survey_input import Flags, read_survey
 from gba_xr.fetch.cache import MAX_DOWNLOAD
 from gba_xr.fetch.grids import dem_tiles, geoid_tiles, relief_tiles
 from gba_xr.fetch.tile_index import places_of
 from gba_xr.workflows.pipeline import radius_in
 
 
-def run_fetch(options: Options) -> None:
+def run_fetch(options: Flags) -> None:
     folder, limit = Path(options["output"]), options.get("max_download", MAX_DOWNLOAD)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")

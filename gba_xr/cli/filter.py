@@ -5,7 +5,7 @@ import os
 import xarray as xr
 
 from gba_xr._errors import InputError, collected_warnings
-from gba_xr.cli.survey_input import Options, pick, split_variable
+from gba_xr.cli.survey_input import Flags, pick, split_variable
 from gba_xr.dataset import outputs
 from gba_xr.dataset.survey import Survey
 from gba_xr.io.reading.grids import data_grids, open_dataset
@@ -30,7 +30,7 @@ def _levelled(grid: xr.Dataset, name: str, role: str | None, level: float) -> xr
     return nodes.assign({name: model.predict(nodes).where(values.notnull())}).assign_attrs(grid.attrs)
 
 
-def run_filter(options: Options) -> None:
+def run_filter(options: Flags) -> None:
     band = pick(options, "shortest", "longest")
     wanted = [*pick(options, "up", "derivative", "horizontal_gradient", "tilt"), *["band"] * bool(band)]
     if len(wanted) > 1 or not (wanted or "level" in options) or ("order" in options and "derivative" not in options):

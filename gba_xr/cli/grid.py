@@ -8,27 +8,27 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.cli.reduce import read_inputs, write_result
-from gba_xr.cli.survey_input import Options, pick
+from gba_xr.cli.survey_input import Flags, pick
 from gba_xr.cli.terrain_inputs import isostasy_of
 from gba_xr.dataset.outputs import input_files, joined, remembering
-from gba_xr.gridding.grid import GridOptions, Origin, Target
-from gba_xr.gridding.model import Fit, fit
+from gba_xr.gridding.grid import GridOptions, SurveyOutline, TargetGrid
+from gba_xr.gridding.model import FittedField, fit
 from gba_xr.gridding.options import FIT_OPTIONS, FitOptions
 from gba_xr.io.writing.output import require_target
 from gba_xr.reduction.quantities import USUAL
 from gba_xr.terrain.assign import has_own_corrections
-from gba_xr.workflows.pipeline import Chain
+from gba_xr.workflows.pipeline import ReductionPipeline
 from gba_xr.workflows.regional import regional_grid
 
 _REDUCING = ("density", "datum", "vgg_anomaly")
-_Gridded = tuple[xr.Dataset, xr.Dataset, Fit]
+_Gridded = tuple[xr.Dataset, xr.Dataset, FittedField]
 
 
 def _one_variable(
     survey: xr.Dataset,
     dems: list[xr.DataArray] | None,
-    arguments: Options,
-    options: Options,
+    arguments: Flags,
+    options: Flags,
     wanted: GridOptions,
     fitting: FitOptions,
 ) -> _Gridded:
@@ -38,13 +38,13 @@ def _one_variable(
     if asked or not any(one in survey for one in ([name] if name else USUAL[:4])):
         survey = survey.gba.reduce(dems, **arguments).compute()
     name = name or next(one for one in USUAL if one in survey)
-    origin, stations, (values,) = Origin.of(survey, [name])
-    target = Target(origin, wanted, options.get("height"), fitting)
+    origin, stations, (values,) = SurveyOutline.of(survey, [name])
+    target = TargetGrid(origin, wanted, options.get("height"), fitting)
     found = fit(stations, values, fitting)
     return remembering(target.filled([found]), survey), survey, found
 
 
-def run_grid(options: Options) -> None:
+def run_grid(options: Flags) -> None:
     wanted = GridOptions(**pick(options, "spacing", "to_crs", "extent", "max_distance", "errors"))
     fitting = FitOptions(**pick(options, *FIT_OPTIONS))
     survey, dems, arguments = read_inputs(options, lambda position: wanted.nodes(position, fitting))
@@ -60,7 +60,7 @@ def run_grid(options: Options) -> None:
     else:
         if has_own_corrections(survey):
             print("The stations keep their own terrain corrections. The DEM serves the nodes.")
-        grids, stations, found = regional_grid(survey, Chain.of(dems, **arguments), wanted, fitting)
+        grids, stations, found = regional_grid(survey, ReductionPipeline.of(dems, **arguments), wanted, fitting)
     columns = {str(name): values.reset_coords(drop=True) for name, values in found.residuals.items()}
     stations = remembering(joined(stations, columns), survey)
     rms, unit = found.attributes.get("cross_validated_rms", math.nan), found.own_attributes.get("units", "")

@@ -4,7 +4,7 @@ import matplotlib
 import xarray as xr
 
 from gba_xr._errors import InputError, collected_warnings, warn
-from gba_xr.cli.survey_input import Options, pick, read_grid, split_variable, within
+from gba_xr.cli.survey_input import Flags, pick, read_grid, split_variable, within
 from gba_xr.dataset.outputs import input_files
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import MissingInputError
@@ -18,12 +18,12 @@ from gba_xr.plot.maps import draw_map, mappable
 from gba_xr.reduction.quantities import variable_of
 
 
-def _opened(path: str, options: Options) -> xr.Dataset:
+def _opened(path: str, options: Flags) -> xr.Dataset:
     is_grid = grids_in(expand(path, gdal_names=True)[0]) is not None
     return (open_dataset if is_grid else open_stations)(path, **pick(options, "crs"))  # type: ignore[operator]
 
 
-def run_plot(options: Options) -> None:
+def run_plot(options: Flags) -> None:
     require_target(options["output"], PICTURES)
     if "cmap" in options and options["cmap"] not in matplotlib.colormaps:
         raise InputError(f"--cmap {options['cmap']} is none of matplotlib's colour maps. Try viridis, RdBu_r or turbo.")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.cli.survey_input import Options, pick, read_survey
+from gba_xr.cli.survey_input import Flags, pick, read_survey
 from gba_xr.cli.terrain_inputs import surroundings, with_downloads
 from gba_xr.dataset.position import Position
 from gba_xr.dataset.survey import Survey
@@ -20,8 +20,8 @@ _HELD_BYTES = 5e8
 
 
 def read_inputs(
-    options: Options, nodes: Callable[[Position], xr.Dataset] | None = None
-) -> tuple[xr.Dataset, list[xr.DataArray] | None, Options]:
+    options: Flags, nodes: Callable[[Position], xr.Dataset] | None = None
+) -> tuple[xr.Dataset, list[xr.DataArray] | None, Flags]:
     """The survey, and the DEMs and arguments that are still to be applied to it."""
     if "map" in options and "report" not in options:
         raise InputError("--map chooses the variable of the report. Give --report FILE too, or use gba plot.")
@@ -51,7 +51,7 @@ def read_inputs(
 
 def write_result(
     result: xr.Dataset,
-    options: Options,
+    options: Flags,
     stations: xr.Dataset | None = None,
     dems: list[xr.DataArray] | None = None,
     unwritten: Sequence[str] = (),

@@ -18,14 +18,14 @@ from gba_xr.dataset.survey import Survey
 from gba_xr.dataset.units import lookup
 from gba_xr.io.reading.grids import open_grid
 from gba_xr.io.reading.observations import open_observations
-from gba_xr.io.reading.options import Choices
+from gba_xr.io.reading.options import ReaderOptions
 
-Options = dict[str, Any]
+Flags = dict[str, Any]
 #: The names in --unit that are not those of roles.
 GRID_UNITS = ("dem", "geoid")
 
 
-def pick(options: Options, *keys: str) -> Options:
+def pick(options: Flags, *keys: str) -> Flags:
     return {key: options[key] for key in keys if key in options}
 
 
@@ -40,14 +40,14 @@ def read_grid(argument: str, **options: Any) -> xr.DataArray:
     return open_grid(path, variable=variable, **options)
 
 
-def _choices(options: Options) -> Choices:
+def _choices(options: Flags) -> ReaderOptions:
     columns = dict(options.get("column", []))
     # "geoid" is also a name of the column geoid_height.
     for_grids = GRID_UNITS if isinstance(options.get("geoid"), str) else ("dem",)
     units = {name: unit for name, unit in options.get("unit", []) if name not in for_grids}
     if (bare := units.pop("", None)) is not None and lookup(bare, "acceleration") is None:
         raise InputError(f"--unit {bare} does not say what has that unit. Write height={bare} or dem={bare}.")
-    choices = Choices.of(columns, units, **pick(options, "crs", "platform", "gravity_offset"))
+    choices = ReaderOptions.of(columns, units, **pick(options, "crs", "platform", "gravity_offset"))
     return choices if bare is None else dataclasses.replace(choices, observation_unit=bare)
 
 
@@ -78,7 +78,7 @@ def _say_what_was_read(survey: Survey, source: str) -> None:
         print(f"Platforms: {', '.join(f'{count:,} {word}' for word, count in counts.items() if count)}.")
 
 
-def read_survey(options: Options) -> xr.Dataset:
+def read_survey(options: Flags) -> xr.Dataset:
     """The input, within the region. It says what it took for what."""
     path, variable = split_variable(options["input"])
     dataset = open_observations(path, variable, _choices(options), **pick(options, "sheet", "encoding", "decimal"))

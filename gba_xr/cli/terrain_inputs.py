@@ -7,11 +7,11 @@ from typing import Any
 import xarray as xr
 
 from gba_xr._errors import InputError, warn
-from gba_xr.cli.survey_input import GRID_UNITS, Options, pick, read_grid, split_variable
+from gba_xr.cli.survey_input import GRID_UNITS, Flags, pick, read_grid, split_variable
 from gba_xr.dataset.crs import as_crs, has_old_ellipsoid, is_ballpark
 from gba_xr.dataset.outputs import input_files
 from gba_xr.dataset.position import find_position
-from gba_xr.fetch.auto import Opener, as_list, is_auto
+from gba_xr.fetch.auto import GridOpener, as_list, is_auto
 from gba_xr.io.writing.output import FORMATS, require_target
 from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.terrain.layers import Layer
@@ -43,7 +43,7 @@ def _read_dem(argument: str, crs: str | None, **options: Any) -> tuple[xr.DataAr
     return read_grid(argument, crs=crs, **options), True
 
 
-def _dems(options: Options, units: list[str]) -> list[xr.DataArray]:
+def _dems(options: Flags, units: list[str]) -> list[xr.DataArray]:
     files, crs = [file for file in options.get("dem", []) if not is_auto(file)], options.get("dem_crs")
     each = zip(
         files,
@@ -57,14 +57,14 @@ def _dems(options: Options, units: list[str]) -> list[xr.DataArray]:
     return [dem for dem, _ in read]
 
 
-def _geoid(opener: Opener, geoid: Any, units: list[str]) -> Any:
+def _geoid(opener: GridOpener, geoid: Any, units: list[str]) -> Any:
     geoid = opener.geoid(read_grid(geoid) if isinstance(geoid, str) and split_variable(geoid)[1] else geoid)
     if units and not isinstance(geoid, xr.DataArray):
         raise InputError("--unit geoid= is for a geoid grid. Give a number in metres, and a column as geoid_height=.")
     return geoid.assign_attrs(units=units[-1]) if units else geoid
 
 
-def standard_of(options: Options) -> Options:
+def standard_of(options: Flags) -> Flags:
     """The argument `standard`, if any flag speaks of it."""
     amendments = pick(options, *(field.name for field in dataclasses.fields(Standard)))
     if not amendments:
@@ -72,29 +72,29 @@ def standard_of(options: Options) -> Options:
     return {"standard": dataclasses.replace(as_standard(options.get("standard", "default")), **amendments)}
 
 
-def _opener(options: Options) -> Opener:
+def _opener(options: Flags) -> GridOpener:
     downloads = [name for name in ("dem", "geoid", "relief") if any(map(is_auto, as_list(options.get(name))))]
     if "resolution" in options and "dem" not in downloads:
         raise InputError("--resolution can only apply to --dem auto. Give that, or leave it out.")
-    return Opener(**pick(options, "resolution", "max_download"))
+    return GridOpener(**pick(options, "resolution", "max_download"))
 
 
 def with_downloads(
-    options: Options, dems: list[xr.DataArray] | None, arguments: Options, around: Sequence[xr.Dataset]
+    options: Flags, dems: list[xr.DataArray] | None, arguments: Flags, around: Sequence[xr.Dataset]
 ) -> list[xr.DataArray] | None:
     """The DEMs, and those that `--dem auto` fetches for some stations or nodes."""
     auto = list(filter(is_auto, options.get("dem", [])))
     return _opener(options).dems([*(dems or []), *auto], around, radius_in(arguments)) or None
 
 
-def isostasy_of(options: Options) -> Options:
+def isostasy_of(options: Flags) -> Flags:
     grids = [file if is_auto(file) else read_grid(file) for file in options.get("relief", [])]
     if "output" in options:
         require_target(options["output"], FORMATS, input_files(*grids))
     return pick(options, "crust", "contrast") | {"relief": _opener(options).relief(grids or None)}
 
 
-def surroundings(options: Options) -> tuple[list[xr.DataArray] | None, Options]:
+def surroundings(options: Flags) -> tuple[list[xr.DataArray] | None, Flags]:
     """The DEMs' files, and the arguments for the geoid, the standard and the terrain. Checks the outputs' names too."""
     stated = [(name or "dem" * ("input" not in options), unit) for name, unit in options.get("unit", [])]
     if "input" not in options and (odd := [name for name, _ in stated if name not in GRID_UNITS]):

@@ -16,7 +16,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr.dataset import names, outputs, roles, units, vertical
 from gba_xr.dataset.crs import crs_name, has_old_ellipsoid, is_as_wgs84
-from gba_xr.dataset.station_checks import Doubt
+from gba_xr.dataset.station_checks import StationCheck
 from gba_xr.dataset.survey import Survey
 
 NAME = "crs_checksum"
@@ -130,10 +130,10 @@ def _foreign(codes: np.ndarray, unchanged: np.ndarray, now: int) -> np.ndarray:
     return found & ~found.all()
 
 
-def mixtures(survey: Survey, compute: bool = False) -> Iterator[Doubt]:
+def mixtures(survey: Survey, compute: bool = False) -> Iterator[StationCheck]:
     dataset = survey.dataset
     if GNSS in dataset and dataset[GNSS].ndim:
-        yield Doubt(
+        yield StationCheck(
             dataset[GNSS].isnull() & dataset[GNSS].notnull().any(),
             "have levelled heights, in a join of results whose other stations have GNSS heights. With another geoid, "
             "the wrong height would be kept for one of the two groups",
@@ -172,4 +172,4 @@ def mixtures(survey: Survey, compute: bool = False) -> Iterator[Doubt]:
             "Give the parts the same units and the same names before you join them.",
         ),
     ):
-        yield Doubt(xr.DataArray(where, dims=dataset[NAME].dims), matter, remedy, "joined")
+        yield StationCheck(xr.DataArray(where, dims=dataset[NAME].dims), matter, remedy, "joined")

@@ -16,7 +16,7 @@ class Flag(enum.IntFlag):
 
 
 #: The flags that are reasons to doubt a station. The others only inform.
-DOUBTS = (Flag.MISSING_INPUT, Flag.OFF_DEM, Flag.INCOMPLETE_DEM, Flag.HEIGHT_MISMATCH, Flag.BELOW_SEA_LEVEL)
+QUALITY_FLAGS = (Flag.MISSING_INPUT, Flag.OFF_DEM, Flag.INCOMPLETE_DEM, Flag.HEIGHT_MISMATCH, Flag.BELOW_SEA_LEVEL)
 
 
 def words(bits: int) -> str:

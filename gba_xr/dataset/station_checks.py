@@ -14,7 +14,7 @@ from gba_xr.dataset.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class StationCheck:
     where: xr.DataArray
     #: What is the matter with "N stations". SIZE in it stands for the largest `size`.
     matter: str
@@ -30,13 +30,15 @@ class Doubt:
     effect: xr.DataArray | None = None
 
 
-def warn_if_plain(survey: Survey, doubts: Iterable[Doubt]) -> None:
+def warn_if_eager(survey: Survey, doubts: Iterable[StationCheck]) -> None:
     """Warn now, unless that would compute anything. `check` looks at lazy data too."""
     plain = [doubt for doubt in doubts if doubt.where.chunks is None and doubt.where.any()]
     warn_of(survey, [doubt for doubt in plain if doubt.size is None or doubt.size.chunks is None])
 
 
-def warn_of(survey: Survey, doubts: list[Doubt], also: Mapping[str, xr.DataArray] | None = None) -> dict[str, float]:
+def warn_of(
+    survey: Survey, doubts: list[StationCheck], also: Mapping[str, xr.DataArray] | None = None
+) -> dict[str, float]:
     """Warn of each doubt that holds anywhere. The numbers in `also` are computed in the same pass, and given back."""
     doubts = [doubt for doubt in doubts if doubt.where.chunks is not None or doubt.where.values.any()]
     wanted, ranks = {name: value.variable for name, value in (also or {}).items()}, []
@@ -56,7 +58,7 @@ def warn_of(survey: Survey, doubts: list[Doubt], also: Mapping[str, xr.DataArray
     return tally
 
 
-def _say(survey: Survey, doubt: Doubt, count: int, size: float | None, index: dict[Any, Any]) -> None:
+def _say(survey: Survey, doubt: StationCheck, count: int, size: float | None, index: dict[Any, Any]) -> None:
     try:
         position = survey.position
     except InputError:  # an anomaly and a height can do without one

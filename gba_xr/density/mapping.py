@@ -23,10 +23,10 @@ from gba_xr.density.residuals import filter_grid, fit_stations
 from gba_xr.density.robust import block_error, median_slope, robust_slope, scale_of
 from gba_xr.physics.constants import EARTH_RADIUS, SLAB_FACTOR
 from gba_xr.physics.standard import Standard, settings_of
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import lazy_template, map_stations
 from gba_xr.raster.nodes import make_nodes, target_crs
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 from gba_xr.terrain.pyramid.geometry import geometry_of
 from gba_xr.terrain.pyramid.windows import zone_half_widths
 
@@ -73,7 +73,7 @@ def density_map(
         variables = variables if variables.chunks else variables.chunk(1024)
         layers = [filter_grid(variables["unit_attraction"]), filter_grid(variables["anomaly"]), variables["ground"]]
         job: Any = _FromGrid(
-            [Source(with_crs(layer, position.crs), "The grid", heights=False) for layer in layers], window
+            [GridSource(with_crs(layer, position.crs), "The grid", heights=False) for layer in layers], window
         )
     else:
         points = as_points(reduction, variables)
@@ -113,7 +113,7 @@ class _Cloud:
         return cls(KDTree(places), values)
 
     @classmethod
-    def of_grid(cls, lattice: Lattice, window: Window, layers: list[np.ndarray]) -> "_Cloud":
+    def of_grid(cls, lattice: GridGeometry, window: Window, layers: list[np.ndarray]) -> "_Cloud":
         values = np.array(layers, float)
         rows, columns = np.nonzero(np.isfinite(values).all(0))
         centres = lattice.coordinates(columns + window.left + 0.5, rows + window.top + 0.5)
@@ -122,8 +122,8 @@ class _Cloud:
 
 class _MapJob:
     label, outputs, fewest = "density", len(_OUTPUTS), 256
-    sources: list[Source]
-    lattices: list[Lattice]
+    sources: list[GridSource]
+    lattices: list[GridGeometry]
 
 
 class _FromStations(_MapJob):
@@ -139,7 +139,7 @@ class _FromStations(_MapJob):
 
 
 class _FromGrid(_MapJob):
-    def __init__(self, sources: list[Source], window: float) -> None:
+    def __init__(self, sources: list[GridSource], window: float) -> None:
         self.sources, self.lattices, self.settings = sources, [sources[0].lattice], window
         self._geometry = geometry_of(self.lattices[0], window, window, "The grid")
 

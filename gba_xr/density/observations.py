@@ -13,7 +13,7 @@ from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction.outer_ring import has_rim
 from gba_xr.reduction.quantities import Reduction
-from gba_xr.reduction.station_context import Standing
+from gba_xr.reduction.station_context import StationContext
 
 #: A grid with more nodes than this is thinned for one estimate.
 _MOST_NODES = 1_000_000
@@ -22,7 +22,7 @@ _MOST_NODES = 1_000_000
 def for_density(dataset: xr.Dataset, standard: Standard | str, vgg_anomaly: Any) -> Reduction:
     """A ring that rises with each station would bias the density, so the rim's level is used where it is known."""
     standard = as_standard(standard)
-    if has_rim(Standing(Survey(dataset))):
+    if has_rim(StationContext(Survey(dataset))):
         standard = dataclasses.replace(standard, outer="rim")
     return Reduction(dataset, standard, vgg_anomaly=vgg_anomaly)
 
@@ -34,14 +34,14 @@ def regression_variables(reduction: Reduction) -> xr.Dataset:
     """
     gnss = reduction.survey.heights_given == {"ellipsoidal_height"}
     observed = reduction.gravity_disturbance if gnss else reduction.free_air_anomaly
-    ground = reduction.standing.dem_height
+    ground = reduction.context.dem_height
     return xr.Dataset(
         {
             "anomaly": observed + reduction.water - reduction.vgg_anomaly * reduction.height,
-            "unit_attraction": reduction.unit_pull,
+            "unit_attraction": reduction.unit_attraction,
             "height": reduction.height,
             "ground": reduction.height if ground is None else ground,
-            "hd1": reduction.unit_pull / (SLAB_FACTOR * reduction.cap.above),
+            "hd1": reduction.unit_attraction / (SLAB_FACTOR * reduction.cap.above),
         }
     )
 

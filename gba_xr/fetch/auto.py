@@ -24,7 +24,7 @@ def as_list(grids: Any) -> list[Any]:
 
 
 @dataclass(frozen=True)
-class Opener:
+class GridOpener:
     """It opens paths, and downloads what is "auto"."""
 
     resolution: int = 90

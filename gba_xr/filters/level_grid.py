@@ -10,7 +10,7 @@ import xarray as xr
 from gba_xr._errors import InputError, collected_warnings, warn
 from gba_xr.dataset.survey import Survey, is_absolute
 from gba_xr.filters.fourier import bands_of
-from gba_xr.raster.geometry import Lattice
+from gba_xr.raster.geometry import GridGeometry
 
 #: It takes values along y and x, and for each row the length and the width of its cells in metres.
 Filter = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -28,7 +28,7 @@ def on_layers(
         raise InputError(
             "A filter needs a level grid, and these are stations. Make one with grid(height=), or gba grid --height."
         )
-    lattice, axes = Lattice.of(survey.position, "The grid"), [*survey.position.y.dims, *survey.position.x.dims]
+    lattice, axes = GridGeometry.of(survey.position, "The grid"), [*survey.position.y.dims, *survey.position.x.dims]
     if not set(axes) <= set(values.dims):
         raise InputError(f"{values.name!r} does not vary along both axes of the grid. Choose another variable.")
     u, v = np.full(lattice.rows, lattice.columns / 2), np.arange(lattice.rows) + 0.5

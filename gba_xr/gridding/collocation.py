@@ -75,7 +75,7 @@ class Variances:
         return float(self.pruned().layers.depths.min())
 
 
-class Tuning:
+class VarianceEstimator:
     """MacKay's (1992) iteration towards the variances of greatest likelihood.
 
     `known` is each station's known variance, and `share` its multiple of the unknown one. Each group of stations in

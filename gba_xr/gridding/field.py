@@ -18,9 +18,9 @@ from gba_xr.gridding.covariance import Points
 from gba_xr.gridding.levels import Level, evaluate
 from gba_xr.gridding.threads import serial_blas
 from gba_xr.gridding.triangles import Triangles
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import map_stations
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 
 _BATCH = 65_536
 
@@ -52,7 +52,7 @@ class Field:
 
 
 @dataclass(eq=False)
-class Reading:
+class Predictor:
     """How a field is read: a job for `map_stations`."""
 
     field: Field
@@ -64,8 +64,8 @@ class Reading:
 
     def __post_init__(self) -> None:
         self.label, self.outputs, self.fewest = "gridding", 3, 4096
-        self.sources: list[Source] = []
-        self.lattices: list[Lattice] = []
+        self.sources: list[GridSource] = []
+        self.lattices: list[GridGeometry] = []
         self.settings = self.field.token, self.max_distance, self.errors, self.on_ground
 
     def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:

@@ -10,17 +10,17 @@ import xarray as xr
 from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.position import Position, find_position
-from gba_xr.dataset.station_checks import Doubt, warn_if_plain
+from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.dataset.survey import Survey
-from gba_xr.gridding.field import Field, Reading
-from gba_xr.gridding.model import Fit, fit
+from gba_xr.gridding.field import Field, Predictor
+from gba_xr.gridding.model import FittedField, fit
 from gba_xr.gridding.observations import normal_at
 from gba_xr.gridding.options import FitOptions
-from gba_xr.raster.geometry import Lattice
+from gba_xr.raster.geometry import GridGeometry
 from gba_xr.raster.graph import lazy_template
 from gba_xr.raster.nodes import make_nodes
 from gba_xr.raster.sampling import sample
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 from gba_xr.reduction.quantities import variable_of
 
 CHUNK_SIDE = 512
@@ -43,13 +43,13 @@ class GridOptions:
             require_number("max_distance", self.max_distance, "metres", positive=True)
         return make_nodes(stations, self.spacing, self.to_crs, self.extent)
 
-    def reading(self, field: Field, nodes: Position, on_ground: bool = False) -> Reading:
-        reach = self.max_distance or field.reach(min(Lattice.of(nodes, "The grid").cell_size()))
-        return Reading(field, float(reach), bool(self.errors), on_ground)
+    def reading(self, field: Field, nodes: Position, on_ground: bool = False) -> Predictor:
+        reach = self.max_distance or field.reach(min(GridGeometry.of(nodes, "The grid").cell_size()))
+        return Predictor(field, float(reach), bool(self.errors), on_ground)
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class SurveyOutline:
     """What a grid takes from its stations, beside their fits."""
 
     position: Position
@@ -58,9 +58,9 @@ class Origin:
     attributes: dict[str, Any]
 
     @classmethod
-    def of(cls, dataset: xr.Dataset, names: Sequence[str]) -> tuple["Origin", Survey, list[xr.DataArray]]:
+    def of(cls, dataset: xr.Dataset, names: Sequence[str]) -> tuple["SurveyOutline", Survey, list[xr.DataArray]]:
         survey = Survey(dataset)
-        warn_if_plain(survey, concatenation.mixtures(survey))
+        warn_if_eager(survey, concatenation.mixtures(survey))
         if not (variables := [variable_of(dataset, name) for name in names]):
             raise InputError("No variable to grid was named. Give one, such as 'bouguer_disturbance'.")
         position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)
@@ -69,14 +69,14 @@ class Origin:
         return cls(position, survey.has_any_height, is_lazy, attributes), survey, variables
 
 
-def described_error(errors: xr.DataArray, found: Fit) -> xr.DataArray:
+def described_error(errors: xr.DataArray, found: FittedField) -> xr.DataArray:
     unit = {key: value for key, value in found.own_attributes.items() if key == "units"}
     words = f"standard error of the {found.own_attributes.get('long_name', found.name)}"
     return errors.rename(f"{found.name}_error").assign_attrs(long_name=words, **unit)
 
 
 def read(
-    found: Fit, reading: Reading, points: Position, height: xr.DataArray | None, template: xr.DataArray
+    found: FittedField, reading: Predictor, points: Position, height: xr.DataArray | None, template: xr.DataArray
 ) -> tuple[dict[str, xr.DataArray], xr.DataArray]:
     """The variable with its error if that is wanted, and the surface through the stations."""
     values, surface, errors = reading.on(points, height if found.honours_heights else None, template)
@@ -88,7 +88,7 @@ def read(
     return variables, surface
 
 
-def warn_if_low(found: Fit, drop: float, what: str) -> None:
+def warn_if_low(found: FittedField, drop: float, what: str) -> None:
     if drop > found.field.depth / 2:
         warn(
             f"{what} up to {drop:.0f} m below the stations, and the sources of {found.name!r} only "
@@ -97,10 +97,10 @@ def warn_if_low(found: Fit, drop: float, what: str) -> None:
         )
 
 
-class Target:
+class TargetGrid:
     """The nodes of a grid, and their heights."""
 
-    def __init__(self, origin: Origin, wanted: GridOptions, height: Any, options: FitOptions) -> None:
+    def __init__(self, origin: SurveyOutline, wanted: GridOptions, height: Any, options: FitOptions) -> None:
         self._origin, self._wanted, self._empty = origin, wanted, wanted.nodes(origin.position, options)
         self._nodes = nodes = find_position(self._empty)
         is_lazy = origin.is_lazy or nodes.x.size * nodes.y.size > _MOST_EAGER
@@ -111,12 +111,12 @@ class Target:
                 "interpolator='equivalent_sources'. Leave it out to grid the values as they are."
             )
         if isinstance(height, xr.DataArray) and height.ndim:
-            height = sample(Source(height, "The surface"), nodes, self._template)
+            height = sample(GridSource(height, "The surface"), nodes, self._template)
         elif height is not None:
             height = xr.DataArray(require_number("height", height, "metres, or give a grid"))
         self._height = height
 
-    def filled(self, fits: Sequence[Fit]) -> xr.Dataset:
+    def filled(self, fits: Sequence[FittedField]) -> xr.Dataset:
         grids, height = dict[str, xr.DataArray](), self._height
         for found in fits:
             reading = self._wanted.reading(found.field, self._nodes)
@@ -138,21 +138,21 @@ class Target:
 def grid(
     dataset: xr.Dataset, names: str | Sequence[str], wanted: GridOptions, height: Any, options: FitOptions
 ) -> xr.Dataset:
-    origin, survey, variables = Origin.of(dataset, [names] if isinstance(names, str) else names)
-    target = Target(origin, wanted, height, options)
+    origin, survey, variables = SurveyOutline.of(dataset, [names] if isinstance(names, str) else names)
+    target = TargetGrid(origin, wanted, height, options)
     return target.filled([fit(survey, variable, options) for variable in variables])
 
 
-def predict(found: Fit, points: xr.Dataset, errors: bool) -> xr.Dataset:
+def predict(found: FittedField, points: xr.Dataset, errors: bool) -> xr.Dataset:
     if not isinstance(points, xr.Dataset):
         raise InputError(f"predict takes a Dataset with positions and heights, not a {type(points).__name__}.")
     survey = Survey(points)
     survey.position.require_points()
     height = getattr(survey, found.role) if found.role and survey.has_any_height else None
-    variables, surface = read(found, Reading(found.field, errors=errors), survey.position, height, survey.template)
+    variables, surface = read(found, Predictor(found.field, errors=errors), survey.position, height, survey.template)
     if height is not None:
         below = variables[found.name].isnull() & np.isfinite(surface + height)
         matter = f"lie under the sources of {found.name!r}, up to SIZE m below its stations, and are NaN"
         remedy = "Check that their heights have the stations' unit and sign, or fit deeper sources with depth=."
-        warn_if_plain(survey, [Doubt(below, matter, remedy, size=surface - height)])
+        warn_if_eager(survey, [StationCheck(below, matter, remedy, size=surface - height)])
     return xr.Dataset({name: outputs.with_coordinates(values, points) for name, values in variables.items()})

@@ -10,7 +10,7 @@ from dask.base import tokenize
 
 from gba_xr._errors import warn
 from gba_xr.dataset import outputs
-from gba_xr.dataset.station_checks import Doubt, label_variable, warn_of
+from gba_xr.dataset.station_checks import StationCheck, label_variable, warn_of
 from gba_xr.dataset.survey import Survey
 from gba_xr.gridding.covariance import Points
 from gba_xr.gridding.field import Field
@@ -19,7 +19,7 @@ from gba_xr.gridding.multilevel import Stations, cover_of, fit_levels, study
 from gba_xr.gridding.observations import Observations
 from gba_xr.gridding.offsets import FEWEST, Offsets, solve_offsets
 from gba_xr.gridding.options import FitOptions
-from gba_xr.gridding.outliers import LIMIT, Verdict
+from gba_xr.gridding.outliers import LIMIT, LeaveOneOutResiduals
 from gba_xr.gridding.threads import serial_blas
 from gba_xr.gridding.triangles import Triangles
 from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
@@ -28,7 +28,7 @@ _STALE = (outputs.ORIGIN, "history", "actual_range", "source_column", "grid_mapp
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class FittedField:
     name: str
     field: Field
     options: FitOptions
@@ -52,7 +52,7 @@ def lasting_attributes(variable: xr.DataArray) -> dict[Any, Any]:
     return {key: value for key, value in variable.attrs.items() if key not in _STALE}
 
 
-def fit(survey: Survey, variable: xr.DataArray, options: FitOptions) -> Fit:
+def fit(survey: Survey, variable: xr.DataArray, options: FitOptions) -> FittedField:
     data = Observations(survey, variable, options)
     name, keep, damping = data.name, options.outliers == "keep", float(options.damping or 1.0)
     is_flat = options.interpolator != "equivalent_sources"
@@ -94,10 +94,12 @@ def fit(survey: Survey, variable: xr.DataArray, options: FitOptions) -> Fit:
     own = lasting_attributes(variable) | ({"units": "mGal"} if data.is_absolute else {})
     unit = {"units": own["units"]} if "units" in own else {}
     table, residuals = _offsets(data, offsets, options, unit), _residuals(data, verdict, options, unit)
-    return Fit(name, field, options, data.role, data.is_absolute, own, attributes, residuals, table)
+    return FittedField(name, field, options, data.role, data.is_absolute, own, attributes, residuals, table)
 
 
-def _residuals(data: Observations, verdict: Verdict, options: FitOptions, unit: dict[str, Any]) -> xr.Dataset:
+def _residuals(
+    data: Observations, verdict: LeaveOneOutResiduals, options: FitOptions, unit: dict[str, Any]
+) -> xr.Dataset:
     """With the warning of its outliers."""
     survey = data.survey
     residual, outlier = data.on_stations(verdict.residual, np.nan), data.on_stations(verdict.outlier, False)
@@ -111,7 +113,7 @@ def _residuals(data: Observations, verdict: Verdict, options: FitOptions, unit: 
             "(--outliers drop)."
         )
     if verdict.outlier.any():
-        warn_of(survey, [Doubt(outlier, matter, remedy, "outliers", residual, ".3g")])
+        warn_of(survey, [StationCheck(outlier, matter, remedy, "outliers", residual, ".3g")])
 
     variables = {
         "residual": residual.assign_attrs(long_name=f"{data.name} less what the other stations predict", **unit),

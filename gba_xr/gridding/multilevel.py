@@ -10,10 +10,18 @@ from scipy.spatial import KDTree
 
 from gba_xr.dataset.geocentric import spatial_blocks
 from gba_xr.gridding import tiles
-from gba_xr.gridding.collocation import JITTER, SHALLOWEST, Tuning, Variances, first_guess, inverse_of, spacing_of
+from gba_xr.gridding.collocation import (
+    JITTER,
+    SHALLOWEST,
+    VarianceEstimator,
+    Variances,
+    first_guess,
+    inverse_of,
+    spacing_of,
+)
 from gba_xr.gridding.covariance import Layers, Points
 from gba_xr.gridding.levels import Assumptions, Level, Solution, evaluate
-from gba_xr.gridding.outliers import Screening, Verdict, thresholds
+from gba_xr.gridding.outliers import LeaveOneOutResiduals, Screening, thresholds
 from gba_xr.gridding.threads import in_parallel
 
 #: The first level has at most so many block means, and each level at most so many times more than the last.
@@ -52,27 +60,29 @@ def layers_for(points: Points, depth: float | None, deepest: float, may_drape: b
     return Layers.between(depth or SHALLOWEST * spacing, deepest * radius, points.heights, may_drape)
 
 
-def tuning_alone(stations: Stations, depth: float | None) -> Tuning:
+def tuning_alone(stations: Stations, depth: float | None) -> VarianceEstimator:
     """For stations whose tile must account for the long waves too."""
     values = stations.values - np.median(stations.values)
     start = first_guess(layers_for(stations.points, depth, _DEEPEST, True), stations.points, values)
-    return Tuning(
+    return VarianceEstimator(
         stations.points, values, stations.known, np.ones(values.size), start, stations.groups - stations.groups[0]
     )
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class CrossValidation:
     """What one tile says of its stations. `normal` and `right` are its equations for the offsets of `groups`."""
 
     variances: Variances
-    verdict: Verdict
+    verdict: LeaveOneOutResiduals
     groups: np.ndarray
     normal: np.ndarray
     right: np.ndarray
 
 
-def _study(stations: Stations, judged: np.ndarray, least: np.ndarray, depth: float | None, tile: tiles.Tile) -> Study:
+def _study(
+    stations: Stations, judged: np.ndarray, least: np.ndarray, depth: float | None, tile: tiles.Tile
+) -> CrossValidation:
     own = stations[tile.members]
     tuning = tuning_alone(own, depth)
     screening = Screening(own.points.places, tuning.values, judged[tile.members], least[tile.members])
@@ -90,18 +100,20 @@ def _study(stations: Stations, judged: np.ndarray, least: np.ndarray, depth: flo
         normal, right = design.T @ weighted, tuning.values[sound] @ weighted
         common = normal.sum(0)  # what all groups share is the field's own level
         normal, right = normal - np.outer(common, common) / common.sum(), right - common * right.sum() / common.sum()
-    kept = Verdict(verdict.residual[tile.own], verdict.score[tile.own], verdict.outlier[tile.own])
-    return Study(tuning.variances, kept, groups, normal, right)
+    kept = LeaveOneOutResiduals(verdict.residual[tile.own], verdict.score[tile.own], verdict.outlier[tile.own])
+    return CrossValidation(tuning.variances, kept, groups, normal, right)
 
 
-def study(stations: Stations, cover: list[tiles.Tile], depth: float | None, label: str) -> tuple[list[Study], Verdict]:
+def study(
+    stations: Stations, cover: list[tiles.Tile], depth: float | None, label: str
+) -> tuple[list[CrossValidation], LeaveOneOutResiduals]:
     """Each tile on its own, so that no station has a part in its own prediction."""
     judged, least = thresholds(stations.points.places, stations.values)
     one = functools.partial(_study, stations, judged, np.maximum(least, np.sqrt(stations.known)), depth)
     studies, count = in_parallel(one, cover, f"checking {label}"), stations.values.size
-    verdict = Verdict(np.empty(count), np.empty(count), np.empty(count, bool))
+    verdict = LeaveOneOutResiduals(np.empty(count), np.empty(count), np.empty(count, bool))
     for tile, found in zip(cover, studies, strict=True):
-        for field in dataclasses.fields(Verdict):
+        for field in dataclasses.fields(LeaveOneOutResiduals):
             getattr(verdict, field.name)[tile.members[tile.own]] = getattr(found.verdict, field.name)
     return studies, verdict
 
@@ -138,7 +150,7 @@ def _coarse_level(
     layers = Layers.between(max(depth or 0, SHALLOWEST * spacing), min(deepest, _DEEPEST * radius), heights, False)
     start = first_guess(layers, points, values - is_first * np.median(values))
     tunings = [
-        Tuning(
+        VarianceEstimator(
             points[s],
             values[s] - is_first * np.median(values[s]),
             known[s],
@@ -172,7 +184,7 @@ def _coarse_level(
 def fit_levels(
     stations: Stations,
     cover: list[tiles.Tile],
-    studies: list[Study],
+    studies: list[CrossValidation],
     outlier: np.ndarray,
     keep: bool,
     depth: float | None,
@@ -189,7 +201,7 @@ def fit_levels(
             levels.append(_coarse_level(stations[~outlier], round(count), not levels, depth, damping, label))
             stations = dataclasses.replace(stations, values=_left_by(levels[-1:], stations, label))
 
-    def solve(pair: tuple[tiles.Tile, Study]) -> Solution:
+    def solve(pair: tuple[tiles.Tile, CrossValidation]) -> Solution:
         tile, start = pair[0], pair[1].variances
         used = keep | ~outlier[tile.members]
         tile = dataclasses.replace(tile, members=tile.members[used], own=tile.own[used])
@@ -198,7 +210,9 @@ def fit_levels(
             short = start.layers.depths <= max(_DEEPEST_DETAIL * tile.radius, start.layers.depths[1])
             start = Variances(start.layers[short], np.minimum(start.signal[short], np.mean(own.values**2)), start.noise)
         values = own.values - alone * np.median(own.values)
-        tuning = Tuning(own.points, values, own.known, np.ones(values.size), start, 0 * own.groups if alone else None)
+        tuning = VarianceEstimator(
+            own.points, values, own.known, np.ones(values.size), start, 0 * own.groups if alone else None
+        )
         disturbed = bool(outlier[tile.members].any())
         for _ in range(_MORE_STEPS if disturbed or not alone else 0):
             tuning.step(tuning.evidence(tuning.inverse()), with_noise=disturbed)

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from gba_xr.gridding.collocation import inverse_of
-from gba_xr.gridding.multilevel import Stations, Study
+from gba_xr.gridding.multilevel import CrossValidation, Stations
 
 #: With fewer stations than this, an offset cannot be told from a blunder.
 FEWEST = 3
@@ -50,7 +50,7 @@ def _ties(stations: Stations, counts: np.ndarray) -> np.ndarray:
     return _components(groups[station], groups[nearest[station, rank]], counts.size)
 
 
-def solve_offsets(stations: Stations, studies: list[Study], count: int) -> Offsets:
+def solve_offsets(stations: Stations, studies: list[CrossValidation], count: int) -> Offsets:
     counts = np.bincount(stations.groups, minlength=count)
     normal, right = np.zeros((count, count)), np.zeros(count)
     for study in studies:

@@ -26,7 +26,7 @@ def thresholds(places: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class LeaveOneOutResiduals:
     residual: np.ndarray
     score: np.ndarray
     outlier: np.ndarray
@@ -114,7 +114,7 @@ class Screening:
         bear_each_other_out = 0.5 < scores[0] / (scores[1] or 1e-9) < 2 and pair[1] in self._neighbours[station, :4]
         return pair if np.abs(scores).min() > 2 * LIMIT and not bear_each_other_out else []
 
-    def verdict(self, inverse: np.ndarray) -> Verdict:
+    def verdict(self, inverse: np.ndarray) -> LeaveOneOutResiduals:
         """Outliers take no part in predicting the others. They are taken out of `inverse`."""
         whole, weights = inverse.copy(), inverse @ self._values
         out = self.leave_out(inverse)
@@ -125,4 +125,4 @@ class Screening:
         covariance = np.linalg.inv(whole[np.ix_(out, out)])
         residual[out], variance[out] = covariance @ weights[out], np.abs(covariance.diagonal())
         score = residual / np.maximum(np.sqrt(variance) * scale, self._least)
-        return Verdict(residual, score, (np.abs(score) > LIMIT) & out)
+        return LeaveOneOutResiduals(residual, score, (np.abs(score) > LIMIT) & out)

@@ -10,7 +10,7 @@ import xarray as xr
 from gba_xr._errors import InputError, require_number, warn
 from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.crs import WGS84, ellipsoid_shape, to_wgs84
-from gba_xr.dataset.station_checks import warn_if_plain
+from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
 
 _AXES = ("north", "east", "down")
@@ -41,7 +41,7 @@ def _coordinates(survey: Survey, origin: Any) -> tuple[tuple[float, ...], tuple[
             f"origin={origin!r} is not (longitude, latitude, height above the ellipsoid). Give those three."
         )
     origin = tuple(require_number("origin", value, "degrees and metres") for value in origin)
-    warn_if_plain(survey, concatenation.mixtures(survey))
+    warn_if_eager(survey, concatenation.mixtures(survey))
     position = survey.position.chunked_like(survey.template)
     frame = functools.partial(_frame, crs=position.crs, origin=origin)
     return origin, xr.apply_ufunc(

@@ -17,7 +17,7 @@ _LEAST_ROOM = 100.0
 
 
 @dataclass(frozen=True)
-class Airy:
+class AiryModel:
     """The arguments of assign_isostasy and their defaults, checked."""
 
     crust: float = 30_000.0
@@ -29,7 +29,11 @@ class Airy:
     def __post_init__(self) -> None:
         if not 1000 <= require_number("crust", self.crust, "metres") <= 300_000:
             raise InputError(f"crust={self.crust:g} is no thickness of the crust in metres. The usual one is 30000.")
-        for name, usual in (("contrast", Airy.contrast), ("density", CRUST_DENSITY), ("water_density", WATER_DENSITY)):
+        for name, usual in (
+            ("contrast", AiryModel.contrast),
+            ("density", CRUST_DENSITY),
+            ("water_density", WATER_DENSITY),
+        ):
             value = require_number(name, getattr(self, name), "kg/m³")
             if value < 30 and (value, name) != (0, "water_density"):
                 raise InputError(f"{name}={value:g} is no density in kg/m³. The usual one is {usual:g}.")

@@ -14,15 +14,15 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.survey import Survey
-from gba_xr.isostasy.airy import Airy
+from gba_xr.isostasy.airy import AiryModel
 from gba_xr.isostasy.multipole import pulls_at
 from gba_xr.isostasy.relief import Cells, cells_of
 from gba_xr.isostasy.tree import Tree
 from gba_xr.physics.cap import chord
 from gba_xr.physics.standard import Standard
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import map_stations
-from gba_xr.raster.source import Source, label_of
+from gba_xr.raster.source import GridSource, label_of
 from gba_xr.terrain import checksum
 from gba_xr.terrain.layers import Layer, described
 
@@ -44,12 +44,12 @@ def cap_radius_of(standard: Standard) -> float:
 @dataclasses.dataclass(eq=False)
 class _Job:
     cells: list[Cells]
-    airy: Airy
+    airy: AiryModel
     label, outputs, fewest = "isostasy", len(EFFECTS), 1024
 
     def __post_init__(self) -> None:
-        self.sources: list[Source] = []
-        self.lattices: list[Lattice] = []
+        self.sources: list[GridSource] = []
+        self.lattices: list[GridGeometry] = []
         self.settings: Any = self.airy, [vars(cells) for cells in self.cells]
 
     def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:
@@ -79,7 +79,7 @@ def is_stale(survey: Survey) -> xr.DataArray:
 
 
 def assign_isostasy(
-    dataset: xr.Dataset, relief: Sequence[xr.DataArray], layers: Sequence[Layer], airy: Airy
+    dataset: xr.Dataset, relief: Sequence[xr.DataArray], layers: Sequence[Layer], airy: AiryModel
 ) -> xr.Dataset:
     survey = Survey(outputs.without_derived(dataset))
     survey.position.require_points()

@@ -19,8 +19,7 @@ from gba_xr.isostasy import tree as at
 from gba_xr.isostasy.cell import FADE, GAUSS, HALVING, LONGEST, STACK_SIZE, cell_pull
 from gba_xr.isostasy.tree import RADIUS, RELIEF, SHEET, Tree
 from gba_xr.jit.compiler import inline, kernel
-from gba_xr.jit.simd import WIDTH, Lanes, any_less, if_less, inverse_root, load, repeat, store
-from gba_xr.terrain.kernels.far import clamp
+from gba_xr.jit.simd import WIDTH, Lanes, any_less, clamp, if_less, inverse_root, load, repeat, store
 
 #: A block is opened within so many of its sizes: a leaf of the relief and of the roots, and any larger block.
 _LEAF_OPENING, _OPENING = (7.5, 5.0), 10.0

@@ -9,10 +9,10 @@ import xarray as xr
 
 from gba_xr._errors import InputError, warn
 from gba_xr.dataset.crs import WGS84, is_as_wgs84
-from gba_xr.isostasy.airy import Airy
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.isostasy.airy import AiryModel
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.sampling import holding
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 from gba_xr.terrain.layers import Layer, positive, thickness_of
 
 #: A global grid with more cells is averaged to 5′ or so.
@@ -32,16 +32,16 @@ class Cells:
     values: np.ndarray
 
     @classmethod
-    def on(cls, lattice: Lattice, u: np.ndarray, v: np.ndarray, values: np.ndarray) -> "Cells":
+    def on(cls, lattice: GridGeometry, u: np.ndarray, v: np.ndarray, values: np.ndarray) -> "Cells":
         longitudes, latitudes = lattice.coordinates(u, v)
         return cls(np.radians(latitudes.clip(-90, 90)), np.radians(longitudes), values)
 
 
-def _size(source: Source) -> float:
+def _size(source: GridSource) -> float:
     return math.sqrt(math.prod(source.lattice.cell_size()))
 
 
-def _is_global(lattice: Lattice) -> bool:
+def _is_global(lattice: GridGeometry) -> bool:
     south, north = sorted(lattice.coordinates(0, np.array([0, lattice.rows]))[1])
     reaches_poles = max(south + 90, 90 - north) < 0.02 * abs(lattice.step_y)
     return is_as_wgs84(lattice.crs) and lattice.wraps and lattice.columns == lattice.turn and reaches_poles
@@ -55,7 +55,7 @@ def _mean_of_blocks(values: np.ndarray, side: int) -> np.ndarray:
     )
 
 
-def _whole_earth(source: Source, airy: Airy) -> tuple[Lattice, np.ndarray]:
+def _whole_earth(source: GridSource, airy: AiryModel) -> tuple[GridGeometry, np.ndarray]:
     own = source.lattice
     least = math.ceil(math.sqrt(own.rows * own.columns / _MOST_CELLS))
     side = next(side for side in range(least, own.columns + 1) if own.columns % side == 0)
@@ -77,10 +77,10 @@ def _whole_earth(source: Source, airy: Airy) -> tuple[Lattice, np.ndarray]:
         )
     values = np.concatenate(strips, 1)
     steps, (rows, columns) = (own.step_x * side, own.step_y * side), values.shape[1:]
-    return Lattice(own.x, own.y, *steps, columns, rows, own.crs, float(columns), True), values
+    return GridGeometry(own.x, own.y, *steps, columns, rows, own.crs, float(columns), True), values
 
 
-def _values_at(source: Source, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _values_at(source: GridSource, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Of the cells that hold some longitudes and latitudes."""
     lattice = source.lattice
     u, v = np.broadcast_arrays(*lattice.locate(x[None, :], y[:, None], WGS84))
@@ -92,7 +92,12 @@ def _values_at(source: Source, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _refined(
-    base: Lattice, window: Window, fine: Lattice, grids: list[Source], layers: list[tuple[Source, float]], airy: Airy
+    base: GridGeometry,
+    window: Window,
+    fine: GridGeometry,
+    grids: list[GridSource],
+    layers: list[tuple[GridSource, float]],
+    airy: AiryModel,
 ) -> tuple[int, np.ndarray]:
     """Into how many parts each side of the window's cells is split, and their values. The last grid is global."""
     count, side = math.prod(window.shape), max(base.cell_size())
@@ -120,10 +125,10 @@ def _refined(
     return parts, np.concatenate(strips, 1)
 
 
-def require_global(relief: Sequence[xr.DataArray]) -> tuple[list[Source], Source]:
+def require_global(relief: Sequence[xr.DataArray]) -> tuple[list[GridSource], GridSource]:
     """The grids, finest first, and the finest that covers the Earth."""
     grids = sorted(
-        (Source(grid, "The relief") for grid in relief), key=lambda grid: round(20 * math.log(_size(grid) or 1))
+        (GridSource(grid, "The relief") for grid in relief), key=lambda grid: round(20 * math.log(_size(grid) or 1))
     )
     if (whole := next((grid for grid in grids if _is_global(grid.lattice)), None)) is None:
         raise InputError(
@@ -133,7 +138,7 @@ def require_global(relief: Sequence[xr.DataArray]) -> tuple[list[Source], Source
     return grids, whole
 
 
-def cells_of(relief: Sequence[xr.DataArray], layers: Sequence[Layer], airy: Airy) -> list[Cells]:
+def cells_of(relief: Sequence[xr.DataArray], layers: Sequence[Layer], airy: AiryModel) -> list[Cells]:
     """Sets of cells whose masses add up to those of the Earth's relief."""
     grids, whole = require_global(relief)
     grids, unused = grids[: grids.index(whole) + 1], grids[grids.index(whole) + 1 :]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gba_xr.isostasy.airy import ABOVE, BELOW, FLOOR, LOAD, SHEET_HEIGHT, Airy
+from gba_xr.isostasy.airy import ABOVE, BELOW, FLOOR, LOAD, SHEET_HEIGHT, AiryModel
 from gba_xr.jit.compiler import inline, kernel
 from gba_xr.physics.constants import EARTH_RADIUS, GRAVITATIONAL_CONSTANT
 
@@ -38,7 +38,7 @@ class Tree(NamedTuple):
     moments: np.ndarray
 
     @classmethod
-    def of(cls, latitudes: np.ndarray, longitudes: np.ndarray, cells: np.ndarray, airy: Airy) -> "Tree":
+    def of(cls, latitudes: np.ndarray, longitudes: np.ndarray, cells: np.ndarray, airy: AiryModel) -> "Tree":
         thickness, contrast = airy.roots(cells[LOAD], cells[FLOOR])
         roots = np.array([thickness / 1000, contrast * (1000 * GRAVITATIONAL_CONSTANT)], np.float32)
         rows, columns = (_angles(edges) for edges in (latitudes, longitudes))

@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from gba_xr.jit.compiler import inline
+
 #: A vector inside a kernel. In most places a number will do as well.
 Lanes: TypeAlias = Any
 
@@ -217,3 +219,9 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
 
     return (types.void(array, index, _LANES), generate) if _holds_lanes(array) else None
+
+
+@inline
+def clamp(x: Lanes) -> Lanes:
+    low = if_less(0.0, x, x, 0.0)
+    return if_less(low, 1.0, low, 1.0)

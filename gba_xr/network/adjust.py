@@ -20,7 +20,7 @@ from gba_xr.physics.constants import FREE_AIR_GRADIENT
 
 
 @dataclass(frozen=True)
-class Settings:
+class AdjustmentOptions:
     drift: int = 1
     scale: Any = 1.0
     tide: str = "computed"
@@ -53,8 +53,8 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
-    settings: Settings
+class NetworkSolution:
+    settings: AdjustmentOptions
     #: All of them, with the `reason` why each is not used, if it is not.
     readings: pd.DataFrame
     #: By key.
@@ -63,7 +63,7 @@ class Solved:
     warnings: list[str]
 
 
-def _with_values(used: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+def _with_values(used: pd.DataFrame, settings: AdjustmentOptions) -> pd.DataFrame:
     x, y = stations.places_for_tide(used)
     tide = used["meter_tide"].to_numpy() if settings.tide == "meter" else np.zeros(len(used))
     if settings.tide == "computed":
@@ -90,7 +90,7 @@ def _errors_of_strays(solver: Solver, used: pd.DataFrame, strays: pd.DataFrame) 
 
 
 def _solve(
-    readings: pd.DataFrame, bases: pd.DataFrame, settings: Settings
+    readings: pd.DataFrame, bases: pd.DataFrame, settings: AdjustmentOptions
 ) -> tuple[pd.DataFrame, pd.DataFrame, Solver]:
     readings["scale"] = settings.scales(readings["meter"])
     is_whole = readings[["meter_reading", "days"]].notna().all(axis=1) & (readings["key"] != "")
@@ -143,10 +143,10 @@ def _solve(
     return readings, found, solver
 
 
-def adjust(dataset: xr.Dataset, bases: pd.DataFrame, settings: Settings) -> Solved:
+def adjust(dataset: xr.Dataset, bases: pd.DataFrame, settings: AdjustmentOptions) -> NetworkSolution:
     """The warnings are kept for the report, and given too."""
     with collected_warnings() as messages:
         solved = _solve(as_frame(dataset), bases, settings)
     for message in messages:
         warn(message)
-    return Solved(settings, *solved, messages)
+    return NetworkSolution(settings, *solved, messages)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gba_xr.dataset import outputs
 from gba_xr.network import diagnostics
-from gba_xr.network.adjust import Solved
+from gba_xr.network.adjust import NetworkSolution
 from gba_xr.network.readings import PLACE, VARIABLES
 
 _DESCRIPTIONS = {name: described[1:] for name, described in VARIABLES.items()} | {
@@ -43,7 +43,7 @@ def _dataset(dimension: str, columns: Any) -> xr.Dataset:
     return xr.Dataset(variables)
 
 
-def stations_of(solved: Solved, readings: xr.Dataset) -> xr.Dataset:
+def stations_of(solved: NetworkSolution, readings: xr.Dataset) -> xr.Dataset:
     found = solved.stations.fillna({"occupations": 0}).astype({"occupations": int})
     heights = [name for name in PLACE[2:] if found[name].notna().any()] or ["height"]
     result = _dataset("station", found[["name", *PLACE[:2], *heights, "gravity", "gravity_error", "occupations"]])
@@ -55,14 +55,14 @@ def stations_of(solved: Solved, readings: xr.Dataset) -> xr.Dataset:
     return outputs.remembering(result.set_coords(PLACE[:2]), readings)
 
 
-def _tares(solved: Solved) -> np.ndarray:
+def _tares(solved: NetworkSolution) -> np.ndarray:
     result = np.zeros(solved.solver.network.count)
     for start, size in solved.solver.fit.tares.items():
         result[solved.solver.network.from_on(start)] += size
     return result
 
 
-def residuals_of(solved: Solved) -> xr.Dataset:
+def residuals_of(solved: NetworkSolution) -> xr.Dataset:
     solver, readings = solved.solver, solved.readings.sort_values("index").reset_index(drop=True)
     net, fit = solver.network, solver.fit
     # A reading that was left out of its occupation is measured against that.
@@ -103,7 +103,7 @@ def residuals_of(solved: Solved) -> xr.Dataset:
     return _dataset("reading", columns | {"used": used, "reason": reason})
 
 
-def segments_of(solved: Solved) -> xr.Dataset:
+def segments_of(solved: NetworkSolution) -> xr.Dataset:
     solver, net = solved.solver, solved.solver.network
     first, notes = net.occupations.iloc[net.starts[:-1]], diagnostics.segment_notes(solver)
     terms, errors = solver.fit.drifts
@@ -125,14 +125,14 @@ def segments_of(solved: Solved) -> xr.Dataset:
     return _dataset("segment", columns)
 
 
-def meters_of(solved: Solved) -> xr.Dataset:
+def meters_of(solved: NetworkSolution) -> xr.Dataset:
     solver, net = solved.solver, solved.solver.network
     scale = net.occupations.drop_duplicates("meter")["scale"] + solver.fit.changes
     columns = {"meter": net.meters, "scale": scale, "scale_error": solver.fit.scale_errors, "noise": solver.noises}
     return _dataset("meter", columns)
 
 
-def bases_of(solved: Solved) -> xr.Dataset:
+def bases_of(solved: NetworkSolution) -> xr.Dataset:
     bases = solved.solver.network.bases
     found = solved.stations.loc[bases["key"]]
     residual = bases["gravity"].to_numpy() - found["gravity"].to_numpy()

@@ -9,7 +9,7 @@ from gba_xr.dataset.crs import with_crs
 from gba_xr.dataset.position import find_position
 from gba_xr.density.estimate import with_error
 from gba_xr.plot.axes import axes_or_new
-from gba_xr.raster.geometry import Lattice
+from gba_xr.raster.geometry import GridGeometry
 
 _NODES = 300
 #: No node's standard error counts as less than this in the smoothing, kg/m³.
@@ -28,7 +28,7 @@ def smoothed(mapped: xr.Dataset) -> xr.Dataset:
     plane, zoom = (*position.y.dims, *position.x.dims), max(_NODES // max(position.x.size, position.y.size), 1)
     both = mapped[["density", "standard_error"]].compute().transpose(*plane)
     density, error = (np.kron(values.values, np.ones((zoom, zoom))) for values in both.values())
-    cell = np.array(Lattice.of(position, "The map").cell_size()[::-1])
+    cell = np.array(GridGeometry.of(position, "The map").cell_size()[::-1])
     sigma = zoom * np.maximum(mapped["density"].attrs["window"] / 4 / cell, 0.6)
     weights = np.nan_to_num(1 / (error**2 + _LEAST_ERROR**2))
     total, weight, share = (

@@ -13,9 +13,9 @@ from matplotlib.colors import LightSource
 from gba_xr.dataset.position import Position
 from gba_xr.io.reading.grids import as_grid
 from gba_xr.plot.map_frame import Limits
-from gba_xr.raster.geometry import Lattice
+from gba_xr.raster.geometry import GridGeometry
 from gba_xr.raster.sampling import sample
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 
 _NODES = 600
 #: The coast is drawn this high, m, so that a DEM with 0 for the sea has one too.
@@ -41,7 +41,7 @@ class Relief:
             Position(xr.DataArray(x, dims="x"), xr.DataArray(y, dims="y"), crs),
             np.full((_NODES,) * 2, np.nan),
         )
-        sources = [Source(dem, "The map's DEM", heights=are_heights) for dem in dems]
+        sources = [GridSource(dem, "The map's DEM", heights=are_heights) for dem in dems]
         for source in sorted(sources, key=lambda source: np.prod(source.lattice.cell_size())):
             if np.isnan(heights).any():
                 heights = np.where(np.isnan(heights), sample(source, nodes, nodes.x).values, heights)
@@ -49,7 +49,7 @@ class Relief:
 
     def shade(self, ax: Axes, limits: Limits) -> None:
         """Lit from the north-west. Level ground keeps its colour."""
-        width, length = Lattice.of(self.nodes, "The map").cell_size()
+        width, length = GridGeometry.of(self.nodes, "The map").cell_size()
         rises = np.array(np.gradient(self.heights, length, width))
         slopes = np.hypot(*rises)
         if not (slopes > 0).any():

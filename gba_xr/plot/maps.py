@@ -14,7 +14,7 @@ from matplotlib.transforms import offset_copy
 
 from gba_xr._errors import InputError
 from gba_xr.dataset.crs import degrees_per_unit, full_turn, transform, with_crs
-from gba_xr.dataset.flags import DOUBTS
+from gba_xr.dataset.flags import QUALITY_FLAGS
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.plot.axes import axes_or_new, label_of, title_of, unit_of
 from gba_xr.plot.colours import NO_DATA, Scale, scale_for
@@ -196,7 +196,7 @@ def mark_doubts(ax: Axes, stations: xr.Dataset, x: np.ndarray, y: np.ndarray) ->
     """A flag that many stations have is a fault of the whole survey, and its marks would hide the map."""
     kinds: dict[str, tuple[Any, dict[str, Any]]] = {}
     if "flags" in stations and "flag_masks" in stations["flags"].attrs and stations["flags"].shape == x.shape:
-        each = [np.nan_to_num(stations["flags"].values).astype(int) & flag.value > 0 for flag in DOUBTS]
+        each = [np.nan_to_num(stations["flags"].values).astype(int) & flag.value > 0 for flag in QUALITY_FLAGS]
         rare = [chosen for chosen in each if chosen.sum() <= max(10, x.size / 20)]
         kinds["flagged"] = np.any([np.zeros(x.shape, bool), *rare], 0), {"marker": "x", "c": "magenta"}
     if "outlier" in stations and stations["outlier"].shape == x.shape:

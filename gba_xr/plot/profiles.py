@@ -17,7 +17,7 @@ from gba_xr.physics.constants import EARTH_RADIUS, SLAB_FACTOR
 from gba_xr.physics.standard import Standard
 from gba_xr.plot.axes import axes_or_new, label_of
 from gba_xr.raster.sampling import sample
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 from gba_xr.reduction.parameters import as_density
 from gba_xr.reduction.quantities import Reduction, variable_of
 
@@ -79,7 +79,7 @@ class Line:
         # Sampling is in float32, which absolute gravity would not survive.
         offset = 980_000.0 * (variable.name in ("gravity", "normal_gravity"))
         found = sample(
-            Source(grid - offset if offset else grid, "The grid", heights=False), self.chosen, self.chosen.x
+            GridSource(grid - offset if offset else grid, "The grid", heights=False), self.chosen, self.chosen.x
         ).values
         if np.isnan(found).all():
             raise InputError("The line misses the grid. Give its start and end as (x, y) in the data's own CRS.")

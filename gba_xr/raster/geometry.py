@@ -67,7 +67,7 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lattice:
+class GridGeometry:
     """A regular grid. Positions (u, v) count cells from the outer corner of the first, along x and y.
 
     A grid that wraps is treated as endless: column j is column j modulo `turn`.
@@ -85,7 +85,7 @@ class Lattice:
     wraps: bool
 
     @classmethod
-    def of(cls, position: Position, what: str) -> "Lattice":
+    def of(cls, position: Position, what: str) -> "GridGeometry":
         if not position.is_grid:
             raise InputError(
                 f"{what} is not a regular grid: {position.x.name!r} and {position.y.name!r} are not two "

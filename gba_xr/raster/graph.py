@@ -18,9 +18,9 @@ from dask.task_spec import List, Task, TaskRef
 
 from gba_xr._progress import compute_here
 from gba_xr.dataset.position import Position
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.partition import BOX_SIDE, Piece, grid_pieces, scattered_pieces
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 
 #: Work is cut into about this many pieces, within the bounds on their number of stations.
 _PIECES = 32
@@ -37,9 +37,9 @@ class Job(Protocol):
     #: Fewer stations than this are not worth a task of their own.
     fewest: int
     #: Every grid that is read.
-    sources: list[Source]
+    sources: list[GridSource]
     #: The lattices in which each piece gets a box.
-    lattices: list[Lattice]
+    lattices: list[GridGeometry]
     #: Everything else that the result depends on.
     settings: Any
 

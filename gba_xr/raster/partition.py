@@ -9,7 +9,7 @@ import numpy as np
 import pyproj
 
 from gba_xr.dataset.crs import same_crs
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 
 #: A piece's box is about this many cells on a side at most.
 BOX_SIDE = 1024
@@ -28,7 +28,7 @@ class Piece:
 
 
 def scattered_pieces(
-    x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattices: Sequence[Lattice], most: int
+    x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattices: Sequence[GridGeometry], most: int
 ) -> Iterator[Piece]:
     """Group the stations of one chunk by the square of each lattice that they lie in."""
     shape, x, y = x.shape, x.ravel(), y.ravel()
@@ -48,7 +48,7 @@ def scattered_pieces(
 
 
 def grid_pieces(
-    x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattices: Sequence[Lattice], most: int
+    x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattices: Sequence[GridGeometry], most: int
 ) -> Iterator[Piece]:
     """Halve one chunk of a grid, with dimensions (y, x), until its parts are small."""
     waiting = [(0, y.size, 0, x.size)]
@@ -67,7 +67,7 @@ def grid_pieces(
             waiting += [(top, bottom, left, (left + right) // 2), (top, bottom, (left + right) // 2, right)]
 
 
-def box_of_grid(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattice: Lattice) -> tuple[Window | None, bool]:
+def box_of_grid(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattice: GridGeometry) -> tuple[Window | None, bool]:
     """A box that holds a grid's nodes, and whether it is both certain and small."""
     every = x.size * y.size <= _FEW_NODES
     exact = every or same_crs(crs, lattice.crs)

@@ -9,12 +9,12 @@ from dask.task_spec import Task
 
 from gba_xr.dataset.crs import full_turn
 from gba_xr.dataset.position import Position
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import map_stations
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 
 
-def sample(source: Source, position: Position, template: xr.DataArray) -> xr.DataArray:
+def sample(source: GridSource, position: Position, template: xr.DataArray) -> xr.DataArray:
     """Bilinear values, level in the outer half of the edge cells, and NaN off the grid or on a void."""
     return map_stations(_Sampling(source), position, [], template)[0]
 
@@ -22,7 +22,7 @@ def sample(source: Source, position: Position, template: xr.DataArray) -> xr.Dat
 class _Sampling:
     label, outputs, fewest, settings = "sample", 1, 250_000, None
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: GridSource) -> None:
         self.sources, self.lattices = [source], [source.lattice]
 
     def task(self, boxes: list[Window | None], name: str, graph: dict) -> Task:
@@ -34,7 +34,7 @@ class _Sampling:
 
 
 def interpolate(
-    lattice: Lattice, window: Window, cells: np.ndarray, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
+    lattice: GridGeometry, window: Window, cells: np.ndarray, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
 ) -> np.ndarray:
     u, v = locate_in(lattice, window, x, y, crs)
     u, v = u - window.left + 1, v - window.top + 1
@@ -53,7 +53,7 @@ def interpolate(
 
 
 def locate_in(
-    lattice: Lattice, window: Window, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
+    lattice: GridGeometry, window: Window, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
 ) -> tuple[np.ndarray, np.ndarray]:
     """(u, v) in the turn of the Earth that the window is in. A station on the grid's very edge is on the grid."""
     u, v = lattice.locate(x, y, crs, near=(window.left + window.right) / 2 if lattice.wraps else None)
@@ -64,7 +64,7 @@ def locate_in(
     return u, v
 
 
-def image_of(source: Lattice, cells: Window, target: Lattice, samples: int) -> Window | None:
+def image_of(source: GridGeometry, cells: Window, target: GridGeometry, samples: int) -> Window | None:
     """About where some cells lie in another lattice."""
     x, y = source.coordinates(
         np.linspace(cells.left, cells.right, samples), np.linspace(cells.top, cells.bottom, samples)
@@ -81,7 +81,7 @@ def image_of(source: Lattice, cells: Window, target: Lattice, samples: int) -> W
     return box
 
 
-def holding(source: Lattice, cells: Window, target: Lattice) -> Window | None:
+def holding(source: GridGeometry, cells: Window, target: GridGeometry) -> Window | None:
     """Cells of another lattice that are sure to hold what it has of some cells."""
     box = image_of(source, cells, target, 33)
     return box and box.grown(*(2 + 0.02 * side for side in box.shape)).overlap(target.bounds)

@@ -18,7 +18,7 @@ from gba_xr._errors import InputError, warn
 from gba_xr.dataset import roles, units, vertical
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.voids import DUMMIES, Voids, unpacked
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 
 #: In metres, no height is as large as this, even if it is really in feet. -32767 and its kin are.
 _LARGEST = 32_000.0
@@ -56,7 +56,7 @@ class Cleaning:
         return (size > _DEEPEST / unit) | np.isin(values, DUMMIES) | ((values == 32767) & (unit > 0.3))
 
 
-class Source:
+class GridSource:
     """A grid's lattice, and tasks that read windows of its values."""
 
     #: Its place in the user's list.
@@ -69,7 +69,7 @@ class Source:
             )
         self.what = f"{what} {label_of(grid)!r}" if label_of(grid) else what
         position = find_position(grid, self.what)
-        self.lattice = Lattice.of(position, self.what)
+        self.lattice = GridGeometry.of(position, self.what)
         axes = (*position.y.dims, *position.x.dims)
         others = [dimension for dimension in grid.dims if dimension not in axes]
         if any(grid.sizes[dimension] != 1 for dimension in others):

@@ -11,10 +11,10 @@ from gba_xr._errors import InputError, require_number
 from gba_xr.dataset import concatenation, outputs, roles
 from gba_xr.dataset.crs import stated_crs
 from gba_xr.dataset.position import Position
-from gba_xr.dataset.station_checks import warn_if_plain
+from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
 from gba_xr.raster.sampling import sample
-from gba_xr.raster.source import Source, label_of
+from gba_xr.raster.source import GridSource, label_of
 from gba_xr.reduction import consistency
 from gba_xr.reduction.parameters import as_density, per_station, setting
 from gba_xr.terrain import checksum
@@ -25,7 +25,7 @@ _LARGEST_GEOID = 200.0
 
 def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
     """`geoid` is a number, a grid, or values on the dataset's own stations."""
-    warn_if_plain(survey := Survey(dataset), concatenation.mixtures(survey))  # while a result still shows its parts
+    warn_if_eager(survey := Survey(dataset), concatenation.mixtures(survey))  # while a result still shows its parts
     dataset = outputs.without_derived(dataset)
     survey = Survey(dataset)
     if not isinstance(geoid, xr.DataArray) or geoid.ndim == 0:
@@ -37,13 +37,13 @@ def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
         if _is_on(geoid, position):
             values = per_station(survey, "geoid", geoid, "metres", "length")
         else:
-            values = sample(Source(geoid, "The geoid"), position, survey.template)
+            values = sample(GridSource(geoid, "The geoid"), position, survey.template)
     values = roles.vetted(values, functools.partial(_require_geoid, label=label))
     if values.chunks is None and values.size and values.isnull().all():
         raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
     described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label, **outputs.credit_of(geoid))
     result = outputs.joined(dataset, {"geoid_height": described}, outputs.call("assign_geoid", geoid=label))
-    warn_if_plain(survey := Survey(result), consistency.three_heights(survey))
+    warn_if_eager(survey := Survey(result), consistency.three_heights(survey))
     return result
 
 

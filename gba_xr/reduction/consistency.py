@@ -6,11 +6,11 @@ import xarray as xr
 
 from gba_xr.dataset import concatenation, names, outputs
 from gba_xr.dataset.position import warn_if_loose
-from gba_xr.dataset.station_checks import Doubt
+from gba_xr.dataset.station_checks import StationCheck
 from gba_xr.dataset.survey import MissingInputError, Survey
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.reduction.height_checks import height_doubts
-from gba_xr.reduction.station_context import Standing
+from gba_xr.reduction.station_context import StationContext
 from gba_xr.terrain import checksum
 
 #: Measured heights may disagree with a geoid model by this much, m.
@@ -19,10 +19,10 @@ GEOID_TOLERANCE = 1.0
 LEVEL_ATTRIBUTE = "continued_to"
 
 
-def three_heights(survey: Survey) -> Iterator[Doubt]:
+def three_heights(survey: Survey) -> Iterator[StationCheck]:
     if len(survey.heights_given) == 3:
         misfit = survey.geoid_height - survey.read("geoid_height")
-        yield Doubt(
+        yield StationCheck(
             abs(misfit) > GEOID_TOLERANCE,
             "have both heights, whose difference is up to SIZE m off the geoid. The two heights are used and the "
             "geoid is not",
@@ -32,26 +32,26 @@ def three_heights(survey: Survey) -> Iterator[Doubt]:
         )
 
 
-def contradictions(standing: Standing, with_terrain: bool = True, compute: bool = False) -> Iterator[Doubt]:
+def contradictions(context: StationContext, with_terrain: bool = True, compute: bool = False) -> Iterator[StationCheck]:
     """Each kind that could occur. Only with `compute` is anything computed here."""
-    survey = standing.survey
+    survey = context.survey
     dataset = survey.dataset
     joined = list(concatenation.mixtures(survey, compute))
     yield from joined
-    yield from height_doubts(standing)
+    yield from height_doubts(context)
     # assign_geoid has warned of its own geoid already.
     if "geoid_height" in survey.found and outputs.ORIGIN not in dataset[survey.name_of("geoid_height")].attrs:
         yield from three_heights(survey)
     if survey.heights_given - {"geoid_height"} == {"height"} and (vertical := Vertical.stated(dataset)):
         attributes = dataset[survey.name_of("height")].attrs
-        yield Doubt(
+        yield StationCheck(
             xr.DataArray(not (vertical.datum or {"standard_name", outputs.ORIGIN} & set(attributes))),
             "have a height that is taken as above sea level, though their CRS has ellipsoidal heights",
             "Name it 'ellipsoidal_height', or set a two-dimensional CRS.",
         )
     observed = next((survey.found[role][0] for role in names.OBSERVATIONS if role in survey.found), None)
     if observed and survey.height_role and (level := dataset[observed].attrs.get(LEVEL_ATTRIBUTE)) is not None:
-        yield Doubt(
+        yield StationCheck(
             abs(survey.read(survey.height_role) - level) > 1,
             f"are not at {level:g} m, to which {observed!r} was continued",
             f"Give them that {survey.height_role}.",
@@ -63,7 +63,7 @@ def contradictions(standing: Standing, with_terrain: bool = True, compute: bool 
             return
         for doubt in joined:
             moved = moved & ~doubt.where.variable
-        yield Doubt(
+        yield StationCheck(
             moved,
             "have another height or position than their terrain correction was computed for, or another platform, "
             "or were joined from results with other radii or CRSs",

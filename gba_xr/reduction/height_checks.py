@@ -7,10 +7,10 @@ import xarray as xr
 from gba_xr.dataset import outputs, platforms
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.platforms import AIR, DEEPEST_SHIP, GROUND, LOWEST_LAND, SEABED, SHIP, UNSTATED
-from gba_xr.dataset.station_checks import Doubt, warn_if_plain
+from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.dataset.survey import MissingInputError
 from gba_xr.physics.constants import CRUST_DENSITY, FREE_AIR_GRADIENT, SLAB_FACTOR, WATER_DENSITY
-from gba_xr.reduction.station_context import Standing
+from gba_xr.reduction.station_context import StationContext
 
 #: A survey whose median height is further than this from the DEM is not on its ground or not on its datum, m.
 _MEDIAN_OFFSET = 20.0
@@ -34,54 +34,54 @@ _IN_THE_AIR = (
 )
 
 
-def _measured(standing: Standing) -> tuple[xr.DataArray, float] | None:
+def _measured(context: StationContext) -> tuple[xr.DataArray, float] | None:
     """The heights that the user gave, and how far they may be from those above sea level."""
-    survey = standing.survey
+    survey = context.survey
     if survey.height_role is None:
         return None
     if survey.dataset[survey.name_of(survey.height_role)].attrs.get(outputs.ORIGIN) == outputs.FROM_DEM:
         return None
-    return standing.height, _GEOID_RANGE * (survey.heights_given == {"ellipsoidal_height"})
+    return context.height, _GEOID_RANGE * (survey.heights_given == {"ellipsoidal_height"})
 
 
-def _soundings(standing: Standing) -> xr.DataArray:
+def _soundings(context: StationContext) -> xr.DataArray:
     """Heights that seem to be depths: all that are negative, if any is too low for dry land or lies in open water."""
-    if (measured := _measured(standing)) is None:
+    if (measured := _measured(context)) is None:
         return xr.DataArray(False)
-    (height, slack), guessed = measured, standing.is_on(UNSTATED)
-    if standing.dem_height is not None and standing.terrain.get("station_height") == "given":
-        guessed = guessed & ~(standing.dem_height > 0)  # in a mine or a borehole
-    certain = (height < LOWEST_LAND - slack) | (standing.afloat & (height < DEEPEST_SHIP - slack))
+    (height, slack), guessed = measured, context.is_on(UNSTATED)
+    if context.dem_height is not None and context.terrain.get("station_height") == "given":
+        guessed = guessed & ~(context.dem_height > 0)  # in a mine or a borehole
+    certain = (height < LOWEST_LAND - slack) | (context.afloat & (height < DEEPEST_SHIP - slack))
     return guessed & (height < -slack) & (guessed & certain).any()
 
 
-def height_doubts(standing: Standing) -> Iterator[Doubt]:
+def height_doubts(context: StationContext) -> Iterator[StationCheck]:
     """Those that need no DEM."""
-    dataset = standing.survey.dataset
+    dataset = context.survey.dataset
     if (stated := platforms.codes_in(dataset)) is not None:
-        yield Doubt(
+        yield StationCheck(
             stated == platforms.UNKNOWN,
             "have a 'platform' that is not known, and it is ignored",
             f"Use {platforms.CHOICES}, or rename that variable if it means something else.",
             "platform",
         )
-    if (measured := _measured(standing)) is None:
+    if (measured := _measured(context)) is None:
         return
     height, slack = measured
     matter = "lie up to SIZE m below sea level, where no dry land is, and are reduced as if the meter was down there"
-    yield Doubt(_soundings(standing), matter, _AT_SEA, "platform", height, effect=_PER_METRE * height)
+    yield StationCheck(_soundings(context), matter, _AT_SEA, "platform", height, effect=_PER_METRE * height)
     if stated is None:
         return
-    yield Doubt(
-        (standing.is_on(GROUND) | standing.is_on(AIR)) & (height < LOWEST_LAND - slack),
+    yield StationCheck(
+        (context.is_on(GROUND) | context.is_on(AIR)) & (height < LOWEST_LAND - slack),
         "are said to be on the ground or in the air, but lie up to SIZE m below sea level, lower than any dry land",
         _AT_SEA,
         "platform",
         height,
         effect=_PER_METRE * height,
     )
-    yield Doubt(
-        (standing.is_on(SHIP) & (height > _HIGHEST_SHIP + slack)) | (standing.is_on(SEABED) & (height > slack)),
+    yield StationCheck(
+        (context.is_on(SHIP) & (height > _HIGHEST_SHIP + slack)) | (context.is_on(SEABED) & (height > slack)),
         "are said to be on a ship or the seabed, but lie up to SIZE m above sea level",
         "If these are depths, make them negative. If they are on land, give platform='surface' (--platform surface).",
         "platform",
@@ -90,61 +90,61 @@ def height_doubts(standing: Standing) -> Iterator[Doubt]:
     )
 
 
-def dem_doubts(standing: Standing) -> Iterator[Doubt]:
-    if standing.dem_height is None or not standing.survey.has_any_height:
+def dem_doubts(context: StationContext) -> Iterator[StationCheck]:
+    if context.dem_height is None or not context.survey.has_any_height:
         return
-    open_ = standing.dem_height.notnull()
-    for doubt in height_doubts(standing):
+    open_ = context.dem_height.notnull()
+    for doubt in height_doubts(context):
         open_ = open_ & ~doubt.where
-    at_sea = standing.is_on(SHIP) | standing.is_on(SEABED)
-    sees_water, dry = standing.has_flag(Flag.SEA_IN_ZONE), standing.has_flag(Flag.BELOW_SEA_LEVEL)
-    yield Doubt(
-        at_sea & open_ & ~sees_water & ~standing.has_flag(Flag.MISSING_INPUT),
+    at_sea = context.is_on(SHIP) | context.is_on(SEABED)
+    sees_water, dry = context.has_flag(Flag.SEA_IN_ZONE), context.has_flag(Flag.BELOW_SEA_LEVEL)
+    yield StationCheck(
+        at_sea & open_ & ~sees_water & ~context.has_flag(Flag.MISSING_INPUT),
         "are at sea, but have no water in their zone, so the sea counts as rock or air",
         "Give a DEM with the depths of the sea, negative, and leave out sea=False. Check their positions too.",
         "platform",
     )
     open_ = open_ & (sees_water | ~at_sea)
-    yield Doubt(
-        open_ & standing.is_on(GROUND) & standing.afloat,
+    yield StationCheck(
+        open_ & context.is_on(GROUND) & context.afloat,
         "lie at exactly 0 m over water up to SIZE m deep, so they are taken for ships and not for ground stations",
         "If one is on land, give it its true height.",
         "afloat",
-        standing.dem_height,
-        effect=_PER_METRE_OF_SEA * standing.dem_height,
+        context.dem_height,
+        effect=_PER_METRE_OF_SEA * context.dem_height,
     )
     # A ship's meter keeps one height, and its survey has no stations on land.
-    low = standing.afloat & (standing.height > 1) & (standing.height < _HIGHEST_SHIP)
-    guessed_afloat = open_ & standing.is_on(UNSTATED) & low & (standing.terrain.get("station_height") == "ground")
-    heights = standing.height.where(guessed_afloat)
-    yield Doubt(
-        guessed_afloat & ((open_ & ~standing.afloat).any() | (heights.max() - heights.min() > _DECKS)),
+    low = context.afloat & (context.height > 1) & (context.height < _HIGHEST_SHIP)
+    guessed_afloat = open_ & context.is_on(UNSTATED) & low & (context.terrain.get("station_height") == "ground")
+    heights = context.height.where(guessed_afloat)
+    yield StationCheck(
+        guessed_afloat & ((open_ & ~context.afloat).any() | (heights.max() - heights.min() > _DECKS)),
         "lie a little above sea level over cells of the DEM that are up to SIZE m deep, so they are taken to be afloat",
         "If they are on land, give platform='ground' (--platform ground) or a finer DEM. Otherwise give "
         "platform='ship', or a column of platforms.",
         "afloat",
-        standing.dem_height,
-        effect=_PER_METRE_OF_SEA * standing.dem_height + (FREE_AIR_GRADIENT - _PER_METRE) * standing.height,
+        context.dem_height,
+        effect=_PER_METRE_OF_SEA * context.dem_height + (FREE_AIR_GRADIENT - _PER_METRE) * context.height,
     )
     # Where the user has said that they are on land, only their neighbours' view of the basin is in doubt.
-    yield Doubt(
-        open_ & dry & (standing.is_on(UNSTATED) | sees_water.any()),
+    yield StationCheck(
+        open_ & dry & (context.is_on(UNSTATED) | sees_water.any()),
         "lie below sea level and were taken to be on dry land, with no water in their zone",
         "In a dry basin, which their neighbours still see as sea, give sea=False (--sea false) or a sea mask. "
         + _AT_SEA,
         "below_sea_level",
-        effect=_PER_METRE * standing.height,
+        effect=_PER_METRE * context.height,
     )
 
-    given, guessed = standing.terrain.get("station_height") == "given", standing.is_on(UNSTATED)
-    offset = xr.where(standing.afloat, standing.height.clip(min=0), standing.height - standing.dem_height)
-    judged = open_ & offset.notnull() & (guessed | standing.is_on(GROUND) | standing.is_on(AIR))
-    stands = standing.is_on(GROUND) | (guessed & (not given))
+    given, guessed = context.terrain.get("station_height") == "given", context.is_on(UNSTATED)
+    offset = xr.where(context.afloat, context.height.clip(min=0), context.height - context.dem_height)
+    judged = open_ & offset.notnull() & (guessed | context.is_on(GROUND) | context.is_on(AIR))
+    stands = context.is_on(GROUND) | (guessed & (not given))
     for side, beyond in (("below", offset < -_MEDIAN_OFFSET), ("above", (offset > _MEDIAN_OFFSET) & stands)):
         # The median is beyond a limit if more than half of the stations are, and counts need no sorting.
         where = judged & beyond & (2 * (judged & beyond).sum() > judged.sum())
         open_ = open_ & ~where
-        yield Doubt(
+        yield StationCheck(
             where,
             f"lie {_MEDIAN_OFFSET:.0f} to SIZE m {side} the DEM",
             f"{_IN_THE_AIR} Otherwise check the units and the vertical datum of both: ellipsoidal_height and "
@@ -153,25 +153,25 @@ def dem_doubts(standing: Standing) -> Iterator[Doubt]:
             offset,
             effect=_PER_METRE * offset,
         )
-    yield Doubt(
-        open_ & standing.has_flag(Flag.HEIGHT_MISMATCH),
+    yield StationCheck(
+        open_ & context.has_flag(Flag.HEIGHT_MISMATCH),
         "are up to SIZE m above or below the DEM, too far to stand on it",
         f"Check their heights and positions, and any sea mask, or give a finer DEM. {_IN_THE_AIR}",
         "height_mismatch",
-        standing.height - standing.dem_height,
-        effect=_PER_METRE * (standing.height - standing.dem_height),
+        context.height - context.dem_height,
+        effect=_PER_METRE * (context.height - context.dem_height),
     )
 
 
-def require_surface(standing: Standing) -> None:
+def require_surface(context: StationContext) -> None:
     """Without a DEM, nothing says how thick the slab under an aircraft is, nor under a ship with no sounding."""
-    if not platforms.may_hold(standing.survey.platform, SHIP, AIR):
+    if not platforms.may_hold(context.survey.platform, SHIP, AIR):
         return
-    unknown, remedy = standing.surface.isnull() & standing.off_ground, "Give a DEM (--dem)."
+    unknown, remedy = context.surface.isnull() & context.off_ground, "Give a DEM (--dem)."
     if unknown.chunks is None and unknown.all():
         raise MissingInputError(
             f"The slab under a ship or an aircraft ends at the ground, whose height is not known. {remedy}",
             "terrain corrections",
         )
     matter = "are afloat or in the air over ground of unknown height, so their simple Bouguer quantities are NaN"
-    warn_if_plain(standing.survey, [Doubt(unknown, matter, remedy, "platform")])
+    warn_if_eager(context.survey, [StationCheck(unknown, matter, remedy, "platform")])

@@ -5,11 +5,11 @@ from typing import Any
 import xarray as xr
 
 from gba_xr._errors import warn
-from gba_xr.dataset.station_checks import Doubt, warn_if_plain
+from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.dataset.survey import MissingInputError
 from gba_xr.isostasy.assign import CHECKSUM, EFFECTS, is_stale
 from gba_xr.physics.standard import Standard
-from gba_xr.reduction.station_context import Standing
+from gba_xr.reduction.station_context import StationContext
 
 ISOSTATIC = ("isostatic_anomaly", "isostatic_disturbance")
 LACK = "isostatic effects that suit these settings"
@@ -24,9 +24,9 @@ def settings_of_effects(dataset: xr.Dataset) -> dict[str, Any]:
     return {key: dataset[EFFECTS[1]].attrs[key] for key in ("crust", "contrast", "relief")}
 
 
-def effects(standing: Standing, density: xr.DataArray, standard: Standard) -> xr.DataArray:
+def effects(context: StationContext, density: xr.DataArray, standard: Standard) -> xr.DataArray:
     """Their sum. Each is large and they nearly cancel, so both must be of the masses that the reduction takes off."""
-    survey = standing.survey
+    survey = context.survey
     if not has_effects(survey.dataset):
         raise MissingInputError(
             "The isostatic quantities need distant_effect and root_effect, with their attributes. Add them with "
@@ -37,7 +37,7 @@ def effects(standing: Standing, density: xr.DataArray, standard: Standard) -> xr
     if density.ndim:
         raise MissingInputError("The isostatic quantities need one density, or a density map with its base.", LACK)
     wanted = {"density": float(density), "cap_radius": standard.cap_radius if standard.cap != "slab" else float("inf")}
-    wanted |= {"water_density": standing.terrain["water_density"]} if "water_density" in standing.terrain else {}
+    wanted |= {"water_density": context.terrain["water_density"]} if "water_density" in context.terrain else {}
     for name, value in wanted.items():
         if abs(stored[name] - value) > 0.5:
             raise MissingInputError(
@@ -45,14 +45,14 @@ def effects(standing: Standing, density: xr.DataArray, standard: Standard) -> xr
                 "Give both the same density, water_density and standard.",
                 LACK,
             )
-    if bool(stored.get("layers")) != bool(standing.terrain.get("layers")) and "radius" in standing.terrain:
+    if bool(stored.get("layers")) != bool(context.terrain.get("layers")) and "radius" in context.terrain:
         warn(
             "Only one of the terrain correction and the isostatic effects has layers, so the other takes their ice or "
             "water for rock. Give the same layers= to both, as reduce does when it has a DEM and a relief."
         )
     if CHECKSUM in survey.dataset:
         matter = "have another height or position than their isostatic effects were computed for"
-        warn_if_plain(survey, [Doubt(is_stale(survey), matter, REMEDY)])
+        warn_if_eager(survey, [StationCheck(is_stale(survey), matter, REMEDY)])
     distant, root = (survey.optional(name, "acceleration") for name in EFFECTS)
     assert distant is not None and root is not None
     return distant + root

@@ -12,7 +12,7 @@ from gba_xr._errors import InputError, require_number
 from gba_xr.dataset import roles, units
 from gba_xr.dataset.survey import Survey
 from gba_xr.raster.sampling import sample
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class ReliefDensity:
         if not {"density", "base_height"} <= set(density_map):
             raise InputError("A Dataset given as the density needs 'density' and 'base_height': use density_map's.")
         density, base_height = (
-            sample(Source(density_map[name], "The density map", heights=False), survey.position, survey.template)
+            sample(GridSource(density_map[name], "The density map", heights=False), survey.position, survey.template)
             for name in ("density", "base_height")
         )
         return cls(as_density(survey, density), base_height, require_number("base_density", base_density, "kg/m³"))

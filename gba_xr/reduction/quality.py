@@ -11,7 +11,7 @@ from gba_xr._errors import warn
 from gba_xr.dataset import outputs
 from gba_xr.dataset.batching import in_batches, is_lazy
 from gba_xr.dataset.flags import Flag
-from gba_xr.dataset.station_checks import Doubt, warn_of
+from gba_xr.dataset.station_checks import StationCheck, warn_of
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics.cap import Cap
 from gba_xr.physics.constants import CRUST_DENSITY, EARTH_RADIUS
@@ -19,7 +19,7 @@ from gba_xr.physics.standard import standard_in
 from gba_xr.reduction import consistency, outer_ring
 from gba_xr.reduction.height_checks import dem_doubts
 from gba_xr.reduction.settings import stored_settings
-from gba_xr.reduction.station_context import Standing
+from gba_xr.reduction.station_context import StationContext
 
 #: A ground station gets a warning if the terrain beyond its zone seems to matter by more than this, mGal.
 _RING_LIMIT = 1.0
@@ -31,11 +31,11 @@ _REMEDIES = {
 }
 
 
-def _missing(standing: Standing, density: xr.DataArray | None) -> Iterator[tuple[str, xr.DataArray]]:
+def _missing(context: StationContext, density: xr.DataArray | None) -> Iterator[tuple[str, xr.DataArray]]:
     """Each input, and where it is missing. What follows from the lack of another comes after that."""
-    survey = standing.survey
+    survey = context.survey
     dataset, position = survey.dataset, survey.position.chunked_like(survey.template)
-    on_dem = ~standing.has_flag(Flag.OFF_DEM)
+    on_dem = ~context.has_flag(Flag.OFF_DEM)
     yield "position", position.y.isnull() | position.x.isnull()
     roles = [role for role in ("geoid_height", "height", "ellipsoidal_height") if role in survey.found]
     for role in roles + ([survey.observed] if survey.has_observation else []):
@@ -56,28 +56,28 @@ def _missing(standing: Standing, density: xr.DataArray | None) -> Iterator[tuple
 
 def flags_of(survey: Survey, density: xr.DataArray | None = None) -> xr.DataArray:
     """The stored flags, with missing_input as the inputs now stand."""
-    standing = Standing(survey)
-    missing = functools.reduce(operator.or_, (where for _, where in _missing(standing, density)))
-    return (standing.flags & (0xFF ^ Flag.MISSING_INPUT.value) | missing).astype(np.uint8)
+    context = StationContext(survey)
+    missing = functools.reduce(operator.or_, (where for _, where in _missing(context, density)))
+    return (context.flags & (0xFF ^ Flag.MISSING_INPUT.value) | missing).astype(np.uint8)
 
 
-def _gaps(standing: Standing) -> Iterator[Doubt]:
+def _gaps(context: StationContext) -> Iterator[StationCheck]:
     """In the inputs and in the DEM. Each station counts for the first that it has."""
-    off_dem, explained = standing.has_flag(Flag.OFF_DEM), xr.DataArray(False)
-    for lack, where in _missing(standing, None):
+    off_dem, explained = context.has_flag(Flag.OFF_DEM), xr.DataArray(False)
+    for lack, where in _missing(context, None):
         where = where & ~explained & ~(off_dem & (lack in ("geoid height", "density")))
         explained = explained | where
         matter = f"have no {lack}, and so have NaN wherever that is needed"
-        yield Doubt(where, matter, _REMEDIES.get(lack, _FILL_IN), "missing_input", cause=lack)
-    yield Doubt(
+        yield StationCheck(where, matter, _REMEDIES.get(lack, _FILL_IN), "missing_input", cause=lack)
+    yield StationCheck(
         off_dem,
         "lie off the DEM or on a void in it, and have no terrain correction",
         "Check their positions. Add a DEM that covers them, or give the voids a height with fill_voids (--fill-voids).",
         "off_dem",
     )
-    coverage, reach = standing.survey.dataset.get("dem_coverage"), standing.terrain.get("radius", np.nan) / 1000
-    yield Doubt(
-        standing.has_flag(Flag.INCOMPLETE_DEM),
+    coverage, reach = context.survey.dataset.get("dem_coverage"), context.terrain.get("radius", np.nan) / 1000
+    yield StationCheck(
+        context.has_flag(Flag.INCOMPLETE_DEM),
         "have a terrain zone that the DEM does not wholly cover"
         + ("" if coverage is None else ": up to SIZE% of it is missing, and counts as level ground"),
         f"Add a DEM that reaches {f'{reach:.4g} km' if reach > 0 else 'further'} beyond them, in a list or with "
@@ -89,29 +89,29 @@ def _gaps(standing: Standing) -> Iterator[Doubt]:
     )
 
 
-def rim_change(standing: Standing) -> xr.DataArray | None:
+def rim_change(context: StationContext) -> xr.DataArray | None:
     """What it changes if the terrain beyond the zone, or beyond the DEM, is as high as the rim; mGal."""
-    if not (outer_ring.has_rim(standing) and standing.survey.has_any_height):
+    if not (outer_ring.has_rim(context) and context.survey.has_any_height):
         return None
-    settings = stored_settings(standing.survey.dataset)
-    rock, water = outer_ring.ring_at_rim(standing, Cap.of(standard_in(settings)))
+    settings = stored_settings(context.survey.dataset)
+    rock, water = outer_ring.ring_at_rim(context, Cap.of(standard_in(settings)))
     density = settings.get("density")
     return (CRUST_DENSITY if density is None or isinstance(density, str) else density) * rock + water
 
 
-def _outer_ring(standing: Standing) -> Iterator[Doubt]:
+def _outer_ring(context: StationContext) -> Iterator[StationCheck]:
     """Ground stations for which the customary ring, level with the station, is far from the terrain's."""
-    settings = stored_settings(standing.survey.dataset)
-    if not outer_ring.has_rim(standing) or settings.get("outer", "auto") != "auto":
+    settings = stored_settings(context.survey.dataset)
+    if not outer_ring.has_rim(context) or settings.get("outer", "auto") != "auto":
         return
-    has_ring = not 0 < Cap.of(standard_in(settings)).angle * EARTH_RADIUS < standing.terrain["radius"] + 0.5
-    if not has_ring or (change := rim_change(standing)) is None:
+    has_ring = not 0 < Cap.of(standard_in(settings)).angle * EARTH_RADIUS < context.terrain["radius"] + 0.5
+    if not has_ring or (change := rim_change(context)) is None:
         return
     explained = Flag.INCOMPLETE_DEM | Flag.HEIGHT_MISMATCH | Flag.BELOW_SEA_LEVEL
-    yield Doubt(
-        (abs(change) > _RING_LIMIT) & ~standing.off_ground & ~standing.has_flag(explained),
+    yield StationCheck(
+        (abs(change) > _RING_LIMIT) & ~context.off_ground & ~context.has_flag(explained),
         f"would change by {_RING_LIMIT:g} to SIZE mGal if the terrain beyond the radius of "
-        f"{standing.terrain['radius'] / 1000:.4g} km were as high as the rim of their zone. It is assumed to be as "
+        f"{context.terrain['radius'] / 1000:.4g} km were as high as the rim of their zone. It is assumed to be as "
         "high as the station",
         "Give a wider radius, or Standard(outer='rim') (--outer rim). outer='station' keeps the custom.",
         "outer_ring",
@@ -121,24 +121,24 @@ def _outer_ring(standing: Standing) -> Iterator[Doubt]:
     )
 
 
-def doubts_of(standing: Standing, fresh_terrain: bool = False, with_ring: bool = True) -> list[Doubt]:
+def doubts_of(context: StationContext, fresh_terrain: bool = False, with_ring: bool = True) -> list[StationCheck]:
     return [
-        *consistency.contradictions(standing, with_terrain=not fresh_terrain, compute=True),
-        *_gaps(standing),
-        *dem_doubts(standing),
-        *(_outer_ring(standing) if with_ring else ()),
+        *consistency.contradictions(context, with_terrain=not fresh_terrain, compute=True),
+        *_gaps(context),
+        *dem_doubts(context),
+        *(_outer_ring(context) if with_ring else ()),
     ]
 
 
 def check(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True) -> dict[str, int]:
     """Terrain that is fresh from the DEM cannot belong to another place, and needs no checksum."""
     survey = Survey(dataset)
-    standing, flags = Standing(survey), flags_of(survey)
+    context, flags = StationContext(survey), flags_of(survey)
     names = {str(flag.name).lower(): flag for flag in Flag}
     counts = {name: (flags & flag.value > 0).sum() for name, flag in names.items()}
     if "density" in dataset and (base := dataset["density"].attrs.get("base_density")) is not None:
         counts["mapped"] = (dataset["density"].reset_coords(drop=True) != base).sum()
-    tally = warn_of(survey, doubts_of(standing, fresh_terrain, with_ring), counts)
+    tally = warn_of(survey, doubts_of(context, fresh_terrain, with_ring), counts)
     consistency.warn_of_loose_datum(survey)
     if tally.get("mapped") == 0:
         warn(

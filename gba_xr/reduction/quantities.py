@@ -9,7 +9,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice, warn
 from gba_xr.dataset import outputs
-from gba_xr.dataset.station_checks import warn_if_plain
+from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics import bouguer
 from gba_xr.physics.cap import Cap, thickness_term
@@ -22,7 +22,7 @@ from gba_xr.reduction.height_checks import require_surface
 from gba_xr.reduction.outer_ring import Ring, ring_of
 from gba_xr.reduction.parameters import ReliefDensity, as_density, as_gradient, blockwise, per_station, setting
 from gba_xr.reduction.settings import warn_of_stored_ring
-from gba_xr.reduction.station_context import Standing
+from gba_xr.reduction.station_context import StationContext
 
 LEVELS = ("hd0", "hd1", "hd2")
 #: The variables that are mapped or gridded if none is named, the likeliest first.
@@ -78,8 +78,8 @@ class Reduction:
         vgg_anomaly: Any = 0.0,
     ) -> None:
         self.survey = survey = Survey(dataset)
-        self.standing = Standing(survey)
-        self._terrain, self._is_preset = self.standing.terrain, isinstance(standard, str)
+        self.context = StationContext(survey)
+        self._terrain, self._is_preset = self.context.terrain, isinstance(standard, str)
         self.standard = as_standard(standard)
         self.cap = Cap.of(self.standard)
         self.relief = density if isinstance(density, ReliefDensity) else None
@@ -110,10 +110,10 @@ class Reduction:
         return outputs.with_coordinates(described, self.survey.dataset)
 
     def warn_of_inputs(self, with_terrain: bool = True) -> None:
-        warn_if_plain(self.survey, contradictions(self.standing, with_terrain))
+        warn_if_eager(self.survey, contradictions(self.context, with_terrain))
         warn_of_loose_datum(self.survey)
         if with_terrain and self._is_preset:
-            warn_of_stored_ring(self.standing, self.cap)
+            warn_of_stored_ring(self.context, self.cap)
 
     # Normal gravity and the observation
 
@@ -158,11 +158,11 @@ class Reduction:
 
     @cached_property
     def height(self) -> xr.DataArray:
-        return self.standing.height
+        return self.context.height
 
     @cached_property
     def _rings(self) -> Ring:
-        return ring_of(self.standing, self.cap, self.standard.outer)
+        return ring_of(self.context, self.cap, self.standard.outer)
 
     @cached_property
     def water(self) -> Any:
@@ -194,7 +194,7 @@ class Reduction:
     def local_density(self) -> xr.DataArray:
         return self.density if self.relief is None else self.relief.density.fillna(self.density)
 
-    def _relief_excess(self, unit_pull: xr.DataArray, curved: bool) -> Any:
+    def _relief_excess(self, unit_attraction: xr.DataArray, curved: bool) -> Any:
         """What the map's density adds to the pull of the relief about its base. `unit_attraction` is that above zero."""
         if self.relief is None:
             return 0.0
@@ -202,17 +202,17 @@ class Reduction:
         below = SLAB_FACTOR * (self.cap.above if curved else 1.0) * base
         if curved and self.standard.cap == "exact":
             below = below - blockwise(thickness_term, base, cap=self.cap)
-        return ((self.relief.density - self.density) * (unit_pull - below)).fillna(0.0)
+        return ((self.relief.density - self.density) * (unit_attraction - below)).fillna(0.0)
 
     @cached_property
-    def unit_pull(self) -> xr.DataArray:
+    def unit_attraction(self) -> xr.DataArray:
         """The pull per unit density of all rock above sea level: k·H+·Hd1."""
         return SLAB_FACTOR * self.cap.above * self.height - self.unit_terrain
 
     @cached_property
     def _known_masses(self) -> Any:
         """What is added to the observation whatever the datum."""
-        return self.water - self._relief_excess(self.unit_pull, curved=True)
+        return self.water - self._relief_excess(self.unit_attraction, curved=True)
 
     # Datum levels
 
@@ -293,7 +293,7 @@ class Reduction:
 
     @cached_property
     def _isostatic_effects(self) -> xr.DataArray:
-        return isostatic.effects(self.standing, self.density, self.standard)
+        return isostatic.effects(self.context, self.density, self.standard)
 
     @cached_property
     def isostatic_anomaly(self) -> xr.DataArray:
@@ -305,12 +305,12 @@ class Reduction:
 
     def _slabs(self, thickness: xr.DataArray) -> xr.DataArray:
         """The pull of a slab up to the station. Under a ship or an aircraft it ends at the ground or seabed."""
-        standing = self.standing
-        if standing.dem_height is None:
-            require_surface(standing)
-        rock = SLAB_FACTOR * self.density * (thickness - (standing.height - standing.surface))
-        water = SLAB_FACTOR * standing.water_density * standing.water_column
-        return rock + water + self._relief_excess(SLAB_FACTOR * standing.surface, curved=False)
+        context = self.context
+        if context.dem_height is None:
+            require_surface(context)
+        rock = SLAB_FACTOR * self.density * (thickness - (context.height - context.surface))
+        water = SLAB_FACTOR * context.water_density * context.water_column
+        return rock + water + self._relief_excess(SLAB_FACTOR * context.surface, curved=False)
 
 
 def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:

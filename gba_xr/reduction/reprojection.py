@@ -8,7 +8,7 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import concatenation, outputs, vertical
 from gba_xr.dataset.crs import as_crs, crs_name, degrees_per_unit, transform, with_crs
 from gba_xr.dataset.position import Position, warn_if_loose
-from gba_xr.dataset.station_checks import warn_if_plain
+from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
 from gba_xr.terrain import checksum
 
@@ -18,7 +18,7 @@ def to_crs(dataset: xr.Dataset, crs: Any) -> xr.Dataset:
     old = survey.position
     if old.is_grid:
         raise InputError("to_crs moves stations, and this is a grid. Use .rio.reproject, or ds.gba.grid(to_crs=).")
-    warn_if_plain(survey, concatenation.mixtures(survey))
+    warn_if_eager(survey, concatenation.mixtures(survey))
     old_x, old_y = (axis.compute() for axis in xr.broadcast(old.x, old.y))
     x, y = (old_x.copy(data=values) for values in transform(old_x.values, old_y.values, old.crs, crs))
     if (x.isnull() & (old_x + old_y).notnull()).any():

@@ -10,13 +10,13 @@ import xarray as xr
 
 from gba_xr._errors import warn
 from gba_xr.dataset import outputs
-from gba_xr.dataset.station_checks import Doubt, warn_if_plain
+from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.physics.cap import Cap
 from gba_xr.physics.constants import CRUST_DENSITY
 from gba_xr.physics.standard import Standard, settings_of
 from gba_xr.reduction import outer_ring
-from gba_xr.reduction.station_context import Standing
-from gba_xr.terrain.options import TERRAIN_OPTIONS, Options
+from gba_xr.reduction.station_context import StationContext
+from gba_xr.terrain.options import TERRAIN_OPTIONS, TerrainOptions
 
 _DEFAULTS = {"density": CRUST_DENSITY, "standard": "default", "datum": "geoid", "vgg_anomaly": 0.0}
 _OF_STANDARD = [field.name for field in dataclasses.fields(Standard)]
@@ -67,7 +67,7 @@ def warn_of_settings_left_out(dataset: xr.Dataset, given: Collection[str], new_t
     if new_terrain:
         terrain = dataset.get("unit_terrain_correction", xr.DataArray()).attrs
         stored |= {name: terrain[name] for name in TERRAIN_OPTIONS if name in terrain}
-        defaults |= {name: getattr(Options, name) for name in TERRAIN_OPTIONS} | {"radius": radius}
+        defaults |= {name: getattr(TerrainOptions, name) for name in TERRAIN_OPTIONS} | {"radius": radius}
     lost = [name for name, value in defaults.items() if name not in given and stored.get(name, value) != value]
     if lost:
         arguments, flags = zip(*(_spelled(name, stored) for name in lost), strict=True)
@@ -79,19 +79,21 @@ def warn_of_settings_left_out(dataset: xr.Dataset, given: Collection[str], new_t
         )
 
 
-def warn_of_stored_ring(standing: Standing, cap: Cap) -> None:
+def warn_of_stored_ring(context: StationContext, cap: Cap) -> None:
     """In files of format 1, every preset has the ring at the station's level, also for ships and aircraft."""
-    stored = stored_settings(standing.survey.dataset)
-    if stored.get("outer") != "station" or stored.get("standard") == "custom" or not outer_ring.has_rim(standing):
+    stored = stored_settings(context.survey.dataset)
+    if stored.get("outer") != "station" or stored.get("standard") == "custom" or not outer_ring.has_rim(context):
         return
-    rock, water = outer_ring.ring_of(standing, cap, "auto")
+    rock, water = outer_ring.ring_of(context, cap, "auto")
     change = xr.DataArray(CRUST_DENSITY * rock + water)
     matter = "were stored with outer='station', and are not on the ground. outer='auto' now changes them"
     remedy = (
         "Give Standard(outer='station') (--outer station) for the stored values, or outer='auto' for the right ones."
     )
     if change.chunks is None:
-        doubt = Doubt(abs(change) > 0.01, f"{matter} by up to SIZE mGal", remedy, "stored_settings", change, ".2f")
-        warn_if_plain(standing.survey, [doubt])
-    elif not cap.angle or standing.terrain["radius"] < stored.get("cap_radius", 0):
-        warn(f"stored_settings: Any {standing.survey.position.points} at sea or in the air {matter}. {remedy}")
+        doubt = StationCheck(
+            abs(change) > 0.01, f"{matter} by up to SIZE mGal", remedy, "stored_settings", change, ".2f"
+        )
+        warn_if_eager(context.survey, [doubt])
+    elif not cap.angle or context.terrain["radius"] < stored.get("cap_radius", 0):
+        warn(f"stored_settings: Any {context.survey.position.points} at sea or in the air {matter}. {remedy}")

@@ -13,7 +13,7 @@ from gba_xr.physics.constants import WATER_DENSITY
 from gba_xr.terrain.placement import MISMATCH_RANGE, is_aloft
 
 
-class Standing:
+class StationContext:
     """Without a DEM, only the platform tells anything."""
 
     def __init__(self, survey: Survey) -> None:

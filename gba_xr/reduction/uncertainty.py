@@ -10,7 +10,7 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import names, roles, units
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics.constants import CRUST_DENSITY, FREE_AIR_GRADIENT, SLAB_FACTOR
-from gba_xr.reduction.station_context import Standing
+from gba_xr.reduction.station_context import StationContext
 
 #: They are in mGal, but no measurements.
 _COMPUTED = ("normal_gravity", "terrain_correction", "water_correction", "reference_gravity", "model_disturbance")
@@ -48,8 +48,8 @@ def propagated(survey: Survey, density: Any = None) -> xr.DataArray | None:
         return of_gravity
     gradient: Any = FREE_AIR_GRADIENT
     if density is not None:
-        standing = Standing(survey)
-        moved = xr.where(standing.afloat | standing.aloft, 0.0, density + standing.water_density * standing.submerged)
+        context = StationContext(survey)
+        moved = xr.where(context.afloat | context.aloft, 0.0, density + context.water_density * context.submerged)
         gradient = gradient - SLAB_FACTOR * moved
     return np.sqrt((gradient * of_height) ** 2 + (0.0 if of_gravity is None else of_gravity**2))
 

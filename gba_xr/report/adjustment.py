@@ -15,7 +15,7 @@ from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import WGS84
 from gba_xr.io.writing.output import write_file
 from gba_xr.network import tables
-from gba_xr.network.adjust import Solved
+from gba_xr.network.adjust import NetworkSolution
 from gba_xr.plot.axes import literal
 from gba_xr.plot.map_frame import frame
 from gba_xr.raster.nodes import unbroken
@@ -26,11 +26,11 @@ _MOST_NAMES = 25
 _TIDES = {"computed": "computed, without ocean loading", "meter": "the meter's own", "none": "none"}
 
 
-def write_network_report(solved: Solved, readings: xr.Dataset, path: str | os.PathLike) -> None:
+def write_network_report(solved: NetworkSolution, readings: xr.Dataset, path: str | os.PathLike) -> None:
     write_file(path, page.SUFFIXES, outputs.input_files(readings), lambda: _render(solved, readings))
 
 
-def _render(solved: Solved, readings: xr.Dataset) -> bytes:
+def _render(solved: NetworkSolution, readings: xr.Dataset) -> bytes:
     residuals, segments, meters, bases = (
         of(solved).to_dataframe() for of in (tables.residuals_of, tables.segments_of, tables.meters_of, tables.bases_of)
     )
@@ -70,7 +70,7 @@ def _render(solved: Solved, readings: xr.Dataset) -> bytes:
             "Segment": (segments.index, "d"), "Meter": (segments["meter"], None),
             "Start (UTC)": (segments["start"], "%Y-%m-%d %H:%M"), "Hours": (segments["hours"], ".1f"),
             "Drift (mGal/h)": (segments["drift_rate"], "+z.4f"), "Error": (segments["drift_rate_error"], ".4f"),
-            "RMS residual (mGal)": (segments["rms"], ".4f"), "Doubt": (segments["note"], None),
+            "RMS residual (mGal)": (segments["rms"], ".4f"), "StationCheck": (segments["note"], None),
         }),
         drifts=list(_drift_pictures(residuals, segments[: page.MOST_ROWS])),
         stations=page.table({
@@ -86,7 +86,7 @@ def _render(solved: Solved, readings: xr.Dataset) -> bytes:
     )  # fmt: skip
 
 
-def _draw_network(solved: Solved, ax: Axes) -> None:
+def _draw_network(solved: NetworkSolution, ax: Axes) -> None:
     net, stations = solved.solver.network, solved.stations.dropna(subset="latitude")
     stations = stations.assign(longitude=unbroken(stations["longitude"].to_numpy(), WGS84))
     places = stations[["longitude", "latitude"]].reindex(net.keys).to_numpy()

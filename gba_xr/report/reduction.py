@@ -22,7 +22,7 @@ from gba_xr.plot.axes import label_of, title_of, unit_of
 from gba_xr.plot.density import draw_diagram
 from gba_xr.plot.maps import draw_map, mappable
 from gba_xr.reduction.quantities import QUANTITIES, variable_of
-from gba_xr.reduction.station_context import Standing
+from gba_xr.reduction.station_context import StationContext
 from gba_xr.report import page, summary
 from gba_xr.report.methods import methods_of
 from gba_xr.report.summary import Finding
@@ -248,7 +248,7 @@ def _suspects(dataset: xr.Dataset, found: list[Finding]) -> dict[str, Any] | Non
     form = ".5f" if position.crs.is_geographic else ".0f"
     columns |= {str(axis.name).capitalize(): (axis.values[rows], form) for axis in (position.x, position.y)}
     if survey.has_any_height:
-        columns["Height (m)"] = np.broadcast_to(Standing(survey).height, sizes.shape)[rows], ".1f"
+        columns["Height (m)"] = np.broadcast_to(StationContext(survey).height, sizes.shape)[rows], ".1f"
     if "dem_height" in dataset:
         columns["DEM (m)"] = dataset["dem_height"].values[rows], ".1f"
     return page.table(columns, len(reasons))

@@ -15,7 +15,7 @@ from gba_xr.gridding.model import fit
 from gba_xr.gridding.options import FitOptions
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.reduction.quality import check, doubts_of, rim_change
-from gba_xr.reduction.station_context import Standing
+from gba_xr.reduction.station_context import StationContext
 
 #: Outliers are looked for among so many stations. More would take minutes, and fewer than the second cannot show one.
 MOST_SCREENED, _FEWEST_SCREENED = 50_000, 20
@@ -58,16 +58,16 @@ class Finding:
 def of_stations(dataset: xr.Dataset) -> list[Finding]:
     """All that `check` warns of."""
     survey, found, said = Survey(dataset), [], set()
-    standing, template = Standing(survey), xr.broadcast(survey.position.y, survey.position.x)[0].variable
+    context, template = StationContext(survey), xr.broadcast(survey.position.y, survey.position.x)[0].variable
 
     def on_points(values: xr.DataArray) -> np.ndarray | None:
         return values.variable.set_dims(template.sizes).values if set(values.dims) <= set(template.dims) else None
 
-    for doubt in doubts_of(standing):
+    for doubt in doubts_of(context):
         with collected_warnings() as messages:
             warn_of(survey, [doubt])
         effect, more = doubt.effect, ""
-        if messages and doubt.label == "incomplete_dem" and (effect := rim_change(standing)) is not None:
+        if messages and doubt.label == "incomplete_dem" and (effect := rim_change(context)) is not None:
             more = (
                 " The size assumes that the land goes on as at the DEM's edge. Mountains, sea or near voids add more."
             )

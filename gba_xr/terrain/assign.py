@@ -15,10 +15,10 @@ from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.position import Position
 from gba_xr.dataset.survey import GEOID_REMEDY, Survey
 from gba_xr.dataset.vertical import Vertical
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.sampling import holding
-from gba_xr.raster.source import Source, label_of
+from gba_xr.raster.source import GridSource, label_of
 from gba_xr.terrain import checksum
 from gba_xr.terrain.averaging import averaged_to_grid
 from gba_xr.terrain.graph.piece import outputs_for
@@ -26,20 +26,20 @@ from gba_xr.terrain.graph.tasks import TerrainJob
 from gba_xr.terrain.inspection import inspect
 from gba_xr.terrain.layers import Layer, described, thickness_of
 from gba_xr.terrain.nesting import finest_first
-from gba_xr.terrain.options import TERRAIN_OPTIONS, Options
+from gba_xr.terrain.options import TERRAIN_OPTIONS, TerrainOptions
 
 
 def assign_terrain(
     dataset: xr.Dataset,
     dems: Sequence[xr.DataArray],
     *,
-    sea: Any = Options.sea,
+    sea: Any = TerrainOptions.sea,
     layers: Sequence[Layer] = (),
     average: bool = True,
     **given: Any,
 ) -> xr.Dataset:
     """The accessor's method without its closing check. `average` allows a DEM to be averaged to a coarser grid."""
-    options = Options(sea=_sea_rule(sea), layers=described(layers), **given)
+    options = TerrainOptions(sea=_sea_rule(sea), layers=described(layers), **given)
     dataset = outputs.without_derived(dataset)
     dataset = outputs.without(dataset, outputs.FROM_DEM)
     if checksum.NAME in dataset and outputs.origin_of(checksum.NAME, dataset[checksum.NAME]):
@@ -109,7 +109,7 @@ def assign_terrain(
     return outputs.joined(dataset, variables, outputs.call("assign_terrain", **settings))
 
 
-def _thicknesses(layers: Sequence[Layer], dems: list[Source]) -> list[Source]:
+def _thicknesses(layers: Sequence[Layer], dems: list[GridSource]) -> list[GridSource]:
     sources = [thickness_of(layer) for layer in layers]
     for source in sources:
         whole = Window(0, source.lattice.rows, 0, source.lattice.columns)
@@ -123,7 +123,7 @@ def has_own_corrections(dataset: xr.Dataset) -> bool:
     return "corrections" in dataset.get("unit_terrain_correction", xr.DataArray()).attrs
 
 
-def _warn_of_kilometres(radius: float, finest: Source) -> None:
+def _warn_of_kilometres(radius: float, finest: GridSource) -> None:
     """The customary 166.7, or a small number that hardly reaches the next cell."""
     if 166 <= radius <= 167 or radius < min(200, 2 * min(finest.lattice.cell_size())):
         warn(f"radius={radius:g} is in metres, and takes in hardly any terrain. Did you mean {radius * 1000:.0f}?")
@@ -150,10 +150,10 @@ def _sea_rule(sea: Any) -> str:
     raise InputError(f"sea={sea!r} is not known. Use 'auto', True, False or a boolean DataArray.")
 
 
-def _sea_mask(sea: xr.DataArray, dem: xr.DataArray, dems: list[Source]) -> Source:
+def _sea_mask(sea: xr.DataArray, dem: xr.DataArray, dems: list[GridSource]) -> GridSource:
     if stated_crs(sea) is None and stated_crs(dem) is not None and set(sea.dims) <= set(dem.dims):
         sea = sea.rio.write_crs(stated_crs(dem))
-    mask = Source(sea, "The sea mask", heights=False)
+    mask = GridSource(sea, "The sea mask", heights=False)
     own = mask.lattice
     for source in dems:
         lattice = source.lattice
@@ -164,7 +164,7 @@ def _sea_mask(sea: xr.DataArray, dem: xr.DataArray, dems: list[Source]) -> Sourc
     return mask
 
 
-def _ellipsoidal_sea(survey: Survey, options: Options) -> tuple[xr.DataArray, Options]:
+def _ellipsoidal_sea(survey: Survey, options: TerrainOptions) -> tuple[xr.DataArray, TerrainOptions]:
     """Sea level on an ellipsoidal DEM: at each station, and the one level that tells sea cells from land."""
     if not survey.has_geoid:
         if options.sea in ("all", "mask"):
@@ -182,7 +182,7 @@ def _ellipsoidal_sea(survey: Survey, options: Options) -> tuple[xr.DataArray, Op
     return geoid, dataclasses.replace(options, sea_level=float(high if options.sea == "mask" else low))
 
 
-def _extent(lattice: Lattice) -> str:
+def _extent(lattice: GridGeometry) -> str:
     x, y = lattice.coordinates(np.array([0, lattice.columns]), np.array([0, lattice.rows]))
     longitude, latitude = to_wgs84(x[None, :], y[:, None], lattice.crs)
     return _range_in_degrees(longitude, latitude)

@@ -10,18 +10,18 @@ import xarray as xr
 from gba_xr._progress import compute_here
 from gba_xr.dataset.crs import full_turn, same_crs
 from gba_xr.dataset.position import Position
-from gba_xr.raster.geometry import Lattice
-from gba_xr.raster.source import Cleaning, Source
+from gba_xr.raster.geometry import GridGeometry
+from gba_xr.raster.source import Cleaning, GridSource
 
 
-def averaged_to_grid(dems: list[Source], position: Position) -> tuple[list[Source], str] | None:
+def averaged_to_grid(dems: list[GridSource], position: Position) -> tuple[list[GridSource], str] | None:
     """The DEMs, those more than twice as fine as the grid averaged, and what was done; None if nothing."""
     if min(position.x.size, position.y.size) < 2:
         return None
     ends = [
         axis.isel({axis.dims[0]: slice(axis.size // 2 - 1, axis.size // 2 + 1)}) for axis in (position.x, position.y)
     ]
-    grid = Lattice.of(Position(ends[0], ends[1], position.crs), "The grid")
+    grid = GridGeometry.of(Position(ends[0], ends[1], position.crs), "The grid")
     results, notes = [], []
     for dem in dems:
         lattice = dem.lattice
@@ -49,7 +49,7 @@ def _mean_of_known(values: np.ndarray, axis: tuple[int, ...] | None = None) -> n
     return np.nansum(values, axis, dtype=float) / np.where(count, count, np.nan)
 
 
-def _averaged(dem: Source, grid: Lattice, rows: int, columns: int) -> Source:
+def _averaged(dem: GridSource, grid: GridGeometry, rows: int, columns: int) -> GridSource:
     """Blocks of rows × columns cells, placed so that the grid's nodes are their centres if they can be."""
     lattice = dem.lattice
     u, v = (float(np.nan_to_num(a)) for a in lattice.locate(*grid.coordinates(0.5, 0.5), grid.crs))
@@ -73,6 +73,6 @@ def _averaged(dem: Source, grid: Lattice, rows: int, columns: int) -> Source:
     grid_of_means = xr.DataArray(
         means if dem.is_lazy else compute_here(means, "averaging"), {"y": y, "x": x}, ("y", "x")
     )
-    result = Source(grid_of_means[keep].rio.write_crs(lattice.crs), "The DEM")
+    result = GridSource(grid_of_means[keep].rio.write_crs(lattice.crs), "The DEM")
     result.what = dem.what
     return result

@@ -8,8 +8,8 @@ import numpy as np
 from gba_xr._errors import warn
 from gba_xr.dataset.position import Position, warn_if_unrelated
 from gba_xr.raster.geometry import Window
-from gba_xr.raster.source import Source
-from gba_xr.terrain.options import Options
+from gba_xr.raster.source import GridSource
+from gba_xr.terrain.options import TerrainOptions
 
 _LINES, _PROBES = 9, 12
 #: A window with no more cells than this is read whole.
@@ -23,7 +23,7 @@ _WALL, _STEEPER = 30.0, 4.0
 _Line = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-def inspect(dems: list[Source], position: Position, options: Options) -> None:
+def inspect(dems: list[GridSource], position: Position, options: TerrainOptions) -> None:
     """The DEMs come finest first."""
     for dem in dems:
         warn_if_unrelated(position, dem.lattice.crs, dem.what)
@@ -44,14 +44,14 @@ def inspect(dems: list[Source], position: Position, options: Options) -> None:
             )
 
 
-def _zones(dem: Source, position: Position, reach: float) -> Window | None:
+def _zones(dem: GridSource, position: Position, reach: float) -> Window | None:
     lattice = dem.lattice
     box = Window.around(*lattice.locate(*position.outline(), position.crs))
     width, length = np.maximum(lattice.cell_size(), 1e-3)
     return box and box.grown(reach / length, reach / width).overlap(Window(0, lattice.rows, 0, lattice.columns))
 
 
-def _lines(dem: Source, window: Window) -> list[_Line]:
+def _lines(dem: GridSource, window: Window) -> list[_Line]:
     whole = dem.read(window) if np.prod(window.shape) <= _FEW_CELLS else None
 
     def line(part: Window) -> _Line:
@@ -66,7 +66,7 @@ def _lines(dem: Source, window: Window) -> list[_Line]:
     return lines + [line(window._replace(left=column, right=column + 1)) for column in zeros[picks].tolist()]
 
 
-def _hides_the_sea(fine: Source, lines: list[_Line], coarse: Source) -> bool:
+def _hides_the_sea(fine: GridSource, lines: list[_Line], coarse: GridSource) -> bool:
     """Land DEMs store the sea as 0."""
     heights, u, v = np.concatenate(lines, axis=1)
     if coarse.arrays or (zeros := np.flatnonzero(heights == 0)).size < 0.02 * heights.size:

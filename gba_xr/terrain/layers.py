@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.sampling import holding, interpolate
-from gba_xr.raster.source import Source, label_of
+from gba_xr.raster.source import GridSource, label_of
 
 #: Thinner than this is no layer, m. It lets the rounding of a surface less a bed pass.
 _THINNEST = 0.01
@@ -65,12 +65,12 @@ def described(layers: Sequence[Layer]) -> str | None:
     return ", ".join(f"{label_of(one.thickness) or 'unnamed'} at {one.density:g} kg/m3" for one in layers) or None
 
 
-def thickness_of(layer: Layer) -> Source:
+def thickness_of(layer: Layer) -> GridSource:
     """A thickness has no direction, even if its grid is marked as a depth."""
     grid = layer.thickness.copy(deep=False)
     grid.attrs = {key: value for key, value in grid.attrs.items() if key not in ("standard_name", "long_name")}
     grid.attrs["positive"] = "up"
-    return Source(grid, "The layer's thickness")
+    return GridSource(grid, "The layer's thickness")
 
 
 def positive(values: np.ndarray, what: str) -> np.ndarray:
@@ -87,12 +87,12 @@ def positive(values: np.ndarray, what: str) -> np.ndarray:
 class LayerWindow:
     """A window of one layer's thickness."""
 
-    lattice: Lattice
+    lattice: GridGeometry
     window: Window
     what: str
     values: np.ndarray
 
-    def on_cells(self, lattice: Lattice, cells: Window) -> tuple[np.ndarray, np.ndarray]:
+    def on_cells(self, lattice: GridGeometry, cells: Window) -> tuple[np.ndarray, np.ndarray]:
         """The mean thickness in some cells of a DEM, and whether the layer covers most of each."""
         total, covered = np.zeros((2, *cells.shape), np.float32)
         values, part = positive(self.values, self.what), cells

@@ -8,14 +8,14 @@ from collections.abc import Sequence
 import xarray as xr
 
 from gba_xr._errors import InputError, warn
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 
 
-def finest_first(dems: Sequence[xr.DataArray], fill_voids: float | None) -> list[Source]:
+def finest_first(dems: Sequence[xr.DataArray], fill_voids: float | None) -> list[GridSource]:
     """Only the last DEM has its voids filled: those of the others fall through to the next."""
     if not dems:
         raise InputError("The list of DEMs is empty. Give at least one.")
-    sources = [Source(dem, "The DEM") for dem in dems]
+    sources = [GridSource(dem, "The DEM") for dem in dems]
     for order, source in enumerate(sources):
         source.order = order
     # Rounded, so that DEMs of one resolution stay in the order given.

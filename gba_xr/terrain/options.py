@@ -9,7 +9,7 @@ from gba_xr.physics.constants import CAP_RADIUS, EARTH_RADIUS, WATER_DENSITY
 
 
 @dataclass(frozen=True)
-class Options:
+class TerrainOptions:
     """The arguments of assign_terrain and their defaults, checked. `sea` is "auto", "all", "none" or "mask"."""
 
     radius: float = CAP_RADIUS
@@ -59,4 +59,4 @@ class Options:
 
 
 #: Those that the user gives.
-TERRAIN_OPTIONS = [field.name for field in fields(Options) if field.name not in ("stripped", "sea_level")]
+TERRAIN_OPTIONS = [field.name for field in fields(TerrainOptions) if field.name not in ("stripped", "sea_level")]

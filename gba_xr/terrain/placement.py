@@ -7,7 +7,7 @@ import numpy as np
 
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.platforms import AIR, DEEPEST_SHIP, GROUND, SEABED, SHIP, UNSTATED
-from gba_xr.terrain.options import Options
+from gba_xr.terrain.options import TerrainOptions
 
 #: A station over a sea cell is on the ground if it is higher than any deck, m, and within so many cells of land.
 SHORE_HEIGHT, SHORE_CELLS = 15.0, 3
@@ -18,7 +18,7 @@ MISMATCH_RANGE = (100.0, 1000.0)
 
 
 @dataclass(frozen=True)
-class Stance:
+class StationPlacement:
     """Per station. Heights are on the DEM's datum."""
 
     height: np.ndarray
@@ -31,7 +31,7 @@ class Stance:
 
 
 @dataclass(frozen=True)
-class Footing:
+class DemSample:
     """What the finest DEM that has a value says at each station."""
 
     height: np.ndarray
@@ -41,21 +41,21 @@ class Footing:
     cell_size: np.ndarray
 
     @classmethod
-    def unknown(cls, count: int) -> "Footing":
+    def unknown(cls, count: int) -> "DemSample":
         return cls(np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool), np.zeros(count))
 
 
-def take_stance(
+def place_stations(
     height: np.ndarray | None,
     platform: np.ndarray,
-    footing: Footing,
+    footing: DemSample,
     sea_level: np.ndarray,
-    options: Options,
+    options: TerrainOptions,
     bend: np.ndarray | None = None,
-) -> Stance:
+) -> StationPlacement:
     """Without heights, the stations are put on the ground or the sea's surface. A bend is one already found."""
     if height is not None and bend is not None:
-        return Stance(height, height, bend, sea_level, np.zeros(bend.size))
+        return StationPlacement(height, height, bend, sea_level, np.zeros(bend.size))
     guessed, ground, ship, air, seabed = (platform == kind for kind in (UNSTATED, GROUND, SHIP, AIR, SEABED))
     dem, rule, limit = footing.height, options.station_height, np.clip(footing.cell_size, *MISMATCH_RANGE)
     over_sea = footing.in_sea_cell & (dem < sea_level)
@@ -84,7 +84,7 @@ def take_stance(
     afloat = ship | (over_sea & ~on_bottom & ~seabed) | (ashore & too_far)
     level = np.where(guessed & (rule == "dem"), np.where(afloat | ashore, sea_level, dem), height)
     flags = too_far * Flag.HEIGHT_MISMATCH.value + dry * Flag.BELOW_SEA_LEVEL.value + afloat * Flag.AFLOAT.value
-    return Stance(height, level, np.where(bends, mismatch, 0.0), np.where(dry, np.nan, sea_level), flags)
+    return StationPlacement(height, level, np.where(bends, mismatch, 0.0), np.where(dry, np.nan, sea_level), flags)
 
 
 def is_aloft(clearance: Any, mismatched: Any, platform: Any, cell_size: float, station_height: str) -> Any:

@@ -8,10 +8,10 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_number
 from gba_xr.dataset import concatenation, outputs
-from gba_xr.dataset.station_checks import warn_if_plain
+from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import estimate_density
-from gba_xr.isostasy.airy import Airy
+from gba_xr.isostasy.airy import AiryModel
 from gba_xr.isostasy.assign import assign_isostasy, cap_radius_of
 from gba_xr.isostasy.relief import require_global
 from gba_xr.physics.constants import CAP_RADIUS, CRUST_DENSITY
@@ -25,7 +25,7 @@ from gba_xr.terrain.options import TERRAIN_OPTIONS
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class ReductionPipeline:
     """The arguments of `reduce`, with the files opened."""
 
     dems: list[xr.DataArray] | None
@@ -37,13 +37,13 @@ class Chain:
     standard: Standard | str = "default"
     vgg_anomaly: Any = 0.0
     relief: list[xr.DataArray] | None = None
-    crust: float = Airy.crust
-    contrast: float = Airy.contrast
+    crust: float = AiryModel.crust
+    contrast: float = AiryModel.contrast
     #: The names of the arguments that the user gave.
     given: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, dems: list[xr.DataArray] | None, **options: Any) -> "Chain":
+    def of(cls, dems: list[xr.DataArray] | None, **options: Any) -> "ReductionPipeline":
         """What is not one of reduce's own options is for the terrain."""
         given = frozenset(options)
         own = {field.name: options.pop(field.name) for field in fields(cls)[2:-1] if field.name in options}
@@ -60,11 +60,11 @@ class Chain:
             density = ReliefDensity.at(Survey(dataset), density, self.base_density)
         return Reduction(dataset, self.standard, density, self.datum, self.vgg_anomaly)
 
-    def _airy(self, reduction: Reduction) -> Airy:
+    def _airy(self, reduction: Reduction) -> AiryModel:
         if reduction.density.ndim:
             raise InputError("relief= needs one density, or a density map with its base. Give a number.")
-        water = self.terrain_options.get("water_density", reduction.standing.water_density)
-        return Airy(self.crust, self.contrast, float(reduction.density), water, cap_radius_of(reduction.standard))
+        water = self.terrain_options.get("water_density", reduction.context.water_density)
+        return AiryModel(self.crust, self.contrast, float(reduction.density), water, cap_radius_of(reduction.standard))
 
     def with_isostasy(self, dataset: xr.Dataset, density: Any) -> Reduction:
         reduction = self.reduction(dataset, density)
@@ -91,12 +91,12 @@ class Chain:
         if self.relief is not None:
             self._airy(before)
             require_global(self.relief)
-        elif (self.crust, self.contrast) != (Airy.crust, Airy.contrast):
+        elif (self.crust, self.contrast) != (AiryModel.crust, AiryModel.contrast):
             raise InputError("crust and contrast can only apply to a relief. Give one (--relief), or leave them out.")
-        warn_if_plain(before.survey, concatenation.mixtures(before.survey))
+        warn_if_eager(before.survey, concatenation.mixtures(before.survey))
         settings.warn_of_settings_left_out(dataset, self.given, self.dems is not None, default_radius(before.standard))
         if isinstance(self.standard, str):
-            settings.warn_of_stored_ring(before.standing, before.cap)
+            settings.warn_of_stored_ring(before.context, before.cap)
 
         prepared = prepare(dataset, self.dems, self.geoid, self.standard, self.terrain_options)
         if not estimating:

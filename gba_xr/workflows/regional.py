@@ -8,20 +8,20 @@ from gba_xr._errors import InputError, collected_warnings
 from gba_xr.dataset import outputs
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import Survey
-from gba_xr.gridding.field import Reading
+from gba_xr.gridding.field import Predictor
 from gba_xr.gridding.grid import CHUNK_SIDE, GridOptions, described_error
-from gba_xr.gridding.model import Fit, fit, lasting_attributes
+from gba_xr.gridding.model import FittedField, fit, lasting_attributes
 from gba_xr.gridding.options import FitOptions
 from gba_xr.raster.graph import lazy_template
 from gba_xr.reduction import reduce
 from gba_xr.reduction.quality import checked
 from gba_xr.terrain.assign import has_own_corrections
-from gba_xr.workflows.pipeline import Chain, prepare
+from gba_xr.workflows.pipeline import ReductionPipeline, prepare
 
 
 def regional_grid(
-    dataset: xr.Dataset, chain: Chain, wanted: GridOptions, options: FitOptions
-) -> tuple[xr.Dataset, xr.Dataset, Fit]:
+    dataset: xr.Dataset, chain: ReductionPipeline, wanted: GridOptions, options: FitOptions
+) -> tuple[xr.Dataset, xr.Dataset, FittedField]:
     """The lazy grid, the reduced stations that it was made from, and the fit of their Bouguer anomaly."""
     for name in ("density", "datum", "vgg_anomaly"):
         if isinstance(value := getattr(chain, name), xr.DataArray) and value.ndim:
@@ -49,7 +49,7 @@ def regional_grid(
         if geoid.ndim:
             with collected_warnings():  # a doubtful height shows in the anomaly's own fit
                 surface = fit(survey, geoid.rename("geoid_height"), FitOptions(outliers="drop", interpolator="spline"))
-            geoid = Reading(surface.field).on(position, None, template)[0]
+            geoid = Predictor(surface.field).on(position, None, template)[0]
     # With no anomaly at the nodes, their Bouguer anomaly is what the reduction adds.
     nodes = nodes.assign(free_air_anomaly=xr.zeros_like(template)).assign_attrs(stations.attrs)
     nodes = prepare(nodes, chain.dems, geoid, chain.standard, on_ground, average=False)

@@ -14,7 +14,7 @@ from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.station_checks import label_variable
 from gba_xr.dataset.survey import Survey
 from gba_xr.io.meters.sheets import STATION, Sheet, columns_of
-from gba_xr.io.reading.options import Choices
+from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.stations import from_table, open_stations
 from gba_xr.io.reading.tables.table import Table
 from gba_xr.network.readings import PLACE, keys_of, listed, rows_listed, where
@@ -55,7 +55,7 @@ def places_in(table: Table, without: list[int], crs: Any = None) -> pd.DataFrame
         columns=[table.columns[i] for i in kept],
         units=[table.units[i] for i in kept] if table.units else [],
     )
-    return _places(from_table(own, Choices(crs=crs), {}))
+    return _places(from_table(own, ReaderOptions(crs=crs), {}))
 
 
 def table_in(sheet: Sheet, crs: Any = None) -> pd.DataFrame | None:

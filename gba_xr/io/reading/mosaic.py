@@ -10,7 +10,7 @@ from gba_xr._errors import InputError
 from gba_xr.dataset.crs import same_crs, transform, with_crs
 from gba_xr.dataset.position import find_position
 from gba_xr.io.reading.windowed import Windowed
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 
 #: Tiles may miss their place in the lattice by this part of a cell.
 _SLACK = 0.02
@@ -38,7 +38,7 @@ class _Mosaic(Windowed):
 def mosaic(grids: Sequence[xr.DataArray]) -> xr.DataArray:
     """Grids with the dimensions (y, x). What no tile covers is NaN."""
     names = [grid.encoding["source"] for grid in grids]
-    lattices = [Lattice.of(find_position(grid, name), name) for grid, name in zip(grids, names, strict=True)]
+    lattices = [GridGeometry.of(find_position(grid, name), name) for grid, name in zip(grids, names, strict=True)]
     first, tiles, places = lattices[0], [], []
     for grid, lattice, name in zip(grids, lattices, names, strict=True):
         x, y = lattice.coordinates(np.array([0, lattice.columns]), np.array([0, lattice.rows]))

@@ -15,7 +15,7 @@ from gba_xr.dataset.survey import Survey, already_reduced, is_absolute
 from gba_xr.io.paths import expand, file_behind
 from gba_xr.io.reading.foreign_grids import pivoted
 from gba_xr.io.reading.grids import GRID_SUFFIXES, data_grids, open_layers, placed
-from gba_xr.io.reading.options import Choices
+from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.platforms import with_platform
 from gba_xr.io.reading.rasters import ALPHA
 from gba_xr.io.reading.relabelling import with_roles
@@ -39,7 +39,7 @@ def grids_in(path: str) -> xr.Dataset | None:
     return None
 
 
-def open_observations(argument: str, variable: str | None, choices: Choices, **options: Any) -> xr.Dataset:
+def open_observations(argument: str, variable: str | None, choices: ReaderOptions, **options: Any) -> xr.Dataset:
     """`options` are those for the formats of tables."""
     path = expand(argument, gdal_names=True)[0]
     name = os.path.basename(file_behind(path))
@@ -59,7 +59,7 @@ def _only(layers: xr.Dataset, variable: str, name: str) -> xr.Dataset:
     return layers[[variable]]
 
 
-def _as_gravity_grid(layers: xr.Dataset, name: str, choices: Choices) -> xr.Dataset:
+def _as_gravity_grid(layers: xr.Dataset, name: str, choices: ReaderOptions) -> xr.Dataset:
     layers = layers.drop_vars([key for key, values in layers.items() if ALPHA in values.attrs])
     says_so = Survey(layers).has_observation or set(choices.columns) & set(names.OBSERVATIONS)
     if not says_so and len(data_grids(layers)) == 1:

@@ -18,7 +18,7 @@ def role_named(key: str) -> str:
 
 
 @dataclass(frozen=True)
-class Choices:
+class ReaderOptions:
     """`columns` and `units` are by role."""
 
     columns: dict[str, Any] = field(default_factory=dict)
@@ -39,7 +39,7 @@ class Choices:
         crs: Any = None,
         platform: Any = None,
         gravity_offset: float = 0.0,
-    ) -> "Choices":
+    ) -> "ReaderOptions":
         columns = dict(columns or {})
         if (platform_column := columns.pop(platforms.NAME, None)) is not None and platform is not None:
             raise InputError("The platform is given twice, as a word and as a column. Leave one out.")
@@ -52,7 +52,7 @@ class Choices:
             platform_column,
         )
 
-    def applied_to(self, source: str, roles: Collection[str]) -> "Choices":
+    def applied_to(self, source: str, roles: Collection[str]) -> "ReaderOptions":
         """For a file that has these roles. What would silently miss its aim is refused."""
         if self.gravity_offset and "gravity" not in roles:
             raise InputError(

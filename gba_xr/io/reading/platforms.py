@@ -11,16 +11,18 @@ from gba_xr.dataset import outputs, platforms
 from gba_xr.dataset.platforms import NAME, SURFACE, WORDS
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.roles import UNUSED
-from gba_xr.dataset.station_checks import Doubt, warn_if_plain
+from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.dataset.survey import Survey
-from gba_xr.io.reading.options import Choices
+from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.tables.choosing import find_column
 
 #: A ship's meter may be this far below sea level, m.
 _DRAUGHT = -3.0
 
 
-def with_platform(dataset: xr.Dataset, choices: Choices, source: str, headers: list[str] | None = None) -> xr.Dataset:
+def with_platform(
+    dataset: xr.Dataset, choices: ReaderOptions, source: str, headers: list[str] | None = None
+) -> xr.Dataset:
     """With ships at the sea's surface. `headers` are those of the table, if its variables are in their order."""
     if (words := _stated(dataset, choices, source, headers)) is not None:
         if (words == SURFACE).any():
@@ -35,7 +37,7 @@ def _has_known_words(values: xr.DataArray) -> bool:
     return values.dtype.kind in "OUST" and bool(np.isin(platforms.codes(values), list(WORDS.values())).any())
 
 
-def _stated(dataset: xr.Dataset, choices: Choices, source: str, headers: list[str] | None) -> xr.DataArray | None:
+def _stated(dataset: xr.Dataset, choices: ReaderOptions, source: str, headers: list[str] | None) -> xr.DataArray | None:
     position, word = find_position(dataset), choices.platform
     shape, dimensions = ((), ()) if position.is_grid else (position.x.shape, position.x.dims)
     if isinstance(word, str):
@@ -80,7 +82,7 @@ def _ship_or_ground(dataset: xr.Dataset, source: str) -> xr.DataArray:
     ship = height < 0
     if "water_depth" in dataset and outputs.ORIGIN in dataset["water_depth"].attrs:  # it was read so before
         ship = ship | dataset["water_depth"].variable.notnull()
-    shallow = Doubt(
+    shallow = StationCheck(
         (height < _DRAUGHT) & (height >= platforms.DEEPEST_SHIP),
         f"are taken for ships whose meter is up to SIZE m below sea level, since only heights below "
         f"{platforms.DEEPEST_SHIP:g} m count as the seabed's",
@@ -88,5 +90,5 @@ def _ship_or_ground(dataset: xr.Dataset, source: str) -> xr.DataArray:
         NAME,
         height,
     )
-    warn_if_plain(survey, [shallow])
+    warn_if_eager(survey, [shallow])
     return xr.DataArray(np.where(ship, "ship", "ground"), dims=ship.dims)

@@ -3,11 +3,11 @@
 import xarray as xr
 
 from gba_xr.dataset import names, roles, vertical
-from gba_xr.io.reading.options import Choices, warn_if_reduced
+from gba_xr.io.reading.options import ReaderOptions, warn_if_reduced
 from gba_xr.io.reading.tables.choosing import find_column
 
 
-def with_roles(dataset: xr.Dataset, name: str, choices: Choices) -> xr.Dataset:
+def with_roles(dataset: xr.Dataset, name: str, choices: ReaderOptions) -> xr.Dataset:
     """Give the variables of a netCDF file or a grid the roles, the units and the offset that the user states."""
     headers = [str(key) for key, variable in dataset.variables.items() if variable.ndim]
     chosen = {role: headers[find_column(headers, choice, name)] for role, choice in choices.columns.items()}

@@ -18,7 +18,7 @@ from gba_xr.dataset.vertical import Vertical
 from gba_xr.io.format import STORE_MAGIC, is_store, require_format
 from gba_xr.io.paths import expand
 from gba_xr.io.reading import sidecar, unpacking
-from gba_xr.io.reading.options import Choices
+from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.platforms import with_platform
 from gba_xr.io.reading.relabelling import with_roles
 from gba_xr.io.reading.stores import open_packed_store, open_store
@@ -88,13 +88,13 @@ def open_stations(
     >>> open_stations("survey.csv").gravity.attrs["units"]
     'mGal'
     """
-    choices = Choices.of(columns, units, crs, platform, gravity_offset)
+    choices = ReaderOptions.of(columns, units, crs, platform, gravity_offset)
     return read_stations(path_or_dataframe, choices, sheet=sheet, encoding=encoding, decimal=decimal)
 
 
 def read_stations(
     source: Any,
-    choices: Choices,
+    choices: ReaderOptions,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -149,7 +149,7 @@ def _from_dataframe(frame: pd.DataFrame, decimal: str | None) -> Table:
     )
 
 
-def from_table(table: Table, choices: Choices, settings: dict[str, Any]) -> xr.Dataset:
+def from_table(table: Table, choices: ReaderOptions, settings: dict[str, Any]) -> xr.Dataset:
     require_format(settings.get("attributes", {}), table.name)
     choices = dataclasses.replace(choices, crs=choices.crs or settings.get("crs"))
     if choices.platform is None and {"SURVEY_ID", "GRA_OBS"} <= set(table.headers):  # MGD77T, the form with tabs
@@ -175,7 +175,7 @@ def _not_stations(name: str) -> InputError:
     return InputError(f"{name} holds a grid, not stations. Open it with open_grid or open_dataset.")
 
 
-def _from_store(dataset: xr.Dataset, name: str, choices: Choices) -> xr.Dataset:
+def _from_store(dataset: xr.Dataset, name: str, choices: ReaderOptions) -> xr.Dataset:
     vertical = Vertical.of(choices.crs) or Vertical.stated(dataset)
     dataset = _located(with_roles(dataset, name, choices), name, choices.crs)
     position = find_position(dataset)

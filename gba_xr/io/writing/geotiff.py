@@ -10,7 +10,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.io.format import SETTINGS_TAG, as_json
-from gba_xr.raster.geometry import Lattice
+from gba_xr.raster.geometry import GridGeometry
 
 _BLOCK = 512
 #: rasterio takes GDAL_CACHEMAX in bytes.
@@ -24,7 +24,7 @@ def require_grid(position: Position) -> None:
 
 def bands_of(dataset: xr.Dataset) -> list[str]:
     require_grid(position := find_position(dataset))
-    Lattice.of(position, "The grid")
+    GridGeometry.of(position, "The grid")
     axes = {*position.x.dims, *position.y.dims}
     bands = [str(name) for name, values in dataset.data_vars.items() if values.ndim]
     if odd := [name for name in bands if set(dataset[name].dims) - axes or dataset[name].dtype.kind not in "fiub"]:
@@ -50,7 +50,7 @@ def _describe(file: rasterio.io.DatasetWriter, dataset: xr.Dataset, bands: list[
 
 def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
     bands, position = bands_of(dataset), find_position(dataset)
-    lattice, (y, x) = Lattice.of(position, "The grid"), (*position.y.dims, *position.x.dims)
+    lattice, (y, x) = GridGeometry.of(position, "The grid"), (*position.y.dims, *position.x.dims)
     rows, columns = dataset.sizes[y], dataset.sizes[x]
     dataset = dataset.isel(
         {y: slice(None, None, -1 if lattice.step_y > 0 else 1), x: slice(None, None, int(np.sign(lattice.step_x)))}

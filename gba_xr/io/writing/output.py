@@ -15,7 +15,7 @@ from gba_xr.dataset import concatenation, outputs, roles, vertical, voids
 from gba_xr.dataset.batching import is_lazy
 from gba_xr.dataset.crs import degrees_per_unit, stated_crs, with_crs
 from gba_xr.dataset.position import Position, find_position
-from gba_xr.dataset.station_checks import warn_if_plain
+from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
 from gba_xr.io.format import FORMAT_ATTRIBUTE, FORMAT_VERSION, SETTINGS_SUFFIX, is_store
 from gba_xr.io.paths import UNFINISHED
@@ -49,7 +49,7 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
     if suffix not in (".nc", ".zarr"):
         dataset = dataset.drop_vars(roles.cell_bounds(dataset))
     if concatenation.NAME in dataset or concatenation.GNSS in dataset:
-        warn_if_plain(survey := Survey(dataset), concatenation.mixtures(survey))
+        warn_if_eager(survey := Survey(dataset), concatenation.mixtures(survey))
     if suffix == ".xlsx":
         spreadsheets.require_fits_xlsx(dataset)
     elif suffix in (".tif", ".tiff"):

@@ -13,8 +13,8 @@ from gba_xr.terrain.kernels.far import PULL
 from gba_xr.terrain.nodes.far import CoarseLattice, far_sums
 from gba_xr.terrain.nodes.near import near_band
 from gba_xr.terrain.nodes.plan import SPACING, TILE, Plan
-from gba_xr.terrain.options import Options
-from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, Footing, take_stance
+from gba_xr.terrain.options import TerrainOptions
+from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, DemSample, place_stations
 from gba_xr.terrain.pyramid.patch import Patch
 
 #: Coarser DEMs are summed on the far lattice, so they must start this many of its squares from a node.
@@ -27,7 +27,7 @@ _LEAST_GAP = 1e-9
 
 def terrain_of_nodes(
     plan: Plan,
-    options: Options,
+    options: TerrainOptions,
     dems: list[Surroundings],
     x: np.ndarray,
     y: np.ndarray,
@@ -59,7 +59,7 @@ def terrain_of_nodes(
         return result
 
     footing = _footing(own.patch, window, nodes, height is not None and bool((height > SHORE_HEIGHT).any()))
-    stance = take_stance(height, platform, footing, sea_level, options, bend)
+    stance = place_stations(height, platform, footing, sea_level, options, bend)
     # The stencil keeps the seabed from sinking with a bend, which a node that sees no water must not.
     level = on_window(np.where(np.isnan(stance.sea_level) & (stance.bend < 0), np.nan, stance.level), np.nan)
     pulls = near_band(
@@ -89,7 +89,7 @@ def terrain_of_nodes(
     return result
 
 
-def _footing(patch: Patch, window: Window, nodes: np.ndarray, any_high: bool) -> Footing:
+def _footing(patch: Patch, window: Window, nodes: np.ndarray, any_high: bool) -> DemSample:
     heights, sea = patch.part(window)
     near_land = np.zeros(window.shape, bool)
     if any_high and sea.any():
@@ -97,7 +97,7 @@ def _footing(patch: Patch, window: Window, nodes: np.ndarray, any_high: bool) ->
         near_land = ndimage.maximum_filter(np.isfinite(around) & ~wet, 2 * SHORE_CELLS + 1)[window.within(wider)]
     sizes = patch.geometry.scales(patch.geometry.frames(*_centres(window))).size.reshape(window.shape[0], -1)
     sizes = np.repeat(sizes, TILE[1], axis=1)
-    return Footing(heights.ravel()[nodes].astype(float), *(a.ravel()[nodes] for a in (sea, near_land, sizes)))
+    return DemSample(heights.ravel()[nodes].astype(float), *(a.ravel()[nodes] for a in (sea, near_land, sizes)))
 
 
 def _centres(window: Window) -> list[np.ndarray]:

@@ -12,8 +12,8 @@ from gba_xr.physics.constants import GRAVITATIONAL_CONSTANT
 from gba_xr.raster.geometry import Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.kernels.far import COVERED, PULL, RIM_HEIGHT, RIM_WEIGHT
-from gba_xr.terrain.options import Options
-from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, Footing, Stance, take_stance
+from gba_xr.terrain.options import TerrainOptions
+from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, DemSample, StationPlacement, place_stations
 from gba_xr.terrain.pyramid import levels, windows
 from gba_xr.terrain.pyramid.exact import exact_sums
 from gba_xr.terrain.pyramid.geometry import Geometry
@@ -24,7 +24,7 @@ from gba_xr.terrain.pyramid.sums import Stations, empty_sums, pyramid_sums
 OUTPUTS = ("unit_terrain_correction", "water_correction", "dem_height", "rim_height", "dem_coverage", "flags", "height")
 
 
-def outputs_for(options: Options) -> tuple[str, ...]:
+def outputs_for(options: TerrainOptions) -> tuple[str, ...]:
     """The sums for the beds of layers need to know how each station stood on the surface."""
     return (*OUTPUTS, "level", "bend") if options.layers and not options.stripped else OUTPUTS
 
@@ -46,7 +46,7 @@ class Surroundings:
     """What one DEM has around a piece."""
 
     geometry: Geometry
-    options: Options
+    options: TerrainOptions
     box: Window
     #: Whether no coarser DEM can fill this one's voids.
     is_last: bool
@@ -59,7 +59,7 @@ class Surroundings:
         box: Window,
         is_last: bool,
         wanted: dict[int, tuple[Window, int]],
-        options: Options,
+        options: TerrainOptions,
         geometry: Geometry,
         patch: Patch | None,
         pages: list[list[Pyramid]],
@@ -84,7 +84,7 @@ class Surroundings:
 
 
 def terrain_of_piece(
-    options: Options,
+    options: TerrainOptions,
     dems: list[Surroundings],
     x: np.ndarray,
     y: np.ndarray,
@@ -110,7 +110,7 @@ def terrain_of_piece(
 
 
 def _batch(
-    options: Options,
+    options: TerrainOptions,
     dems: list[Surroundings],
     places: list[tuple[np.ndarray, np.ndarray]],
     sea_level: np.ndarray,
@@ -119,7 +119,7 @@ def _batch(
     given_bend: np.ndarray | None,
 ) -> np.ndarray:
     count = sea_level.size
-    footing, home, coarsest = Footing.unknown(count), np.full(count, -1), np.zeros(count)
+    footing, home, coarsest = DemSample.unknown(count), np.full(count, -1), np.zeros(count)
     frames = [dem.geometry.frames(*map(np.nan_to_num, place)) for dem, place in zip(dems, places, strict=True)]
     for number, (dem, place) in enumerate(zip(dems, places, strict=True)):
         coarsest = dem.geometry.scales(frames[number]).size
@@ -132,7 +132,7 @@ def _batch(
                 high = new & sea & (height - sea_level > SHORE_HEIGHT)
                 footing.near_land[high] = dem.patch.is_near_land(place[0][high], place[1][high], SHORE_CELLS)
 
-    stance = take_stance(height, platform, footing, sea_level, options, given_bend)
+    stance = place_stations(height, platform, footing, sea_level, options, given_bend)
     valid = (home >= 0) & np.isfinite(stance.height)
     sums = empty_sums(count)
     for number, (dem, (u, v)) in enumerate(zip(dems, places, strict=True)):
@@ -159,7 +159,7 @@ def in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarray
     )
 
 
-def zone_of(sums: np.ndarray, level: np.ndarray, cell_size: np.ndarray, options: Options) -> Zone:
+def zone_of(sums: np.ndarray, level: np.ndarray, cell_size: np.ndarray, options: TerrainOptions) -> Zone:
     rock = sums[ROCK].T
     rim = np.divide(rock[RIM_HEIGHT], rock[RIM_WEIGHT], out=level.copy(), where=rock[RIM_WEIGHT] > 0)
 
@@ -173,7 +173,9 @@ def zone_of(sums: np.ndarray, level: np.ndarray, cell_size: np.ndarray, options:
     return Zone(rim, coverage, sums[WATER, :, COVERED] > 0)
 
 
-def variables_of(pulls: np.ndarray, zone: Zone, stance: Stance, dem_height: np.ndarray, options: Options) -> np.ndarray:
+def variables_of(
+    pulls: np.ndarray, zone: Zone, stance: StationPlacement, dem_height: np.ndarray, options: TerrainOptions
+) -> np.ndarray:
     """One row for each output. `pulls` has the sums for rock and for water."""
     wet = np.isfinite(stance.sea_level)
     water = np.where(wet, -options.water_density * GRAVITATIONAL_CONSTANT * pulls[1], 0.0) + 0.0

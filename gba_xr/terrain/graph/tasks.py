@@ -16,14 +16,14 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 
 from gba_xr._errors import InputError
 from gba_xr.dataset.position import Position
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.sampling import holding, image_of
-from gba_xr.raster.source import Source
+from gba_xr.raster.source import GridSource
 from gba_xr.terrain.graph.nodes import terrain_of_nodes
 from gba_xr.terrain.graph.piece import Surroundings, outputs_for, terrain_of_piece
 from gba_xr.terrain.layers import LayerWindow
 from gba_xr.terrain.nodes.plan import MARGIN, Plan
-from gba_xr.terrain.options import Options
+from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import levels, windows
 from gba_xr.terrain.pyramid.geometry import geometry_of
 from gba_xr.terrain.pyramid.patch import Patch, SeaMask
@@ -39,10 +39,10 @@ class TerrainJob:
 
     def __init__(
         self,
-        dems: Sequence[Source],
-        mask: Source | None,
-        layers: list[Source],
-        options: Options,
+        dems: Sequence[GridSource],
+        mask: GridSource | None,
+        layers: list[GridSource],
+        options: TerrainOptions,
         nodes: Position | None,
     ) -> None:
         """`nodes` are the stations, if all have their sea level at zero. They may be the finest DEM's own."""
@@ -79,12 +79,12 @@ class _DemTasks:
 
     def __init__(
         self,
-        source: Source,
+        source: GridSource,
         finer: list["_DemTasks"],
         count: int,
-        mask: Source | None,
-        layers: list[Source],
-        options: Options,
+        mask: GridSource | None,
+        layers: list[GridSource],
+        options: TerrainOptions,
     ) -> None:
         self.source, self.lattice, self.finer, self.mask, self.options = (source, source.lattice, finer, mask, options)
         self.number, self.is_last, self.layers = len(finer), len(finer) == count - 1, layers
@@ -167,7 +167,7 @@ class _DemTasks:
             )
         return Task(None, functools.partial(SeaMask, lattice, window), self.mask.task(window))
 
-    def _layer(self, layer: Source, cells: Window) -> Task | None:
+    def _layer(self, layer: GridSource, cells: Window) -> Task | None:
         window = holding(self.lattice, cells, layer.lattice)
         if window is None:
             return None
@@ -188,7 +188,7 @@ class _DemTasks:
 
 def _make_patch(
     window: Window,
-    options: Options,
+    options: TerrainOptions,
     places: list[Window],
     geometry: Any,
     heights: np.ndarray,
@@ -202,7 +202,7 @@ def _make_patch(
 class _Footprints:
     """Where the tiles of a finer DEM lie in a coarser one."""
 
-    def __init__(self, fine: Lattice, side: int, coarse: Lattice) -> None:
+    def __init__(self, fine: GridGeometry, side: int, coarse: GridGeometry) -> None:
         self._turn = int(coarse.turn) if coarse.wraps else 0
         self._pairs = []
         for top, left in itertools.product(range(0, fine.rows, side), range(0, fine.columns, side)):

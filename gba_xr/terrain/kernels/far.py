@@ -26,6 +26,7 @@ from gba_xr.jit.simd import (
     Lanes,
     absolute,
     any_less,
+    clamp,
     halves,
     if_less,
     inverse_root,
@@ -52,12 +53,6 @@ class Band(NamedTuple):
 
     zero: float
     one: float
-
-
-@inline
-def clamp(x: Lanes) -> Lanes:
-    low = if_less(0.0, x, x, 0.0)
-    return if_less(low, 1.0, low, 1.0)
 
 
 @inline

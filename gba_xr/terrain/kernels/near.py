@@ -12,11 +12,10 @@ import numpy as np
 from choclo.prism import kernel_u
 
 from gba_xr.jit.compiler import inline, kernel
-from gba_xr.jit.simd import WIDTH, Lanes, absolute, first, if_less, inverse_root, load, repeat, total
+from gba_xr.jit.simd import WIDTH, Lanes, absolute, clamp, first, if_less, inverse_root, load, repeat, total
 from gba_xr.physics.constants import EARTH_RADIUS
 from gba_xr.terrain.kernels.cover import FULL, Finer, is_covered, on_seam
 from gba_xr.terrain.kernels.distance import cell_shape, distance_and_area
-from gba_xr.terrain.kernels.far import clamp
 from gba_xr.terrain.kernels.surface import BEND_CELLS, bend_share, coefficients_of_cell, height_at, height_in_cell
 
 #: The most parts that can be waiting: a cell's first ones, and three for each halving.

@@ -15,7 +15,7 @@ from gba_xr.terrain.kernels import spreading
 from gba_xr.terrain.kernels.far import PULL, Band
 from gba_xr.terrain.kernels.spreading import POINTS, TERMS
 from gba_xr.terrain.nodes.plan import SPACING
-from gba_xr.terrain.options import Options
+from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import windows
 from gba_xr.terrain.pyramid.geometry import Geometry
 from gba_xr.terrain.pyramid.levels import ROCK, WATER, Pyramid
@@ -100,7 +100,7 @@ class CoarseLattice:
         return np.einsum("ijk,ak->ija", sliding_window_view(rows, POINTS, 1), weights).reshape(len(rows), -1)
 
 
-def far_sums(lattice: CoarseLattice, geometry: Geometry, options: Options, pyramid: Pyramid) -> np.ndarray:
+def far_sums(lattice: CoarseLattice, geometry: Geometry, options: TerrainOptions, pyramid: Pyramid) -> np.ndarray:
     """From all levels, since the areas are those of the whole zone."""
     stations, sums = lattice.stations(geometry, lattice.u, lattice.v), empty_sums(lattice.u.size, TERMS)
     scales, place = geometry.scales(stations.frames), np.array([stations.v, stations.u])

@@ -8,7 +8,7 @@ from gba_xr.dataset.crs import same_crs
 from gba_xr.dataset.position import Position
 from gba_xr.terrain.kernels.far import Band
 from gba_xr.terrain.kernels.spreading import POINTS
-from gba_xr.terrain.options import Options
+from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid.geometry import Geometry
 
 #: Where the near band gives way to the far one, in units. A narrower step would alias on the lattice.
@@ -36,7 +36,7 @@ class Plan:
     serves_cut_zones: bool
 
     @classmethod
-    def of(cls, position: Position, geometry: Geometry, options: Options) -> "Plan | None":
+    def of(cls, position: Position, geometry: Geometry, options: TerrainOptions) -> "Plan | None":
         lattice = geometry.lattice
         if not (position.is_grid and options.smooth and same_crs(position.crs, lattice.crs)) or options.inner_radius:
             return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from gba_xr._errors import InputError
 from gba_xr.dataset.crs import degrees_per_unit, ellipsoid_shape
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.terrain.kernels import distance
 
 
@@ -31,7 +31,7 @@ class Geographic:
     #: How much further than its scale at the station says a zone can reach.
     stretch = 1.011
 
-    def __init__(self, lattice: Lattice) -> None:
+    def __init__(self, lattice: GridGeometry) -> None:
         self.lattice = lattice
         radians = math.radians(degrees_per_unit(lattice.crs))
         self._first, self._step_v = lattice.y * radians, lattice.step_y * radians
@@ -96,7 +96,7 @@ class Projected:
     #: The largest relative error of q at the zone's edge that is accepted.
     _TOLERANCE = 0.01
 
-    def __init__(self, lattice: Lattice, reach: float, margin: float, what: str) -> None:
+    def __init__(self, lattice: GridGeometry, reach: float, margin: float, what: str) -> None:
         """Stations lie at most `margin` metres off the grid."""
         self.lattice, self._what = lattice, what
         sides = np.array(lattice.cell_size())
@@ -182,5 +182,5 @@ class Projected:
 Geometry: TypeAlias = Geographic | Projected
 
 
-def geometry_of(lattice: Lattice, reach: float, margin: float, what: str) -> Geometry:
+def geometry_of(lattice: GridGeometry, reach: float, margin: float, what: str) -> Geometry:
     return Geographic(lattice) if lattice.is_geographic else Projected(lattice, reach, margin, what)

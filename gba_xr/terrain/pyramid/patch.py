@@ -7,12 +7,12 @@ import numpy as np
 
 from gba_xr._errors import InputError
 from gba_xr.jit.simd import WIDTH
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.kernels import surface
 from gba_xr.terrain.kernels.cover import PARTS
 from gba_xr.terrain.layers import LayerWindow
-from gba_xr.terrain.options import Options
+from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid.geometry import Geometry
 
 #: Empty columns after the last, so that kernels may load whole vectors.
@@ -26,11 +26,11 @@ Cover = tuple[Window, np.ndarray]
 class SeaMask:
     """A window of the user's mask."""
 
-    lattice: Lattice
+    lattice: GridGeometry
     window: Window
     values: np.ndarray
 
-    def at(self, lattice: Lattice, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    def at(self, lattice: GridGeometry, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """Whether places of another lattice are sea. The mask's edge goes on beyond it."""
         if (self.values < 0).any():
             raise InputError("The sea mask has negative values, as a DEM would. Give one that is true or 1 on the sea.")
@@ -47,7 +47,7 @@ class Patch:
         self,
         geometry: Geometry,
         window: Window,
-        options: Options,
+        options: TerrainOptions,
         heights: np.ndarray,
         mask: SeaMask | None,
         covers: list[Cover],

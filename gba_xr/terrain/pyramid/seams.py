@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gba_xr.raster.geometry import Lattice, Window
+from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.kernels.cover import FULL, PARTS, Finer, mark_covered
 from gba_xr.terrain.pyramid.patch import Patch
@@ -13,7 +13,9 @@ from gba_xr.terrain.pyramid.patch import Patch
 _SURE_CELLS = 100
 
 
-def cover_of_tile(coarse: Lattice, place: Window, fine: Lattice, tile: Window, heights: np.ndarray) -> np.ndarray:
+def cover_of_tile(
+    coarse: GridGeometry, place: Window, fine: GridGeometry, tile: Window, heights: np.ndarray
+) -> np.ndarray:
     """The bits that one tile of a finer DEM sets in a window of a coarser one."""
     x, y = coarse.coordinates(np.arange(place.left, place.right + 1.0), np.arange(place.top, place.bottom + 1.0))
     u, v = fine.locate(x[None, :], y[:, None], coarse.crs, near=(tile.left + tile.right) / 2)
@@ -31,16 +33,16 @@ def open_centroids(cover: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return rows, columns, is_open @ centres / is_open.sum(1, keepdims=True)
 
 
-def _located(lattice: Lattice, patch: Patch, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _located(lattice: GridGeometry, patch: Patch, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return locate_in(patch.geometry.lattice, patch.window, *lattice.coordinates(u, v), lattice.crs)
 
 
-def is_covered(lattice: Lattice, finer: Sequence[Patch], u: np.ndarray, v: np.ndarray) -> np.ndarray:
+def is_covered(lattice: GridGeometry, finer: Sequence[Patch], u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """Whether any finer patch has a height at places of a lattice."""
     return np.any([np.isfinite(patch.probe(*_located(lattice, patch, u, v))[0]) for patch in finer], axis=0)
 
 
-def finer_for_kernel(lattice: Lattice, finer: Sequence[Patch], u: np.ndarray, v: np.ndarray) -> Finer:
+def finer_for_kernel(lattice: GridGeometry, finer: Sequence[Patch], u: np.ndarray, v: np.ndarray) -> Finer:
     table, maps, start = np.zeros((len(finer), 10), np.int64), np.zeros((u.size, len(finer), 6)), 0
     for number, patch in enumerate(finer):
         own = patch.geometry.lattice

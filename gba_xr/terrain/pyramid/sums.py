@@ -7,7 +7,7 @@ import numpy as np
 
 from gba_xr.jit.simd import WIDTH
 from gba_xr.terrain.kernels import far, near
-from gba_xr.terrain.options import Options
+from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import windows
 from gba_xr.terrain.pyramid.geometry import Geometry
 from gba_xr.terrain.pyramid.levels import LAYERS, ROCK, WATER, Pyramid
@@ -40,7 +40,7 @@ def empty_sums(count: int, lifts: int = 1) -> np.ndarray:
 
 def pyramid_sums(
     geometry: Geometry,
-    options: Options,
+    options: TerrainOptions,
     patch: Patch | None,
     pyramid: Pyramid,
     stations: Stations,
@@ -74,7 +74,7 @@ def pyramid_sums(
 def add_levels(
     sums: np.ndarray,
     geometry: Geometry,
-    options: Options,
+    options: TerrainOptions,
     pyramid: Pyramid,
     stations: Stations,
     spans: Iterable[tuple[int, tuple[np.ndarray, np.ndarray]]],

@@ -10,7 +10,7 @@ import numpy as np
 
 from gba_xr.raster.geometry import Window
 from gba_xr.terrain.kernels.surface import BEND_CELLS
-from gba_xr.terrain.options import Options
+from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid.geometry import Geometry, Scales
 
 #: A level reaches this many of its blocks from the station, so that a row of a window fills one vector.
@@ -55,7 +55,7 @@ def near_windows(geometry: Geometry, scales: Scales, place: np.ndarray) -> tuple
 
 
 def level_windows(
-    geometry: Geometry, scales: Scales, place: np.ndarray, hole: np.ndarray, options: Options
+    geometry: Geometry, scales: Scales, place: np.ndarray, hole: np.ndarray, options: TerrainOptions
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each level's windows and holes, until every zone is served. A station that is done gets empty windows."""
     zone = zone_half_widths(geometry, scales, options.reach)
@@ -84,7 +84,7 @@ def level_windows(
             return
 
 
-def touched(geometry: Geometry, box: Window, options: Options) -> list[Window]:
+def touched(geometry: Geometry, box: Window, options: TerrainOptions) -> list[Window]:
     """For each level, cells that hold all that it can serve to stations in a box; none if the DEM is out of reach."""
     scales = geometry.scales(geometry.frames(*geometry.samples(box)))
     zone = box.grown(*zone_half_widths(geometry, scales, options.reach).max(1) * 1.001 + 1)

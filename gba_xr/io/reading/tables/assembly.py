@@ -15,7 +15,7 @@ from gba_xr.dataset.crs import as_crs, crs_name, degrees_per_unit, has_old_ellip
 from gba_xr.dataset.survey import which_height
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.io.reading import axes
-from gba_xr.io.reading.options import Choices, warn_if_reduced
+from gba_xr.io.reading.options import ReaderOptions, warn_if_reduced
 from gba_xr.io.reading.tables import angles
 from gba_xr.io.reading.tables import values as cells
 from gba_xr.io.reading.tables.choosing import choose_columns
@@ -24,7 +24,7 @@ from gba_xr.io.reading.tables.table import Table
 _UNITS = {"longitude": "degrees_east", "latitude": "degrees_north"}
 
 
-def assemble(table: Table, choices: Choices, settings: dict[str, Any]) -> tuple[xr.Dataset, Any]:
+def assemble(table: Table, choices: ReaderOptions, settings: dict[str, Any]) -> tuple[xr.Dataset, Any]:
     """The stations, and their CRS. `settings` are those that gba-xr stored with the table."""
     stored = settings.get("variables", {})
     chosen = _chosen(table, choices, stored)
@@ -49,7 +49,7 @@ def assemble(table: Table, choices: Choices, settings: dict[str, Any]) -> tuple[
     return xr.Dataset(variables, attrs={**attributes, "history": outputs.add_history(attributes, step)}), choices.crs
 
 
-def _chosen(table: Table, choices: Choices, stored: dict[str, Any]) -> dict[str, int]:
+def _chosen(table: Table, choices: ReaderOptions, stored: dict[str, Any]) -> dict[str, int]:
     """The column of each role. Angles that stood in parts are whole afterwards."""
     barred = [name for name, attributes in stored.items() if outputs.ORIGIN in attributes or roles.UNUSED in attributes]
     parts = {role: angles.split_choice(table, choices.columns[role]) for role in _UNITS if role in choices.columns}
@@ -80,7 +80,7 @@ def _stated_unit(table: Table, column: int, role: str) -> str | None:
     return table.unit(column) or names.unit_in(table.headers[column], names.KINDS[role])
 
 
-def _with_what_the_crs_says(table: Table, chosen: dict[str, int], choices: Choices) -> Choices:
+def _with_what_the_crs_says(table: Table, chosen: dict[str, int], choices: ReaderOptions) -> ReaderOptions:
     """The units that the CRS gives to columns that state none, or the CRS that the headers name."""
     if choices.crs is None:
         datum = names.datum_in(table.headers[chosen["latitude"]]) if "latitude" in chosen else None
@@ -119,7 +119,7 @@ def _height_by_crs(table: Table, chosen: dict[str, int], crs: Any, has_unit: boo
 
 
 def _settle_directions(
-    table: Table, chosen: dict[str, int], choices: Choices, variables: dict[str, xr.Variable]
+    table: Table, chosen: dict[str, int], choices: ReaderOptions, variables: dict[str, xr.Variable]
 ) -> None:
     """Turn depths into heights, and a northing that is headed X into y."""
     if "height" in chosen:
@@ -142,7 +142,7 @@ def _settle_directions(
 
 
 def _in_role(
-    table: Table, column: int, role: str, choices: Choices, attributes: dict[str, Any]
+    table: Table, column: int, role: str, choices: ReaderOptions, attributes: dict[str, Any]
 ) -> tuple[str, xr.Variable]:
     header, kind = table.headers[column], names.KINDS[role]
     attributes.pop(roles.UNUSED, None)
