@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from gba_xr._input_files import input_files
 from gba_xr.fetch.auto import GridOpener
 from gba_xr.io.reading.grids import as_grid, as_sea
 from gba_xr.terrain.layers import Layer, as_layers
@@ -40,6 +41,10 @@ def opened(options: dict[str, Any]) -> dict[str, Any]:
 class Methods:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
+
+    @property
+    def _input_files(self) -> list[str]:
+        return input_files(self._dataset)
 
 
 class _DefaultNumber(float):

@@ -6,6 +6,8 @@ from types import SimpleNamespace
 
 import xarray as xr
 
+from gba_xr._input_files import input_files
+from gba_xr._public import public
 from gba_xr.io.writing.output import write
 
 
@@ -24,6 +26,10 @@ class ArrayAccessor:
     def __init__(self, values: xr.DataArray) -> None:
         self._values = values
 
+    @property
+    def _input_files(self) -> list[str]:
+        return input_files(self._values)
+
     def _as_dataset(self) -> xr.Dataset:
         name = str(self._values.name or "values")
         return self._values.drop_vars(name, errors="ignore").to_dataset(name=name)
@@ -33,5 +39,6 @@ class ArrayAccessor:
         dataset = self._as_dataset()
         return SimpleNamespace(map=functools.partial(dataset.gba.plot.map, *dataset.data_vars))
 
+    @public
     def write(self, path: str | os.PathLike, *, resume: bool = False) -> None:
         write(self._as_dataset(), path, resume)

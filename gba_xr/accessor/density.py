@@ -4,14 +4,15 @@ from typing import Any
 
 import xarray as xr
 
+from gba_xr._public import public
 from gba_xr.accessor.base import Methods
-from gba_xr.dataset.outputs import remembering
 from gba_xr.density.estimate import estimate_density
 from gba_xr.density.mapping import density_map
 from gba_xr.physics.standard import Standard
 
 
 class DensityMethods(Methods):
+    @public
     def estimate_density(
         self, *, estimator: str = "local", standard: Standard | str = "default", vgg_anomaly: float | xr.DataArray = 0.0
     ) -> xr.Dataset:
@@ -40,6 +41,7 @@ class DensityMethods(Methods):
         """
         return estimate_density(self._dataset, estimator, standard, vgg_anomaly)
 
+    @public
     def density_map(
         self,
         *,
@@ -72,6 +74,4 @@ class DensityMethods(Methods):
         >>> int(reduced.gba.density_map(window=3000).density.compute().median().round(-2))
         2500
         """
-        return remembering(
-            density_map(self._dataset, window, spacing, to_crs, extent, standard, vgg_anomaly), self._dataset
-        )
+        return density_map(self._dataset, window, spacing, to_crs, extent, standard, vgg_anomaly)

@@ -4,13 +4,14 @@ from typing import Any
 
 import xarray as xr
 
+from gba_xr._public import public
 from gba_xr.accessor.base import Methods
-from gba_xr.dataset.outputs import remembering
 from gba_xr.filters import continuation, enhancement
 from gba_xr.gridding import topocentric
 
 
 class FilterMethods(Methods):
+    @public
     def upward_continuation(self, variable: str, *, distance: float) -> xr.DataArray:
         """A variable of a level grid, ``distance`` metres higher. It warns that an anomaly is not harmonic.
 
@@ -24,6 +25,7 @@ class FilterMethods(Methods):
         """
         return continuation.upward_continuation(self._dataset, variable, distance)
 
+    @public
     def derivative(self, variable: str, *, direction: str, order: int = 1) -> xr.DataArray:
         """The derivative of a variable of a level grid, in mGal/m, or mGal/m² for the second.
 
@@ -40,6 +42,7 @@ class FilterMethods(Methods):
         """
         return enhancement.derivative(self._dataset, variable, direction, order)
 
+    @public
     def horizontal_gradient(self, variable: str) -> xr.DataArray:
         """The steepest slope of a variable of a level grid, mGal/m. It peaks over the edges of bodies.
 
@@ -50,6 +53,7 @@ class FilterMethods(Methods):
         """
         return enhancement.horizontal_gradient(self._dataset, variable)
 
+    @public
     def tilt(self, variable: str) -> xr.DataArray:
         """The angle of the gradient below the horizontal, in degrees: positive over a dense body, zero near its edge.
 
@@ -60,6 +64,7 @@ class FilterMethods(Methods):
         """
         return enhancement.tilt(self._dataset, variable)
 
+    @public
     def bandpass(self, variable: str, *, shortest: float | None = None, longest: float | None = None) -> xr.DataArray:
         """The part of a variable of a level grid with wavelengths between two limits, in metres.
 
@@ -73,6 +78,7 @@ class FilterMethods(Methods):
         """
         return enhancement.bandpass(self._dataset, variable, shortest, longest)
 
+    @public
     def apparent_density(
         self, variable: str, *, depth: float, thickness: float, max_gain: float = 30.0
     ) -> xr.DataArray:
@@ -92,6 +98,7 @@ class FilterMethods(Methods):
         """
         return continuation.apparent_density(self._dataset, variable, depth, thickness, max_gain)
 
+    @public
     def to_topocentric(self, origin: tuple[float, float, float]) -> xr.Dataset:
         """Add ``north``, ``east`` and ``down``, in metres (Oliveira et al. 2018, Eq. 1 and Fig. 1c).
 
@@ -105,8 +112,9 @@ class FilterMethods(Methods):
         >>> reduced.gba.to_topocentric((9.0, 45.15, 0.0)).down.attrs["units"]
         'm'
         """
-        return remembering(topocentric.to_topocentric(self._dataset, origin), self._dataset)
+        return topocentric.to_topocentric(self._dataset, origin)
 
+    @public
     def model_disturbance(self, prisms: Any, *, density: Any, origin: tuple[float, float, float]) -> xr.DataArray:
         """The disturbance that prisms cause at the stations (Oliveira et al. 2018, Eq. 14), through Harmonica.
 

@@ -5,9 +5,10 @@ from typing import Any, Literal, overload
 
 import xarray as xr
 
-from gba_xr._errors import one_warning_a_cause
+from gba_xr._input_files import inputs_of_call
+from gba_xr._public import public
+from gba_xr._quality import issue_log
 from gba_xr.accessor.base import Methods, opened, opened_dems
-from gba_xr.dataset.outputs import remembering
 from gba_xr.dataset.survey import Survey
 from gba_xr.gridding.grid import GridOptions, SurveyOutline, TargetGrid, grid, predict
 from gba_xr.gridding.model import FittedField, fit
@@ -26,9 +27,14 @@ class FieldModel:
     __module__ = "gba_xr"
 
     def __init__(self, fit: FittedField, origin: SurveyOutline) -> None:
-        self._fit, self._origin = fit, origin
+        self._fit, self._origin, self._files = fit, origin, inputs_of_call()
 
     @property
+    def _input_files(self) -> list[str]:
+        return self._files
+
+    @property
+    @public
     def residuals(self) -> xr.Dataset:
         """For each station: ``residual``, ``score`` and ``outlier``.
 
@@ -38,6 +44,7 @@ class FieldModel:
         return self._fit.residuals.copy(deep=True)
 
     @property
+    @public
     def offsets(self) -> xr.Dataset:
         """For each label: ``offset``, ``standard_error``, ``count`` and ``reference``.
 
@@ -51,6 +58,7 @@ class FieldModel:
         """How the fit came out, as its grids record it: ``cross_validated_rms``, ``source_depth`` and others."""
         return dict(self._fit.attributes)
 
+    @public
     def grid(
         self,
         *,
@@ -71,7 +79,7 @@ class FieldModel:
         """
         wanted, height = GridOptions(spacing, to_crs, extent, max_distance, errors), as_grid(height)
         result = TargetGrid(self._origin, wanted, height, self._fit.options).filled([self._fit])
-        return remembering(result, self._fit.residuals, height)
+        return result
 
     @overload
     def predict(self, points: xr.Dataset, *, errors: Literal[False] = False) -> xr.DataArray: ...
@@ -79,6 +87,7 @@ class FieldModel:
     @overload
     def predict(self, points: xr.Dataset, *, errors: Literal[True]) -> xr.Dataset: ...
 
+    @public
     def predict(self, points: xr.Dataset, *, errors: bool = False) -> xr.DataArray | xr.Dataset:
         """The field at the positions and heights of any Dataset, however far from the stations; lazy if that is.
 
@@ -109,6 +118,7 @@ class FieldModel:
 
 
 class GriddingMethods(Methods):
+    @public
     def fit(
         self,
         variable: str,
@@ -149,6 +159,7 @@ class GriddingMethods(Methods):
         origin, survey, (values,) = SurveyOutline.of(self._dataset, [variable])
         return FieldModel(fit(survey, values, options), origin)
 
+    @public
     def grid(
         self,
         variables: str | Sequence[str],
@@ -198,8 +209,9 @@ class GriddingMethods(Methods):
         wanted = GridOptions(spacing, to_crs, extent, max_distance, errors)
         options = FitOptions(error, depth, damping, offsets, outliers, interpolator)
         result = grid(self._dataset, variables, wanted, height, options)
-        return remembering(result, self._dataset, height)
+        return result
 
+    @public
     def regional_grid(
         self,
         dem: Any,
@@ -244,6 +256,6 @@ class GriddingMethods(Methods):
         options = FitOptions(error, depth, damping, offsets, outliers, interpolator)
         around = [self._dataset, wanted.nodes(Survey(self._dataset).position, options)]
         chain = ReductionPipeline.of(opened_dems(dem, around, reduce_options), **opened(reduce_options))
-        with one_warning_a_cause():
+        with issue_log():
             result = regional_grid(self._dataset, chain, wanted, options)[0]
-        return remembering(result, self._dataset, *chain.grids)
+        return result

@@ -5,8 +5,9 @@ from typing import Any
 
 import xarray as xr
 
+from gba_xr._input_files import inputs_of_call
+from gba_xr._public import public
 from gba_xr.accessor.base import Methods
-from gba_xr.dataset.outputs import input_files
 from gba_xr.io.meters.absolute import read_bases
 from gba_xr.network import tables
 from gba_xr.network.adjust import AdjustmentOptions, NetworkSolution, adjust
@@ -20,39 +21,46 @@ class Adjustment:
 
     def __init__(self, solved: NetworkSolution, readings: xr.Dataset) -> None:
         self._solved, self._readings = solved, readings
+        self._files = inputs_of_call()
 
     @property
+    def _input_files(self) -> list[str]:
+        return self._files
+
+    @property
+    @public
     def stations(self) -> xr.Dataset:
         """What :meth:`~gba_xr.GravityAccessor.adjust` gives."""
         return tables.stations_of(self._solved, self._readings)
 
     @property
+    @public
     def residuals(self) -> xr.Dataset:
         """For each reading, in their order: its ``segment``, ``tide``, ``drift``, ``residual`` and ``score``.
 
         ``used`` says whether it counts, and ``reason`` why not.
         """
-        return self._remembering(tables.residuals_of(self._solved))
+        return tables.residuals_of(self._solved)
 
     @property
+    @public
     def segments(self) -> xr.Dataset:
         """For each segment: its ``meter``, ``start``, ``hours``, ``drift_rate`` in mGal/h, ``rms`` and any ``note``."""
-        return self._remembering(tables.segments_of(self._solved))
+        return tables.segments_of(self._solved)
 
     @property
+    @public
     def meters(self) -> xr.Dataset:
         """For each meter: its ``scale``, ``scale_error``, and the ``noise`` of one occupation."""
-        return self._remembering(tables.meters_of(self._solved))
+        return tables.meters_of(self._solved)
 
     @property
+    @public
     def bases(self) -> xr.Dataset:
         """For each base that was read: the ``given`` gravity, and as ``residual`` that less the adjusted one."""
-        return self._remembering(tables.bases_of(self._solved))
+        return tables.bases_of(self._solved)
 
-    def _remembering(self, table: xr.Dataset) -> xr.Dataset:
-        table.encoding["inputs"] = input_files(self._readings)
-        return table
-
+    @public
     def report(self, path: str | os.PathLike) -> None:
         """Write one HTML file that opens offline: the doubts, the network, each segment, and what was left out."""
         from gba_xr.report.adjustment import write_network_report  # matplotlib is slow to import
@@ -68,6 +76,7 @@ class Adjustment:
 
 
 class NetworkMethods(Methods):
+    @public
     def earth_tide(self) -> xr.DataArray:
         """The change of gravity by the body tide, mGal, at each ``time`` in UTC and position.
 
@@ -81,6 +90,7 @@ class NetworkMethods(Methods):
         """
         return earth_tide(self._dataset)
 
+    @public
     def adjust(
         self,
         bases: Any,
@@ -120,6 +130,7 @@ class NetworkMethods(Methods):
         """
         return self.fit_network(bases, drift=drift, scale=scale, tide=tide, gradient=gradient).stations
 
+    @public
     def fit_network(
         self,
         bases: Any,
@@ -136,7 +147,5 @@ class NetworkMethods(Methods):
         >>> readings.gba.fit_network({"S0": 980_400.0}).segments.drift_rate.attrs["units"]
         'mGal/h'
         """
-        settings, (table, files) = AdjustmentOptions(drift, scale, tide, gradient), read_bases(bases)
-        origin = xr.Dataset(attrs=self._dataset.attrs)
-        origin.encoding = self._dataset.encoding | {"inputs": [*input_files(self._dataset), *files]}
-        return Adjustment(adjust(self._dataset, table, settings), origin)
+        options = AdjustmentOptions(drift, scale, tide, gradient)
+        return Adjustment(adjust(self._dataset, read_bases(bases), options), self._dataset)

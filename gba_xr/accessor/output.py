@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from gba_xr._public import public
 from gba_xr.accessor.base import Methods
 from gba_xr.io.writing.output import write
 from gba_xr.reduction import quality
@@ -21,6 +22,7 @@ class OutputMethods(Methods):
 
         return Plotter(self._dataset)
 
+    @public
     def check(self) -> dict[str, int]:
         """Count the stations with each flag, and warn once of each kind of doubt. This computes lazy flags.
 
@@ -31,6 +33,7 @@ class OutputMethods(Methods):
         """
         return quality.check(self._dataset)
 
+    @public
     def write(self, path: str | os.PathLike, *, resume: bool = False) -> None:
         """Write the Dataset with its settings. The output appears whole or not at all.
 
@@ -49,6 +52,7 @@ class OutputMethods(Methods):
         """
         write(self._dataset, path, resume)
 
+    @public
     def report(
         self,
         path: str | os.PathLike,

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.outputs import input_files
+from gba_xr._public import public
+from gba_xr.accessor.base import Methods
 from gba_xr.density.estimate import estimate_with_points
 from gba_xr.density.mapping import density_map
 from gba_xr.physics.standard import Standard
@@ -19,12 +20,10 @@ from gba_xr.plot.maps import draw_map
 from gba_xr.plot.profiles import Point, draw_nettleton, draw_profile
 
 
-class Plotter:
+class Plotter(Methods):
     """Figures of a Dataset. Each method draws on ``ax`` or on a new figure, and returns the axes."""
 
-    def __init__(self, dataset: xr.Dataset) -> None:
-        self._dataset = dataset
-
+    @public
     def map(
         self,
         variable: str,
@@ -71,9 +70,10 @@ class Plotter:
         options = {"stations": stations, "contours": contours, "equalize": equalize, "scale_bar": scale_bar}
         ax = draw_map(self._dataset, variable, ax=ax, hillshade=shading, coast=shores, **options, **style)
         if path is not None:
-            save(ax, path, input_files(self._dataset, stations))
+            save(ax, path)
         return ax
 
+    @public
     def profile(
         self,
         start: Point,
@@ -101,6 +101,7 @@ class Plotter:
         """
         return draw_profile(self._dataset, start, end, variable, width, ax)
 
+    @public
     def diagram(
         self,
         *,
@@ -121,6 +122,7 @@ class Plotter:
         """
         return draw_diagram(*estimate_with_points(self._dataset, estimator, standard, vgg_anomaly), ax=ax)
 
+    @public
     def nettleton(
         self,
         start: Point | None = None,
@@ -149,6 +151,7 @@ class Plotter:
         """
         return draw_nettleton(self._dataset, start, end, densities, datum, width, standard, ax)
 
+    @public
     def density(self, *, window: float | None = None, ax: Axes | None = None, **options: Any) -> Axes:
         """A density map, smoothed over a quarter of its window, and grey where the data cannot tell.
 

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from gba_xr._public import public
 from gba_xr.accessor.base import Datum, Density, Methods
 from gba_xr.physics.constants import CRUST_DENSITY
 from gba_xr.physics.standard import Standard
@@ -10,6 +11,7 @@ from gba_xr.reduction.quantities import Reduction
 
 
 class QuantityMethods(Methods):
+    @public
     def normal_gravity(self, *, standard: Standard | str = "default") -> xr.DataArray:
         """γ at the station's ellipsoidal height, less the atmosphere if the standard says so.
 
@@ -21,6 +23,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard).quantity("normal_gravity")
 
+    @public
     def gravity_disturbance(self, *, standard: Standard | str = "default") -> xr.DataArray:
         """δg = g − γ(φ, h): gravity less normal gravity at the same point (Oliveira et al. 2018, Eq. 3).
 
@@ -31,6 +34,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard).quantity("gravity_disturbance")
 
+    @public
     def free_air_anomaly(self, *, standard: Standard | str = "default") -> xr.DataArray:
         """FA = g − γ(φ, Hp) (Nozaki 2006, Eq. 25).
 
@@ -41,6 +45,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard).quantity("free_air_anomaly")
 
+    @public
     def terrain_correction(
         self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
     ) -> xr.DataArray:
@@ -53,6 +58,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard, density).quantity("terrain_correction")
 
+    @public
     def simple_bouguer_anomaly(
         self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
     ) -> xr.DataArray:
@@ -68,6 +74,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard, density).quantity("simple_bouguer_anomaly")
 
+    @public
     def simple_bouguer_disturbance(
         self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
     ) -> xr.DataArray:
@@ -83,6 +90,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard, density).quantity("simple_bouguer_disturbance")
 
+    @public
     def bouguer_anomaly(
         self, *, density: Density = CRUST_DENSITY, standard: Standard | str = "default"
     ) -> xr.DataArray:
@@ -95,6 +103,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard, density).quantity("bouguer_anomaly")
 
+    @public
     def bouguer_disturbance(
         self,
         *,
@@ -112,6 +121,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard, density, "ellipsoid", vgg_anomaly).quantity("bouguer_disturbance")
 
+    @public
     def generalized_bouguer_anomaly(
         self,
         *,
@@ -132,6 +142,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity("generalized_bouguer_anomaly")
 
+    @public
     def reduced_gravity(
         self,
         *,
@@ -150,6 +161,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard, density, datum, vgg_anomaly).quantity("reduced_gravity")
 
+    @public
     def reference_gravity(
         self, *, datum: Datum = "geoid", density: Density = CRUST_DENSITY, standard: Standard | str = "default"
     ) -> xr.DataArray:
@@ -162,6 +174,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard, density, datum).quantity("reference_gravity")
 
+    @public
     def datum_levels(self, *, standard: Standard | str = "default") -> xr.Dataset:
         """Nozaki's levels ``hd1``, ``hd2`` and, with a geoid, ``hd0``, in metres above the geoid (Eqs. 14, 16, 17).
 
@@ -172,6 +185,7 @@ class QuantityMethods(Methods):
         """
         return reduce.datum_levels(self._dataset, standard)
 
+    @public
     def isostatic_anomaly(
         self, *, density: float = CRUST_DENSITY, standard: Standard | str = "default"
     ) -> xr.DataArray:
@@ -187,6 +201,7 @@ class QuantityMethods(Methods):
         """
         return Reduction(self._dataset, standard, density).quantity("isostatic_anomaly")
 
+    @public
     def isostatic_disturbance(
         self,
         *,

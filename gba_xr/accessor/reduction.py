@@ -5,9 +5,9 @@ from typing import Any
 
 import xarray as xr
 
-from gba_xr._errors import one_warning_a_cause
+from gba_xr._public import public
+from gba_xr._quality import issue_log
 from gba_xr.accessor.base import Datum, Density, Methods, default, given, opened, opened_dems, opened_layers
-from gba_xr.dataset.outputs import remembering
 from gba_xr.fetch.auto import GridOpener, as_list
 from gba_xr.io.reading.grids import as_sea
 from gba_xr.isostasy.airy import AiryModel
@@ -26,6 +26,7 @@ _DENSITY, _DATUM, _STANDARD, _VGG_ANOMALY = default(CRUST_DENSITY), default("geo
 
 
 class ReductionMethods(Methods):
+    @public
     def to_crs(self, crs: Any) -> xr.Dataset:
         """The same stations with their positions in another CRS, for instance to join them to another survey.
 
@@ -36,8 +37,9 @@ class ReductionMethods(Methods):
         >>> list(survey.gba.to_crs("EPSG:32632").coords)
         ['x', 'y', 'spatial_ref']
         """
-        return remembering(to_crs(self._dataset, crs), self._dataset)
+        return to_crs(self._dataset, crs)
 
+    @public
     def assign_geoid(self, geoid: Any) -> xr.Dataset:
         """Add ``geoid_height``, the height N of the geoid above the ellipsoid.
 
@@ -53,8 +55,9 @@ class ReductionMethods(Methods):
         -31.0
         """
         geoid = GridOpener().geoid(geoid)
-        return remembering(assign.assign_geoid(self._dataset, geoid), self._dataset, geoid)
+        return assign.assign_geoid(self._dataset, geoid)
 
+    @public
     def assign_terrain(
         self,
         dem: Any,
@@ -110,16 +113,16 @@ class ReductionMethods(Methods):
         5000
         """
         dems, sea, layers = opened_dems(dem, [self._dataset], {"radius": radius}), as_sea(sea), opened_layers(layers)
-        with one_warning_a_cause():
+        with issue_log():
             result = assign_terrain(
                 self._dataset, dems, radius=radius, inner_radius=inner_radius, method=method,
                 station_height=station_height, sea=sea, water_density=water_density, fill_voids=fill_voids,
                 dem_datum=dem_datum, layers=layers,
             )  # fmt: skip
             # The ring beyond the zone belongs to the standard, which is yet to be chosen.
-            result = remembering(result, self._dataset, sea, *dems, *(layer.thickness for layer in layers))
             return quality.checked(result, fresh_terrain=True, with_ring=False)
 
+    @public
     def assign_terrain_correction(self, name_or_values: Any, *, density: Density, add: bool = False) -> xr.Dataset:
         """Take terrain corrections that were made elsewhere.
 
@@ -138,8 +141,9 @@ class ReductionMethods(Methods):
         >>> float(taken.gba.terrain_correction(density=2000))
         1.0
         """
-        return remembering(assign.assign_terrain_correction(self._dataset, name_or_values, density, add), self._dataset)
+        return assign.assign_terrain_correction(self._dataset, name_or_values, density, add)
 
+    @public
     def assign_isostasy(
         self,
         relief: Any,
@@ -180,10 +184,11 @@ class ReductionMethods(Methods):
         """
         airy = AiryModel(crust, contrast, density, water_density, cap_radius_of(as_standard(standard)))
         grids, layers = GridOpener().relief(as_list(relief)) or [], opened_layers(layers)
-        with one_warning_a_cause():
+        with issue_log():
             result = assign_isostasy(self._dataset, grids, layers, airy)
-        return remembering(result, self._dataset, *grids, *(layer.thickness for layer in layers))
+        return result
 
+    @public
     def reduce(
         self,
         dem: Any = None,
@@ -232,11 +237,12 @@ class ReductionMethods(Methods):
         own = given(density=density, datum=datum, standard=standard, vgg_anomaly=vgg_anomaly)
         own |= opened({"geoid": geoid, "relief": relief, **terrain_options})
         chain = ReductionPipeline.of(dems, base_density=base_density, crust=crust, contrast=contrast, **own)
-        with one_warning_a_cause():
-            result = remembering(chain.reduce(self._dataset), self._dataset, *chain.grids)
+        with issue_log():
+            result = chain.reduce(self._dataset)
             return quality.checked(result, fresh_terrain=dems is not None)
 
 
+@public
 def datum_surfaces(
     dem: Any, *, geoid: Any = None, standard: Standard | str = "default", **terrain_options: Any
 ) -> xr.Dataset:
@@ -265,6 +271,4 @@ def datum_surfaces(
     True
     """
     dems, geoid = opened_dems(dem, [], {"standard": standard, **terrain_options}), GridOpener().geoid(geoid)
-    return quality.checked(
-        remembering(surfaces.datum_surfaces(dems, geoid, standard, opened(terrain_options)), geoid, *dems)
-    )
+    return quality.checked(surfaces.datum_surfaces(dems, geoid, standard, opened(terrain_options)))

@@ -5,7 +5,6 @@ from typing import Any
 
 from gba_xr._errors import InputError
 from gba_xr.cli.survey_input import Flags, pick
-from gba_xr.dataset.outputs import input_files
 from gba_xr.io.meters.opening import open_readings
 from gba_xr.io.writing.output import require_target
 
@@ -43,7 +42,7 @@ def run_adjust(options: Flags) -> None:
     )
     stations = found.stations
     for target in targets.values():
-        require_target(target, [target.suffix.lower()], input_files(stations))
+        require_target(target, [target.suffix.lower()])
     for meter, (scale, error, noise) in found.meters.to_dataframe().iterrows():
         print(
             f"Meter {meter}: scale {scale:.6f}{f' ± {error:.6f}' * bool(error)}, noise of an occupation {noise:.4f} "

@@ -4,9 +4,9 @@ import os
 
 import xarray as xr
 
-from gba_xr._errors import InputError, collected_warnings
+from gba_xr._errors import InputError
+from gba_xr._quality import issue_log
 from gba_xr.cli.survey_input import Flags, pick, split_variable
-from gba_xr.dataset import outputs
 from gba_xr.dataset.survey import Survey
 from gba_xr.io.reading.grids import data_grids, open_dataset
 from gba_xr.reduction.quantities import variable_of
@@ -25,7 +25,7 @@ def _levelled(grid: xr.Dataset, name: str, role: str | None, level: float) -> xr
         raise InputError("--level needs a grid with heights, and this one has none. Leave it out.")
     values, heights = variable_of(grid, name), Survey(grid).read(role)
     nodes = grid.coords.to_dataset().drop_vars(role, errors="ignore").assign({role: level})
-    with collected_warnings():  # a grid's nodes are no stations to be checked
+    with issue_log(lambda issue: None):  # a grid's nodes are no stations to be checked
         model = grid.coords.to_dataset().assign({name: values, role: heights}).gba.fit(name)
     return nodes.assign({name: model.predict(nodes).where(values.notnull())}).assign_attrs(grid.attrs)
 
@@ -61,5 +61,5 @@ def run_filter(options: Flags) -> None:
         result = result.drop_vars(role, errors="ignore").assign({role: heights.drop_attrs().assign_attrs(units="m")})
     if "dem_height" in source:  # for the coast on a map
         result["dem_height"] = source["dem_height"].variable
-    outputs.remembering(result, source).gba.write(options["output"])
+    result.gba.write(options["output"])
     print(f"Wrote {options['output']}: {values.name}, in {values.attrs.get('units', 'the unit of the input')}.")

@@ -10,7 +10,7 @@ from gba_xr._errors import InputError
 from gba_xr.cli.reduce import read_inputs, write_result
 from gba_xr.cli.survey_input import Flags, pick
 from gba_xr.cli.terrain_inputs import isostasy_of
-from gba_xr.dataset.outputs import input_files, joined, remembering
+from gba_xr.dataset.outputs import joined
 from gba_xr.gridding.grid import GridOptions, SurveyOutline, TargetGrid
 from gba_xr.gridding.model import FittedField, fit
 from gba_xr.gridding.options import FIT_OPTIONS, FitOptions
@@ -41,7 +41,7 @@ def _one_variable(
     origin, stations, (values,) = SurveyOutline.of(survey, [name])
     target = TargetGrid(origin, wanted, options.get("height"), fitting)
     found = fit(stations, values, fitting)
-    return remembering(target.filled([found]), survey), survey, found
+    return target.filled([found]), survey, found
 
 
 def run_grid(options: Flags) -> None:
@@ -49,7 +49,7 @@ def run_grid(options: Flags) -> None:
     fitting = FitOptions(**pick(options, *FIT_OPTIONS))
     survey, dems, arguments = read_inputs(options, lambda position: wanted.nodes(position, fitting))
     if "residuals" in options:
-        table = require_target(options["residuals"], (".csv", ".xlsx", ".nc"), input_files(survey))
+        table = require_target(options["residuals"], (".csv", ".xlsx", ".nc"))
         if table.resolve() == Path(options["output"]).resolve():
             raise InputError("--residuals and -o name the same file. Give each its own.")
     arguments |= pick(options, *_REDUCING) | isostasy_of(options)
@@ -62,7 +62,7 @@ def run_grid(options: Flags) -> None:
             print("The stations keep their own terrain corrections. The DEM serves the nodes.")
         grids, stations, found = regional_grid(survey, ReductionPipeline.of(dems, **arguments), wanted, fitting)
     columns = {str(name): values.reset_coords(drop=True) for name, values in found.residuals.items()}
-    stations = remembering(joined(stations, columns), survey)
+    stations = joined(stations, columns)
     rms, unit = found.attributes.get("cross_validated_rms", math.nan), found.own_attributes.get("units", "")
     print(f"The cross-validated RMS of {found.name} is {rms:.3g} {unit}".strip() + ".")
     if found.offsets["offset"].size:

@@ -5,8 +5,10 @@ import sys
 import warnings
 from typing import Any
 
-from gba_xr._errors import GravityWarning, InputError, one_warning_a_cause
+from gba_xr._errors import GravityWarning, InputError
+from gba_xr._input_files import track_input_files
 from gba_xr._progress import announcing_to
+from gba_xr._quality import issue_log
 from gba_xr.cli import commands
 
 _CONNECT_SECONDS = 5
@@ -24,7 +26,8 @@ def run(options: dict[str, Any]) -> int:
     try:
         with (
             warnings.catch_warnings(),
-            one_warning_a_cause(),
+            issue_log(),
+            track_input_files(),
             announcing_to(sys.stdout),
             _scheduler(options.get("scheduler")),
         ):

@@ -3,9 +3,9 @@
 import matplotlib
 import xarray as xr
 
-from gba_xr._errors import InputError, collected_warnings, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import issue_log, warn
 from gba_xr.cli.survey_input import Flags, pick, read_grid, split_variable, within
-from gba_xr.dataset.outputs import input_files
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import MissingInputError
 from gba_xr.io.paths import expand
@@ -39,16 +39,15 @@ def run_plot(options: Flags) -> None:
         ) from None
     stations = _opened(options["stations"], options) if "stations" in options else None
     dems = [read_grid(argument) for argument in options.get("dem", [])]
-    inputs = input_files(data, stations, *dems)
     if region := options.get("region", None if "spacing" in options else options.pop("extent", None)):
         data = within(data, region)
     if nodes := pick(options, "spacing", "to_crs", "extent"):
         if "spacing" not in nodes or find_position(data).is_grid:
             raise InputError("--spacing grids a table of stations, and --to-crs goes with it.")
-        with collected_warnings() as doubts:
+        with issue_log(lambda issue: None) as doubts:
             model = data.gba.fit(name)
         for doubt in doubts:
-            warn(doubt.replace("(--", "(gba grid --"))  # this command lacks the flags that they advise
+            warn(str(doubt).replace("(--", "(gba grid --"))  # this command lacks the flags that they advise
         if stations is None:
             stations = data.assign(outlier=model.residuals["outlier"].variable)
         data = model.grid(**nodes)
@@ -60,5 +59,5 @@ def run_plot(options: Flags) -> None:
     ax = draw_map(data, name, hillshade=shades and (dems or True), coast=dems or None, stations=stations, **style)
     if "title" in options:
         ax.set_title(literal(options["title"]))
-    save(ax, options["output"], inputs)
+    save(ax, options["output"])
     print(f"Wrote {options['output']}: a map of {name}.")

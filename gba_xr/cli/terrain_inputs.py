@@ -1,15 +1,17 @@
 """Turn the command line's options into DEMs, a geoid and a standard."""
 
 import dataclasses
+import os
 from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._input_files import note_read
+from gba_xr._quality import warn
 from gba_xr.cli.survey_input import GRID_UNITS, Flags, pick, read_grid, split_variable
 from gba_xr.dataset.crs import as_crs, has_old_ellipsoid, is_ballpark
-from gba_xr.dataset.outputs import input_files
 from gba_xr.dataset.position import find_position
 from gba_xr.fetch.auto import GridOpener, as_list, is_auto
 from gba_xr.io.writing.output import FORMATS, require_target
@@ -90,7 +92,7 @@ def with_downloads(
 def isostasy_of(options: Flags) -> Flags:
     grids = [file if is_auto(file) else read_grid(file) for file in options.get("relief", [])]
     if "output" in options:
-        require_target(options["output"], FORMATS, input_files(*grids))
+        require_target(options["output"], FORMATS)
     return pick(options, "crust", "contrast") | {"relief": _opener(options).relief(grids or None)}
 
 
@@ -111,10 +113,10 @@ def surroundings(options: Flags) -> tuple[list[xr.DataArray] | None, Flags]:
         arguments["sea"] = read_grid(sea)
     layers = [Layer(read_grid(file), density) for file, density in options.get("layer", [])]
     arguments |= {"layers": layers} if layers else {}
-    grids = [*dems, *arguments.values(), *(layer.thickness for layer in layers)]
-    files = [*input_files(*grids), split_variable(options.get("input", ""))[0]]
+    if "input" in options:  # which is yet to be read
+        note_read(os.path.abspath(os.path.expanduser(split_variable(options["input"])[0])))
     if "output" in options:
-        require_target(options["output"], FORMATS, files)
+        require_target(options["output"], FORMATS)
     if "report" in options:
-        require_target(options["report"], [".html", ".htm"], files)
+        require_target(options["report"], [".html", ".htm"])
     return dems or None, arguments

@@ -146,23 +146,6 @@ def credit_of(*grids: Any) -> dict[str, str]:
     return {CREDIT: "\n".join(dict.fromkeys(lines))} if lines else {}
 
 
-def input_files(*data: Any) -> list[str]:
-    """The files that results or grids were read from, so far as they remember."""
-    files = []
-    for item in data:
-        if isinstance(item, xr.Dataset | xr.DataArray):
-            variables = item.variables.values() if isinstance(item, xr.Dataset) else []
-            files += [part.encoding["source"] for part in (item, *variables) if "source" in part.encoding]
-            files += item.encoding.get("inputs", [])
-    return list(dict.fromkeys(files))
-
-
-def remembering(result: xr.Dataset, *inputs: Any) -> xr.Dataset:
-    """Note the inputs' files in a new result, outside its attributes, so that writing never replaces one."""
-    result.encoding = {"inputs": input_files(result, *inputs)}
-    return result
-
-
 def word_for(role: str) -> str:
     """What a message says that a station lacks, when it has no value in a role."""
     if role in ("longitude", "latitude", "x", "y"):

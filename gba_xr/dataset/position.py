@@ -8,7 +8,8 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset import roles, units
 from gba_xr.dataset.crs import (
     WGS84,

@@ -1,4 +1,4 @@
-"""A reason to doubt some stations, and the one warning that it gets: how many, an example, and the remedy."""
+"""Checks of each station, and the quality issue that a failed one becomes: how many, an example, and the remedy."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -8,16 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import QualityIssue, warn_of
 from gba_xr.dataset import platforms
 from gba_xr.dataset.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
 class StationCheck:
+    """A test of each station or node, which may be lazy."""
+
+    #: True where it fails.
     where: xr.DataArray
-    #: What is the matter with "N stations". SIZE in it stands for the largest `size`.
-    matter: str
+    #: What is wrong with "N stations". SIZE in it stands for the largest `size`.
+    problem: str
     remedy: str
     #: Opens the message: the name of a flag, or another word to filter the warning by.
     label: str = ""
@@ -30,49 +34,61 @@ class StationCheck:
     effect: xr.DataArray | None = None
 
 
-def warn_if_eager(survey: Survey, doubts: Iterable[StationCheck]) -> None:
-    """Warn now, unless that would compute anything. `check` looks at lazy data too."""
-    plain = [doubt for doubt in doubts if doubt.where.chunks is None and doubt.where.any()]
-    warn_of(survey, [doubt for doubt in plain if doubt.size is None or doubt.size.chunks is None])
+def eager_issues(survey: Survey, checks: Iterable[StationCheck]) -> list[QualityIssue]:
+    """Of the checks that need nothing to be computed. `ds.gba.check` looks at lazy data too."""
+    failed = [check for check in checks if check.where.chunks is None and check.where.any()]
+    return run_checks(survey, [check for check in failed if check.size is None or check.size.chunks is None])[0]
 
 
-def warn_of(
-    survey: Survey, doubts: list[StationCheck], also: Mapping[str, xr.DataArray] | None = None
-) -> dict[str, float]:
-    """Warn of each doubt that holds anywhere. The numbers in `also` are computed in the same pass, and given back."""
-    doubts = [doubt for doubt in doubts if doubt.where.chunks is not None or doubt.where.values.any()]
-    wanted, ranks = {name: value.variable for name, value in (also or {}).items()}, []
-    for number, doubt in enumerate(doubts):
-        rank = doubt.where.variable
-        wanted[f"count {number}"] = rank.sum()
-        if doubt.size is not None:
-            rank = abs(doubt.size.variable).fillna(0).where(rank, -1.0)
-            wanted[f"size {number}"] = rank.max() if rank.size else rank.sum()
-        wanted[f"index {number}"] = xr.Variable((), rank.data.argmax() if rank.size and rank.ndim else 0)
-        ranks.append(rank)
-    tally = {str(name): float(value) for name, value in xr.Dataset(wanted).compute().items()}
-    for number, (doubt, rank) in enumerate(zip(doubts, ranks, strict=True)):
-        if tally[f"count {number}"]:
-            index = dict(zip(rank.dims, np.unravel_index(int(tally[f"index {number}"]), rank.shape), strict=True))
-            _say(survey, doubt, int(tally[f"count {number}"]), tally.get(f"size {number}"), index)
-    return tally
+def warn_if_eager(survey: Survey, checks: Iterable[StationCheck]) -> None:
+    warn_of(eager_issues(survey, checks))
 
 
-def _say(survey: Survey, doubt: StationCheck, count: int, size: float | None, index: dict[Any, Any]) -> None:
+def run_checks(
+    survey: Survey, checks: Iterable[StationCheck], counts: Mapping[str, xr.DataArray] | None = None
+) -> tuple[list[QualityIssue], dict[str, float]]:
+    """An issue for each check that any station fails, and the `counts`, which are computed in the same pass."""
+    checks = [check for check in checks if check.where.chunks is not None or check.where.values.any()]
+    wanted = {name: count.variable for name, count in (counts or {}).items()}
+    severities = []
+    for number, check in enumerate(checks):
+        severity = check.where.variable
+        wanted[f"count {number}"] = severity.sum()
+        if check.size is not None:
+            severity = abs(check.size.variable).fillna(0).where(severity, -1.0)
+            wanted[f"size {number}"] = severity.max() if severity.size else severity.sum()
+        wanted[f"index {number}"] = xr.Variable((), severity.data.argmax() if severity.size and severity.ndim else 0)
+        severities.append(severity)
+    computed = {str(name): float(value) for name, value in xr.Dataset(wanted).compute().items()}
+
+    issues = []
+    for number, (check, severity) in enumerate(zip(checks, severities, strict=True)):
+        count = int(computed[f"count {number}"])
+        if count:
+            worst = np.unravel_index(int(computed[f"index {number}"]), severity.shape)
+            index = dict(zip(severity.dims, worst, strict=True))
+            issues.append(_as_issue(survey, check, count, computed.get(f"size {number}"), index))
+    return issues, {name: computed[name] for name in counts or {}}
+
+
+def _as_issue(
+    survey: Survey, check: StationCheck, count: int, size: float | None, index: dict[Any, Any]
+) -> QualityIssue:
+    points, example, total = "stations", "", check.where.size
     try:
         position = survey.position
     except InputError:  # an anomaly and a height can do without one
-        points, repeats, example = "stations", 1, ""
+        pass
     else:
         sizes = {**position.x.sizes, **position.y.sizes}
-        points, repeats = position.points, math.prod(n for name, n in sizes.items() if name not in doubt.where.dims)
+        repeats = math.prod(length for name, length in sizes.items() if name not in check.where.dims)
+        count, total = count * repeats, total * repeats
+        points = position.points
         example = f" The {'first' if size is None else 'worst'} is {example_of(survey, index)}."
-    matter = doubt.matter if size is None else doubt.matter.replace("SIZE", format(size, doubt.size_format))
-    warn(
-        f"{doubt.label}{': ' * bool(doubt.label)}{count * repeats:,} of {doubt.where.size * repeats:,} {points} "
-        f"{matter}.{example} {doubt.remedy}",
-        cause=(doubt.cause, count * repeats) if doubt.cause else None,
-    )
+    problem = check.problem if size is None else check.problem.replace("SIZE", format(size, check.size_format))
+    text = f"{count:,} of {total:,} {points} {problem}.{example} {check.remedy}"
+    cause = (check.cause, count) if check.cause else None
+    return QualityIssue(text, check.label, cause, check.where, check.effect)
 
 
 def label_variable(survey: Survey) -> Any:

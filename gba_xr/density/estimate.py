@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, require_choice, warn
+from gba_xr._errors import InputError, require_choice
+from gba_xr._quality import warn
 from gba_xr.dataset import outputs
 from gba_xr.dataset.geocentric import spatial_blocks
 from gba_xr.density.observations import as_points, for_density, with_levels

@@ -12,7 +12,8 @@ from dask.base import tokenize
 from dask.task_spec import List, Task, TaskRef
 from scipy.spatial import KDTree
 
-from gba_xr._errors import InputError, require_number, warn
+from gba_xr._errors import InputError, require_number
+from gba_xr._quality import warn
 from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import degrees_per_unit, geocentric, with_crs
 from gba_xr.dataset.geocentric import neighbour_distances

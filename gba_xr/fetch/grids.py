@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_choice, require_number
+from gba_xr._public import public
 from gba_xr.dataset.outputs import CREDIT
 from gba_xr.fetch import providers
 from gba_xr.fetch.cache import MAX_DOWNLOAD, Remote, fetch
@@ -92,6 +93,7 @@ def relief_tiles(max_download: float) -> Tiles:
     return Tiles("relief", [providers.RELIEF], providers.RELIEF_CREDIT)
 
 
+@public
 def fetch_dem(
     ds_or_region: Any, *, resolution: int = 90, radius: float = CAP_RADIUS, max_download: float = MAX_DOWNLOAD
 ) -> list[xr.DataArray]:
@@ -118,11 +120,13 @@ def fetch_dem(
     return [tiles.opened() for tiles in dem_tiles(places_of(ds_or_region), resolution, radius, max_download)]
 
 
+@public
 def fetch_geoid(model: str = "egm2008", *, max_download: float = MAX_DOWNLOAD) -> xr.DataArray:
     """Download a global geoid, once: ``"egm2008"`` (81 MB) or ``"egm96"`` (3 MB). See :func:`fetch_dem`."""
     return geoid_tiles(model, max_download).opened()
 
 
+@public
 def fetch_relief(*, max_download: float = MAX_DOWNLOAD) -> xr.DataArray:
     """Download the Earth's relief at 10 arc-minutes (3 MB), once, for isostasy. See :func:`fetch_dem`."""
     return relief_tiles(max_download).opened()

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, require_number, warn
+from gba_xr._errors import InputError, require_number
+from gba_xr._quality import warn
 from gba_xr.dataset import names, outputs, roles
 from gba_xr.dataset.survey import Survey
 from gba_xr.filters.fourier import filtered

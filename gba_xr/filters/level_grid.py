@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, collected_warnings, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset.survey import Survey, is_absolute
 from gba_xr.filters.fourier import bands_of
 from gba_xr.raster.geometry import GridGeometry
@@ -48,11 +49,7 @@ def on_layers(
     arrays = [array if array.chunks is None else array.chunk(dict.fromkeys(axes, -1)) for array in arrays]
     options: dict[str, Any] = {"input_core_dims": [axes] * 2, "output_core_dims": [axes], "output_dtypes": [float]}
     layer = functools.partial(_layer, apply=apply, sides=sides, unit=unit, must_be_level=must_be_level)
-    with collected_warnings() as doubts:  # so that they point at the user's line
-        result = xr.apply_ufunc(layer, *arrays, vectorize=True, dask="parallelized", **options)
-    for doubt in dict.fromkeys(doubts):
-        warn(doubt)
-    return result
+    return xr.apply_ufunc(layer, *arrays, vectorize=True, dask="parallelized", **options)
 
 
 def _layer(

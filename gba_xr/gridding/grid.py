@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, require_number, warn
+from gba_xr._errors import InputError, require_number
+from gba_xr._quality import warn
 from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.dataset.station_checks import StationCheck, warn_if_eager

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from gba_xr._errors import warn
+from gba_xr._quality import warn, warn_of
 from gba_xr.dataset import outputs
-from gba_xr.dataset.station_checks import StationCheck, label_variable, warn_of
+from gba_xr.dataset.station_checks import StationCheck, label_variable, run_checks
 from gba_xr.dataset.survey import Survey
 from gba_xr.gridding.covariance import Points
 from gba_xr.gridding.field import Field
@@ -113,7 +113,7 @@ def _residuals(
             "(--outliers drop)."
         )
     if verdict.outlier.any():
-        warn_of(survey, [StationCheck(outlier, matter, remedy, "outliers", residual, ".3g")])
+        warn_of(run_checks(survey, [StationCheck(outlier, matter, remedy, "outliers", residual, ".3g")])[0])
 
     variables = {
         "residual": residual.assign_attrs(long_name=f"{data.name} less what the other stations predict", **unit),
@@ -134,7 +134,7 @@ def _residuals(
     coordinates = dataset.set_coords(known).coords.to_dataset().drop_vars(list(variables), errors="ignore")
     coordinates = coordinates.drop_dims([name for name in coordinates.dims if name not in outlier.dims])
     result = coordinates.compute().assign(variables)
-    return outputs.remembering(result, dataset)
+    return result
 
 
 def _offsets(data: Observations, found: Offsets | None, options: FitOptions, unit: dict[str, Any]) -> xr.Dataset:

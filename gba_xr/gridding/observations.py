@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn, warn_of
 from gba_xr.dataset import roles
 from gba_xr.dataset.geocentric import flattened
-from gba_xr.dataset.station_checks import StationCheck, warn_of
+from gba_xr.dataset.station_checks import StationCheck, run_checks
 from gba_xr.dataset.survey import Survey, is_absolute
 from gba_xr.gridding import tiles
 from gba_xr.gridding.options import FitOptions
@@ -97,7 +98,7 @@ class Observations:
             outcome = "are weighted alike" if unknown.all() else f"are given {assumed:.3g}, as the worst tenth have"
             remedy = "Fill in the missing errors, or give one for all with error= (--error)."
             matter = f"have no error for {self.name!r}, and {outcome}"
-            warn_of(self.survey, [StationCheck(self.on_stations(unknown, False), matter, remedy)])
+            warn_of(run_checks(self.survey, [StationCheck(self.on_stations(unknown, False), matter, remedy)])[0])
             errors[unknown] = assumed
         return errors
 

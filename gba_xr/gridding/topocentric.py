@@ -7,7 +7,8 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from gba_xr._errors import InputError, require_number, warn
+from gba_xr._errors import InputError, require_number
+from gba_xr._quality import warn
 from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.crs import WGS84, ellipsoid_shape, to_wgs84
 from gba_xr.dataset.station_checks import warn_if_eager

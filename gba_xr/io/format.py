@@ -1,8 +1,14 @@
 """What readers and writers agree on: the version of our files, and where each format keeps the settings."""
 
+import hashlib
 import json
 import os
+import zipfile
+from pathlib import Path
 from typing import Any
+
+import rasterio
+import xarray as xr
 
 from gba_xr._errors import InputError
 
@@ -23,6 +29,30 @@ def is_store(path: str) -> bool:
         return any(os.path.exists(os.path.join(path, name)) for name in (".zgroup", "zarr.json"))
     with open(path, "rb") as file:
         return file.read(4) in STORE_MAGIC
+
+
+def is_own_output(path: Path) -> bool:
+    """Whether gba-xr wrote a file. A table that was edited since is the user's own."""
+    suffix = path.suffix.lower()
+    try:
+        if suffix == ".csv":
+            settings = json.loads(Path(f"{path}{SETTINGS_SUFFIX}").read_text(encoding="utf-8"))
+            with path.open("rb") as table:
+                return settings["sha256"] == hashlib.file_digest(table, "sha256").hexdigest()
+        if suffix == ".xlsx":
+            with zipfile.ZipFile(path) as workbook:
+                # Spreadsheet programs put their own name here when they save.
+                is_unedited = b"openpyxl" in workbook.read("docProps/app.xml").lower()
+                return is_unedited and any(
+                    FORMAT_ATTRIBUTE.encode() in workbook.read(part) for part in workbook.namelist()
+                )
+        if suffix in (".tif", ".tiff"):
+            with rasterio.open(path) as raster:
+                return SETTINGS_TAG in raster.tags()
+        with xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4", decode_cf=False) as store:
+            return FORMAT_ATTRIBUTE in store.attrs
+    except (OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile):
+        return False
 
 
 def require_format(attributes: dict, path: str) -> None:

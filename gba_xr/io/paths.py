@@ -9,6 +9,7 @@ from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 from gba_xr._errors import InputError
+from gba_xr._input_files import note_read
 
 PathLike = str | os.PathLike
 #: An unfinished output has this after its name.
@@ -39,7 +40,7 @@ def file_behind(name: str) -> str:
 
 
 def expand(path_or_paths: PathLike | Sequence[PathLike], gdal_names: bool = False) -> list[str]:
-    """The absolute paths that an argument names. They all exist."""
+    """The absolute paths that an argument names. They all exist, and from now on count as inputs."""
     entries = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
     if not isinstance(entries, Sequence) or not entries or not all(isinstance(e, str | os.PathLike) for e in entries):
         raise InputError(f"Expected a path or a list of paths, not this {type(path_or_paths).__name__}.")
@@ -64,4 +65,6 @@ def expand(path_or_paths: PathLike | Sequence[PathLike], gdal_names: bool = Fals
         if not found:
             raise InputError(f"There is no file {entry}. Check the name, and the folder that you are in.")
         paths += [os.path.abspath(path) for path in found]
+    for path in paths:
+        note_read(file_behind(path))
     return paths

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset.crs import WGS84, is_as_wgs84
 from gba_xr.isostasy.airy import AiryModel
 from gba_xr.raster.geometry import GridGeometry, Window

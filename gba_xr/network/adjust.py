@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gba_xr._errors import InputError, collected_warnings, require_choice, require_number, warn
+from gba_xr._errors import InputError, require_choice, require_number
+from gba_xr._quality import QualityIssue, issue_log, warn
 from gba_xr.network import diagnostics, occupations, stations
 from gba_xr.network.bases import bases_read, tied
 from gba_xr.network.clock import tide_errors
@@ -60,7 +61,7 @@ class NetworkSolution:
     #: By key.
     stations: pd.DataFrame
     solver: Solver
-    warnings: list[str]
+    issues: list[QualityIssue]
 
 
 def _with_values(used: pd.DataFrame, settings: AdjustmentOptions) -> pd.DataFrame:
@@ -145,8 +146,6 @@ def _solve(
 
 def adjust(dataset: xr.Dataset, bases: pd.DataFrame, settings: AdjustmentOptions) -> NetworkSolution:
     """The warnings are kept for the report, and given too."""
-    with collected_warnings() as messages:
+    with issue_log() as issues:
         solved = _solve(as_frame(dataset), bases, settings)
-    for message in messages:
-        warn(message)
-    return NetworkSolution(settings, *solved, messages)
+    return NetworkSolution(settings, *solved, issues)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gba_xr._errors import warn
+from gba_xr._quality import warn
 from gba_xr.network.equations import VAGUE, Fit, Network
 from gba_xr.network.readings import where
 from gba_xr.network.tide import tide_at

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.network.data_snooping import Cause, Fault
 from gba_xr.network.readings import listed, where
 from gba_xr.network.solving import USUAL_DRIFT, Solver

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gba_xr._errors import warn
+from gba_xr._quality import warn
 from gba_xr.network.readings import listed, where
 
 #: In days. A segment without a loop ends at a gap of 6 hours, and an occupation at one of 20 minutes.

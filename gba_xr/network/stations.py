@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.network.readings import PLACE, listed, rows_listed, where
 from gba_xr.physics.constants import EARTH_RADIUS
 

@@ -52,7 +52,7 @@ def stations_of(solved: NetworkSolution, readings: xr.Dataset) -> xr.Dataset:
     result["gravity"].attrs |= settings | {"scale": ", ".join(f"{name}: {v:.7g}" for name, v in scales.items())}
     step = outputs.call("adjust", bases=net.bases["name"].tolist()[:10], **settings)
     result.attrs = {**readings.attrs, "history": outputs.add_history(readings.attrs, step)}
-    return outputs.remembering(result.set_coords(PLACE[:2]), readings)
+    return result.set_coords(PLACE[:2])
 
 
 def _tares(solved: NetworkSolution) -> np.ndarray:

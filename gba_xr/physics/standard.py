@@ -6,7 +6,8 @@ from typing import Any
 
 import boule
 
-from gba_xr._errors import InputError, require_choice, require_number, warn
+from gba_xr._errors import InputError, require_choice, require_number
+from gba_xr._quality import warn
 from gba_xr.physics.constants import CAP_RADIUS, EARTH_RADIUS
 
 _ELLIPSOIDS = {

@@ -2,7 +2,6 @@
 
 import io
 import os
-from collections.abc import Iterable
 from typing import Any
 
 import matplotlib
@@ -42,7 +41,7 @@ def label_of(values: xr.DataArray) -> str:
     return f"{title_of(values)} ({unit_of(values)})" if unit_of(values) else title_of(values)
 
 
-def save(ax: Axes, path: str | os.PathLike, inputs: Iterable[str]) -> None:
+def save(ax: Axes, path: str | os.PathLike) -> None:
     """The figure of some axes, with text that an editor can still change."""
 
     def content() -> bytes:
@@ -51,4 +50,4 @@ def save(ax: Axes, path: str | os.PathLike, inputs: Iterable[str]) -> None:
             ax.figure.savefig(file := io.BytesIO(), format=form, dpi=300, bbox_inches="tight")  # type: ignore[union-attr]
         return file.getvalue()
 
-    write_file(path, PICTURES, inputs, content)
+    write_file(path, PICTURES, content)

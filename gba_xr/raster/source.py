@@ -14,7 +14,8 @@ from dask.base import tokenize
 from dask.task_spec import List, Task, TaskRef
 from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset import roles, units, vertical
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.voids import DUMMIES, Voids, unpacked

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from gba_xr._errors import warn
+from gba_xr._quality import warn
 from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.dataset.survey import MissingInputError
 from gba_xr.isostasy.assign import CHECKSUM, EFFECTS, is_stale

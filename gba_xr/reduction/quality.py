@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import warn
+from gba_xr._quality import warn, warn_of
 from gba_xr.dataset import outputs
 from gba_xr.dataset.batching import in_batches, is_lazy
 from gba_xr.dataset.flags import Flag
-from gba_xr.dataset.station_checks import StationCheck, warn_of
+from gba_xr.dataset.station_checks import StationCheck, run_checks
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics.cap import Cap
 from gba_xr.physics.constants import CRUST_DENSITY, EARTH_RADIUS
@@ -138,7 +138,8 @@ def check(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = Tr
     counts = {name: (flags & flag.value > 0).sum() for name, flag in names.items()}
     if "density" in dataset and (base := dataset["density"].attrs.get("base_density")) is not None:
         counts["mapped"] = (dataset["density"].reset_coords(drop=True) != base).sum()
-    tally = warn_of(survey, doubts_of(context, fresh_terrain, with_ring), counts)
+    issues, tally = run_checks(survey, doubts_of(context, fresh_terrain, with_ring), counts)
+    warn_of(issues)
     consistency.warn_of_loose_datum(survey)
     if tally.get("mapped") == 0:
         warn(

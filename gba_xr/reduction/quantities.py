@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, require_choice, warn
+from gba_xr._errors import InputError, require_choice
+from gba_xr._quality import warn
 from gba_xr.dataset import outputs
 from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
@@ -195,7 +196,7 @@ class Reduction:
         return self.density if self.relief is None else self.relief.density.fillna(self.density)
 
     def _relief_excess(self, unit_attraction: xr.DataArray, curved: bool) -> Any:
-        """What the map's density adds to the pull of the relief about its base. `unit_attraction` is that above zero."""
+        """What the map adds to the attraction of the relief about its base. `unit_attraction` is that above zero."""
         if self.relief is None:
             return 0.0
         base = self.relief.base_height

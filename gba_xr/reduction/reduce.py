@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from gba_xr._errors import warn
+from gba_xr._quality import warn
 from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.survey import GEOID_REMEDY, MissingInputError, Survey
 from gba_xr.physics.standard import Standard

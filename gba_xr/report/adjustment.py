@@ -11,7 +11,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import WGS84
 from gba_xr.io.writing.output import write_file
 from gba_xr.network import tables
@@ -27,7 +26,7 @@ _TIDES = {"computed": "computed, without ocean loading", "meter": "the meter's o
 
 
 def write_network_report(solved: NetworkSolution, readings: xr.Dataset, path: str | os.PathLike) -> None:
-    write_file(path, page.SUFFIXES, outputs.input_files(readings), lambda: _render(solved, readings))
+    write_file(path, page.SUFFIXES, lambda: _render(solved, readings))
 
 
 def _render(solved: NetworkSolution, readings: xr.Dataset) -> bytes:
@@ -48,7 +47,7 @@ def _render(solved: NetworkSolution, readings: xr.Dataset) -> bytes:
         "network.html",
         title="Gravity network",
         summary=f"{len(stations):,} stations from {len(residuals):,} readings in {len(segments):,} segments.",
-        doubts=[*readings.encoding.get("doubts", []), *solved.warnings],
+        doubts=[*readings.encoding.get("issues", []), *solved.issues],
         errors=f"Half of the stations have a standard error below {errors.median():.3f} mGal. The largest is "
         f"{errors.max():.3f} mGal, at {stations['name'][errors.idxmax()]}.",
         map=page.picture(_draw_network, solved) if unplaced < len(stations) else None,
@@ -70,7 +69,7 @@ def _render(solved: NetworkSolution, readings: xr.Dataset) -> bytes:
             "Segment": (segments.index, "d"), "Meter": (segments["meter"], None),
             "Start (UTC)": (segments["start"], "%Y-%m-%d %H:%M"), "Hours": (segments["hours"], ".1f"),
             "Drift (mGal/h)": (segments["drift_rate"], "+z.4f"), "Error": (segments["drift_rate_error"], ".4f"),
-            "RMS residual (mGal)": (segments["rms"], ".4f"), "StationCheck": (segments["note"], None),
+            "RMS residual (mGal)": (segments["rms"], ".4f"), "Doubt": (segments["note"], None),
         }),
         drifts=list(_drift_pictures(residuals, segments[: page.MOST_ROWS])),
         stations=page.table({

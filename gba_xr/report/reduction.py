@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, collected_warnings
+from gba_xr._errors import InputError
+from gba_xr._quality import issue_log
 from gba_xr.dataset import names, outputs
 from gba_xr.dataset.crs import crs_name
 from gba_xr.dataset.geocentric import neighbour_distances
@@ -57,8 +58,7 @@ def write_report(
     variable: str | None,
     dems: Sequence[xr.DataArray] | None,
 ) -> None:
-    inputs = outputs.input_files(dataset, stations)
-    write_file(path, page.SUFFIXES, inputs, lambda: _render(dataset, stations, variable, dems))
+    write_file(path, page.SUFFIXES, lambda: _render(dataset, stations, variable, dems))
 
 
 def _render(
@@ -214,7 +214,7 @@ def _density(survey: xr.Dataset, settings: dict[Any, Any]) -> tuple[xr.Dataset |
     """What the stations themselves say."""
     gradient = settings.get("vgg_anomaly")
     try:
-        with collected_warnings():  # the page says it
+        with issue_log(lambda issue: None):  # the page says it
             found = estimate_with_points(
                 survey, "local", standard_in(settings), gradient if isinstance(gradient, float) else 0.0
             )

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, collected_warnings
+from gba_xr._errors import InputError
+from gba_xr._quality import issue_log, warn_of
 from gba_xr.dataset.geocentric import flattened, neighbour_distances
-from gba_xr.dataset.station_checks import warn_of
+from gba_xr.dataset.station_checks import run_checks
 from gba_xr.dataset.survey import Survey
 from gba_xr.density.estimate import with_error
 from gba_xr.gridding.model import fit
@@ -64,14 +65,14 @@ def of_stations(dataset: xr.Dataset) -> list[Finding]:
         return values.variable.set_dims(template.sizes).values if set(values.dims) <= set(template.dims) else None
 
     for doubt in doubts_of(context):
-        with collected_warnings() as messages:
-            warn_of(survey, [doubt])
+        with issue_log(lambda issue: None) as messages:
+            warn_of(run_checks(survey, [doubt])[0])
         effect, more = doubt.effect, ""
         if messages and doubt.label == "incomplete_dem" and (effect := rim_change(context)) is not None:
             more = (
                 " The size assumes that the land goes on as at the DEM's edge. Mountains, sea or near voids add more."
             )
-        for message in messages:
+        for message in map(str, messages):
             said.add(message)
             sizes = None if effect is None else abs(effect).where(doubt.where)
             found.append(
@@ -84,9 +85,11 @@ def of_stations(dataset: xr.Dataset) -> list[Finding]:
                     doubt.label in _EMPTY,
                 )
             )
-    with collected_warnings() as messages:
+    with issue_log(lambda issue: None) as messages:
         check(dataset)
-    found += [Finding("The inputs", re.sub(r"^\w+: ", "", message)) for message in messages if message not in said]
+    found += [
+        Finding("The inputs", re.sub(r"^\w+: ", "", message)) for message in map(str, messages) if message not in said
+    ]
     if (cell := dataset.get("dem_height", xr.DataArray()).attrs.get("cell_size", 0)) > _COARSE_CELL:
         places = flattened(survey.position, {})["place"] if not survey.position.is_grid else np.empty((0, 3))
         places = np.unique(places[np.isfinite(places).all(1)], axis=0)
@@ -111,7 +114,7 @@ def screened(stations: xr.Dataset, variable: str) -> xr.Dataset:
     if not _FEWEST_SCREENED <= stations[smooth[0]].count() <= MOST_SCREENED:
         return stations
     try:
-        with collected_warnings():  # the page says it
+        with issue_log(lambda issue: None):  # the page says it
             found = fit(survey, stations[smooth[0]], FitOptions()).residuals
     except InputError:
         return stations

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset import outputs, platforms
 from gba_xr.dataset.crs import stated_crs, to_wgs84
 from gba_xr.dataset.flags import Flag

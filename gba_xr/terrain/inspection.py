@@ -5,7 +5,7 @@ A DEM whose values only dask can work out is not looked at: that would compute i
 
 import numpy as np
 
-from gba_xr._errors import warn
+from gba_xr._quality import warn
 from gba_xr.dataset.position import Position, warn_if_unrelated
 from gba_xr.raster.geometry import Window
 from gba_xr.raster.source import GridSource

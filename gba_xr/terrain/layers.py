@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
+from gba_xr._input_files import input_files
 from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.sampling import holding, interpolate
 from gba_xr.raster.source import GridSource, label_of
@@ -52,6 +53,10 @@ class Layer:
             source = thickness_of(self)
             if not source.is_lazy and source.variable.size <= _CHECKED_AT_ONCE:
                 positive(source.read(Window(0, source.lattice.rows, 0, source.lattice.columns)), source.what)
+
+    @property
+    def _input_files(self) -> list[str]:
+        return input_files(self.thickness)
 
 
 def as_layers(layers: Any) -> list[Layer]:

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.raster.source import GridSource
 
 

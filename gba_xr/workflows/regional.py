@@ -4,7 +4,8 @@ import dataclasses
 
 import xarray as xr
 
-from gba_xr._errors import InputError, collected_warnings
+from gba_xr._errors import InputError
+from gba_xr._quality import issue_log
 from gba_xr.dataset import outputs
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import Survey
@@ -47,7 +48,7 @@ def regional_grid(
     if on_stations or (geoid is None and survey.has_geoid):
         geoid = survey.geoid_height
         if geoid.ndim:
-            with collected_warnings():  # a doubtful height shows in the anomaly's own fit
+            with issue_log(lambda issue: None):  # a doubtful height shows in the anomaly's own fit
                 surface = fit(survey, geoid.rename("geoid_height"), FitOptions(outliers="drop", interpolator="spline"))
             geoid = Predictor(surface.field).on(position, None, template)[0]
     # With no anomaly at the nodes, their Bouguer anomaly is what the reduction adds.

@@ -53,9 +53,8 @@ def _table(sheet: Sheet) -> pd.DataFrame | None:
     return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))[~np.isnan(gravity)]
 
 
-def read_bases(bases: Any) -> tuple[pd.DataFrame, list[str]]:
-    """And the files that they came from."""
-    tables, files = [], list[str]()
+def read_bases(bases: Any) -> pd.DataFrame:
+    tables = []
     for one in bases if isinstance(bases, list | tuple) else [bases]:
         if isinstance(one, Mapping | pd.Series) and not isinstance(one, xr.Dataset):
             tables.append(from_mapping(dict(one.items())))
@@ -72,5 +71,4 @@ def read_bases(bases: Any) -> tuple[pd.DataFrame, list[str]]:
                     f"{sheets[0].name} is no table of bases. Head its columns station, gravity and perhaps error."
                 )
             tables += found
-        files += paths
-    return pd.concat(tables or [from_mapping({})], ignore_index=True), files
+    return pd.concat(tables or [from_mapping({})], ignore_index=True)

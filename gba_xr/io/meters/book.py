@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset.units import fold
 from gba_xr.io.meters import positions, times
 from gba_xr.io.meters.sheets import STATION, Sheet, columns_of, numbers_in, stated_unit, stem

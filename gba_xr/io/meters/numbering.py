@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gba_xr._errors import warn
+from gba_xr._quality import warn
 from gba_xr.network.readings import rows_listed
 
 #: Readings of one station differ by less than this in a day, mGal.

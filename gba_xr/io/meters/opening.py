@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gba_xr._errors import InputError, collected_warnings, require_choice, warn
+from gba_xr._errors import InputError, require_choice
+from gba_xr._public import public
+from gba_xr._quality import issue_log, warn
 from gba_xr.dataset import outputs
 from gba_xr.io.meters import book, burris, cg3, cg5, cg6, lynx, numbering, times
 from gba_xr.io.meters import positions as places
@@ -25,6 +27,7 @@ _NUMBERINGS = ("station", "line+station")
 _HAS_COUNTER = re.compile(r"(?i)(l\W?[&c]?\W?r\W*)?[gd]\W?\d{1,4}")
 
 
+@public
 def open_readings(
     paths: str | os.PathLike | Sequence[str | os.PathLike] | pd.DataFrame,
     *,
@@ -86,7 +89,7 @@ def open_readings(
     bare = len({os.path.basename(file) for file in files}) == len(set(files))
     labels = [os.path.basename(file) if bare else os.path.relpath(file) for file in files]
     sources: list[tuple[Any, str]] = list(zip(files, labels, strict=True)) or [(paths, "")]
-    with collected_warnings() as doubts:  # for the report too
+    with issue_log() as issues:  # for the report too
         frames = [frame for source, name in sources for frame in opener.frames(source, name)]
         frame = pd.concat([part.assign(part=number) for number, part in enumerate(frames)], ignore_index=True)
         frame = _in_utc(opener.calibrated(frame, calibration), utc_offset)
@@ -95,14 +98,11 @@ def open_readings(
             numbering.named(completed(_once(frame)), rule if rule in _NUMBERINGS else None), positions
         )
         _warn_of_night_work(frame, np.isnan(frame["utc_offset"]))
-    for doubt in doubts:
-        warn(doubt)
 
     dataset = as_dataset(frame.fillna({"utc_offset": 0.0, "sensor_height": 0.0, "dial": 0.0}))
     names = ", ".join(dict.fromkeys(name or "a DataFrame" for _, name in sources))
     dataset.attrs = {"source_file": names, "history": outputs.add_history({}, "open_readings")}
-    dataset.encoding["inputs"] = [*files, *opener.files, *outputs.input_files(positions)]
-    dataset.encoding["doubts"] = doubts
+    dataset.encoding["issues"] = issues
     dataset.encoding["assumed"] = {
         "UTC": frame["file"][frame["utc_offset"].isna()].unique().tolist(),
         "mGal": opener.unitless,
@@ -116,14 +116,13 @@ class _Opener:
     order: str | None
     crs: Any
     encoding: str | None
-    #: The tables of positions beside the books, the other files that were read, and the books taken to be in mGal.
+    #: The tables of positions beside the books, and the books taken to be in mGal.
     positions: list[pd.DataFrame] = dataclasses.field(default_factory=list)
-    files: list[str] = dataclasses.field(default_factory=list)
     unitless: list[str] = dataclasses.field(default_factory=list)
 
     def path(self, source: Any) -> Any:
         if isinstance(source, str | os.PathLike):
-            self.files.append(source := expand(source)[0])
+            return expand(source)[0]
         return source
 
     def frames(self, source: Any, name: str) -> list[pd.DataFrame]:

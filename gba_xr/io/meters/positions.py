@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset import names
 from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.station_checks import label_variable

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.network.readings import listed, rows_listed
 
 Row = dict[str, Any]

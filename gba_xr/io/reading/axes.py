@@ -3,7 +3,7 @@
 import numpy as np
 import pyproj
 
-from gba_xr._errors import warn
+from gba_xr._quality import warn
 from gba_xr.dataset import units
 from gba_xr.dataset.crs import crs_name, to_wgs84
 

@@ -12,6 +12,7 @@ import pyproj
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
+from gba_xr._public import public
 from gba_xr.dataset import names, vertical
 from gba_xr.dataset.crs import as_crs, with_crs
 from gba_xr.dataset.position import find_position
@@ -36,6 +37,7 @@ _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 _HELD_BYTES = 16e6
 
 
+@public
 def open_grid(
     path_or_paths: PathLike | Sequence[PathLike],
     *,
@@ -82,6 +84,7 @@ def open_grid(
     return _chunked(grids[0] if len(grids) == 1 else mosaic(grids), chunks)
 
 
+@public
 def open_dataset(path: PathLike, *, crs: Any = None, chunks: Any = None) -> xr.Dataset:
     """Open all the grids in one file. A result that gba-xr wrote comes back with its settings.
 
@@ -225,7 +228,7 @@ def placed(dataset: xr.Dataset, path: str, crs: Any, may_be_heights: bool = True
 
 
 def _from(data: _Data, path: str) -> _Data:
-    data.encoding |= {"source": path} | ({"inputs": [file_behind(path)]} if split_gdal_name(path) else {})
+    data.encoding["source"] = path
     return data
 
 

@@ -70,5 +70,5 @@ def mosaic(grids: Sequence[xr.DataArray]) -> xr.DataArray:
         x, y = np.unwrap(transform(x, 0.0, first.crs, own)[0], period=360), transform(0.0, y, first.crs, own)[1]
     axes = {name: (name, values, model[name].attrs) for name, values in zip(model.dims, (y, x), strict=True)}
     result = xr.DataArray(xr.Variable(model.dims, reader.lazy(), model.attrs), axes, name=model.name)
-    result.encoding = {"source": f"{names[0]} and {len(names) - 1} more", "inputs": names}
+    result.encoding = {"source": f"{names[0]} and {len(names) - 1} more"}
     return with_crs(result, own)

@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gba_xr._errors import InputError, require_number, warn
+from gba_xr._errors import InputError, require_number
+from gba_xr._quality import warn
 from gba_xr.dataset import names, platforms
 from gba_xr.dataset.survey import already_reduced
 

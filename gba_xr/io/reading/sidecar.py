@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gba_xr._errors import warn
+from gba_xr._quality import warn
 from gba_xr.io.format import FORMULA_START, SETTINGS_SUFFIX
 from gba_xr.io.reading.tables.table import Table
 

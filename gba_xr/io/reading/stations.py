@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gba_xr._errors import InputError, require_choice, warn
+from gba_xr._errors import InputError, require_choice
+from gba_xr._public import public
+from gba_xr._quality import warn
 from gba_xr.dataset import concatenation
 from gba_xr.dataset.crs import as_crs, with_crs
 from gba_xr.dataset.position import find_position
@@ -35,6 +37,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".xlsx", ".xls
 _TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
+@public
 def open_stations(
     path_or_dataframe: str | os.PathLike | pd.DataFrame,
     *,

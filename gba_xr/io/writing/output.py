@@ -11,13 +11,14 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr._input_files import inputs_of_run, lists_its_inputs, note_written, was_read, was_written
 from gba_xr.dataset import concatenation, outputs, roles, vertical, voids
 from gba_xr.dataset.batching import is_lazy
 from gba_xr.dataset.crs import degrees_per_unit, stated_crs, with_crs
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
-from gba_xr.io.format import FORMAT_ATTRIBUTE, FORMAT_VERSION, SETTINGS_SUFFIX, is_store
+from gba_xr.io.format import FORMAT_ATTRIBUTE, FORMAT_VERSION, SETTINGS_SUFFIX, is_own_output, is_store
 from gba_xr.io.paths import UNFINISHED
 from gba_xr.io.writing import geotiff, spreadsheets
 from gba_xr.io.writing.staging import stage, to_zarr
@@ -26,7 +27,7 @@ from gba_xr.reduction.quality import check
 FORMATS = (".csv", ".xlsx", ".nc", ".zarr", ".tif", ".tiff")
 
 
-def require_target(path: str | os.PathLike, formats: Iterable[str], inputs: Iterable[str] = ()) -> Path:
+def require_target(path: str | os.PathLike, formats: Iterable[str], knows_inputs: bool = True) -> Path:
     """Refuse an output that cannot be written, or that would replace an input."""
     target = Path(os.path.expanduser(path)).absolute()
     if target.suffix.lower() not in formats:
@@ -37,14 +38,22 @@ def require_target(path: str | os.PathLike, formats: Iterable[str], inputs: Iter
         raise InputError(f"The folder {target.parent} is not writable. Write elsewhere.")
     if target.is_dir() and any(target.iterdir()) and not (target.suffix.lower() == ".zarr" and is_store(str(target))):
         raise InputError(f"{path} is a folder with other things in it. Choose another name.")
-    for source in inputs:
-        if target.exists() and os.path.exists(source) and target.samefile(source):
-            raise InputError(f"{path} is an input of this result, and is never replaced. Choose another name.")
+    if target.exists() and _is_input(target, knows_inputs):
+        raise InputError(f"{path} is an input, and is never replaced. Choose another name.")
     return target
 
 
+def _is_input(target: Path, knows_inputs: bool) -> bool:
+    """Any file that this process has read is one, but for an earlier output that this result was not made from."""
+    if any(os.path.exists(source) and target.samefile(source) for source in inputs_of_run()):
+        return True
+    if not was_read(target):
+        return False
+    return not (is_own_output(target) and (knows_inputs or was_written(target)))
+
+
 def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
-    target = require_target(path, FORMATS, outputs.input_files(dataset))
+    target = require_target(path, FORMATS, lists_its_inputs(dataset))
     suffix = target.suffix.lower()
     if suffix not in (".nc", ".zarr"):
         dataset = dataset.drop_vars(roles.cell_bounds(dataset))
@@ -84,10 +93,8 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
     shutil.rmtree(folder)
 
 
-def write_file(
-    path: str | os.PathLike, formats: Iterable[str], inputs: Iterable[str], make: Callable[[], bytes]
-) -> None:
-    target = require_target(path, formats, inputs)
+def write_file(path: str | os.PathLike, formats: Iterable[str], make: Callable[[], bytes]) -> None:
+    target = require_target(path, formats)
     content, made = make(), target.with_name(target.name + UNFINISHED)
     try:
         made.write_bytes(content)
@@ -100,6 +107,7 @@ def _publish(made: Path, target: Path) -> None:
     if target.is_dir():  # a folder cannot be replaced in one step
         os.replace(target, made.with_name("replaced"))
     os.replace(made, target)
+    note_written(target)
     if (settings := Path(f"{made}{SETTINGS_SUFFIX}")).exists():
         os.replace(settings, f"{target}{SETTINGS_SUFFIX}")
 

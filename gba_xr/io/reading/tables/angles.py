@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset import names, units
 from gba_xr.io.reading.tables import numbers
 from gba_xr.io.reading.tables.choosing import find_column

@@ -8,7 +8,8 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset import flags, names, outputs, roles
 from gba_xr.dataset import units as unit_table
 from gba_xr.dataset.crs import as_crs, crs_name, degrees_per_unit, has_old_ellipsoid

@@ -5,7 +5,8 @@ import re
 
 import charset_normalizer
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 
 # UTF-32's marks begin as UTF-16's do, so they come first.
 _MARKS = {

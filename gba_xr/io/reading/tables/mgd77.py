@@ -5,7 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.io.reading.tables.table import Table
 
 _WIDTH = 120

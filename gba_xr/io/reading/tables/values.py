@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset import names, units
 from gba_xr.dataset.outputs import word_for
 from gba_xr.dataset.platforms import LOWEST_LAND

@@ -6,7 +6,8 @@ import json
 from collections.abc import Collection
 from typing import Any
 
-from gba_xr._errors import InputError, warn
+from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.io.reading.tables.layout import find_layout
 from gba_xr.io.reading.tables.sheets import sheets_as_text, unworked_formulas
 from gba_xr.io.reading.tables.table import Table

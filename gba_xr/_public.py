@@ -1,0 +1,43 @@
+"""The boundary of the public interface: what every call by a user passes through."""
+
+import difflib
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, ParamSpec, TypeVar
+
+from gba_xr._errors import ArgumentError, require_switch
+from gba_xr._input_files import inputs_of_call, track_input_files, with_input_files
+from gba_xr._quality import issue_log
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+#: For the switches whose names are easily taken for another argument's.
+_HINTS = {"errors": "It asks for the result's errors. The stations' standard error is error=, in fit or grid."}
+
+
+def public(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Check the keywords, give each warning once, and record the input files on the result."""
+    parameters = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def call(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
+        _check_keywords(function.__name__, parameters, keywords)
+        with issue_log(), track_input_files(arguments, keywords):
+            result = function(*arguments, **keywords)
+            return with_input_files(result, inputs_of_call())
+
+    return call
+
+
+def _check_keywords(function: str, parameters: Mapping[str, inspect.Parameter], keywords: dict[str, Any]) -> None:
+    """Python takes any value for true or false, so an argument that is annotated as bool is checked here."""
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    for name, value in keywords.items():
+        if name in parameters and parameters[name].annotation in (bool, bool | None):
+            require_switch(name, value, _HINTS.get(name, ""))
+        elif name not in parameters and not takes_any:
+            options = [option for option in parameters if option != "self"]
+            similar = difflib.get_close_matches(name, options, 1)
+            advice = f"Did you mean {similar[0]}=?" if similar else f"It takes: {', '.join(options) or 'none'}."
+            raise ArgumentError(f"{name!r} is not an option of {function}. {advice}")
