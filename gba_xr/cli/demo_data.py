@@ -6,7 +6,7 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from gba_xr.network.tide import days_of, tide_at
+from gba_xr.network.tide import days_since_j2000, tide_at
 from gba_xr.physics.constants import CAP_RADIUS, EARTH_RADIUS
 
 DENSITY = 2450.0
@@ -129,7 +129,7 @@ def field_book(stations: xr.Dataset, days: int = 16) -> pd.DataFrame:
         hours = 13 + np.arange(route.size) // 2 / 3 + np.arange(route.size) % 2 / 30
         time = (pd.Timestamp("2024-05-13") + pd.to_timedelta(24 * day + hours, "h")).round("min")
         errors = rng.normal(0, NOISE[0], route.size // 2).repeat(2) + rng.normal(0, NOISE[1], route.size)
-        tide = tide_at(days_of(time.to_numpy()), x[route], y[route], height[route])
+        tide = tide_at(days_since_j2000(time.to_numpy()), x[route], y[route], height[route])
         reading = gravity[route] - 976_000 + tide + 0.4 * day + rng.normal(0.02, 0.01) * hours + errors
         columns = {"station": stations["name"].values[route], "time (UTC)": time, "reading (mGal)": reading.round(3)}
         books.append(pd.DataFrame(columns))

@@ -14,7 +14,7 @@ from gba_xr.network import diagnostics, occupations, stations
 from gba_xr.network.bases import bases_read, tied
 from gba_xr.network.clock import tide_errors
 from gba_xr.network.equations import Network
-from gba_xr.network.readings import as_frame, key_of, rows_listed
+from gba_xr.network.readings import describe_rows, name_key, readings_to_frame
 from gba_xr.network.solving import Solver
 from gba_xr.network.tide import tide_at
 from gba_xr.physics.constants import FREE_AIR_GRADIENT
@@ -39,18 +39,18 @@ class AdjustmentOptions:
     def scales(self, meters: pd.Series) -> pd.Series:
         names, given = meters.unique(), 1.0 if isinstance(self.scale, str) else self.scale
         factors = (
-            {key_of(k): v for k, v in given.items()}
+            {name_key(k): v for k, v in given.items()}
             if isinstance(given, Mapping)
-            else {key_of(n): given for n in names}
+            else {name_key(n): given for n in names}
         )
-        if odd := sorted(factors.keys() ^ set(map(key_of, names))):
+        if odd := sorted(factors.keys() ^ set(map(name_key, names))):
             raise InputError(
                 f"scale= must name each meter, and no other: {', '.join(map(repr, names))}. See {odd[0]!r}."
             )
         for factor in factors.values():
             if not 0.01 < require_number("scale", factor, "mGal for each unit of the reading") < 100:
                 raise InputError(f"scale={factor:g} is no meter's scale factor. It is usually near 1.")
-        return meters.map({name: float(factors[key_of(name)]) for name in names})
+        return meters.map({name: float(factors[name_key(name)]) for name in names})
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def _with_values(used: pd.DataFrame, settings: AdjustmentOptions) -> pd.DataFram
         if settings.tide == "meter":
             lack, remedy = "tide from the meter", "Give tide='computed' (--tide computed)"
         raise InputError(
-            f"The readings from {rows_listed(lacking)} on have no {lack}, so the tide cannot be taken off. {remedy} "
+            f"The readings from {describe_rows(lacking)} on have no {lack}, so the tide cannot be taken off. {remedy} "
             "or, if it is already out of them, tide='none' (--tide none)."
         )
     value = used["scale"] * used["meter_reading"] - tide + settings.gradient * used["sensor_height"]
@@ -97,7 +97,9 @@ def _solve(
     is_whole = readings[["meter_reading", "days"]].notna().all(axis=1) & (readings["key"] != "")
     reason = pd.Series(np.select([~is_whole, ~readings["active"]], ["incomplete", "switched off"], ""), dtype=object)
     if len(broken := readings[~is_whole & readings["active"]]):
-        warn(f"missing_input: {rows_listed(broken)} lack a name, a time or a reading. Fill it in, or switch them off.")
+        warn(
+            f"missing_input: {describe_rows(broken)} lack a name, a time or a reading. Fill it in, or switch them off."
+        )
     if (reason != "").all():
         raise InputError("No reading is both active and whole. Check the variable 'active'.")
     reason[(cycling := occupations.unattended(readings[reason == ""]))[cycling].index] = "unattended"
@@ -147,5 +149,5 @@ def _solve(
 def adjust(dataset: xr.Dataset, bases: pd.DataFrame, settings: AdjustmentOptions) -> NetworkSolution:
     """The warnings are kept for the report, and given too."""
     with issue_log() as issues:
-        solved = _solve(as_frame(dataset), bases, settings)
+        solved = _solve(readings_to_frame(dataset), bases, settings)
     return NetworkSolution(settings, *solved, issues)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gba_xr._quality import warn
 from gba_xr.network.equations import VAGUE, Fit, Network
-from gba_xr.network.readings import where
+from gba_xr.network.readings import describe_row
 from gba_xr.network.tide import tide_at
 
 _SHIFTS = [hours for hours in range(-14, 15) if hours]
@@ -109,7 +109,7 @@ def tide_errors(fit: Fit) -> np.ndarray | None:
             also = f" They fit about as well {_advice(rival, rows)}." if is_close else ""
             if curved < 1.5 * ratios[case]:
                 also += " If the clock was right, the drift may curve: try a higher drift= (--drift)."
-            warn(f"clock: the readings from {where(rows.iloc[0])} on {matter} {_advice(case, rows)}.{also}")
+            warn(f"clock: the readings from {describe_row(rows.iloc[0])} on {matter} {_advice(case, rows)}.{also}")
             changes = _misfits(fit, whole, _others(fit.network.occupations.iloc[whole])[:, [case]])[1]
             moved = fit.response(changes)[: fit.network.keys.size, 0]
             result, seen[whole] = np.hypot(moved, 0 if result is None else result), True

@@ -6,7 +6,7 @@ import pandas as pd
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr.network.data_snooping import Cause, Fault
-from gba_xr.network.readings import listed, where
+from gba_xr.network.readings import abridged_list, describe_row
 from gba_xr.network.solving import USUAL_DRIFT, Solver
 
 #: No land meter is this noisy, mGal, and no estimate of a scale is of use with this error.
@@ -17,8 +17,8 @@ _SEE = "Adjustment.residuals and the report (--report) list all."
 def _place(solver: Solver, cause: Cause) -> str:
     net = solver.network
     if cause.row >= net.count:
-        return f"the base {where(net.bases.iloc[cause.row - net.count])}"
-    return f"{'a tare before ' * cause.is_tare}{where(net.occupations.iloc[cause.row])}"
+        return f"the base {describe_row(net.bases.iloc[cause.row - net.count])}"
+    return f"{'a tare before ' * cause.is_tare}{describe_row(net.occupations.iloc[cause.row])}"
 
 
 def described(solver: Solver, fault: Fault) -> str:
@@ -28,7 +28,7 @@ def described(solver: Solver, fault: Fault) -> str:
 
 def _worst(solver: Solver, rows: np.ndarray) -> str:
     row = int(rows[np.abs(solver.fit.residuals[rows]).argmax()])
-    return f"{where(solver.network.occupations.iloc[row])}, by {solver.fit.residuals[row]:+.3f} mGal"
+    return f"{describe_row(solver.network.occupations.iloc[row])}, by {solver.fit.residuals[row]:+.3f} mGal"
 
 
 def segment_notes(solver: Solver) -> dict[int, str]:
@@ -69,7 +69,7 @@ def warn_of_faults(solver: Solver) -> None:
         ),
     ):
         if faults:
-            found = listed((described(solver, fault) for fault in faults[:8]), len(faults))
+            found = abridged_list((described(solver, fault) for fault in faults[:8]), len(faults))
             warn(f"{matter}: {found}. {f'{doubt} ' * any(fault.rivals for fault in faults)}{remedy}")
     _warn_of_reused_numbers(solver)
 
@@ -81,7 +81,8 @@ def _warn_of_reused_numbers(solver: Solver) -> None:
     own = net.occupations[suspect].drop_duplicates(["key", "survey_line"])
     if len(reused := own[own.duplicated("key")]):
         warn(
-            f"names: {where(reused.iloc[0])} is on several lines, and its readings disagree. If each line has its own "
+            f"names: {describe_row(reused.iloc[0])} is on several lines, and its readings disagree. If each "
+            "line has its own "
             "numbers, open the files with columns={'name': 'line+station'} (--column name=line+station)."
         )
 
@@ -92,9 +93,9 @@ def warn_of_segments(solver: Solver) -> None:
     def starts(note: str, sizes: dict[int, float] | None = None) -> str:
         chosen = [segment for segment, own in notes.items() if own == note]
         ends = (net.occupations.iloc[net.members(segment)[[0, -1]]] for segment in chosen[:8])
-        return listed(
+        return abridged_list(
             (
-                f"{where(rows.iloc[0])} to {where(rows.iloc[1])}"
+                f"{describe_row(rows.iloc[0])} to {describe_row(rows.iloc[1])}"
                 + (f", by {sizes[segment]:+.3f} mGal" if sizes else "")
                 for segment, rows in zip(chosen, ends, strict=False)
             ),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gba_xr._quality import warn
-from gba_xr.network.readings import listed, where
+from gba_xr.network.readings import abridged_list, describe_row
 
 #: In days. A segment without a loop ends at a gap of 6 hours, and an occupation at one of 20 minutes.
 _SEGMENT_GAP, _VISIT_GAP = 6 / 24, 20 / 1440
@@ -56,10 +56,10 @@ def without_misreadings(readings: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series
     found = misreadings(readings)
     wrong, split = found.dropna(), readings["visit"].isin(readings["visit"][found.index[found.isna()]])
     if len(wrong):
-        first = (f"{where(readings.loc[row])} by {size:+.3f} mGal" for row, size in wrong.head(8).items())
+        first = (f"{describe_row(readings.loc[row])} by {size:+.3f} mGal" for row, size in wrong.head(8).items())
         warn(
             f"outliers: {len(wrong):,} readings differ from the others of their occupation, and are left out: "
-            f"{listed(first, len(wrong))}. Correct them, or switch them off."
+            f"{abridged_list(first, len(wrong))}. Correct them, or switch them off."
         )
     starts = _changes(readings, "visit") | (split & (readings["value"].diff().abs() > _LEAST))
     return readings.assign(visit=starts.cumsum()).drop(wrong.index), wrong

@@ -12,7 +12,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.survey import Survey
-from gba_xr.network.tide import days_of, time_of
+from gba_xr.network.tide import days_since_j2000, time_of
 
 #: Each variable of a Dataset of readings: what stands for it where a file has none, its long name and its unit.
 VARIABLES: dict[str, tuple[Any, str, str | None]] = {
@@ -37,35 +37,35 @@ VARIABLES: dict[str, tuple[Any, str, str | None]] = {
     "file": ("", "file", None),
     "file_line": (0, "line in the file", None),
 }
-PLACE = ["longitude", "latitude", "height", "ellipsoidal_height", "height_error"]
+POSITION_COLUMNS = ["longitude", "latitude", "height", "ellipsoidal_height", "height_error"]
 _MOST_LISTED = 8
 
 
-def key_of(name: Any) -> str:
+def name_key(name: Any) -> str:
     """What names have in common that differ only in case or spacing, or as 7, 007 and 7.0 do."""
     return re.sub(r"^0*(\d+?)(?:[.,]0*)?$", r"\1", "".join(unicodedata.normalize("NFKC", str(name)).casefold().split()))
 
 
-def keys_of(names: pd.Series) -> np.ndarray:
+def name_keys(names: pd.Series) -> np.ndarray:
     codes, distinct = pd.factorize(names)
-    return np.array([key_of(name) for name in distinct], object)[codes]
+    return np.array([name_key(name) for name in distinct], object)[codes]
 
 
-def where(row: Any) -> str:
+def describe_row(row: Any) -> str:
     return f"{row['name']!r} ({row['file']}, line {row['file_line']})" if row["file"] else repr(row["name"])
 
 
-def listed(items: Iterable[str], count: int | None = None) -> str:
+def abridged_list(items: Iterable[str], count: int | None = None) -> str:
     found = list(items)
     more = (len(found) if count is None else count) - _MOST_LISTED
     return "; ".join(found[:_MOST_LISTED]) + f"; and {more:,} more" * (more > 0)
 
 
-def rows_listed(rows: pd.DataFrame) -> str:
-    return listed((where(row) for _, row in rows.head(_MOST_LISTED).iterrows()), len(rows))
+def describe_rows(rows: pd.DataFrame) -> str:
+    return abridged_list((describe_row(row) for _, row in rows.head(_MOST_LISTED).iterrows()), len(rows))
 
 
-def completed(frame: pd.DataFrame) -> pd.DataFrame:
+def with_all_variables(frame: pd.DataFrame) -> pd.DataFrame:
     """With every variable, and with texts as plain objects."""
     columns = {name: frame.get(name, default) for name, (default, *_) in VARIABLES.items()}
     result = pd.DataFrame(columns, frame.index)
@@ -74,8 +74,8 @@ def completed(frame: pd.DataFrame) -> pd.DataFrame:
     return result
 
 
-def as_dataset(frame: pd.DataFrame) -> xr.Dataset:
-    unused = [name for name in PLACE[2:] if frame[name].isna().all()]
+def readings_to_dataset(frame: pd.DataFrame) -> xr.Dataset:
+    unused = [name for name in POSITION_COLUMNS[2:] if frame[name].isna().all()]
     variables = {
         name: ("reading", frame[name].to_numpy(copy=True), {"long_name": words, **({"units": unit} if unit else {})})
         for name, (_, words, unit) in VARIABLES.items()
@@ -84,7 +84,7 @@ def as_dataset(frame: pd.DataFrame) -> xr.Dataset:
     return xr.Dataset(variables).set_coords(["longitude", "latitude"])
 
 
-def as_frame(dataset: xr.Dataset) -> pd.DataFrame:
+def readings_to_frame(dataset: xr.Dataset) -> pd.DataFrame:
     """In an order that does not depend on that of the files. The column `index` has each row's place in the Dataset."""
     if lacking := [name for name in ("name", "time", "meter_reading") if name not in dataset.variables]:
         raise InputError(f"The Dataset has no {lacking[0]!r}, so it holds no readings. Open them with open_readings.")
@@ -97,7 +97,7 @@ def as_frame(dataset: xr.Dataset) -> pd.DataFrame:
         position = Survey(dataset).position
         x, y = (axis.variable.set_dims(shape).values for axis in (position.x, position.y))
         frame["longitude"], frame["latitude"] = to_wgs84(x, y, position.crs)
-    frame = completed(frame).fillna({"sensor_height": 0.0, "dial": 0.0, "active": False})
-    frame["days"], frame["key"] = days_of(frame["time"].to_numpy("M8[ns]")), keys_of(frame["name"])
+    frame = with_all_variables(frame).fillna({"sensor_height": 0.0, "dial": 0.0, "active": False})
+    frame["days"], frame["key"] = days_since_j2000(frame["time"].to_numpy("M8[ns]")), name_keys(frame["name"])
     frame["active"] = frame["active"].astype(bool)
     return frame.sort_values(["meter", "days", "file", "file_line", "key"], kind="stable").reset_index()

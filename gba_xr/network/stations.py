@@ -5,18 +5,18 @@ import pandas as pd
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
-from gba_xr.network.readings import PLACE, listed, rows_listed, where
+from gba_xr.network.readings import POSITION_COLUMNS, abridged_list, describe_row, describe_rows
 from gba_xr.physics.constants import EARTH_RADIUS
 
 #: One station's recorded positions may differ by this much, m. A meter's GNSS may lag by some hundreds.
-SAME_PLACE = 1000.0
+POSITION_TOLERANCE = 1000.0
 #: And its heights by this much, which is 0.4 mGal of anomaly.
-SAME_HEIGHT = 2.0
+HEIGHT_TOLERANCE = 2.0
 #: A station this far from the others of its day, m, is astray if its mirror image is within a fifth of that.
 _ASTRAY = 1_000_000.0
 
 
-def distance(longitude: np.ndarray, latitude: np.ndarray, other_x: np.ndarray, other_y: np.ndarray) -> np.ndarray:
+def chord_distance(longitude: np.ndarray, latitude: np.ndarray, other_x: np.ndarray, other_y: np.ndarray) -> np.ndarray:
     """The chord, m."""
     east, north, other = np.radians(longitude - other_x), np.radians(latitude), np.radians(other_y)
     square = np.sin((north - other) / 2) ** 2 + np.cos(north) * np.cos(other) * np.sin(east / 2) ** 2
@@ -32,7 +32,8 @@ def names_of(readings: pd.DataFrame) -> pd.Series:
         odd = readings[readings["name"] != names[readings["key"]].to_numpy()].drop_duplicates("name")
         warn(
             "names: these differ only in case or spacing, and are taken as one station: "
-            f"{listed(f'{where(row)} as {names[row.key]!r}' for _, row in odd.iterrows())}. Spell them alike or, if "
+            f"{abridged_list(f'{describe_row(row)} as {names[row.key]!r}' for _, row in odd.iterrows())}. "
+            "Spell them alike or, if "
             "they are different places, rename them."
         )
     return names
@@ -51,15 +52,15 @@ def astray(readings: pd.DataFrame) -> pd.DataFrame:
     x, y = readings["longitude"].to_numpy(), readings["latitude"].to_numpy()
     middle = _middles(readings, "segment")
     mirrors = np.array([(x, -y), (-x, y), (-x, -y), (y, x)])
-    gaps = np.array([distance(east, north, *middle) for east, north in mirrors])
-    far = distance(x, y, *middle)
+    gaps = np.array([chord_distance(east, north, *middle) for east, north in mirrors])
+    far = chord_distance(x, y, *middle)
     rows = np.flatnonzero(
         (far > _ASTRAY) & (gaps.min(0) < _ASTRAY / 5) | (far > _ASTRAY / 10) & (gaps.min(0) < far / 10)
     )
     found = readings.iloc[rows].copy()
     if rows.size:
         warn(
-            f"hemisphere: {rows_listed(found.drop_duplicates('key'))}: the position, such as longitude "
+            f"hemisphere: {describe_rows(found.drop_duplicates('key'))}: the position, such as longitude "
             f"{x[rows[0]]:.5f} and latitude {y[rows[0]]:.5f}, is far from the others of its day, and its mirror image "
             "is among them. Correct its sign. Until then the station has no position in the result, and its error "
             "allows for the wrong tide."
@@ -81,19 +82,22 @@ def places_of(readings: pd.DataFrame) -> pd.DataFrame:
     """By key. The position in a file's header is no station's."""
     own = readings[(readings["position_source"] != "header") & readings["latitude"].notna()]
     x, y = _middles(own, "key")
-    apart = distance(own["longitude"].to_numpy(), own["latitude"].to_numpy(), x, y)
+    apart = chord_distance(own["longitude"].to_numpy(), own["latitude"].to_numpy(), x, y)
     # The first readings of a visit may still have the last station's position.
     apart = pd.Series(apart, own.index).groupby(own["visit"]).transform("min")
-    if (apart > SAME_PLACE / 2).any():
+    if (apart > POSITION_TOLERANCE / 2).any():
         one = own.loc[apart.idxmax()]
         same = own[own["key"] == one["key"]]
-        gaps = distance(same["longitude"].to_numpy(), same["latitude"].to_numpy(), one["longitude"], one["latitude"])
+        gaps = chord_distance(
+            same["longitude"].to_numpy(), same["latitude"].to_numpy(), one["longitude"], one["latitude"]
+        )
         raise InputError(
-            f"{where(one)} and {where(same.iloc[gaps.argmax()])} have one name, and lie {gaps.max() / 1000:,.1f} km "
+            f"{describe_row(one)} and {describe_row(same.iloc[gaps.argmax()])} have one name, and lie "
+            f"{gaps.max() / 1000:,.1f} km "
             "apart. If they are two stations, rename one. If a position is wrong, correct it or give positions= "
             "(--positions)."
         )
-    return _with_doubted_heights(own.groupby("key")[PLACE].median(), own)
+    return _with_doubted_heights(own.groupby("key")[POSITION_COLUMNS].median(), own)
 
 
 def _with_doubted_heights(places: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
@@ -101,14 +105,14 @@ def _with_doubted_heights(places: pd.DataFrame, own: pd.DataFrame) -> pd.DataFra
     own = own[own["position_source"] == "meter"]
     visits = own.assign(height=own.groupby("visit")["height"].transform("median")).drop_duplicates("visit")
     heights = visits.groupby("key")["height"]
-    if not (spans := (heights.max() - heights.min()).dropna()).gt(SAME_HEIGHT).any():
+    if not (spans := (heights.max() - heights.min()).dropna()).gt(HEIGHT_TOLERANCE).any():
         return places
     same = visits[visits["key"] == spans.idxmax()].dropna(subset="height").sort_values("height")
-    error = float(np.sqrt(np.mean(spans[spans > SAME_HEIGHT] ** 2)))
+    error = float(np.sqrt(np.mean(spans[spans > HEIGHT_TOLERANCE] ** 2)))
     warn(
-        f"heights: the readings give {(spans > SAME_HEIGHT).sum():,} stations more than one height, such as "
-        f"{same['height'].iloc[0]:g} m for {where(same.iloc[0])} and {same['height'].iloc[-1]:g} m for "
-        f"{where(same.iloc[-1])}. Give surveyed ones with positions= (--positions). Until then height_error is "
+        f"heights: the readings give {(spans > HEIGHT_TOLERANCE).sum():,} stations more than one height, such as "
+        f"{same['height'].iloc[0]:g} m for {describe_row(same.iloc[0])} and {same['height'].iloc[-1]:g} m for "
+        f"{describe_row(same.iloc[-1])}. Give surveyed ones with positions= (--positions). Until then height_error is "
         f"{error:.2g} m."
     )
     places.loc[spans.index, "height_error"] = np.fmax(places.loc[spans.index, "height_error"], error)
@@ -123,6 +127,6 @@ def warn_of_shared_places(stations: pd.DataFrame) -> None:
     ]
     if len(shared):
         warn(
-            f"positions: {rows_listed(shared)} have the same position in the meter's file, though their gravity "
+            f"positions: {describe_rows(shared)} have the same position in the meter's file, though their gravity "
             "differs by over 1 mGal. Give the surveyed ones with positions= (--positions)."
         )

@@ -10,7 +10,7 @@ import xarray as xr
 from gba_xr.dataset import outputs
 from gba_xr.network import diagnostics
 from gba_xr.network.adjust import NetworkSolution
-from gba_xr.network.readings import PLACE, VARIABLES
+from gba_xr.network.readings import POSITION_COLUMNS, VARIABLES
 
 _DESCRIPTIONS = {name: described[1:] for name, described in VARIABLES.items()} | {
     "gravity": ("adjusted gravity at the station's mark", "mGal"),
@@ -45,14 +45,16 @@ def _dataset(dimension: str, columns: Any) -> xr.Dataset:
 
 def stations_of(solved: NetworkSolution, readings: xr.Dataset) -> xr.Dataset:
     found = solved.stations.fillna({"occupations": 0}).astype({"occupations": int})
-    heights = [name for name in PLACE[2:] if found[name].notna().any()] or ["height"]
-    result = _dataset("station", found[["name", *PLACE[:2], *heights, "gravity", "gravity_error", "occupations"]])
+    heights = [name for name in POSITION_COLUMNS[2:] if found[name].notna().any()] or ["height"]
+    result = _dataset(
+        "station", found[["name", *POSITION_COLUMNS[:2], *heights, "gravity", "gravity_error", "occupations"]]
+    )
     settings, net = dataclasses.asdict(solved.settings), solved.solver.network
     scales = meters_of(solved)["scale"].to_series()
     result["gravity"].attrs |= settings | {"scale": ", ".join(f"{name}: {v:.7g}" for name, v in scales.items())}
     step = outputs.call("adjust", bases=net.bases["name"].tolist()[:10], **settings)
     result.attrs = {**readings.attrs, "history": outputs.add_history(readings.attrs, step)}
-    return result.set_coords(PLACE[:2])
+    return result.set_coords(POSITION_COLUMNS[:2])
 
 
 def _tares(solved: NetworkSolution) -> np.ndarray:

@@ -32,7 +32,7 @@ def time_of(dataset: xr.Dataset) -> xr.DataArray:
     )
 
 
-def days_of(time: np.ndarray) -> np.ndarray:
+def days_since_j2000(time: np.ndarray) -> np.ndarray:
     days = (time - _EPOCH) / np.timedelta64(1, "D")
     if (wild := np.abs(days) > _CENTURY).any():
         raise InputError(f"The time {time[wild][0]} is not between 1900 and 2100. Correct the date.")
@@ -49,7 +49,9 @@ def tide_at(days: np.ndarray, longitude: np.ndarray, latitude: np.ndarray, heigh
 
 def _block(time: np.ndarray, x: np.ndarray, y: np.ndarray, height: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     time, x, y, height = np.broadcast_arrays(time, x, y, height)
-    return tide_at(days_of(time.ravel()), *to_wgs84(x.ravel(), y.ravel(), crs), height.ravel()).reshape(x.shape)
+    return tide_at(days_since_j2000(time.ravel()), *to_wgs84(x.ravel(), y.ravel(), crs), height.ravel()).reshape(
+        x.shape
+    )
 
 
 def earth_tide(dataset: xr.Dataset) -> xr.DataArray:

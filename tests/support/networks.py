@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gba_xr.network.tide import days_of, tide_at
+from gba_xr.network.tide import days_since_j2000, tide_at
 
 BASE = 980_400.0
 
@@ -34,7 +34,7 @@ def network(seed=0, stations=24, days=4, *, repeats=3, setup=0.005, noise=0.003,
     book = pd.concat(books, ignore_index=True)
     book[["longitude", "latitude", "height"]] = places[book["station"]].round(5)
     if tide:
-        book["reading"] += tide_at(days_of(book["time"].to_numpy()), *places[book["station"]].T)
+        book["reading"] += tide_at(days_since_j2000(book["time"].to_numpy()), *places[book["station"]].T)
     book = book.assign(station="S" + book["station"].astype(str), reading=book["reading"].round(4))
     return book, pd.Series(gravity, [f"S{number}" for number in range(stations)])
 

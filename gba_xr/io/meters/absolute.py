@@ -12,7 +12,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr.io.meters.sheets import STATION, Sheet, columns_of, numbers_in, stated_unit
 from gba_xr.io.paths import expand
-from gba_xr.network.bases import COLUMNS, from_mapping
+from gba_xr.network.bases import BASE_COLUMNS, bases_from_mapping
 
 _ROLES = {
     "name": STATION,
@@ -33,7 +33,7 @@ def _microg(sheet: Sheet) -> pd.DataFrame:
     value = (float(gravity[1]) - float(gradient[1]) * float(height[1])) / 1000
     line = sheet.text.count("\n", 0, gravity.start()) + 1
     return pd.DataFrame(
-        [(field("Name", r"\S.*")[1].strip(), value, float(error[1]) / 1000, sheet.name, line)], columns=COLUMNS
+        [(field("Name", r"\S.*")[1].strip(), value, float(error[1]) / 1000, sheet.name, line)], columns=BASE_COLUMNS
     )
 
 
@@ -50,14 +50,14 @@ def _table(sheet: Sheet) -> pd.DataFrame | None:
             stated_unit(table, found["error"], "acceleration") or unit
         )
     columns = table.columns[found["name"]], gravity, error, table.name, table.lines
-    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))[~np.isnan(gravity)]
+    return pd.DataFrame(dict(zip(BASE_COLUMNS, columns, strict=True)))[~np.isnan(gravity)]
 
 
 def read_bases(bases: Any) -> pd.DataFrame:
     tables = []
     for one in bases if isinstance(bases, list | tuple) else [bases]:
         if isinstance(one, Mapping | pd.Series) and not isinstance(one, xr.Dataset):
-            tables.append(from_mapping(dict(one.items())))
+            tables.append(bases_from_mapping(dict(one.items())))
             continue
         if not isinstance(one, xr.Dataset | pd.DataFrame | str | os.PathLike):
             raise InputError(
@@ -71,4 +71,4 @@ def read_bases(bases: Any) -> pd.DataFrame:
                     f"{sheets[0].name} is no table of bases. Head its columns station, gravity and perhaps error."
                 )
             tables += found
-    return pd.concat(tables or [from_mapping({})], ignore_index=True)
+    return pd.concat(tables or [bases_from_mapping({})], ignore_index=True)

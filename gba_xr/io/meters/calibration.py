@@ -9,7 +9,7 @@ import pandas as pd
 
 from gba_xr._errors import InputError, require_number
 from gba_xr.io.meters.sheets import Sheet, columns_of, numbers_in
-from gba_xr.network.readings import where
+from gba_xr.network.readings import describe_row
 
 _ROLES = {
     "counter": "counterreading counter counterunits dial dialreading reading",
@@ -72,7 +72,7 @@ class Calibration:
         beyond = (counts < self.counter[0]) | (counts > self.counter[-1])
         if len(wild := readings[beyond & readings["active"]]):
             raise InputError(
-                f"{where(wild.iloc[0])} reads {wild['meter_reading'].iloc[0]:g}, and {self.name} runs from "
+                f"{describe_row(wild.iloc[0])} reads {wild['meter_reading'].iloc[0]:g}, and {self.name} runs from "
                 f"{self.counter[0]:g} to {self.counter[-1]:g}. Correct the reading, or complete the table."
             )
         return np.where(beyond, np.nan, np.interp(counts, self.counter, self.values))

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from gba_xr._quality import warn
-from gba_xr.network.readings import rows_listed
+from gba_xr.network.readings import describe_rows
 
 #: Readings of one station differ by less than this in a day, mGal.
 _SAME = 1.0
@@ -35,7 +35,7 @@ def named(readings: pd.DataFrame, rule: str | None) -> pd.DataFrame:
     reused = [name for name in lines.index[lines > 1] if name not in opens or spans[name] > _SAME]
     warn(
         f"names: these numbers stand for other stations on other lines, so each is now named LINE/STATION: "
-        f"{rows_listed(own[own['name'].isin(reused)].drop_duplicates('name'))}. To settle it yourself, give "
+        f"{describe_rows(own[own['name'].isin(reused)].drop_duplicates('name'))}. To settle it yourself, give "
         "columns={'name': 'station'} or 'line+station' (--column name=station)."
     )
     return _by_line(readings, readings["name"].isin(reused))

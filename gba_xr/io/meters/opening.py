@@ -19,7 +19,7 @@ from gba_xr.io.meters import positions as places
 from gba_xr.io.meters.calibration import Calibration, meter_key
 from gba_xr.io.meters.sheets import Sheet
 from gba_xr.io.paths import expand
-from gba_xr.network.readings import as_dataset, completed, keys_of, rows_listed, where
+from gba_xr.network.readings import describe_row, describe_rows, name_keys, readings_to_dataset, with_all_variables
 
 _METERS = (lynx, cg6, cg3, cg5, burris)
 _NUMBERINGS = ("station", "line+station")
@@ -95,11 +95,11 @@ def open_readings(
         frame = _in_utc(opener.calibrated(frame, calibration), utc_offset)
         rule = str(stated.get("name"))
         frame = opener.placed(
-            numbering.named(completed(_once(frame)), rule if rule in _NUMBERINGS else None), positions
+            numbering.named(with_all_variables(_once(frame)), rule if rule in _NUMBERINGS else None), positions
         )
         _warn_of_night_work(frame, np.isnan(frame["utc_offset"]))
 
-    dataset = as_dataset(frame.fillna({"utc_offset": 0.0, "sensor_height": 0.0, "dial": 0.0}))
+    dataset = readings_to_dataset(frame.fillna({"utc_offset": 0.0, "sensor_height": 0.0, "dial": 0.0}))
     names = ", ".join(dict.fromkeys(name or "a DataFrame" for _, name in sources))
     dataset.attrs = {"source_file": names, "history": outputs.add_history({}, "open_readings")}
     dataset.encoding["issues"] = issues
@@ -160,7 +160,7 @@ class _Opener:
             time=frame["time"].astype("M8[ns]"), meter=frame.get("meter", sheet.name), has_meter="meter" in frame
         )
         return (
-            completed(frame)
+            with_all_variables(frame)
             .assign(has_meter=frame["has_meter"], unit=frame.get("unit", "meter"))
             .astype({"height": float})
         )
@@ -184,7 +184,8 @@ class _Opener:
                 used.add(table)
             elif tables or (rows["unit"] == "counter").any() or _HAS_COUNTER.fullmatch(str(meter)):
                 raise InputError(
-                    f"The readings of the meter {meter!r}, from {where(rows.iloc[0])} on, need its calibration. Give "
+                    f"The readings of the meter {meter!r}, from {describe_row(rows.iloc[0])} on, need its "
+                    "calibration. Give "
                     f"its table with calibration={{{meter!r}: FILE}} (--calibration {meter}=FILE), or 1 if they are "
                     "in mGal."
                 )
@@ -217,7 +218,7 @@ def _once(frame: pd.DataFrame) -> pd.DataFrame:
     if frame["part"].nunique() == 1:
         return frame
     by = [
-        keys_of(frame["name"]),
+        name_keys(frame["name"]),
         frame["time"],
         frame["meter_reading"].round(5),
         frame["meter"].where(frame["has_meter"], ""),
@@ -226,7 +227,7 @@ def _once(frame: pd.DataFrame) -> pd.DataFrame:
     if (again := frame["part"] != first["part"]).any():
         warn(
             f"repeated: {again.sum():,} readings are in {first['file'][again].iloc[0]} already, and count once. They "
-            f"begin at {rows_listed(frame[again].drop_duplicates('part'))}. Give each file once."
+            f"begin at {describe_rows(frame[again].drop_duplicates('part'))}. Give each file once."
         )
     return frame[~again].reset_index(drop=True)
 
@@ -237,6 +238,7 @@ def _warn_of_night_work(frame: pd.DataFrame, is_assumed: pd.Series) -> None:
         hours, ahead = rows["time"].dt.hour, round(((rows["longitude"].iloc[0] + 180) % 360 - 180) / 15)
         if hours.between(6, 19).mean() > 0.95 and ((hours + ahead) % 24).between(5, 20).mean() < 0.7:
             warn(
-                f"clock: the times from {where(rows.iloc[0])} on are taken as UTC, which puts the work at night. If "
+                f"clock: the times from {describe_row(rows.iloc[0])} on are taken as UTC, which puts the work "
+                "at night. If "
                 f"they are local, give utc_offset= (--utc-offset), which is near {ahead} there. If not, give 0."
             )

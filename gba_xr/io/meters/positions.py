@@ -18,8 +18,8 @@ from gba_xr.io.meters.sheets import STATION, Sheet, columns_of
 from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.stations import from_table, open_stations
 from gba_xr.io.reading.tables.table import Table
-from gba_xr.network.readings import PLACE, keys_of, listed, rows_listed, where
-from gba_xr.network.stations import SAME_HEIGHT, SAME_PLACE, distance
+from gba_xr.network.readings import POSITION_COLUMNS, abridged_list, describe_row, describe_rows, name_keys
+from gba_xr.network.stations import HEIGHT_TOLERANCE, POSITION_TOLERANCE, chord_distance
 from gba_xr.reduction.uncertainty import stated_error
 
 _LABELS = {"name": STATION, "line": "line"}
@@ -35,12 +35,16 @@ def has_positions(headers: list[str]) -> bool:
 def _places(dataset: xr.Dataset) -> pd.DataFrame:
     survey = Survey(dataset)
     columns = dict(
-        zip(PLACE, to_wgs84(survey.position.x.values, survey.position.y.values, survey.position.crs), strict=False)
+        zip(
+            POSITION_COLUMNS,
+            to_wgs84(survey.position.x.values, survey.position.y.values, survey.position.crs),
+            strict=False,
+        )
     )
-    columns |= {role: getattr(survey, role).values for role in PLACE[2:4] if role in survey.heights_given}
+    columns |= {role: getattr(survey, role).values for role in POSITION_COLUMNS[2:4] if role in survey.heights_given}
     if (error := stated_error(dataset, "height", "length")) is not None:
         columns["height_error"] = error.values
-    return pd.DataFrame(columns).reindex(columns=PLACE)
+    return pd.DataFrame(columns).reindex(columns=POSITION_COLUMNS)
 
 
 def places_in(table: Table, without: list[int], crs: Any = None) -> pd.DataFrame:
@@ -92,42 +96,50 @@ def _by_key(table: pd.DataFrame, wanted: np.ndarray) -> pd.DataFrame:
     table = table[table["latitude"].notna() & table["longitude"].notna()]
     if "line" in table:
         table = pd.concat([table, table.assign(name=table["line"].astype(str) + "/" + table["name"])])
-    table = table.assign(key=keys_of(table["name"]))
+    table = table.assign(key=name_keys(table["name"]))
     table = table[table["key"].isin(wanted)].reset_index(drop=True)
     first = table.drop_duplicates("key").set_index("key")
     others = first.loc[table["key"]]
-    gaps = distance(*(frame[axis].to_numpy() for frame in (table, others) for axis in PLACE[:2]))
-    rise = np.abs(table[PLACE[2:4]].to_numpy(float) - others[PLACE[2:4]].to_numpy(float))
-    if (apart := np.flatnonzero((gaps > SAME_PLACE / 50) | (rise > SAME_HEIGHT).any(1))).size:
+    gaps = chord_distance(*(frame[axis].to_numpy() for frame in (table, others) for axis in POSITION_COLUMNS[:2]))
+    rise = np.abs(table[POSITION_COLUMNS[2:4]].to_numpy(float) - others[POSITION_COLUMNS[2:4]].to_numpy(float))
+    if (apart := np.flatnonzero((gaps > POSITION_TOLERANCE / 50) | (rise > HEIGHT_TOLERANCE).any(1))).size:
         raise InputError(
-            f"The positions have one name at two places, {gaps[apart[0]]:,.0f} m apart: {where(others.iloc[apart[0]])} "
-            f"and {where(table.iloc[apart[0]])}. Delete the wrong one or, if they are two stations, rename one."
+            f"The positions have one name at two places, {gaps[apart[0]]:,.0f} m apart: "
+            f"{describe_row(others.iloc[apart[0]])} "
+            f"and {describe_row(table.iloc[apart[0]])}. Delete the wrong one or, if they are two stations, rename one."
         )
     return first
 
 
 def with_positions(readings: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """The table beats what the meter recorded."""
-    keys, readings = keys_of(readings["name"]), readings.copy()
+    keys, readings = name_keys(readings["name"]), readings.copy()
     found = _by_key(table, keys).reindex(keys).set_axis(readings.index)
     known = found["latitude"].notna()
     if not known.any():
         raise InputError(
-            f"The positions name none of the stations. They have {listed(map(repr, table['name']))}, and the readings "
-            f"{rows_listed(readings.drop_duplicates('name'))}. Spell them alike."
+            f"The positions name none of the stations. They have {abridged_list(map(repr, table['name']))}, "
+            "and the readings "
+            f"{describe_rows(readings.drop_duplicates('name'))}. Spell them alike."
         )
     if len(lacking := readings[~known & readings["active"]].drop_duplicates("name")):
-        spare = table["name"][~np.isin(keys_of(table["name"]), keys)]
-        hint = f" No reading has the table's {listed(map(repr, spare))}." * (0 < len(spare) <= 3)
+        spare = table["name"][~np.isin(name_keys(table["name"]), keys)]
+        hint = f" No reading has the table's {abridged_list(map(repr, spare))}." * (0 < len(spare) <= 3)
         warn(
-            f"positions: the table lacks {rows_listed(lacking)}.{hint} Add or rename them there, or they keep what the "
+            f"positions: the table lacks {describe_rows(lacking)}.{hint} Add or rename them there, or they "
+            "keep what the "
             "meter recorded, if anything."
         )
-    gaps = distance(*(frame[axis].to_numpy(float) for frame in (readings, found) for axis in PLACE[:2]))
+    gaps = chord_distance(
+        *(frame[axis].to_numpy(float) for frame in (readings, found) for axis in POSITION_COLUMNS[:2])
+    )
     if len(far := found[gaps > _FAR].drop_duplicates("name")):
         warn(
-            f"hemisphere: the table puts {rows_listed(far)} up to {np.nanmax(gaps) / 1000:,.0f} km from where the "
+            f"hemisphere: the table puts {describe_rows(far)} up to {np.nanmax(gaps) / 1000:,.0f} km from where the "
             "meter was set. The table counts: check its signs, and the order of its columns."
         )
-    readings.loc[known, PLACE], readings.loc[known, "position_source"] = found.loc[known, PLACE], "table"
+    readings.loc[known, POSITION_COLUMNS], readings.loc[known, "position_source"] = (
+        found.loc[known, POSITION_COLUMNS],
+        "table",
+    )
     return readings

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
-from gba_xr.network.readings import listed, rows_listed
+from gba_xr.network.readings import abridged_list, describe_rows
 
 Row = dict[str, Any]
 
@@ -58,10 +58,13 @@ def collected(text: str, name: str, parse: Callable[[str], Row | None]) -> pd.Da
     if not rows:
         raise InputError(f"{name} has no reading that can be read. Copy it from the meter again, and do not edit it.")
     if damaged:
-        warn(f"damaged: {name} has rows that cannot be read, and are left out: {listed(damaged)}. Mend or delete them.")
+        warn(
+            f"damaged: {name} has rows that cannot be read, and are left out: {abridged_list(damaged)}. Mend "
+            "or delete them."
+        )
     frame = pd.DataFrame(rows)
     if (overflow := frame.pop("overflow")).any():
-        warn(f"overflow: these rows have ****** for a value, and are switched off: {rows_listed(frame[overflow])}.")
+        warn(f"overflow: these rows have ****** for a value, and are switched off: {describe_rows(frame[overflow])}.")
         frame.loc[overflow, "meter_reading"] = math.nan
     return frame.assign(active=~overflow)
 
