@@ -7,12 +7,35 @@ import pyproj
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from numpy.typing import ArrayLike
 
 from gba_xr.dataset.crs import degrees_per_unit, geocentric
 
 Limits = tuple[tuple[float, float], tuple[float, float]]
 #: No one bar holds on a map whose scale changes by more than this ratio from its middle to its top or bottom.
 _EVEN_SCALE = 1.2
+
+
+def map_limits(crs: pyproj.CRS, x: ArrayLike, y: ArrayLike, *, is_grid: bool = False) -> Limits:
+    """((west, east), (south, north)) of a map of these points, in the units of the CRS.
+
+    Stations get a margin, and those without a position are passed over. For a grid, x and y are its two axes, and
+    the map ends at the outer edges of its cells. Longitudes must not jump at the antimeridian: see `unbroken`.
+    """
+    x, y = np.asarray(x), np.asarray(y)
+    low = np.array([np.nanmin(x), np.nanmin(y)])
+    high = np.array([np.nanmax(x), np.nanmax(y)])
+    spans = high - low
+    # A line of stations, or a single one, still needs a map with two sides.
+    least_half_side = max(spans.max() / 6, 1e-3 if crs.is_geographic else 100.0)
+    margins = np.maximum(0.04 * spans, least_half_side - spans / 2)
+    if is_grid:
+        cell_sizes = spans / np.maximum([x.size - 1, y.size - 1], 1)
+        margins = np.where(spans > 0, cell_sizes / 2, margins)
+    west, south = low - margins
+    east, north = high + margins
+    pole = 90 / degrees_per_unit(crs) if crs.is_geographic else np.inf
+    return (west, east), (max(south, -pole), min(north, pole))
 
 
 def frame(ax: Axes, crs: pyproj.CRS, limits: Limits, scale_bar: bool = True) -> None:

@@ -13,14 +13,14 @@ from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import offset_copy
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.crs import degrees_per_unit, full_turn, transform, with_crs
+from gba_xr.dataset.crs import full_turn, transform, with_crs
 from gba_xr.dataset.flags import QUALITY_FLAGS
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.plot.axes import axes_or_new, label_of, title_of, unit_of
 from gba_xr.plot.colours import NO_DATA, Scale, scale_for
 from gba_xr.plot.contours import draw_contours, levels_for
 from gba_xr.plot.hillshade import Relief
-from gba_xr.plot.map_frame import Limits, frame
+from gba_xr.plot.map_frame import Limits, frame, map_limits
 from gba_xr.raster.nodes import unbroken
 from gba_xr.reduction.quantities import USUAL, variable_of
 
@@ -71,7 +71,8 @@ def draw_map(
     x, y = unbroken(position.x.values, position.crs), position.y.values
     if not (np.isfinite(x).any() and np.isfinite(y).any()):
         raise InputError("No station has a position, so there is nothing to map. Give their positions.")
-    scale, limits = scale_for(variable, numbers, position.is_grid, equalize, style), _limits(position, x, y)
+    scale = scale_for(variable, numbers, position.is_grid, equalize, style)
+    limits = map_limits(position.crs, x, y, is_grid=position.is_grid)
 
     is_new, ax = ax is None, axes_or_new(ax)
     frame(ax, position.crs, limits, scale_bar)
@@ -99,18 +100,6 @@ def fit_figure(ax: Axes) -> None:
     shape = float(np.clip(ax.get_data_ratio() * float(ax.get_aspect()), 0.3, 2))
     width = min(5.4 / math.sqrt(shape), 7.5)
     ax.figure.set_size_inches(width + 2, width * shape + 1.3)  # type: ignore[union-attr]
-
-
-def _limits(position: Position, x: np.ndarray, y: np.ndarray) -> Limits:
-    low, high = np.array([(np.nanmin(axis), np.nanmax(axis)) for axis in (x, y)]).T
-    least = 1e-3 if position.crs.is_geographic else 100.0
-    # A line of stations still needs a map with two sides.
-    margins = np.maximum(0.04 * (high - low), max((high - low).max() / 6, least) - (high - low) / 2)
-    if position.is_grid:
-        margins = np.where(high > low, (high - low) / np.maximum([x.size - 1, y.size - 1], 1) / 2, margins)
-    pole = 90 / degrees_per_unit(position.crs) if position.crs.is_geographic else np.inf
-    (west, south), (east, north) = low - margins, high + margins
-    return (west, east), (max(south, -pole), min(north, pole))
 
 
 def _draw_values(ax: Axes, x: np.ndarray, y: np.ndarray, numbers: np.ndarray, scale: Scale) -> Any:
