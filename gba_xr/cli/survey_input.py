@@ -55,14 +55,14 @@ def _say_what_was_read(survey: Survey, source: str) -> None:
     taken, assumed, is_ours = (
         [],
         {},
-        any(ORIGIN in values.attrs for values in survey.dataset.values() if values.name != concatenation.NAME),
+        any(ORIGIN in values.attrs for values in survey.dataset.values() if values.name != concatenation.CRS_CHECKSUM),
     )
     position = (survey.position.x.name, survey.position.y.name)
-    for role in filter(survey.found.__contains__, names.KINDS):
-        if role in ("longitude", "latitude", "x", "y") and survey.found[role][0] not in position:
+    for role in filter(survey.variables_by_role.__contains__, names.KINDS):
+        if role in ("longitude", "latitude", "x", "y") and survey.variables_by_role[role][0] not in position:
             continue
         column, kind = survey.dataset[survey.name_of(role)], names.KINDS[role]
-        if (role in names.OBSERVATIONS and role != survey.observed) or ORIGIN in column.attrs:
+        if (role in names.OBSERVATIONS and role != survey.observation_role) or ORIGIN in column.attrs:
             continue
         header = column.name if is_ours else column.attrs.get("source_column", column.name)
         taken.append(f"{header!r} as {role}")
@@ -94,7 +94,9 @@ def read_survey(options: Flags) -> xr.Dataset:
         )
     if "scheduler" not in options:
         return dataset
-    numeric = [name for name, values in dataset.items() if values.dtype.kind == "f" and name != concatenation.NAME]
+    numeric = [
+        name for name, values in dataset.items() if values.dtype.kind == "f" and name != concatenation.CRS_CHECKSUM
+    ]
     return dataset.assign(dataset[numeric].reset_coords(drop=True).chunk(250_000))
 
 

@@ -19,9 +19,9 @@ from gba_xr.dataset.crs import crs_name, has_old_ellipsoid, is_as_wgs84
 from gba_xr.dataset.station_checks import StationCheck
 from gba_xr.dataset.survey import Survey
 
-NAME = "crs_checksum"
+CRS_CHECKSUM = "crs_checksum"
 #: In a result: 1 for the stations whose height is derived. Levelled ones that are joined to them get NaN.
-GNSS = "height_from_gnss"
+HEIGHT_FROM_GNSS = "height_from_gnss"
 
 #: The number's digits and their bases: the CRS, the position, the vertical datum, the units, the height.
 _BASES = (65_521, 61, 1021, 1021, 61)
@@ -52,9 +52,9 @@ def _units(survey: Survey) -> int:
     """Zero if the heights and the observation are as their names say, in metres and mGal."""
     odd = []
     for role in ("height", "ellipsoidal_height", *names.OBSERVATIONS):
-        for name in survey.found.get(role, []):
+        for name in survey.variables_by_role.get(role, []):
             variable, kind = survey.dataset[name], names.KINDS[role]
-            attributes = vertical.described(name, variable.attrs, vertical.Vertical.stated(survey.dataset))
+            attributes = vertical.height_attributes(name, variable.attrs, vertical.Vertical.stated(survey.dataset))
             unit = attributes.get("units") if role == "height" else None
             scale = units.lookup(str(unit or roles.unit_of(variable, kind)), kind) or 1.0
             if scale != 1 or vertical.is_depth(attributes if role == "height" else variable.attrs):
@@ -72,7 +72,7 @@ def _own_bits(survey: Survey) -> tuple[np.ndarray, np.ndarray]:
     position, dataset = survey.position, survey.dataset
     x, y = (dataset[axis.name].values.astype(float) for axis in (position.x, position.y))
     roles_ = ("height", "ellipsoidal_height", *names.OBSERVATIONS)
-    others = [dataset[survey.found[role][0]] for role in roles_ if role in survey.found]
+    others = [dataset[survey.variables_by_role[role][0]] for role in roles_ if role in survey.variables_by_role]
     total = sum((np.nan_to_num(a.values.astype(float)) for a in others if a.dims == position.x.dims), 0 * x)
     return _bits(x + y, 1e5), _bits(total, 1e3)
 
@@ -82,22 +82,22 @@ def _is_plain_list(survey: Survey) -> bool:
         position = survey.position
     except InputError:
         return False
-    found = [survey.dataset[name] for options in survey.found.values() for name in options]
+    found = [survey.dataset[name] for options in survey.variables_by_role.values() for name in options]
     plain = all(variable.chunks is None and variable.dtype.kind in "iuf" for variable in found)
     return plain and position.x.ndim == 1 and position.x.dims == position.y.dims
 
 
-def marked(dataset: xr.Dataset, datum: str = "") -> xr.Dataset:
+def with_crs_checksum(dataset: xr.Dataset, datum: str = "") -> xr.Dataset:
     """With the number, if it needs one and has none. `datum` is the vertical one, if the CRS has lost it."""
     survey = Survey(dataset)
     if not _is_plain_list(survey):
         return dataset
     # The terrain's checksum shows a change of projection too.
     first_needed = int(survey.position.crs.is_projected and "terrain_checksum" in dataset)
-    if NAME in dataset.variables:
-        digits = _digits(dataset[NAME].values)
+    if CRS_CHECKSUM in dataset.variables:
+        digits = _digits(dataset[CRS_CHECKSUM].values)
         is_idle = first_needed and (digits[0] == digits[0].max(initial=0)).all() and not digits[2:4].any()
-        return dataset.drop_vars(NAME) if is_idle else dataset
+        return dataset.drop_vars(CRS_CHECKSUM) if is_idle else dataset
     stated = vertical.Vertical.stated(dataset)
     crs, datum = survey.position.crs, datum or (stated.datum if stated else "")
     codes = _horizontal(crs), _code(datum, _BASES[2]), _units(survey)
@@ -105,8 +105,8 @@ def marked(dataset: xr.Dataset, datum: str = "") -> xr.Dataset:
         return dataset
     place, height = (bits.astype(np.int64) for bits in _own_bits(survey))
     number = np.ravel_multi_index((codes[0], place, codes[1], codes[2], height), _BASES).astype(float)
-    described = outputs.describe(xr.DataArray(number, dims=survey.position.x.dims), NAME, outputs.ASSIGNED)
-    return outputs.joined(dataset, {NAME: described})
+    described = outputs.describe(xr.DataArray(number, dims=survey.position.x.dims), CRS_CHECKSUM, outputs.ASSIGNED)
+    return outputs.joined(dataset, {CRS_CHECKSUM: described})
 
 
 def _digits(numbers: np.ndarray) -> np.ndarray:
@@ -114,13 +114,15 @@ def _digits(numbers: np.ndarray) -> np.ndarray:
     return np.array(np.unravel_index(whole, _BASES))
 
 
-def moved(dataset: xr.Dataset, before: xr.Dataset) -> xr.Dataset:
+def with_updated_checksum(dataset: xr.Dataset, before: xr.Dataset) -> xr.Dataset:
     """Stations that are now in another CRS, with a number that says so and still has their vertical datum."""
-    if NAME not in before or not _is_plain_list(survey := Survey(dataset)):
-        return marked(dataset.drop_vars(NAME, errors="ignore"))
+    if CRS_CHECKSUM not in before or not _is_plain_list(survey := Survey(dataset)):
+        return with_crs_checksum(dataset.drop_vars(CRS_CHECKSUM, errors="ignore"))
     place, height = (bits.astype(np.int64) for bits in _own_bits(survey))
-    digits = (_horizontal(survey.position.crs), place, _digits(before[NAME].values)[2], _units(survey), height)
-    return dataset.assign({NAME: before.variables[NAME].copy(data=np.ravel_multi_index(digits, _BASES).astype(float))})
+    digits = (_horizontal(survey.position.crs), place, _digits(before[CRS_CHECKSUM].values)[2], _units(survey), height)
+    return dataset.assign(
+        {CRS_CHECKSUM: before.variables[CRS_CHECKSUM].copy(data=np.ravel_multi_index(digits, _BASES).astype(float))}
+    )
 
 
 def _foreign(codes: np.ndarray, unchanged: np.ndarray, now: int) -> np.ndarray:
@@ -130,24 +132,24 @@ def _foreign(codes: np.ndarray, unchanged: np.ndarray, now: int) -> np.ndarray:
     return found & ~found.all()
 
 
-def mixtures(survey: Survey, compute: bool = False) -> Iterator[StationCheck]:
+def join_checks(survey: Survey, compute: bool = False) -> Iterator[StationCheck]:
     dataset = survey.dataset
-    if GNSS in dataset and dataset[GNSS].ndim:
+    if HEIGHT_FROM_GNSS in dataset and dataset[HEIGHT_FROM_GNSS].ndim:
         yield StationCheck(
-            dataset[GNSS].isnull() & dataset[GNSS].notnull().any(),
+            dataset[HEIGHT_FROM_GNSS].isnull() & dataset[HEIGHT_FROM_GNSS].notnull().any(),
             "have levelled heights, in a join of results whose other stations have GNSS heights. With another geoid, "
             "the wrong height would be kept for one of the two groups",
             "Join the surveys with xarray.concat before you reduce them.",
             "joined",
         )
-    if NAME not in dataset or dataset[NAME].ndim != 1:
+    if CRS_CHECKSUM not in dataset or dataset[CRS_CHECKSUM].ndim != 1:
         return
     if compute and not survey.position.is_grid:
-        needed = [NAME, *(name for options in survey.found.values() for name in options)]
+        needed = [CRS_CHECKSUM, *(name for options in survey.variables_by_role.values() for name in options)]
         survey = Survey(dataset := dataset[needed].compute())
-    if not _is_plain_list(survey) or dataset[NAME].chunks is not None:
+    if not _is_plain_list(survey) or dataset[CRS_CHECKSUM].chunks is not None:
         return
-    numbers, crs = dataset[NAME].values, survey.position.crs
+    numbers, crs = dataset[CRS_CHECKSUM].values, survey.position.crs
     bare = ~np.isfinite(numbers)
     digits = _digits(numbers)
     if not numbers.size or all(np.ptp(digits[place]) == 0 for place in (0, 2, 3)):
@@ -172,4 +174,4 @@ def mixtures(survey: Survey, compute: bool = False) -> Iterator[StationCheck]:
             "Give the parts the same units and the same names before you join them.",
         ),
     ):
-        yield StationCheck(xr.DataArray(where, dims=dataset[NAME].dims), matter, remedy, "joined")
+        yield StationCheck(xr.DataArray(where, dims=dataset[CRS_CHECKSUM].dims), matter, remedy, "joined")

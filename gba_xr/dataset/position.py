@@ -9,7 +9,7 @@ import pyproj
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr._quality import warn
+from gba_xr._quality import QualityIssue
 from gba_xr.dataset import roles, units
 from gba_xr.dataset.crs import (
     WGS84,
@@ -110,7 +110,7 @@ def _evened(axis: xr.DataArray, source: xr.DataArray) -> xr.DataArray:
 
 def find_position(data: xr.Dataset | xr.DataArray, what: str = "The dataset") -> Position:
     """The position of stations or nodes. Beside longitude and latitude, x and y count if the CRS is theirs."""
-    found, crs = roles.candidates(data), stated_crs(data)
+    found, crs = roles.variables_by_role(data), stated_crs(data)
     angular, planar = ("longitude", "latitude"), ("x", "y")
     has_angular, has_planar = (all(role in found for role in pair) for pair in (angular, planar))
     on_axes = has_planar and all(found[role][0] in data.dims for role in planar)
@@ -155,26 +155,32 @@ def _length_scale(variable: xr.DataArray, crs: pyproj.CRS) -> float:
     return 1.0 if abs(scale - 1) < 1e-4 else scale
 
 
-_SPELLINGS = "as an EPSG code, or with +towgs84="
+_HOW_TO_GIVE_DATUM = "as an EPSG code, or with +towgs84="
 
 
-def warn_if_loose(position: Position) -> bool:
-    """For stations or nodes. It says whether they are so."""
+def datum_shift_issues(position: Position) -> list[QualityIssue]:
+    """An issue if PROJ knows only a ballpark transformation from the datum of the stations or nodes to WGS84."""
     if not (has_old_ellipsoid(position.crs) and is_ballpark(*position.outline(), position.crs)):
-        return False
-    warn(
-        f"datum: PROJ knows no shift from the CRS of the {position.points} ({crs_name(position.crs)}) to WGS84 at "
+        return []
+    text = (
+        f"PROJ knows no shift from the CRS of the {position.points} ({crs_name(position.crs)}) to WGS84 at "
         "their place, so it made none (a ballpark transformation). They may be hundreds of metres off: 0.08 mGal of "
-        f"normal gravity for each 100 m, and more in the terrain. Give the CRS with its datum, {_SPELLINGS} (--crs)."
+        "normal gravity for each 100 m, and more in the terrain. "
+        f"Give the CRS with its datum, {_HOW_TO_GIVE_DATUM} (--crs)."
     )
-    return True
+    return [QualityIssue(text, label="datum")]
 
 
-def warn_if_unrelated(position: Position, crs: pyproj.CRS, what: str) -> None:
-    """For a DEM under the stations."""
-    if is_ballpark(*position.outline(), position.crs, crs) and not warn_if_loose(position):
-        warn(
-            f"datum: PROJ knows no shift between the {position.points} and {what[:1].lower()}{what[1:]} "
-            f"({crs_name(crs)}), so it made none (a ballpark transformation). The terrain may lie hundreds of metres "
-            f"off. Give the DEM's CRS with its datum, {_SPELLINGS} (crs= in open_grid, --dem-crs)."
-        )
+def dem_datum_shift_issues(position: Position, dem_crs: pyproj.CRS, what: str) -> list[QualityIssue]:
+    """An issue if PROJ knows only a ballpark transformation between the stations and the DEM that `what` names."""
+    if not is_ballpark(*position.outline(), position.crs, dem_crs):
+        return []
+    station_issues = datum_shift_issues(position)
+    if station_issues:
+        return station_issues
+    text = (
+        f"PROJ knows no shift between the {position.points} and {what[:1].lower()}{what[1:]} "
+        f"({crs_name(dem_crs)}), so it made none (a ballpark transformation). The terrain may lie hundreds of metres "
+        f"off. Give the DEM's CRS with its datum, {_HOW_TO_GIVE_DATUM} (crs= in open_grid, --dem-crs)."
+    )
+    return [QualityIssue(text, label="datum")]

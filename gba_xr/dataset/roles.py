@@ -16,7 +16,7 @@ UNUSED = "gba_unused"
 UNIT_ASSUMED = "gba_unit_assumed"
 
 
-def candidates(data: xr.Dataset | xr.DataArray) -> dict[str, list[str]]:
+def variables_by_role(data: xr.Dataset | xr.DataArray) -> dict[str, list[str]]:
     """For each role, the variables with the best claim to it.
 
     CF attributes beat names, and a role's own name beats its other spellings. Derived variables have no claim.
@@ -80,7 +80,7 @@ def as_numbers(variable: xr.DataArray, scale: float = 1.0) -> xr.DataArray:
     return xr.DataArray(values.data, coords=indexes, dims=values.dims, name=variable.name)
 
 
-def vetted(values: xr.DataArray, require: Callable[[np.ndarray], None]) -> xr.DataArray:
+def validated(values: xr.DataArray, require: Callable[[np.ndarray], None]) -> xr.DataArray:
     """Values that pass a check: now or, if they are lazy, as each chunk is computed."""
     if values.chunks is None:
         require(values.values)

@@ -21,13 +21,15 @@ def with_ships_afloat(survey: "Survey") -> xr.Dataset:
         level = xr.where(ship, 0.0, np.nan)
         level = level if survey.position.is_grid else level + xr.zeros_like(survey.position.x)
         return dataset.assign(height=outputs.describe(level, "height", origin).variable)
-    if "height" not in survey.found:
-        if "geoid_height" not in survey.found:
+    if "height" not in survey.variables_by_role:
+        if "geoid_height" not in survey.variables_by_role:
             return dataset
         return _with_height(survey, "ellipsoidal_height", ship, survey.read("geoid_height"))
     height = survey.read("height")
     sounded = ship & (height < platforms.DEEPEST_SHIP)
-    lacking = ship & survey.read("ellipsoidal_height").isnull() if "ellipsoidal_height" in survey.found else ship
+    lacking = (
+        ship & survey.read("ellipsoidal_height").isnull() if "ellipsoidal_height" in survey.variables_by_role else ship
+    )
     dataset = _with_height(survey, "height", lacking, xr.DataArray(0.0), sounded)
     if sounded.chunks is None and not sounded.any():
         return dataset

@@ -30,7 +30,7 @@ class Survey:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
-        self.found = roles.candidates(dataset)
+        self.variables_by_role = roles.variables_by_role(dataset)
         self._read: dict[str, xr.DataArray] = {}
         #: Whether the data came with heights, and not only with the word that they are a ship's.
         self.has_own_height = self.has_any_height
@@ -41,17 +41,17 @@ class Survey:
             self.platform = stated.where(stated != platforms.UNKNOWN, platforms.UNSTATED)
         if platforms.may_hold(self.platform, platforms.SHIP):
             self.dataset = with_ships_afloat(self)
-            self.found, self._read = roles.candidates(self.dataset), {}
+            self.variables_by_role, self._read = roles.variables_by_role(self.dataset), {}
 
     def name_of(self, role: str) -> str | None:
-        return roles.choose(self.found, role)
+        return roles.choose(self.variables_by_role, role)
 
     def read(self, role: str) -> xr.DataArray:
         if role not in self._read:
             variable, kind = self.dataset[self.name_of(role)], names.KINDS[role]
             if role == "height":
                 variable = variable.assign_attrs(
-                    vertical.described(variable.name, variable.attrs, vertical.Vertical.stated(self.dataset))
+                    vertical.height_attributes(variable.name, variable.attrs, vertical.Vertical.stated(self.dataset))
                 )
             values = roles.in_standard_units(variable, kind)
             if role in names.OBSERVATIONS:
@@ -77,12 +77,12 @@ class Survey:
 
     @property
     def heights_given(self) -> set[str]:
-        return {"height", "ellipsoidal_height", "geoid_height"} & set(self.found)
+        return {"height", "ellipsoidal_height", "geoid_height"} & set(self.variables_by_role)
 
     @property
     def height_role(self) -> str | None:
         """The height that is given, that above sea level if both are."""
-        return next((role for role in ("height", "ellipsoidal_height") if role in self.found), None)
+        return next((role for role in ("height", "ellipsoidal_height") if role in self.variables_by_role), None)
 
     @property
     def has_any_height(self) -> bool:
@@ -90,16 +90,16 @@ class Survey:
 
     @property
     def has_geoid(self) -> bool:
-        return "geoid_height" in self.found or len(self.heights_given) == 2
+        return "geoid_height" in self.variables_by_role or len(self.heights_given) == 2
 
     def _height(self, role: str, other: str, sign: int, words: str) -> xr.DataArray:
         if len(self.heights_given) == 3:  # any two give the third, station by station
             return _or_else(self.read(role), self.read(other) + sign * self.read("geoid_height"))
-        if role in self.found:
+        if role in self.variables_by_role:
             return self.read(role)
-        if other not in self.found:
+        if other not in self.variables_by_role:
             if unsure := next(filter(names.is_height_on_a_datum, map(str, self.dataset.variables)), None):
-                raise MissingInputError(which_height(unsure), "a height")
+                raise MissingInputError(ambiguous_height_message(unsure), "a height")
             raise MissingInputError(
                 f"There is no height among the variables ({', '.join(map(repr, self.dataset.variables))}). "
                 "Name it 'height' if it is above sea level, or 'ellipsoidal_height' if it is from GNSS "
@@ -107,7 +107,7 @@ class Survey:
                 f"platform='ship' (--platform ship).{self._derived_among('height', 'ellipsoidal_height')}",
                 "a height",
             )
-        if "geoid_height" not in self.found:
+        if "geoid_height" not in self.variables_by_role:
             raise MissingInputError(
                 f"This needs a geoid, to turn {self.name_of(other)!r} into the height above {words}. {GEOID_REMEDY}",
                 "a geoid",
@@ -119,6 +119,10 @@ class Survey:
         """Hp."""
         return self._height("height", "ellipsoidal_height", -1, "sea level")
 
+    def require_height(self) -> xr.DataArray:
+        """Refuse now, before any long work, data from which the height above sea level cannot be had."""
+        return self.height
+
     @cached_property
     def ellipsoidal_height(self) -> xr.DataArray:
         """h."""
@@ -129,17 +133,21 @@ class Survey:
         """N. Two measured heights come before a geoid model, so that h = Hp + N always holds."""
         if len(self.heights_given) == 3:
             return _or_else(self.read("ellipsoidal_height") - self.read("height"), self.read("geoid_height"))
-        return self.read("geoid_height") if "geoid_height" in self.found else self.ellipsoidal_height - self.height
+        return (
+            self.read("geoid_height")
+            if "geoid_height" in self.variables_by_role
+            else self.ellipsoidal_height - self.height
+        )
 
     @cached_property
-    def observed(self) -> str:
+    def observation_role(self) -> str:
         """The role of the observation."""
         for role in names.OBSERVATIONS:
-            if role in self.found:
+            if role in self.variables_by_role:
                 return role
         own = (str(name) for name, values in self.dataset.items() if outputs.ORIGIN not in values.attrs)
         if reduced := next(filter(names.is_reduced, own), None):
-            raise MissingInputError(f"There is no observation. {already_reduced(reduced)}", "an observation")
+            raise MissingInputError(f"There is no observation. {already_reduced_message(reduced)}", "an observation")
         raise MissingInputError(
             f"There is no observation among the variables ({', '.join(map(repr, self.dataset.variables))}). "
             "Name it 'gravity', 'gravity_disturbance' or 'free_air_anomaly' (--column gravity=HEADER)."
@@ -159,13 +167,19 @@ class Survey:
 
     @property
     def has_observation(self) -> bool:
-        return any(role in self.found for role in names.OBSERVATIONS)
+        return any(role in self.variables_by_role for role in names.OBSERVATIONS)
 
     @cached_property
     def observation(self) -> xr.DataArray:
-        values = self.read(self.observed)
+        values = self.read(self.observation_role)
         what = f"The variable {values.name!r}"
-        return roles.vetted(values, partial(require_plausible, role=self.observed, what=what, remedy=_ATTRIBUTE))
+        return roles.validated(
+            values, partial(require_plausible, role=self.observation_role, what=what, remedy=_ATTRIBUTE)
+        )
+
+    def require_observation(self) -> xr.DataArray:
+        """Refuse now, before any long work, data without a plausible observation."""
+        return self.observation
 
     @cached_property
     def unit_terrain(self) -> xr.DataArray:
@@ -183,7 +197,7 @@ class Survey:
         return roles.in_standard_units(self.dataset[name], kind) if name in self.dataset else None
 
 
-def already_reduced(name: str) -> str:
+def already_reduced_message(name: str) -> str:
     return (
         f"{name!r} seems to be a Bouguer anomaly, which is already reduced: another reduction would take the rock off "
         "twice. Give the observed gravity or the free-air anomaly. That is the simple Bouguer anomaly plus "
@@ -192,7 +206,7 @@ def already_reduced(name: str) -> str:
     )
 
 
-def which_height(name: str) -> str:
+def ambiguous_height_message(name: str) -> str:
     return (
         f"{name!r} names a horizontal datum, so it could be the height above the ellipsoid or above sea level. "
         f"Say which: columns={{'ellipsoidal_height': {name!r}}} (--column ellipsoidal_height={name}) or "

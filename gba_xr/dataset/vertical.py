@@ -41,7 +41,7 @@ def _vertical(text: str) -> Vertical | None:
     return None if axis is None else Vertical(axis.unit_name, axis.direction == "down", datum)
 
 
-def described(name: Any, attributes: Mapping[Any, Any], vertical: Vertical | None) -> dict[Any, Any]:
+def height_attributes(name: Any, attributes: Mapping[Any, Any], vertical: Vertical | None) -> dict[Any, Any]:
     """The attributes of some heights, with what their CRS adds. Our own outputs are in metres, upward."""
     result = dict(attributes)
     if vertical is not None and ORIGIN not in result:

@@ -61,7 +61,7 @@ class SurveyOutline:
     @classmethod
     def of(cls, dataset: xr.Dataset, names: Sequence[str]) -> tuple["SurveyOutline", Survey, list[xr.DataArray]]:
         survey = Survey(dataset)
-        warn_if_eager(survey, concatenation.mixtures(survey))
+        warn_if_eager(survey, concatenation.join_checks(survey))
         if not (variables := [variable_of(dataset, name) for name in names]):
             raise InputError("No variable to grid was named. Give one, such as 'bouguer_disturbance'.")
         position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)

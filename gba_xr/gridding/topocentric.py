@@ -42,7 +42,7 @@ def _coordinates(survey: Survey, origin: Any) -> tuple[tuple[float, ...], tuple[
             f"origin={origin!r} is not (longitude, latitude, height above the ellipsoid). Give those three."
         )
     origin = tuple(require_number("origin", value, "degrees and metres") for value in origin)
-    warn_if_eager(survey, concatenation.mixtures(survey))
+    warn_if_eager(survey, concatenation.join_checks(survey))
     position = survey.position.chunked_like(survey.template)
     frame = functools.partial(_frame, crs=position.crs, origin=origin)
     return origin, xr.apply_ufunc(

@@ -156,7 +156,7 @@ class GridSource:
 
 
 def _to_metres_up(grid: xr.DataArray, what: str) -> float:
-    attributes = vertical.described(grid.name, grid.attrs, vertical.Vertical.stated(grid))
+    attributes = vertical.height_attributes(grid.name, grid.attrs, vertical.Vertical.stated(grid))
     scale = units.factor(attributes.get("units") or roles.unit_of(grid, "length"), "length", what)
     if vertical.is_depth(attributes):
         warn(

@@ -25,7 +25,7 @@ _LARGEST_GEOID = 200.0
 
 def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
     """`geoid` is a number, a grid, or values on the dataset's own stations."""
-    warn_if_eager(survey := Survey(dataset), concatenation.mixtures(survey))  # while a result still shows its parts
+    warn_if_eager(survey := Survey(dataset), concatenation.join_checks(survey))  # while a result still shows its parts
     dataset = outputs.without_derived(dataset)
     survey = Survey(dataset)
     if not isinstance(geoid, xr.DataArray) or geoid.ndim == 0:
@@ -38,7 +38,7 @@ def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
             values = per_station(survey, "geoid", geoid, "metres", "length")
         else:
             values = sample(GridSource(geoid, "The geoid"), position, survey.template)
-    values = roles.vetted(values, functools.partial(_require_geoid, label=label))
+    values = roles.validated(values, functools.partial(_require_geoid, label=label))
     if values.chunks is None and values.size and values.isnull().all():
         raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
     described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label, **outputs.credit_of(geoid))

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from gba_xr._quality import warn_of
 from gba_xr.dataset import concatenation, names, outputs
-from gba_xr.dataset.position import warn_if_loose
+from gba_xr.dataset.position import datum_shift_issues
 from gba_xr.dataset.station_checks import StationCheck
 from gba_xr.dataset.survey import MissingInputError, Survey
 from gba_xr.dataset.vertical import Vertical
@@ -36,11 +37,14 @@ def contradictions(context: StationContext, with_terrain: bool = True, compute: 
     """Each kind that could occur. Only with `compute` is anything computed here."""
     survey = context.survey
     dataset = survey.dataset
-    joined = list(concatenation.mixtures(survey, compute))
+    joined = list(concatenation.join_checks(survey, compute))
     yield from joined
     yield from height_doubts(context)
     # assign_geoid has warned of its own geoid already.
-    if "geoid_height" in survey.found and outputs.ORIGIN not in dataset[survey.name_of("geoid_height")].attrs:
+    if (
+        "geoid_height" in survey.variables_by_role
+        and outputs.ORIGIN not in dataset[survey.name_of("geoid_height")].attrs
+    ):
         yield from three_heights(survey)
     if survey.heights_given - {"geoid_height"} == {"height"} and (vertical := Vertical.stated(dataset)):
         attributes = dataset[survey.name_of("height")].attrs
@@ -49,7 +53,9 @@ def contradictions(context: StationContext, with_terrain: bool = True, compute: 
             "have a height that is taken as above sea level, though their CRS has ellipsoidal heights",
             "Name it 'ellipsoidal_height', or set a two-dimensional CRS.",
         )
-    observed = next((survey.found[role][0] for role in names.OBSERVATIONS if role in survey.found), None)
+    observed = next(
+        (survey.variables_by_role[role][0] for role in names.OBSERVATIONS if role in survey.variables_by_role), None
+    )
     if observed and survey.height_role and (level := dataset[observed].attrs.get(LEVEL_ATTRIBUTE)) is not None:
         yield StationCheck(
             abs(survey.read(survey.height_role) - level) > 1,
@@ -73,5 +79,5 @@ def contradictions(context: StationContext, with_terrain: bool = True, compute: 
 
 def warn_of_loose_datum(survey: Survey) -> None:
     """Normal gravity needs the latitude to within about 10 m."""
-    if "gravity" in survey.found and survey.position.x.chunks is None and survey.position.y.chunks is None:
-        warn_if_loose(survey.position)
+    if "gravity" in survey.variables_by_role and survey.position.x.chunks is None and survey.position.y.chunks is None:
+        warn_of(datum_shift_issues(survey.position))

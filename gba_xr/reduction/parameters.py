@@ -46,7 +46,8 @@ def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | No
             f"{name} has an unnamed dimension. If it has one value a station, give it the dataset's dims=. "
             "If the values are alternatives, give it a name of its own, such as dims='trial'."
         )
-    foreign = [role for role in ("longitude", "latitude", "x", "y") for n in roles.candidates(value).get(role, [])
+    foreign = [role for role in ("longitude", "latitude", "x", "y")
+               for n in roles.variables_by_role(value).get(role, [])
                if n in value.dims and n not in dataset.dims]  # fmt: skip
     try:
         xr.align(dataset, value, join="exact", copy=False)
@@ -66,7 +67,7 @@ def as_density(survey: Survey, density: Any) -> xr.DataArray:
     """In kg/m³. Lazy values are checked when they are computed."""
     if isinstance(density, str | xr.Dataset):
         raise InputError("Here the density is a number or a DataArray. Only reduce takes 'estimate' or a density map.")
-    return roles.vetted(per_station(survey, "density", density, "kg/m³", "density"), _require_density)
+    return roles.validated(per_station(survey, "density", density, "kg/m³", "density"), _require_density)
 
 
 def _require_density(values: np.ndarray) -> None:
@@ -83,7 +84,7 @@ def as_gradient(survey: Survey, anomaly: Any) -> xr.DataArray:
     """Δβ in mGal/m."""
     unit = anomaly.attrs.get("units") if isinstance(anomaly, xr.DataArray) else None
     values = per_station(survey, "vgg_anomaly", anomaly, "mGal/m") * (units.lookup(str(unit), "gradient") or 1.0)
-    return roles.vetted(values, _require_gradient)
+    return roles.validated(values, _require_gradient)
 
 
 def _require_gradient(values: np.ndarray) -> None:

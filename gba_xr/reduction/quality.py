@@ -37,8 +37,8 @@ def _missing(context: StationContext, density: xr.DataArray | None) -> Iterator[
     dataset, position = survey.dataset, survey.position.chunked_like(survey.template)
     on_dem = ~context.has_flag(Flag.OFF_DEM)
     yield "position", position.y.isnull() | position.x.isnull()
-    roles = [role for role in ("geoid_height", "height", "ellipsoidal_height") if role in survey.found]
-    for role in roles + ([survey.observed] if survey.has_observation else []):
+    roles = [role for role in ("geoid_height", "height", "ellipsoidal_height") if role in survey.variables_by_role]
+    for role in roles + ([survey.observation_role] if survey.has_observation else []):
         attributes = dataset[survey.name_of(role)].attrs
         if "max_distance" not in attributes:  # A gridded variable is NaN far from the stations by design.
             missing = (getattr(survey, role) if role.endswith("height") else survey.read(role)).isnull()

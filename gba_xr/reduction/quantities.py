@@ -121,7 +121,7 @@ class Reduction:
     @cached_property
     def _for_normal_gravity(self) -> Standard:
         """Anomalies and disturbances that come as input have had the atmosphere seen to already."""
-        if self.standard.atmosphere and self.survey.has_observation and self.survey.observed != "gravity":
+        if self.standard.atmosphere and self.survey.has_observation and self.survey.observation_role != "gravity":
             return dataclasses.replace(self.standard, atmosphere=False)
         return self.standard
 
@@ -138,20 +138,20 @@ class Reduction:
 
     @cached_property
     def gravity(self) -> xr.DataArray:
-        observed, values = self.survey.observed, self.survey.observation
+        observed, values = self.survey.observation_role, self.survey.observation
         if observed == "gravity":
             return values
         return values + (self.normal_gravity if observed == "gravity_disturbance" else self._gamma_at_telluroid)
 
     @cached_property
     def gravity_disturbance(self) -> xr.DataArray:
-        if self.survey.observed == "gravity_disturbance":
+        if self.survey.observation_role == "gravity_disturbance":
             return self.survey.observation
         return self.gravity - self.normal_gravity
 
     @cached_property
     def free_air_anomaly(self) -> xr.DataArray:
-        if self.survey.observed == "free_air_anomaly":
+        if self.survey.observation_role == "free_air_anomaly":
             return self.survey.observation
         return self.gravity - self._gamma_at_telluroid
 

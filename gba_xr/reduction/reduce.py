@@ -42,9 +42,9 @@ def available(reduction: Reduction, names: Sequence[str]) -> tuple[dict[str, xr.
 def require_reducible(survey: Survey) -> None:
     """Refuse, before any long work, what no reduction could use."""
     survey.position.require_points()
-    _ = survey.observation
-    if survey.observed == "gravity" and not survey.has_any_height:
-        _ = survey.height
+    survey.require_observation()
+    if survey.observation_role == "gravity" and not survey.has_any_height:
+        survey.require_height()
 
 
 def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
@@ -77,8 +77,10 @@ def reduce(reduction: Reduction, extra: dict[str, xr.DataArray]) -> xr.Dataset:
         error = error.where(results["bouguer_anomaly"].notnull())
         results["bouguer_anomaly_error"] = outputs.describe(error, "bouguer_anomaly_error")
     if "height" in results and survey.position.x.ndim == 1 and not survey.position.is_grid:
-        results[concatenation.GNSS] = outputs.describe(xr.ones_like(results["height"]), concatenation.GNSS)
-    return outputs.joined(concatenation.marked(survey.dataset), results, step)
+        results[concatenation.HEIGHT_FROM_GNSS] = outputs.describe(
+            xr.ones_like(results["height"]), concatenation.HEIGHT_FROM_GNSS
+        )
+    return outputs.joined(concatenation.with_crs_checksum(survey.dataset), results, step)
 
 
 def datum_levels(dataset: xr.Dataset, standard: Standard | str) -> xr.Dataset:

@@ -15,7 +15,7 @@ def summary(dataset: xr.Dataset) -> str:
     sizes = ", ".join(f"{name}: {size:,}" for name, size in dataset.sizes.items())
     lines = [f"<gba accessor> ({sizes})", "Recognised:"]
     for role, kind in names.KINDS.items():
-        for name in survey.found.get(role, []):
+        for name in survey.variables_by_role.get(role, []):
             unit = roles.unit_of(dataset[name], kind)
             lines.append(f"  {role:<24} {name!r}{f' in {unit}' if unit else ''}")
     terrain = ("platform", "water_depth", "unit_terrain_correction", "water_correction", "dem_height")

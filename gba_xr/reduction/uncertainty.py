@@ -24,7 +24,7 @@ def as_errors(values: xr.DataArray) -> xr.DataArray:
                 "deviations, with NaN or an empty cell where one is not known."
             )
 
-    return roles.vetted(values, require_positive)
+    return roles.validated(values, require_positive)
 
 
 def stated_error(dataset: xr.Dataset, quantity: str, kind: str) -> xr.DataArray | None:

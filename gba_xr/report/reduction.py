@@ -185,8 +185,8 @@ def _inputs(dataset: xr.Dataset, settings: dict[Any, Any]) -> list[tuple[str, An
     rows = [
         (label, value) for key, label in files.items() if (value := (dataset.attrs | settings).get(key)) is not None
     ]
-    for role in filter(survey.found.__contains__, names.KINDS):
-        variable = dataset[survey.found[role][0]]
+    for role in filter(survey.variables_by_role.__contains__, names.KINDS):
+        variable = dataset[survey.variables_by_role[role][0]]
         if outputs.ORIGIN not in variable.attrs:
             rows.append((f"Column for {role}", variable.attrs.get("source_column", variable.name)))
     return rows

@@ -47,7 +47,7 @@ def assign_terrain(
         dataset = dataset.drop_vars(checksum.NAME)
     survey = Survey(dataset)
     dataset = survey.dataset
-    on_surface = not survey.has_own_height and survey.position.is_grid and "gravity" not in survey.found
+    on_surface = not survey.has_own_height and survey.position.is_grid and "gravity" not in survey.variables_by_role
     settings = {name: value for name in TERRAIN_OPTIONS if (value := getattr(options, name)) is not None}
     settings["dem"] = ", ".join(label_of(dem) or "unnamed" for dem in dems if isinstance(dem, xr.DataArray))
 

@@ -5,8 +5,8 @@ A DEM whose values only dask can work out is not looked at: that would compute i
 
 import numpy as np
 
-from gba_xr._quality import warn
-from gba_xr.dataset.position import Position, warn_if_unrelated
+from gba_xr._quality import warn, warn_of
+from gba_xr.dataset.position import Position, dem_datum_shift_issues
 from gba_xr.raster.geometry import Window
 from gba_xr.raster.source import GridSource
 from gba_xr.terrain.options import TerrainOptions
@@ -26,7 +26,7 @@ _Line = tuple[np.ndarray, np.ndarray, np.ndarray]
 def inspect(dems: list[GridSource], position: Position, options: TerrainOptions) -> None:
     """The DEMs come finest first."""
     for dem in dems:
-        warn_if_unrelated(position, dem.lattice.crs, dem.what)
+        warn_of(dem_datum_shift_issues(position, dem.lattice.crs, dem.what))
         if dem.arrays or not (window := _zones(dem, position, options.reach)):
             continue
         lines = _lines(dem, window)

@@ -93,7 +93,7 @@ class ReductionPipeline:
             require_global(self.relief)
         elif (self.crust, self.contrast) != (AiryModel.crust, AiryModel.contrast):
             raise InputError("crust and contrast can only apply to a relief. Give one (--relief), or leave them out.")
-        warn_if_eager(before.survey, concatenation.mixtures(before.survey))
+        warn_if_eager(before.survey, concatenation.join_checks(before.survey))
         settings.warn_of_settings_left_out(dataset, self.given, self.dems is not None, default_radius(before.standard))
         if isinstance(self.standard, str):
             settings.warn_of_stored_ring(before.context, before.cap)

@@ -38,7 +38,7 @@ def regional_grid(
         at_stations, estimate = chain.prepare(dataset)
     stations = checked(reduce.reduce(at_stations, estimate).compute())
     survey = Survey(stations)
-    _ = survey.height
+    survey.require_height()
     found = fit(survey, stations["bouguer_anomaly"], options)
     reading = wanted.reading(found.field, position, on_ground=True)
     attributes = found.attributes | {"max_distance": reading.max_distance}

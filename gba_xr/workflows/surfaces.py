@@ -36,7 +36,7 @@ def datum_surfaces(
     dataset = prepare(nodes, dems, geoid, standard, terrain_options, average=False)
     with in_batches(dataset) as parts:
         reduction = Reduction(parts, standard)
-        _ = reduction.survey.height
+        reduction.survey.require_height()
         levels, _lacking = available(reduction, LEVELS)
         if not is_lazy(dataset):
             levels = {name: level.compute() for name, level in levels.items()}

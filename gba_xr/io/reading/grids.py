@@ -215,7 +215,7 @@ def placed(dataset: xr.Dataset, path: str, crs: Any, may_be_heights: bool = True
     for name in data_grids(dataset) if stated else ():
         role, variable = names.role_in(name), dataset.variables[name]
         if role == "height" or (role is None and only and may_be_heights):
-            variable.attrs = vertical.described(name, variable.attrs, stated)
+            variable.attrs = vertical.height_attributes(name, variable.attrs, stated)
             variable.attrs |= {} if stated and stated.datum else {"vertical_datum": "ellipsoid"}
     headers = dataset.encoding.get(foreign_grids.HEADERS)
     dataset = dataset if horizontal is None else with_crs(dataset, horizontal)

@@ -11,7 +11,7 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import concatenation, names
 from gba_xr.dataset.crs import with_crs
 from gba_xr.dataset.roles import cell_bounds
-from gba_xr.dataset.survey import Survey, already_reduced, is_absolute
+from gba_xr.dataset.survey import Survey, already_reduced_message, is_absolute
 from gba_xr.io.paths import expand, file_behind
 from gba_xr.io.reading.foreign_grids import pivoted
 from gba_xr.io.reading.grids import GRID_SUFFIXES, data_grids, open_layers, placed
@@ -73,7 +73,7 @@ def _as_gravity_grid(layers: xr.Dataset, name: str, choices: ReaderOptions) -> x
             and not choices.gravity_offset
         ):
             if reduced := next(filter(names.is_reduced, map(str, (only, values.attrs.get("long_name"), name))), None):
-                raise InputError(already_reduced(reduced))
+                raise InputError(already_reduced_message(reduced))
             raise InputError(
                 f"{name} does not say what its grid {only!r} holds. Say so with --column free_air_anomaly={only}, "
                 f"--column gravity_disturbance={only} or --column gravity={only}."
@@ -85,9 +85,9 @@ def _as_gravity_grid(layers: xr.Dataset, name: str, choices: ReaderOptions) -> x
 def _as_grid_if_bare(stations: xr.Dataset) -> xr.Dataset:
     """A list of anomalies on a lattice, with no heights, is a grid that was saved as text."""
     survey = Survey(stations)
-    if survey.has_any_height or not survey.has_observation or survey.observed == "gravity":
+    if survey.has_any_height or not survey.has_observation or survey.observation_role == "gravity":
         return stations
-    position, stations = survey.position, stations.drop_vars(concatenation.NAME, errors="ignore")
+    position, stations = survey.position, stations.drop_vars(concatenation.CRS_CHECKSUM, errors="ignore")
     if any(values.dtype.kind not in "fiu" for values in stations.values()):
         return stations
     columns = {str(name): np.asarray(values, float) for name, values in stations.items()}

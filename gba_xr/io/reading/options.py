@@ -7,7 +7,7 @@ from typing import Any
 from gba_xr._errors import InputError, require_number
 from gba_xr._quality import warn
 from gba_xr.dataset import names, platforms
-from gba_xr.dataset.survey import already_reduced
+from gba_xr.dataset.survey import already_reduced_message
 
 _FAMILIES = (("longitude", "latitude", "x", "y"), ("height", "ellipsoidal_height"), names.OBSERVATIONS)
 
@@ -75,4 +75,4 @@ class ReaderOptions:
 def warn_if_reduced(role: str, *labels: Any) -> None:
     """For what the user has named as the observation. `labels` are what the file calls it."""
     if role in names.OBSERVATIONS and (label := next((str(a) for a in labels if names.is_reduced(str(a))), None)):
-        warn(f"It is taken as the {role}, as you said, but {already_reduced(label)}")
+        warn(f"It is taken as the {role}, as you said, but {already_reduced_message(label)}")

@@ -73,7 +73,7 @@ def _vetted(values: np.ndarray, dimensions: Any, what: str) -> xr.DataArray:
 
 def _ship_or_ground(dataset: xr.Dataset, source: str) -> xr.DataArray:
     survey = Survey(dataset.drop_vars(NAME, errors="ignore"))
-    if "height" not in survey.found:
+    if "height" not in survey.variables_by_role:
         raise InputError(
             f"platform='surface' goes by the sign of the height above sea level, which {source} lacks. "
             "Say which column it is with columns= (--column), or give 'ship' or 'ground'."

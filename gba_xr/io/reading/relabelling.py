@@ -23,14 +23,14 @@ def with_roles(dataset: xr.Dataset, name: str, choices: ReaderOptions) -> xr.Dat
         unit = attributes.get("units") or names.unit_in(header, names.KINDS[role])
         dataset[role].attrs = {"source_column": header, **({"units": unit} if unit else {})}
         dataset[role].attrs |= {"positive": "down"} if vertical.is_depth(attributes) else {}
-    found = roles.candidates(dataset)
+    found = roles.variables_by_role(dataset)
     choices = choices.applied_to(name, found)
     for role, unit in choices.units.items():
         for variable in found.get(role, []):
             dataset[variable].attrs["units"] = unit
     stated = vertical.Vertical.of(choices.crs) or vertical.Vertical.stated(dataset)
     for variable in found.get("height", []):
-        dataset[variable].attrs = vertical.described(variable, dataset[variable].attrs, stated)
+        dataset[variable].attrs = vertical.height_attributes(variable, dataset[variable].attrs, stated)
     if choices.gravity_offset:
         gravity = dataset[roles.choose(found, "gravity")]
         absolute = roles.in_standard_units(gravity if gravity.ndim < 2 else gravity.chunk(512), "acceleration")

@@ -160,12 +160,14 @@ def from_table(table: Table, choices: ReaderOptions, settings: dict[str, Any]) -
     dataset, crs = assemble(table, choices, settings)
     dataset = with_platform(_located(upgraded(dataset), table.name, crs), choices, table.name, table.headers)
     if "longitude" in dataset.coords and dataset["longitude"].attrs["units"] != "gon":
-        require_unswapped({role: dataset[role].values for role in Survey(dataset).found if role in dataset}, table.name)
+        require_unswapped(
+            {role: dataset[role].values for role in Survey(dataset).variables_by_role if role in dataset}, table.name
+        )
     return _marked(dataset, Vertical.of(crs))
 
 
 def _marked(dataset: xr.Dataset, vertical: Vertical | None) -> xr.Dataset:
-    return concatenation.marked(dataset, vertical.datum if vertical else "")
+    return concatenation.with_crs_checksum(dataset, vertical.datum if vertical else "")
 
 
 def _located(dataset: xr.Dataset, name: str, crs: Any) -> xr.Dataset:

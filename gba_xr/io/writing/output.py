@@ -57,8 +57,8 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
     suffix = target.suffix.lower()
     if suffix not in (".nc", ".zarr"):
         dataset = dataset.drop_vars(roles.cell_bounds(dataset))
-    if concatenation.NAME in dataset or concatenation.GNSS in dataset:
-        warn_if_eager(survey := Survey(dataset), concatenation.mixtures(survey))
+    if concatenation.CRS_CHECKSUM in dataset or concatenation.HEIGHT_FROM_GNSS in dataset:
+        warn_if_eager(survey := Survey(dataset), concatenation.join_checks(survey))
     if suffix == ".xlsx":
         spreadsheets.require_fits_xlsx(dataset)
     elif suffix in (".tif", ".tiff"):
@@ -116,7 +116,9 @@ def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
     """With the CF attributes that GIS programs need, and without the packing of the files that it came from."""
     stacked = [name for name in dataset.dims if dataset.xindexes.get(name) and dataset.xindexes.is_multi(name)]
     dataset = (
-        _decoded(dataset.reset_index(stacked).drop_vars(concatenation.NAME, errors="ignore")).drop_encoding().copy()
+        _decoded(dataset.reset_index(stacked).drop_vars(concatenation.CRS_CHECKSUM, errors="ignore"))
+        .drop_encoding()
+        .copy()
     )
     dataset.attrs = {**dataset.attrs, "Conventions": "CF-1.8", FORMAT_ATTRIBUTE: FORMAT_VERSION}
     dataset.attrs.pop("node_offset", None)
@@ -125,8 +127,8 @@ def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
         variable.attrs.pop("actual_range", None)
     dataset.attrs = {key: _storable(value) for key, value in dataset.attrs.items() if value is not None}
     if stated := vertical.Vertical.stated(dataset):  # the CRS is stored without its vertical part
-        for name in roles.candidates(dataset).get("height", []):
-            dataset[name].attrs = vertical.described(name, dataset[name].attrs, stated)
+        for name in roles.variables_by_role(dataset).get("height", []):
+            dataset[name].attrs = vertical.height_attributes(name, dataset[name].attrs, stated)
     try:
         position = find_position(dataset)
     except InputError:

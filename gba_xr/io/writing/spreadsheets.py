@@ -21,7 +21,7 @@ _XLSX_ROWS = 1_048_575
 
 def _columns(dataset: xr.Dataset) -> list[Any]:
     """Position first after a name, and no grid mapping."""
-    found = roles.candidates(dataset)
+    found = roles.variables_by_role(dataset)
     position = [name for role in ("longitude", "latitude", "x", "y") for name in found.get(role, [])]
     kept = [name for name, variable in dataset.variables.items() if "crs_wkt" not in variable.attrs]
     first = [name for name in dataset.dims if name in kept and name not in position]
@@ -31,7 +31,7 @@ def _columns(dataset: xr.Dataset) -> list[Any]:
 def _with_units_in_names(dataset: xr.Dataset) -> xr.Dataset:
     """An input in feet would otherwise stand under a bare header, beside outputs in metres."""
     renamed = {}
-    for role, found in roles.candidates(dataset).items():
+    for role, found in roles.variables_by_role(dataset).items():
         for name in found if role not in ("x", "y") else []:
             unit = dataset[name].attrs.get("units")
             if name == role and unit and units.lookup(str(unit), names.KINDS[role]) != 1:

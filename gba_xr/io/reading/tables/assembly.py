@@ -13,7 +13,7 @@ from gba_xr._quality import warn
 from gba_xr.dataset import flags, names, outputs, roles
 from gba_xr.dataset import units as unit_table
 from gba_xr.dataset.crs import as_crs, crs_name, degrees_per_unit, has_old_ellipsoid
-from gba_xr.dataset.survey import which_height
+from gba_xr.dataset.survey import ambiguous_height_message
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.io.reading import axes
 from gba_xr.io.reading.options import ReaderOptions, warn_if_reduced
@@ -73,7 +73,7 @@ def _chosen(table: Table, choices: ReaderOptions, stored: dict[str, Any]) -> dic
     # Where the position's headers name no datum, or the user chose them, a reduction asks this when it needs a height.
     names_datum = "latitude" in chosen.keys() - stated.keys() and names.datum_in(table.headers[chosen["latitude"]])
     if unsure and names_datum and not {"height", "ellipsoidal_height"} & set(chosen):
-        raise InputError(f"{table.name}: {which_height(unsure)}")
+        raise InputError(f"{table.name}: {ambiguous_height_message(unsure)}")
     return chosen
 
 
