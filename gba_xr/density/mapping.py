@@ -26,9 +26,9 @@ from gba_xr.physics.constants import EARTH_RADIUS, SLAB_FACTOR
 from gba_xr.physics.standard import Standard, settings_of
 from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import lazy_template, map_stations
-from gba_xr.raster.nodes import make_nodes, target_crs
 from gba_xr.raster.source import GridSource
-from gba_xr.terrain.pyramid.geometry import geometry_of
+from gba_xr.raster.target_grid import make_nodes, target_crs
+from gba_xr.terrain.pyramid.metric import metric_of
 from gba_xr.terrain.pyramid.windows import zone_half_widths
 
 _OUTPUTS = ("density", "standard_error", "count", "base_height")
@@ -122,14 +122,14 @@ class _Cloud:
 
 
 class _MapJob:
-    label, outputs, fewest = "density", len(_OUTPUTS), 256
+    label, outputs, min_stations = "density", len(_OUTPUTS), 256
     sources: list[GridSource]
-    lattices: list[GridGeometry]
+    geometries: list[GridGeometry]
 
 
 class _FromStations(_MapJob):
     def __init__(self, places: np.ndarray, values: np.ndarray, window: float) -> None:
-        self.sources, self.lattices, self._window, self._points = [], [], window, (places, values)
+        self.sources, self.geometries, self._window, self._points = [], [], window, (places, values)
         self.settings = tokenize(places, values, window)
 
     def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:
@@ -141,11 +141,11 @@ class _FromStations(_MapJob):
 
 class _FromGrid(_MapJob):
     def __init__(self, sources: list[GridSource], window: float) -> None:
-        self.sources, self.lattices, self.settings = sources, [sources[0].lattice], window
-        self._geometry = geometry_of(self.lattices[0], window, window, "The grid")
+        self.sources, self.geometries, self.settings = sources, [sources[0].geometry], window
+        self._geometry = metric_of(self.geometries[0], window, window, "The grid")
 
     def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:
-        lattice, geometry, cells = self.lattices[0], self._geometry, None
+        lattice, geometry, cells = self.geometries[0], self._geometry, None
         if box := boxes[0]:
             scales = geometry.scales(geometry.frames(*geometry.samples(box)))
             cells = box.grown(*zone_half_widths(geometry, scales, self.settings).max(1)).overlap(lattice.bounds)

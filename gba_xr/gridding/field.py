@@ -63,9 +63,9 @@ class Predictor:
     on_ground: bool = False
 
     def __post_init__(self) -> None:
-        self.label, self.outputs, self.fewest = "gridding", 3, 4096
+        self.label, self.outputs, self.min_stations = "gridding", 3, 4096
         self.sources: list[GridSource] = []
-        self.lattices: list[GridGeometry] = []
+        self.geometries: list[GridGeometry] = []
         self.settings = self.field.token, self.max_distance, self.errors, self.on_ground
 
     def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:

@@ -19,9 +19,9 @@ from gba_xr.gridding.observations import normal_at
 from gba_xr.gridding.options import FitOptions
 from gba_xr.raster.geometry import GridGeometry
 from gba_xr.raster.graph import lazy_template
-from gba_xr.raster.nodes import make_nodes
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import GridSource
+from gba_xr.raster.target_grid import make_nodes
 from gba_xr.reduction.quantities import variable_of
 
 CHUNK_SIDE = 512

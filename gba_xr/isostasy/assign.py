@@ -24,7 +24,7 @@ from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.source import GridSource, label_of
 from gba_xr.terrain import checksum
-from gba_xr.terrain.layers import Layer, described
+from gba_xr.terrain.layers import Layer, describe_layers
 
 EFFECTS = ("distant_effect", "root_effect")
 CHECKSUM = "isostasy_checksum"
@@ -45,11 +45,11 @@ def cap_radius_of(standard: Standard) -> float:
 class _Job:
     cells: list[Cells]
     airy: AiryModel
-    label, outputs, fewest = "isostasy", len(EFFECTS), 1024
+    label, outputs, min_stations = "isostasy", len(EFFECTS), 1024
 
     def __post_init__(self) -> None:
         self.sources: list[GridSource] = []
-        self.lattices: list[GridGeometry] = []
+        self.geometries: list[GridGeometry] = []
         self.settings: Any = self.airy, [vars(cells) for cells in self.cells]
 
     def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:
@@ -86,8 +86,8 @@ def assign_isostasy(
     height, cells = _height(survey), cells_of(relief, layers, airy)
     effects = map_stations(_Job(cells, airy), survey.position, [height], survey.template)
     settings = {**dataclasses.asdict(airy), "relief": ", ".join(label_of(grid) or "unnamed" for grid in relief)}
-    settings |= {"layers": described(layers)} if layers else {}
-    results = dict(zip(EFFECTS, effects, strict=True)) | {CHECKSUM: checksum.with_place(survey, height)}
+    settings |= {"layers": describe_layers(layers)} if layers else {}
+    results = dict(zip(EFFECTS, effects, strict=True)) | {CHECKSUM: checksum.with_position(survey, height)}
     attributes = settings | outputs.credit_of(*relief)
     variables = {
         name: outputs.describe(values, name, outputs.ASSIGNED, **attributes) for name, values in results.items()

@@ -12,9 +12,9 @@ from gba_xr._quality import warn
 from gba_xr.dataset.crs import WGS84, is_as_wgs84
 from gba_xr.isostasy.airy import AiryModel
 from gba_xr.raster.geometry import GridGeometry, Window
-from gba_xr.raster.sampling import holding
+from gba_xr.raster.sampling import covering_window
 from gba_xr.raster.source import GridSource
-from gba_xr.terrain.layers import Layer, positive, thickness_of
+from gba_xr.terrain.layers import Layer, checked_thickness, thickness_source
 
 #: A global grid with more cells is averaged to 5′ or so.
 _MOST_CELLS = 9_500_000
@@ -39,7 +39,7 @@ class Cells:
 
 
 def _size(source: GridSource) -> float:
-    return math.sqrt(math.prod(source.lattice.cell_size()))
+    return math.sqrt(math.prod(source.geometry.cell_size()))
 
 
 def _is_global(lattice: GridGeometry) -> bool:
@@ -57,7 +57,7 @@ def _mean_of_blocks(values: np.ndarray, side: int) -> np.ndarray:
 
 
 def _whole_earth(source: GridSource, airy: AiryModel) -> tuple[GridGeometry, np.ndarray]:
-    own = source.lattice
+    own = source.geometry
     least = math.ceil(math.sqrt(own.rows * own.columns / _MOST_CELLS))
     side = next(side for side in range(least, own.columns + 1) if own.columns % side == 0)
     step, strips, zeros = side * max(1, 500_000 // (own.columns * side)), [], 0
@@ -83,7 +83,7 @@ def _whole_earth(source: GridSource, airy: AiryModel) -> tuple[GridGeometry, np.
 
 def _values_at(source: GridSource, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Of the cells that hold some longitudes and latitudes."""
-    lattice = source.lattice
+    lattice = source.geometry
     u, v = np.broadcast_arrays(*lattice.locate(x[None, :], y[:, None], WGS84))
     u = u % lattice.turn if lattice.wraps else u
     inside, values = (u >= 0) & (u < lattice.columns) & (v >= 0) & (v < lattice.rows), np.full(u.shape, np.nan, "f4")
@@ -116,7 +116,9 @@ def _refined(
             own = _values_at(grids[number], x, y)
             heights, deep = np.where(np.isnan(own), heights, own), own[whole < _DEEP]
             hidden[number], known[number] = hidden[number] + (deep == 0).sum(), known[number] + np.isfinite(deep).sum()
-        found = [(np.nan_to_num(positive(_values_at(one, x, y), one.what)), density) for one, density in layers]
+        found = [
+            (np.nan_to_num(checked_thickness(_values_at(one, x, y), one.what)), density) for one, density in layers
+        ]
         strips.append(_mean_of_blocks(airy.cells(heights, found), samples))
     for number in np.flatnonzero(hidden > 0.5 * known + 10).tolist():
         warn(
@@ -131,7 +133,7 @@ def require_global(relief: Sequence[xr.DataArray]) -> tuple[list[GridSource], Gr
     grids = sorted(
         (GridSource(grid, "The relief") for grid in relief), key=lambda grid: round(20 * math.log(_size(grid) or 1))
     )
-    if (whole := next((grid for grid in grids if _is_global(grid.lattice)), None)) is None:
+    if (whole := next((grid for grid in grids if _is_global(grid.geometry)), None)) is None:
         raise InputError(
             "The relief does not cover the Earth. Give a global grid in longitude and latitude, with the depths of the "
             "sea, such as that of fetch_relief() (--relief auto). Finer grids of a region can come before it in a list."
@@ -146,16 +148,20 @@ def cells_of(relief: Sequence[xr.DataArray], layers: Sequence[Layer], airy: Airy
     for grid in unused:
         warn(f"{grid.what} is no finer than {whole.what}, which covers the Earth, and so has no effect.")
     base, values = _whole_earth(whole, airy)
-    thicknesses = [(thickness_of(layer), layer.density) for layer in layers]
+    thicknesses = [(thickness_source(layer), layer.density) for layer in layers]
     found, taken = [], np.zeros(values.shape[1:], bool)
     for source in sorted([*grids[:-1], *(source for source, _ in thicknesses)], key=_size):
-        if (window := holding(source.lattice, Window(0, source.lattice.rows, 0, source.lattice.columns), base)) is None:
+        if (
+            window := covering_window(
+                source.geometry, Window(0, source.geometry.rows, 0, source.geometry.columns), base
+            )
+        ) is None:
             continue
         window = window._replace(right=min(window.right, window.left + base.columns))
         place = np.ix_(np.arange(window.top, window.bottom), np.arange(window.left, window.right) % base.columns)
         if taken[place].all():
             continue
-        parts, own = _refined(base, window, source.lattice, grids, thicknesses, airy)
+        parts, own = _refined(base, window, source.geometry, grids, thicknesses, airy)
         own *= ~taken[place].repeat(parts, 0).repeat(parts, 1)
         taken[place] = True
         u, v = (

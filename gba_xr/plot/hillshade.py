@@ -42,7 +42,7 @@ class Relief:
             np.full((_NODES,) * 2, np.nan),
         )
         sources = [GridSource(dem, "The map's DEM", heights=are_heights) for dem in dems]
-        for source in sorted(sources, key=lambda source: np.prod(source.lattice.cell_size())):
+        for source in sorted(sources, key=lambda source: np.prod(source.geometry.cell_size())):
             if np.isnan(heights).any():
                 heights = np.where(np.isnan(heights), sample(source, nodes, nodes.x).values, heights)
         return cls(nodes, heights)

@@ -21,7 +21,7 @@ from gba_xr.plot.colours import NO_DATA, Scale, scale_for
 from gba_xr.plot.contours import draw_contours, levels_for
 from gba_xr.plot.hillshade import Relief
 from gba_xr.plot.map_frame import Limits, frame, map_limits
-from gba_xr.raster.nodes import unbroken
+from gba_xr.raster.target_grid import unwrap_longitudes
 from gba_xr.reduction.quantities import USUAL, variable_of
 
 #: A grid is thinned to about this many nodes a side, which is more than a figure shows.
@@ -68,7 +68,7 @@ def draw_map(
     if extra := [name for name in values.dims if name not in dimensions]:
         raise InputError(f"{variable!r} has the further dimensions {extra}. Select one layer with .isel first.")
     numbers = values.variable.set_dims({name: dataset.sizes[name] for name in dimensions}).values.astype(float)
-    x, y = unbroken(position.x.values, position.crs), position.y.values
+    x, y = unwrap_longitudes(position.x.values, position.crs), position.y.values
     if not (np.isfinite(x).any() and np.isfinite(y).any()):
         raise InputError("No station has a position, so there is nothing to map. Give their positions.")
     scale = scale_for(variable, numbers, position.is_grid, equalize, style)

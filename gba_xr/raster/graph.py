@@ -35,11 +35,11 @@ class Job(Protocol):
     #: How many rows the function gives.
     outputs: int
     #: Fewer stations than this are not worth a task of their own.
-    fewest: int
+    min_stations: int
     #: Every grid that is read.
     sources: list[GridSource]
     #: The lattices in which each piece gets a box.
-    lattices: list[GridGeometry]
+    geometries: list[GridGeometry]
     #: Everything else that the result depends on.
     settings: Any
 
@@ -71,15 +71,15 @@ def map_stations(
         token = uuid.uuid4().hex
 
     name = f"{job.label}-{token}"
-    most = min(max(math.prod(sizes.values()) // _PIECES, job.fewest), _MOST_STATIONS)
+    most = min(max(math.prod(sizes.values()) // _PIECES, job.min_stations), _MOST_STATIONS)
     graph: dict[Any, Any] = {}
     held = [] if lazy else [np.empty(tuple(sizes.values()) or 1) for _ in range(job.outputs)]
     for block, cuts in _blocks(chunks):
         if on_grid:
-            pieces = list(grid_pieces(x.values[cuts[1]], y.values[cuts[0]], position.crs, job.lattices, most))
+            pieces = list(grid_pieces(x.values[cuts[1]], y.values[cuts[0]], position.crs, job.geometries, most))
         else:
             xs, ys = (axis.set_dims(sizes).values[cuts] for axis in (x, y))
-            pieces = list(scattered_pieces(np.atleast_1d(xs), np.atleast_1d(ys), position.crs, job.lattices, most))
+            pieces = list(scattered_pieces(np.atleast_1d(xs), np.atleast_1d(ys), position.crs, job.geometries, most))
         keys = [(f"{job.label}-piece-{token}", *block, number) for number in range(len(pieces))]
         for key, piece in zip(keys, pieces, strict=True):
             blocks = List(*(TaskRef((array.name, *block)) for array in inputs))

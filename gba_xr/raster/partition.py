@@ -28,14 +28,14 @@ class Piece:
 
 
 def scattered_pieces(
-    x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattices: Sequence[GridGeometry], most: int
+    x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, geometries: Sequence[GridGeometry], most: int
 ) -> Iterator[Piece]:
     """Group the stations of one chunk by the square of each lattice that they lie in."""
     shape, x, y = x.shape, x.ravel(), y.ravel()
-    located = [lattice.locate(x, y, crs) for lattice in lattices]
+    located = [geometry.locate(x, y, crs) for geometry in geometries]
     group = np.zeros(x.size, np.int64)
-    for lattice, (u, v) in zip(lattices, located, strict=True):
-        for along, count in ((u, lattice.columns), (v, lattice.rows)):
+    for geometry, (u, v) in zip(geometries, located, strict=True):
+        for along, count in ((u, geometry.columns), (v, geometry.rows)):
             last = count // BOX_SIDE + 1
             group = group * (last + 3) + np.nan_to_num(np.clip(along // BOX_SIDE, -1, last), nan=-2).astype(np.int64)
     order = np.argsort(group, kind="stable")
@@ -48,7 +48,7 @@ def scattered_pieces(
 
 
 def grid_pieces(
-    x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattices: Sequence[GridGeometry], most: int
+    x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, geometries: Sequence[GridGeometry], most: int
 ) -> Iterator[Piece]:
     """Halve one chunk of a grid, with dimensions (y, x), until its parts are small."""
     waiting = [(0, y.size, 0, x.size)]
@@ -58,7 +58,7 @@ def grid_pieces(
         count = xs.size * ys.size
         if not count:
             continue
-        found = [] if count > most else [box_of_grid(xs, ys, crs, lattice) for lattice in lattices]
+        found = [] if count > most else [box_of_grid(xs, ys, crs, geometry) for geometry in geometries]
         if count == 1 or (count <= most and all(fits for _, fits in found)):
             yield Piece((slice(top, bottom), slice(left, right)), xs[None, :], ys[:, None], [box for box, _ in found])
         elif ys.size >= xs.size:
@@ -67,26 +67,26 @@ def grid_pieces(
             waiting += [(top, bottom, left, (left + right) // 2), (top, bottom, (left + right) // 2, right)]
 
 
-def box_of_grid(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, lattice: GridGeometry) -> tuple[Window | None, bool]:
+def box_of_grid(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, geometry: GridGeometry) -> tuple[Window | None, bool]:
     """A box that holds a grid's nodes, and whether it is both certain and small."""
     every = x.size * y.size <= _FEW_NODES
-    exact = every or same_crs(crs, lattice.crs)
+    exact = every or same_crs(crs, geometry.crs)
     if not every:
         x, y = (np.linspace(np.nanmin(axis), np.nanmax(axis), 9) for axis in (x, y))
-    u, v = lattice.locate(x[None, :], y[:, None], crs)
+    u, v = geometry.locate(x[None, :], y[:, None], crs)
     if not every and not np.isfinite(u).all():
         return None, False
-    if math.isfinite(lattice.turn) and np.isfinite(u).any():
-        unbroken, _ = lattice.locate(x[None, :], y[:, None], crs, near=float(u[np.isfinite(u)][0]))
+    if math.isfinite(geometry.turn) and np.isfinite(u).any():
+        unbroken, _ = geometry.locate(x[None, :], y[:, None], crs, near=float(u[np.isfinite(u)][0]))
         # A grid that does not wrap has one place for each meridian, so a piece must not straddle its far side.
-        if not lattice.wraps and not every and np.abs(unbroken - u).max() > 1:
+        if not geometry.wraps and not every and np.abs(unbroken - u).max() > 1:
             return None, False
-        u = unbroken if lattice.wraps else u
+        u = unbroken if geometry.wraps else u
     box = Window.around(u, v)
     if box is None:
         return None, True
-    if not every and box.shape[1] > lattice.turn / 4:  # it may hold a pole, which no sample would show
+    if not every and box.shape[1] > geometry.turn / 4:  # it may hold a pole, which no sample would show
         return None, False
     box = box.grown(1, 1) if exact else box.grown(*(2 + 0.03 * side for side in box.shape))
-    rows, columns = (box.overlap(lattice.bounds) or Window(0, 0, 0, 0)).shape
+    rows, columns = (box.overlap(geometry.bounds) or Window(0, 0, 0, 0)).shape
     return box, rows * columns <= 1.2 * BOX_SIDE**2

@@ -20,23 +20,23 @@ def sample(source: GridSource, position: Position, template: xr.DataArray) -> xr
 
 
 class _Sampling:
-    label, outputs, fewest, settings = "sample", 1, 250_000, None
+    label, outputs, min_stations, settings = "sample", 1, 250_000, None
 
     def __init__(self, source: GridSource) -> None:
-        self.sources, self.lattices = [source], [source.lattice]
+        self.sources, self.geometries = [source], [source.geometry]
 
     def task(self, boxes: list[Window | None], name: str, graph: dict) -> Task:
-        lattice = self.lattices[0]
-        window = (boxes[0] and boxes[0].grown(2, 2).overlap(lattice.bounds)) or Window(-1, 0, 0, 1)
+        geometry = self.geometries[0]
+        window = (boxes[0] and boxes[0].grown(2, 2).overlap(geometry.bounds)) or Window(-1, 0, 0, 1)
         return Task(
-            None, functools.partial, functools.partial(interpolate, lattice, window), self.sources[0].task(window)
+            None, functools.partial, functools.partial(interpolate, geometry, window), self.sources[0].task(window)
         )
 
 
 def interpolate(
-    lattice: GridGeometry, window: Window, cells: np.ndarray, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
+    geometry: GridGeometry, window: Window, cells: np.ndarray, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
 ) -> np.ndarray:
-    u, v = locate_in(lattice, window, x, y, crs)
+    u, v = locate_in(geometry, window, x, y, crs)
     u, v = u - window.left + 1, v - window.top + 1
     cells = np.pad(cells, 1, constant_values=np.nan)
     inside = (u >= 1) & (u < cells.shape[1] - 1) & (v >= 1) & (v < cells.shape[0] - 1)
@@ -53,18 +53,18 @@ def interpolate(
 
 
 def locate_in(
-    lattice: GridGeometry, window: Window, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
+    geometry: GridGeometry, window: Window, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
 ) -> tuple[np.ndarray, np.ndarray]:
     """(u, v) in the turn of the Earth that the window is in. A station on the grid's very edge is on the grid."""
-    u, v = lattice.locate(x, y, crs, near=(window.left + window.right) / 2 if lattice.wraps else None)
+    u, v = geometry.locate(x, y, crs, near=(window.left + window.right) / 2 if geometry.wraps else None)
     hair = 1e-6
-    v = np.where((v > -hair) & (v < lattice.rows + hair), np.clip(v, 0, lattice.rows - hair), v)
-    if not lattice.wraps:
-        u = np.where((u > -hair) & (u < lattice.columns + hair), np.clip(u, 0, lattice.columns - hair), u)
+    v = np.where((v > -hair) & (v < geometry.rows + hair), np.clip(v, 0, geometry.rows - hair), v)
+    if not geometry.wraps:
+        u = np.where((u > -hair) & (u < geometry.columns + hair), np.clip(u, 0, geometry.columns - hair), u)
     return u, v
 
 
-def image_of(source: GridGeometry, cells: Window, target: GridGeometry, samples: int) -> Window | None:
+def approximate_window(source: GridGeometry, cells: Window, target: GridGeometry, samples: int) -> Window | None:
     """About where some cells lie in another lattice."""
     x, y = source.coordinates(
         np.linspace(cells.left, cells.right, samples), np.linspace(cells.top, cells.bottom, samples)
@@ -81,7 +81,7 @@ def image_of(source: GridGeometry, cells: Window, target: GridGeometry, samples:
     return box
 
 
-def holding(source: GridGeometry, cells: Window, target: GridGeometry) -> Window | None:
+def covering_window(source: GridGeometry, cells: Window, target: GridGeometry) -> Window | None:
     """Cells of another lattice that are sure to hold what it has of some cells."""
-    box = image_of(source, cells, target, 33)
+    box = approximate_window(source, cells, target, 33)
     return box and box.grown(*(2 + 0.02 * side for side in box.shape)).overlap(target.bounds)

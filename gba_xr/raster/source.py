@@ -70,7 +70,7 @@ class GridSource:
             )
         self.what = f"{what} {label_of(grid)!r}" if label_of(grid) else what
         position = find_position(grid, self.what)
-        self.lattice = GridGeometry.of(position, self.what)
+        self.geometry = GridGeometry.of(position, self.what)
         axes = (*position.y.dims, *position.x.dims)
         others = [dimension for dimension in grid.dims if dimension not in axes]
         if any(grid.sizes[dimension] != 1 for dimension in others):
@@ -114,7 +114,7 @@ class GridSource:
     def token(self) -> str:
         # A file's reader stands for its values: Variable's own token would read them all.
         stored = self._name or (self.variable.data if self.arrays else self.variable._data)
-        return tokenize(stored, self.variable.dims, repr(self.lattice), self.lattice.crs.srs, self.cleaning)
+        return tokenize(stored, self.variable.dims, repr(self.geometry), self.geometry.crs.srs, self.cleaning)
 
     def task(self, window: Window) -> Task:
         """A task that gives the window as float32, with NaN outside the grid."""
@@ -140,10 +140,10 @@ class GridSource:
 
     def _parts(self, window: Window) -> Iterator[tuple[Window, int]]:
         """The stored cells in a window, and how many columns further on the window has them."""
-        lattice = self.lattice
-        turn = int(lattice.turn) if lattice.wraps else 0
+        geometry = self.geometry
+        turn = int(geometry.turn) if geometry.wraps else 0
         for shift in range(window.left // turn * turn, window.right, turn) if turn else [0]:
-            if part := window.moved(-shift).overlap(Window(0, lattice.rows, 0, lattice.columns)):
+            if part := window.moved(-shift).overlap(Window(0, geometry.rows, 0, geometry.columns)):
                 yield part, shift
 
     def _chunks(self, part: Window) -> Iterator[tuple[tuple[int, int], Window, Window]]:

@@ -43,7 +43,9 @@ def to_crs(dataset: xr.Dataset, crs: Any) -> xr.Dataset:
     axes = {name: (a.dims, a.values, {"units": unit}) for name, a, unit in zip(names, (x, y), units, strict=True)}
     result = with_crs(result.assign_coords(axes), crs)
     if checksum.NAME in result and outputs.origin_of(checksum.NAME, result[checksum.NAME]):
-        shift = checksum.of_place(x.values, y.values, crs) - checksum.of_place(old_x.values, old_y.values, old.crs)
+        shift = checksum.position_term(x.values, y.values, crs) - checksum.position_term(
+            old_x.values, old_y.values, old.crs
+        )
         stored = result.variables[checksum.NAME]
         result[checksum.NAME] = stored.copy(data=(stored + xr.Variable(x.dims, shift)).data)
     history = outputs.add_history(dataset.attrs, outputs.call("to_crs", crs=crs_name(crs)))

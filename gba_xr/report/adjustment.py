@@ -17,7 +17,7 @@ from gba_xr.network import tables
 from gba_xr.network.adjust import NetworkSolution
 from gba_xr.plot.axes import literal
 from gba_xr.plot.map_frame import frame
-from gba_xr.raster.nodes import unbroken
+from gba_xr.raster.target_grid import unwrap_longitudes
 from gba_xr.report import page
 
 #: So many stations are named on the map.
@@ -87,7 +87,7 @@ def _render(solved: NetworkSolution, readings: xr.Dataset) -> bytes:
 
 def _draw_network(solved: NetworkSolution, ax: Axes) -> None:
     net, stations = solved.solver.network, solved.stations.dropna(subset="latitude")
-    stations = stations.assign(longitude=unbroken(stations["longitude"].to_numpy(), WGS84))
+    stations = stations.assign(longitude=unwrap_longitudes(stations["longitude"].to_numpy(), WGS84))
     places = stations[["longitude", "latitude"]].reindex(net.keys).to_numpy()
     ties = np.unique(np.sort([net.station[:-1], net.station[1:]], 0)[:, np.diff(net.segment) == 0], axis=1)
     ax.add_collection(LineCollection(list(places[ties.T]), colors="0.7", linewidths=0.6, zorder=1))

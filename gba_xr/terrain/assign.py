@@ -18,14 +18,14 @@ from gba_xr.dataset.survey import GEOID_REMEDY, Survey
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import map_stations
-from gba_xr.raster.sampling import holding
+from gba_xr.raster.sampling import covering_window
 from gba_xr.raster.source import GridSource, label_of
 from gba_xr.terrain import checksum
 from gba_xr.terrain.averaging import averaged_to_grid
 from gba_xr.terrain.graph.piece import outputs_for
 from gba_xr.terrain.graph.tasks import TerrainJob
 from gba_xr.terrain.inspection import inspect
-from gba_xr.terrain.layers import Layer, described, thickness_of
+from gba_xr.terrain.layers import Layer, describe_layers, thickness_source
 from gba_xr.terrain.nesting import finest_first
 from gba_xr.terrain.options import TERRAIN_OPTIONS, TerrainOptions
 
@@ -40,7 +40,7 @@ def assign_terrain(
     **given: Any,
 ) -> xr.Dataset:
     """The accessor's method without its closing check. `average` allows a DEM to be averaged to a coarser grid."""
-    options = TerrainOptions(sea=_sea_rule(sea), layers=described(layers), **given)
+    options = TerrainOptions(sea=_sea_rule(sea), layers=describe_layers(layers), **given)
     dataset = outputs.without_derived(dataset)
     dataset = outputs.without(dataset, outputs.FROM_DEM)
     if checksum.NAME in dataset and outputs.origin_of(checksum.NAME, dataset[checksum.NAME]):
@@ -93,7 +93,7 @@ def assign_terrain(
     elif ellipsoidal:
         surface_name, levels = "ellipsoidal_height", {"vertical_datum": "ellipsoid"}
     extra: dict[str, dict[str, Any]] = {
-        "dem_height": {**levels, "cell_size": max(sources[0].lattice.cell_size())},
+        "dem_height": {**levels, "cell_size": max(sources[0].geometry.cell_size())},
         "rim_height": levels,
     }
     surface = results.pop("height")
@@ -111,11 +111,11 @@ def assign_terrain(
 
 
 def _thicknesses(layers: Sequence[Layer], dems: list[GridSource]) -> list[GridSource]:
-    sources = [thickness_of(layer) for layer in layers]
+    sources = [thickness_source(layer) for layer in layers]
     for source in sources:
-        whole = Window(0, source.lattice.rows, 0, source.lattice.columns)
-        if not any(holding(source.lattice, whole, dem.lattice) for dem in dems):
-            raise InputError(f"{source.what} covers {_extent(source.lattice)}, where no DEM is. Check its CRS.")
+        whole = Window(0, source.geometry.rows, 0, source.geometry.columns)
+        if not any(covering_window(source.geometry, whole, dem.geometry) for dem in dems):
+            raise InputError(f"{source.what} covers {_extent(source.geometry)}, where no DEM is. Check its CRS.")
     return sources
 
 
@@ -126,7 +126,7 @@ def has_own_corrections(dataset: xr.Dataset) -> bool:
 
 def _warn_of_kilometres(radius: float, finest: GridSource) -> None:
     """The customary 166.7, or a small number that hardly reaches the next cell."""
-    if 166 <= radius <= 167 or radius < min(200, 2 * min(finest.lattice.cell_size())):
+    if 166 <= radius <= 167 or radius < min(200, 2 * min(finest.geometry.cell_size())):
         warn(f"radius={radius:g} is in metres, and takes in hardly any terrain. Did you mean {radius * 1000:.0f}?")
 
 
@@ -155,11 +155,13 @@ def _sea_mask(sea: xr.DataArray, dem: xr.DataArray, dems: list[GridSource]) -> G
     if stated_crs(sea) is None and stated_crs(dem) is not None and set(sea.dims) <= set(dem.dims):
         sea = sea.rio.write_crs(stated_crs(dem))
     mask = GridSource(sea, "The sea mask", heights=False)
-    own = mask.lattice
+    own = mask.geometry
     for source in dems:
-        lattice = source.lattice
-        x, y = lattice.coordinates(np.linspace(0.5, lattice.columns - 0.5, 5), np.linspace(0.5, lattice.rows - 0.5, 5))
-        u, v = own.locate(x[None, :], y[:, None], lattice.crs)
+        geometry = source.geometry
+        x, y = geometry.coordinates(
+            np.linspace(0.5, geometry.columns - 0.5, 5), np.linspace(0.5, geometry.rows - 0.5, 5)
+        )
+        u, v = own.locate(x[None, :], y[:, None], geometry.crs)
         if not ((v > -1) & (v < own.rows + 1) & (own.wraps | ((u > -1) & (u < own.columns + 1)))).all():
             raise InputError(f"{mask.what} does not cover {source.what}. Extend the mask, or crop the DEM to it.")
     return mask
@@ -183,9 +185,9 @@ def _ellipsoidal_sea(survey: Survey, options: TerrainOptions) -> tuple[xr.DataAr
     return geoid, dataclasses.replace(options, sea_level=float(high if options.sea == "mask" else low))
 
 
-def _extent(lattice: GridGeometry) -> str:
-    x, y = lattice.coordinates(np.array([0, lattice.columns]), np.array([0, lattice.rows]))
-    longitude, latitude = to_wgs84(x[None, :], y[:, None], lattice.crs)
+def _extent(geometry: GridGeometry) -> str:
+    x, y = geometry.coordinates(np.array([0, geometry.columns]), np.array([0, geometry.rows]))
+    longitude, latitude = to_wgs84(x[None, :], y[:, None], geometry.crs)
     return _range_in_degrees(longitude, latitude)
 
 
@@ -202,7 +204,9 @@ def _require_overlap(job: TerrainJob, position: Position, flags: xr.DataArray) -
     if job.meets_a_dem and (flags.chunks is not None or (flags.values != Flag.OFF_DEM).any()):
         return
     position.require_points()
-    dems = "; ".join(f"{source.what} covers {_extent(source.lattice)}" for source in job.sources[: len(job.lattices)])
+    dems = "; ".join(
+        f"{source.what} covers {_extent(source.geometry)}" for source in job.sources[: len(job.geometries)]
+    )
     raise InputError(
         "No station lies on the DEM. The stations span "
         f"{_range_in_degrees(*to_wgs84(*position.outline(), position.crs))}. "

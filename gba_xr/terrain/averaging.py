@@ -24,15 +24,15 @@ def averaged_to_grid(dems: list[GridSource], position: Position) -> tuple[list[G
     grid = GridGeometry.of(Position(ends[0], ends[1], position.crs), "The grid")
     results, notes = [], []
     for dem in dems:
-        lattice = dem.lattice
-        if same_crs(grid.crs, lattice.crs):
-            ratios = np.abs([grid.step_x / lattice.step_x, grid.step_y / lattice.step_y])
+        geometry = dem.geometry
+        if same_crs(grid.crs, geometry.crs):
+            ratios = np.abs([grid.step_x / geometry.step_x, grid.step_y / geometry.step_y])
         else:
-            ratios = np.divide(grid.cell_size(), lattice.cell_size())
+            ratios = np.divide(grid.cell_size(), geometry.cell_size())
         if not ratios.max() > 2.001:
             results.append(dem)
             continue
-        columns, rows = np.clip(np.round(ratios), 1, [lattice.columns // 2, lattice.rows // 2]).astype(int).tolist()
+        columns, rows = np.clip(np.round(ratios), 1, [geometry.columns // 2, geometry.rows // 2]).astype(int).tolist()
         results.append(_averaged(dem, grid, rows, columns))
         notes.append(f"{dem.what} was averaged over {rows} x {columns} cells")
     return (results, "; ".join(notes)) if notes else None
@@ -51,28 +51,28 @@ def _mean_of_known(values: np.ndarray, axis: tuple[int, ...] | None = None) -> n
 
 def _averaged(dem: GridSource, grid: GridGeometry, rows: int, columns: int) -> GridSource:
     """Blocks of rows × columns cells, placed so that the grid's nodes are their centres if they can be."""
-    lattice = dem.lattice
-    u, v = (float(np.nan_to_num(a)) for a in lattice.locate(*grid.coordinates(0.5, 0.5), grid.crs))
+    geometry = dem.geometry
+    u, v = (float(np.nan_to_num(a)) for a in geometry.locate(*grid.coordinates(0.5, 0.5), grid.crs))
     left, top = -round(columns / 2 - u) % columns, -round(rows / 2 - v) % rows
-    values = dem.as_dask()[:, : lattice.columns].map_blocks(
+    values = dem.as_dask()[:, : geometry.columns].map_blocks(
         functools.partial(_cleaned, cleaning=dem.cleaning), dtype="f4"
     )
-    if lattice.wraps and lattice.columns == lattice.turn and lattice.columns % columns == 0:
+    if geometry.wraps and geometry.columns == geometry.turn and geometry.columns % columns == 0:
         values, before = dask.array.roll(values, -left, axis=1), 0
     else:
         left, before = (left - columns, columns - left) if left else (0, 0)
     top, above = (top - rows, rows - top) if top else (0, 0)
-    margins = ((above, -(lattice.rows + above) % rows), (before, -(lattice.columns + before) % columns))
+    margins = ((above, -(geometry.rows + above) % rows), (before, -(geometry.columns + before) % columns))
     values = dask.array.pad(values, margins, constant_values=np.nan)
     values = values.rechunk(tuple(factor * math.ceil(1024 / factor) for factor in (rows, columns)))
     means = dask.array.coarsen(_mean_of_known, values, {0: rows, 1: columns})
-    x, y = lattice.coordinates(
+    x, y = geometry.coordinates(
         left + columns * (np.arange(means.shape[1]) + 0.5), top + rows * (np.arange(means.shape[0]) + 0.5)
     )
-    keep = np.abs(y) <= full_turn(lattice.crs) / 4 + 1e-4 if lattice.is_geographic else slice(None)
+    keep = np.abs(y) <= full_turn(geometry.crs) / 4 + 1e-4 if geometry.is_geographic else slice(None)
     grid_of_means = xr.DataArray(
         means if dem.is_lazy else compute_here(means, "averaging"), {"y": y, "x": x}, ("y", "x")
     )
-    result = GridSource(grid_of_means[keep].rio.write_crs(lattice.crs), "The DEM")
+    result = GridSource(grid_of_means[keep].rio.write_crs(geometry.crs), "The DEM")
     result.what = dem.what
     return result

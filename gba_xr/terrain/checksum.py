@@ -20,7 +20,7 @@ NAME = "terrain_checksum"
 TOLERANCE = 0.1
 
 
-def of_place(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+def position_term(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     """The same whichever way longitudes are counted. A move due north or east always shows."""
     longitude, latitude = own_degrees(x, y, crs)
     return 3700 * np.abs(longitude % 360 - 180) + 5000 * latitude
@@ -31,22 +31,24 @@ def _of_nodes(survey: Survey, settings: Mapping[Any, Any]) -> xr.DataArray:
     return height + settings["radius"] / 100 + settings["inner_radius"] / 7 + 1_000_003.0 * survey.platform
 
 
-def with_place(survey: Survey, total: xr.DataArray) -> xr.DataArray:
+def with_position(survey: Survey, total: xr.DataArray) -> xr.DataArray:
     """Stations add their position. A grid's values move with its nodes."""
     if (position := survey.position).is_grid:
         return total
-    place = functools.partial(of_place, crs=position.crs)
+    place = functools.partial(position_term, crs=position.crs)
     return total + xr.apply_ufunc(place, position.x, position.y, dask="parallelized", output_dtypes=[float])
 
 
 def differs(survey: Survey, total: xr.DataArray, stored: xr.DataArray, tolerance: float) -> xr.DataArray:
     """Stations may have been picked from a grid, and keep the checksum of its nodes."""
-    return (abs(with_place(survey, total) - stored.variable) > tolerance) & (abs(total - stored.variable) > tolerance)
+    return (abs(with_position(survey, total) - stored.variable) > tolerance) & (
+        abs(total - stored.variable) > tolerance
+    )
 
 
 def checksum(survey: Survey, settings: Mapping[Any, Any]) -> xr.DataArray:
     """Of the height, the platform, the radii and, for stations, the position."""
-    return with_place(survey, _of_nodes(survey, settings))
+    return with_position(survey, _of_nodes(survey, settings))
 
 
 def is_stale(survey: Survey, stored: xr.DataArray) -> xr.DataArray:

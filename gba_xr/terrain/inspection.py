@@ -26,7 +26,7 @@ _Line = tuple[np.ndarray, np.ndarray, np.ndarray]
 def inspect(dems: list[GridSource], position: Position, options: TerrainOptions) -> None:
     """The DEMs come finest first."""
     for dem in dems:
-        warn_of(dem_datum_shift_issues(position, dem.lattice.crs, dem.what))
+        warn_of(dem_datum_shift_issues(position, dem.geometry.crs, dem.what))
         if dem.arrays or not (window := _zones(dem, position, options.reach)):
             continue
         lines = _lines(dem, window)
@@ -37,7 +37,7 @@ def inspect(dems: list[GridSource], position: Position, options: TerrainOptions)
         if dem is not dems[-1] and options.sea != "none" and _hides_the_sea(dem, lines, dems[-1]):
             warn(f"{dem.what} is 0 where {dems[-1].what} has sea, and so hides its depths. {remedy}")
         elif (wall := _wall(lines)) is not None:
-            x, y = dem.lattice.coordinates(*wall[1:])
+            x, y = dem.geometry.coordinates(*wall[1:])
             warn(
                 f"{dem.what} drops from {wall[0]:.0f} m to a plain of exactly 0, for instance at {x:.8g}, {y:.8g}. "
                 f"Unless that is a sea cliff, those cells hold no data, as a reprojection leaves them. {remedy}"
@@ -45,10 +45,10 @@ def inspect(dems: list[GridSource], position: Position, options: TerrainOptions)
 
 
 def _zones(dem: GridSource, position: Position, reach: float) -> Window | None:
-    lattice = dem.lattice
-    box = Window.around(*lattice.locate(*position.outline(), position.crs))
-    width, length = np.maximum(lattice.cell_size(), 1e-3)
-    return box and box.grown(reach / length, reach / width).overlap(Window(0, lattice.rows, 0, lattice.columns))
+    geometry = dem.geometry
+    box = Window.around(*geometry.locate(*position.outline(), position.crs))
+    width, length = np.maximum(geometry.cell_size(), 1e-3)
+    return box and box.grown(reach / length, reach / width).overlap(Window(0, geometry.rows, 0, geometry.columns))
 
 
 def _lines(dem: GridSource, window: Window) -> list[_Line]:
@@ -72,7 +72,7 @@ def _hides_the_sea(fine: GridSource, lines: list[_Line], coarse: GridSource) -> 
     if coarse.arrays or (zeros := np.flatnonzero(heights == 0)).size < 0.02 * heights.size:
         return False
     chosen = zeros[np.linspace(0, zeros.size - 1, _PROBES).astype(int)]
-    places = coarse.lattice.locate(*fine.lattice.coordinates(u[chosen], v[chosen]), fine.lattice.crs)
+    places = coarse.geometry.locate(*fine.geometry.coordinates(u[chosen], v[chosen]), fine.geometry.crs)
     cells = filter(None, (Window.around(*place) for place in np.transpose(places)))
     return sum(coarse.read(cell).item() < -_SHALLOW for cell in cells) > _PROBES / 2
 

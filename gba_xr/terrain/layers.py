@@ -11,7 +11,7 @@ import xarray as xr
 from gba_xr._errors import InputError, require_number
 from gba_xr._input_files import input_files
 from gba_xr.raster.geometry import GridGeometry, Window
-from gba_xr.raster.sampling import holding, interpolate
+from gba_xr.raster.sampling import covering_window, interpolate
 from gba_xr.raster.source import GridSource, label_of
 
 #: Thinner than this is no layer, m. It lets the rounding of a surface less a bed pass.
@@ -50,9 +50,9 @@ class Layer:
         if not isinstance(self.thickness, xr.DataArray | str | os.PathLike):
             raise InputError(f"A layer's thickness is a {type(self.thickness).__name__}. Give a DataArray or a path.")
         if isinstance(self.thickness, xr.DataArray):
-            source = thickness_of(self)
+            source = thickness_source(self)
             if not source.is_lazy and source.variable.size <= _CHECKED_AT_ONCE:
-                positive(source.read(Window(0, source.lattice.rows, 0, source.lattice.columns)), source.what)
+                checked_thickness(source.read(Window(0, source.geometry.rows, 0, source.geometry.columns)), source.what)
 
     @property
     def _input_files(self) -> list[str]:
@@ -66,11 +66,11 @@ def as_layers(layers: Any) -> list[Layer]:
     return found
 
 
-def described(layers: Sequence[Layer]) -> str | None:
+def describe_layers(layers: Sequence[Layer]) -> str | None:
     return ", ".join(f"{label_of(one.thickness) or 'unnamed'} at {one.density:g} kg/m3" for one in layers) or None
 
 
-def thickness_of(layer: Layer) -> GridSource:
+def thickness_source(layer: Layer) -> GridSource:
     """A thickness has no direction, even if its grid is marked as a depth."""
     grid = layer.thickness.copy(deep=False)
     grid.attrs = {key: value for key, value in grid.attrs.items() if key not in ("standard_name", "long_name")}
@@ -78,7 +78,7 @@ def thickness_of(layer: Layer) -> GridSource:
     return GridSource(grid, "The layer's thickness")
 
 
-def positive(values: np.ndarray, what: str) -> np.ndarray:
+def checked_thickness(values: np.ndarray, what: str) -> np.ndarray:
     """With NaN where there is no layer."""
     if (values < -_THINNEST).any():
         raise InputError(
@@ -92,25 +92,25 @@ def positive(values: np.ndarray, what: str) -> np.ndarray:
 class LayerWindow:
     """A window of one layer's thickness."""
 
-    lattice: GridGeometry
+    geometry: GridGeometry
     window: Window
     what: str
     values: np.ndarray
 
-    def on_cells(self, lattice: GridGeometry, cells: Window) -> tuple[np.ndarray, np.ndarray]:
+    def on_cells(self, geometry: GridGeometry, cells: Window) -> tuple[np.ndarray, np.ndarray]:
         """The mean thickness in some cells of a DEM, and whether the layer covers most of each."""
         total, covered = np.zeros((2, *cells.shape), np.float32)
-        values, part = positive(self.values, self.what), cells
-        if not lattice.wraps:
-            part = (holding(self.lattice, self.window, lattice) or cells).overlap(cells) or cells
-        ratios = np.divide(lattice.cell_size(), np.maximum(self.lattice.cell_size(), 1e-3))
+        values, part = checked_thickness(self.values, self.what), cells
+        if not geometry.wraps:
+            part = (covering_window(self.geometry, self.window, geometry) or cells).overlap(cells) or cells
+        ratios = np.divide(geometry.cell_size(), np.maximum(self.geometry.cell_size(), 1e-3))
         count = min(max(round(ratios.max()), 1), _MOST_SAMPLES)
         v, u = np.mgrid[part.top : part.bottom, part.left : part.right].reshape(2, -1)
         for down, across in (
             (np.array(list(np.ndindex(count, count))) + 0.5) / count if np.isfinite(values).any() else ()
         ):
             found = interpolate(
-                self.lattice, self.window, values, *lattice.coordinates(u + across, v + down), lattice.crs
+                self.geometry, self.window, values, *geometry.coordinates(u + across, v + down), geometry.crs
             )
             total[part.within(cells)] += np.nan_to_num(found).reshape(part.shape)
             covered[part.within(cells)] += np.isfinite(found).reshape(part.shape)

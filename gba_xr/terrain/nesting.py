@@ -20,11 +20,11 @@ def finest_first(dems: Sequence[xr.DataArray], fill_voids: float | None) -> list
     for order, source in enumerate(sources):
         source.order = order
     # Rounded, so that DEMs of one resolution stay in the order given.
-    sources.sort(key=lambda source: round(10 * math.log(math.prod(source.lattice.cell_size()) or 1)))
+    sources.sort(key=lambda source: round(10 * math.log(math.prod(source.geometry.cell_size()) or 1)))
     sources[-1].cleaning = dataclasses.replace(sources[-1].cleaning, fill=fill_voids)
     for fine, coarse in itertools.pairwise(sources):
-        width, length = fine.lattice.cell_size()
-        if min(width * fine.lattice.columns, length * fine.lattice.rows) < 2 * max(coarse.lattice.cell_size()):
+        width, length = fine.geometry.cell_size()
+        if min(width * fine.geometry.columns, length * fine.geometry.rows) < 2 * max(coarse.geometry.cell_size()):
             warn(
                 f"{fine.what} is less than two cells of {coarse.what} wide, so the seam between them is rough "
                 "beside the stations. Add a DEM whose resolution lies between the two."

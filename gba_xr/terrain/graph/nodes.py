@@ -40,7 +40,7 @@ def terrain_of_nodes(
     """As `terrain_of_piece`, for rows of nodes laid end to end."""
     own, columns = dems[0], int(np.argmax(y != y[0])) or y.size
     assert own.patch is not None
-    lattice = own.geometry.lattice
+    lattice = own.metric.geometry
     u, v = (
         locate_in(lattice, own.box, x[:columns], y[0], crs)[0],
         locate_in(lattice, own.box, x[0], y[::columns], crs)[1],
@@ -95,7 +95,7 @@ def _footing(patch: Patch, window: Window, nodes: np.ndarray, any_high: bool) ->
     if any_high and sea.any():
         around, wet = patch.part(wider := window.grown(SHORE_CELLS, SHORE_CELLS))
         near_land = ndimage.maximum_filter(np.isfinite(around) & ~wet, 2 * SHORE_CELLS + 1)[window.within(wider)]
-    sizes = patch.geometry.scales(patch.geometry.frames(*_centres(window))).size.reshape(window.shape[0], -1)
+    sizes = patch.metric.scales(patch.metric.frames(*_centres(window))).size.reshape(window.shape[0], -1)
     sizes = np.repeat(sizes, TILE[1], axis=1)
     return DemSample(heights.ravel()[nodes].astype(float), *(a.ravel()[nodes] for a in (sea, near_land, sizes)))
 
@@ -131,12 +131,12 @@ def _on_nodes(squares: np.ndarray) -> np.ndarray:
 def _add_far_band(pulls: np.ndarray, lattice: CoarseLattice, dems: list[Surroundings]) -> Zone:
     """It gives the nodes' zones. The coverage is NaN in a square whose corners differ in their flags."""
     own = dems[0]
-    sums, frames = far_sums(lattice, own.geometry, own.options, own.pyramid), own.geometry.frames(lattice.u, lattice.v)
-    size, place = own.geometry.scales(frames).size, own.geometry.lattice.coordinates(lattice.u, lattice.v)
+    sums, frames = far_sums(lattice, own.metric, own.options, own.pyramid), own.metric.frames(lattice.u, lattice.v)
+    size, place = own.metric.scales(frames).size, own.metric.geometry.coordinates(lattice.u, lattice.v)
     for number, dem in enumerate(dems[1:], 1):
-        u, v = map(np.nan_to_num, locate_in(dem.geometry.lattice, dem.box, *place, own.geometry.lattice.crs))
-        stations, finer = lattice.stations(dem.geometry, u, v), [other.patch for other in dems[:number] if other.patch]
-        size, chosen = dem.geometry.scales(stations.frames).size, np.flatnonzero(in_reach(dem, stations.frames, u, v))
+        u, v = map(np.nan_to_num, locate_in(dem.metric.geometry, dem.box, *place, own.metric.geometry.crs))
+        stations, finer = lattice.stations(dem.metric, u, v), [other.patch for other in dems[:number] if other.patch]
+        size, chosen = dem.metric.scales(stations.frames).size, np.flatnonzero(in_reach(dem, stations.frames, u, v))
         for term, lift in enumerate(lattice.lifts if chosen.size else ()):
             found = dem.sums(dataclasses.replace(stations, height=stations.height + lift)[chosen], finer)
             sums[:, chosen, PULL + term] += found[..., PULL]

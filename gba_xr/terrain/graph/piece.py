@@ -16,8 +16,8 @@ from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, DemSample, StationPlacement, place_stations
 from gba_xr.terrain.pyramid import levels, windows
 from gba_xr.terrain.pyramid.exact import exact_sums
-from gba_xr.terrain.pyramid.geometry import Geometry
 from gba_xr.terrain.pyramid.levels import ROCK, VOID, WATER, Pyramid
+from gba_xr.terrain.pyramid.metric import GridMetric
 from gba_xr.terrain.pyramid.patch import Patch
 from gba_xr.terrain.pyramid.sums import Stations, empty_sums, pyramid_sums
 
@@ -45,7 +45,7 @@ class Zone(NamedTuple):
 class Surroundings:
     """What one DEM has around a piece."""
 
-    geometry: Geometry
+    metric: GridMetric
     options: TerrainOptions
     box: Window
     #: Whether no coarser DEM can fill this one's voids.
@@ -60,7 +60,7 @@ class Surroundings:
         is_last: bool,
         wanted: dict[int, tuple[Window, int]],
         options: TerrainOptions,
-        geometry: Geometry,
+        metric: GridMetric,
         patch: Patch | None,
         pages: list[list[Pyramid]],
     ) -> "Surroundings":
@@ -71,14 +71,12 @@ class Surroundings:
         for number, (window, tier) in wanted.items():
             for layer, level in levels.join(pages[tier], number, window).items():
                 pyramid.setdefault(layer, {})[number] = level
-        return cls(geometry, options, box, is_last, patch, pyramid)
+        return cls(metric, options, box, is_last, patch, pyramid)
 
     def sums(self, stations: Stations, finer: list[Patch]) -> np.ndarray:
         if self.options.method != "exact":
             alone = self.is_last and not finer and not (self.patch and self.patch.cover.size)
-            return pyramid_sums(
-                self.geometry, self.options, self.patch, self.pyramid, stations, None if alone else finer
-            )
+            return pyramid_sums(self.metric, self.options, self.patch, self.pyramid, stations, None if alone else finer)
         assert self.patch is not None
         return exact_sums(self.patch, stations, finer, self.is_last)
 
@@ -96,7 +94,7 @@ def terrain_of_piece(
 ) -> np.ndarray:
     """One row for each output. The DEMs come finest first. With `bend`, the stance is given."""
     result = np.full((len(outputs_for(options)), x.size), np.nan)
-    places = [locate_in(dem.geometry.lattice, dem.box, x, y, crs) for dem in dems]
+    places = [locate_in(dem.metric.geometry, dem.box, x, y, crs) for dem in dems]
     # Neighbours in turn find their blocks in the processor's cache.
     order = np.argsort(places[0][1] // 32 * 1e7 + places[0][0]) if dems else np.arange(x.size)
     for start in range(0, x.size, _BATCH):
@@ -120,9 +118,9 @@ def _batch(
 ) -> np.ndarray:
     count = sea_level.size
     footing, home, coarsest = DemSample.unknown(count), np.full(count, -1), np.zeros(count)
-    frames = [dem.geometry.frames(*map(np.nan_to_num, place)) for dem, place in zip(dems, places, strict=True)]
+    frames = [dem.metric.frames(*map(np.nan_to_num, place)) for dem, place in zip(dems, places, strict=True)]
     for number, (dem, place) in enumerate(zip(dems, places, strict=True)):
-        coarsest = dem.geometry.scales(frames[number]).size
+        coarsest = dem.metric.scales(frames[number]).size
         if dem.patch is not None:
             found, sea = dem.patch.probe(*place)
             new = np.isfinite(found) & (home < 0)
@@ -149,8 +147,8 @@ def _batch(
 
 
 def in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    rows, columns = windows.zone_half_widths(dem.geometry, dem.geometry.scales(frames), dem.options.reach)
-    bounds = dem.geometry.lattice.bounds
+    rows, columns = windows.zone_half_widths(dem.metric, dem.metric.scales(frames), dem.options.reach)
+    bounds = dem.metric.geometry.bounds
     return (
         (v + rows > bounds.top)
         & (v - rows < bounds.bottom)

@@ -17,7 +17,7 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from gba_xr._errors import InputError
 from gba_xr.dataset.position import Position
 from gba_xr.raster.geometry import GridGeometry, Window
-from gba_xr.raster.sampling import holding, image_of
+from gba_xr.raster.sampling import approximate_window, covering_window
 from gba_xr.raster.source import GridSource
 from gba_xr.terrain.graph.nodes import terrain_of_nodes
 from gba_xr.terrain.graph.piece import Surroundings, outputs_for, terrain_of_piece
@@ -25,7 +25,7 @@ from gba_xr.terrain.layers import LayerWindow
 from gba_xr.terrain.nodes.plan import MARGIN, Plan
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import levels, windows
-from gba_xr.terrain.pyramid.geometry import geometry_of
+from gba_xr.terrain.pyramid.metric import metric_of
 from gba_xr.terrain.pyramid.patch import Patch, SeaMask
 from gba_xr.terrain.pyramid.seams import cover_of_tile
 
@@ -47,22 +47,22 @@ class TerrainJob:
     ) -> None:
         """`nodes` are the stations, if all have their sea level at zero. They may be the finest DEM's own."""
         self._options, self.outputs = options, len(outputs_for(options))
-        self.fewest = 4 if options.method == "exact" else 2048
+        self.min_stations = 4 if options.method == "exact" else 2048
         self.sources = [*dems, *([mask] if mask else []), *layers]
-        self.lattices = [dem.lattice for dem in dems]
+        self.geometries = [dem.geometry for dem in dems]
         self._dems: list[_DemTasks] = []
         for dem in dems:
             self._dems.append(_DemTasks(dem, list(self._dems), len(dems), mask, layers, options))
-        self._plan = None if nodes is None else Plan.of(nodes, self._dems[0].geometry, options)
+        self._plan = None if nodes is None else Plan.of(nodes, self._dems[0].metric, options)
         self.settings = options, self._plan
         if self._plan:
-            self.fewest = 512**2
+            self.min_stations = 512**2
         #: Whether any station so far lies within the bounds of a DEM.
         self.meets_a_dem = False
 
     def task(self, boxes: list[Window | None], name: str, graph: dict[Any, Any]) -> Task:
         pairs = [(dem, box) for dem, box in zip(self._dems, boxes, strict=True) if box]
-        if any(box.grown(1, 1).overlap(dem.lattice.bounds) for dem, box in pairs):
+        if any(box.grown(1, 1).overlap(dem.geometry.bounds) for dem, box in pairs):
             self.meets_a_dem = True
         else:
             pairs = []
@@ -86,45 +86,49 @@ class _DemTasks:
         layers: list[GridSource],
         options: TerrainOptions,
     ) -> None:
-        self.source, self.lattice, self.finer, self.mask, self.options = (source, source.lattice, finer, mask, options)
+        self.source, self.geometry, self.finer, self.mask, self.options = (
+            source,
+            source.geometry,
+            finer,
+            mask,
+            options,
+        )
         self.number, self.is_last, self.layers = len(finer), len(finer) == count - 1, layers
-        self.geometry = geometry_of(self.lattice, options.reach, options.reach if count > 1 else 0.0, source.what)
+        self.metric = metric_of(self.geometry, options.reach, options.reach if count > 1 else 0.0, source.what)
         # Tiles follow the chunks, so that a zone pulls in no chunk that it does not touch.
         self.tile = 2 ** int(math.log2(min(max(source.chunk_side, _TILE_RANGE[0]), _TILE_RANGE[1])))
-        self._footprints = [_Footprints(dem.lattice, dem.tile, self.lattice) for dem in finer]
+        self._footprints = [_Footprints(dem.geometry, dem.tile, self.geometry) for dem in finer]
 
     def widened(self, box: Window, metres: float) -> Window:
         """With room for the lattices around some nodes."""
         if not self.finer:
             return box.grown(MARGIN, MARGIN)
-        scales = self.geometry.scales(self.geometry.frames(*self.geometry.samples(box)))
-        return box.grown(*windows.zone_half_widths(self.geometry, scales, 1.5 * metres).max(1))
+        scales = self.metric.scales(self.metric.frames(*self.metric.samples(box)))
+        return box.grown(*windows.zone_half_widths(self.metric, scales, 1.5 * metres).max(1))
 
     def surroundings(self, box: Window, name: str, graph: dict[Any, Any]) -> Task | None:
-        touched = windows.touched(self.geometry, box, self.options)
+        touched = windows.touched(self.metric, box, self.options)
         if not touched:
             return None
         own = len(touched) if self.options.method == "exact" else levels.OWN_LEVELS
         wanted, tiers = {}, {}
         for number, cells in list(enumerate(touched))[own:]:
-            if inside := cells.overlap(self.lattice.bounds):
+            if inside := cells.overlap(self.geometry.bounds):
                 tier = max(0, -(-(number - self._last_level(0)) // 2))
                 tiers[tier] = inside
                 wanted[number] = (inside.in_blocks(2**number), tier)
         pages = [self._pages(tier, tiers.get(tier), name, graph) for tier in range(max(tiers, default=-1) + 1)]
         gather = functools.partial(Surroundings.gather, box, self.is_last, wanted, self.options)
-        return Task(
-            None, gather, self._geometry(name, graph), self._patch(touched[:own][-1], name, graph), List(*pages)
-        )
+        return Task(None, gather, self._metric(name, graph), self._patch(touched[:own][-1], name, graph), List(*pages))
 
     def _last_level(self, tier: int) -> int:
         """The level at which a page of this tier has 2 × 2 blocks."""
         return int(math.log2(self.tile)) - 1 + 2 * tier
 
-    def _geometry(self, name: str, graph: dict[Any, Any]) -> TaskRef:
+    def _metric(self, name: str, graph: dict[Any, Any]) -> TaskRef:
         key = (f"terrain-geometry-{name}", self.number)
         if key not in graph:
-            graph[key] = DataNode(key, self.geometry)
+            graph[key] = DataNode(key, self.metric)
         return TaskRef(key)
 
     def _pages(self, tier: int, cells: Window | None, name: str, graph: dict[Any, Any]) -> List:
@@ -137,7 +141,7 @@ class _DemTasks:
             if key not in graph:
                 own, last = Window(row, row + 1, column, column + 1).in_cells(side), self._last_level(tier)
                 if tier:
-                    parts = self._pages(tier - 1, own.overlap(self.lattice.bounds), name, graph)
+                    parts = self._pages(tier - 1, own.overlap(self.geometry.bounds), name, graph)
                     graph[key] = Task(key, functools.partial(levels.page_of_pages, own, last - 2, last), parts)
                 else:
                     build = functools.partial(levels.page_of_patch, own, last, self.is_last)
@@ -146,32 +150,30 @@ class _DemTasks:
         return List(*references)
 
     def _patch(self, cells: Window, name: str, graph: dict[Any, Any]) -> Task | None:
-        inside = cells.overlap(self.lattice.bounds)
+        inside = cells.overlap(self.geometry.bounds)
         if inside is None:
             return None
         window = inside.in_blocks(2**levels.OWN_LEVELS).in_cells(2**levels.OWN_LEVELS)
         places, covers = self._covers(window, name, graph)
         make = functools.partial(_make_patch, window, self.options, places)
         layers = List(*(self._layer(layer, window) for layer in self.layers))
-        return Task(
-            None, make, self._geometry(name, graph), self.source.task(window), self._mask(inside), covers, layers
-        )
+        return Task(None, make, self._metric(name, graph), self.source.task(window), self._mask(inside), covers, layers)
 
     def _mask(self, cells: Window) -> Task | None:
         if self.mask is None:
             return None
-        lattice = self.mask.lattice
-        if (window := holding(self.lattice, cells, lattice)) is None:
+        geometry = self.mask.geometry
+        if (window := covering_window(self.geometry, cells, geometry)) is None:
             raise InputError(
                 f"{self.mask.what} lies elsewhere than {self.source.what}. Give a mask that covers the DEM."
             )
-        return Task(None, functools.partial(SeaMask, lattice, window), self.mask.task(window))
+        return Task(None, functools.partial(SeaMask, geometry, window), self.mask.task(window))
 
     def _layer(self, layer: GridSource, cells: Window) -> Task | None:
-        window = holding(self.lattice, cells, layer.lattice)
+        window = covering_window(self.geometry, cells, layer.geometry)
         if window is None:
             return None
-        return Task(None, functools.partial(LayerWindow, layer.lattice, window, layer.what), layer.task(window))
+        return Task(None, functools.partial(LayerWindow, layer.geometry, window, layer.what), layer.task(window))
 
     def _covers(self, window: Window, name: str, graph: dict[Any, Any]) -> tuple[list[Window], List]:
         places, references = [], []
@@ -179,7 +181,7 @@ class _DemTasks:
             for tile, place, shift in footprints.overlapping(window):
                 key = (f"terrain-cover-{name}", self.number, dem.number, tile.top, tile.left)
                 if key not in graph:
-                    mark = functools.partial(cover_of_tile, self.lattice, place, dem.lattice, tile)
+                    mark = functools.partial(cover_of_tile, self.geometry, place, dem.geometry, tile)
                     graph[key] = Task(key, mark, dem.source.task(tile))
                 places.append(place.moved(shift))
                 references.append(TaskRef(key))
@@ -190,13 +192,13 @@ def _make_patch(
     window: Window,
     options: TerrainOptions,
     places: list[Window],
-    geometry: Any,
+    metric: Any,
     heights: np.ndarray,
     mask: Any,
     bits: list,
     layers: list,
 ) -> Patch:
-    return Patch(geometry, window, options, heights, mask, list(zip(places, bits, strict=True)), layers)
+    return Patch(metric, window, options, heights, mask, list(zip(places, bits, strict=True)), layers)
 
 
 class _Footprints:
@@ -207,7 +209,7 @@ class _Footprints:
         self._pairs = []
         for top, left in itertools.product(range(0, fine.rows, side), range(0, fine.columns, side)):
             tile = Window(top, min(top + side, fine.rows), left, min(left + side, fine.columns))
-            box = image_of(fine, tile, coarse, 5)
+            box = approximate_window(fine, tile, coarse, 5)
             if place := box and box.grown(*(1 + 0.02 * n for n in box.shape)).overlap(coarse.bounds):
                 self._pairs.append((tile, place))
         self._places = np.array([place for _, place in self._pairs], int).reshape(-1, 4).T

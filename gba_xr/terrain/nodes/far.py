@@ -17,8 +17,8 @@ from gba_xr.terrain.kernels.spreading import POINTS, TERMS
 from gba_xr.terrain.nodes.plan import SPACING
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import windows
-from gba_xr.terrain.pyramid.geometry import Geometry
 from gba_xr.terrain.pyramid.levels import ROCK, WATER, Pyramid
+from gba_xr.terrain.pyramid.metric import GridMetric
 from gba_xr.terrain.pyramid.sums import Stations, add_levels, empty_sums
 
 #: A slab's thickness over the distance at which its band starts.
@@ -75,9 +75,9 @@ class CoarseLattice:
         self.u, self.v = window.left + SPACING * (j - float(_BEFORE)), window.top + SPACING * (i - float(_BEFORE))
         self.height = (np.arange(point.size) - self._rows.ravel()[point]) * thickness
 
-    def stations(self, geometry: Geometry, u: np.ndarray, v: np.ndarray) -> Stations:
+    def stations(self, metric: GridMetric, u: np.ndarray, v: np.ndarray) -> Stations:
         """The points as one DEM sees them."""
-        return Stations(u, v, geometry.frames(u, v), self.height, np.zeros(u.size), np.zeros(u.size))
+        return Stations(u, v, metric.frames(u, v), self.height, np.zeros(u.size), np.zeros(u.size))
 
     def add_to(self, pulls: np.ndarray, sums: np.ndarray) -> None:
         terms = np.einsum("lpk,tk->plt", sums[[ROCK, WATER], :, PULL:], _TO_TERMS)
@@ -100,11 +100,11 @@ class CoarseLattice:
         return np.einsum("ijk,ak->ija", sliding_window_view(rows, POINTS, 1), weights).reshape(len(rows), -1)
 
 
-def far_sums(lattice: CoarseLattice, geometry: Geometry, options: TerrainOptions, pyramid: Pyramid) -> np.ndarray:
+def far_sums(lattice: CoarseLattice, metric: GridMetric, options: TerrainOptions, pyramid: Pyramid) -> np.ndarray:
     """From all levels, since the areas are those of the whole zone."""
-    stations, sums = lattice.stations(geometry, lattice.u, lattice.v), empty_sums(lattice.u.size, TERMS)
-    scales, place = geometry.scales(stations.frames), np.array([stations.v, stations.u])
-    hole = windows.near_windows(geometry, scales, place)[1]
-    spans = enumerate(windows.level_windows(geometry, scales, place, hole, options))
-    add_levels(sums, geometry, options, pyramid, stations, spans, lattice.lifts, lattice.band)
+    stations, sums = lattice.stations(metric, lattice.u, lattice.v), empty_sums(lattice.u.size, TERMS)
+    scales, place = metric.scales(stations.frames), np.array([stations.v, stations.u])
+    hole = windows.near_windows(metric, scales, place)[1]
+    spans = enumerate(windows.level_windows(metric, scales, place, hole, options))
+    add_levels(sums, metric, options, pyramid, stations, spans, lattice.lifts, lattice.band)
     return sums

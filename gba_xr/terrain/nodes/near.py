@@ -8,7 +8,7 @@ from gba_xr.terrain.kernels import distance, sliding, stencil
 from gba_xr.terrain.nodes.plan import TILE, Plan
 from gba_xr.terrain.nodes.stencils import stencil_for
 from gba_xr.terrain.pyramid import levels
-from gba_xr.terrain.pyramid.geometry import Geometry
+from gba_xr.terrain.pyramid.metric import GridMetric
 from gba_xr.terrain.pyramid.patch import Patch
 
 #: A node is left to the general path beside a steeper slope than this.
@@ -20,16 +20,16 @@ _MOST_SKEW, _MOST_STRETCH = 0.1, 1e-3
 _TILE_ROWS = 4
 
 
-def _tiles(geometry: Geometry, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _tiles(metric: GridMetric, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The tiles, their frames, and whether one frame serves all of each. A row of a geographic grid is one tile."""
-    high, wide = (1, window.shape[1]) if geometry.is_geographic else (_TILE_ROWS, TILE[1])
+    high, wide = (1, window.shape[1]) if metric.is_geographic else (_TILE_ROWS, TILE[1])
     top, left = (axis.ravel() for axis in np.mgrid[: window.shape[0] : high, : window.shape[1] : wide])
     u, v = window.left + left + wide / 2, window.top + top + high / 2
-    frames, is_even = geometry.frames(u, v), np.ones(u.size, bool)
-    if not geometry.is_geographic:
+    frames, is_even = metric.frames(u, v), np.ones(u.size, bool)
+    if not metric.is_geographic:
         sides = [distance.UU, distance.VV]
         for side in (-1, 1):
-            corner = geometry.frames(u + side * wide / 2, v + high / 2)
+            corner = metric.frames(u + side * wide / 2, v + high / 2)
             is_even &= (np.abs(corner[:, sides] / frames[:, sides] - 1) < _MOST_STRETCH).all(1)
         is_even &= np.abs(frames[:, distance.UV]) < 2 * _MOST_SKEW * frames[:, distance.CELL_AREA]
     return np.column_stack([top, top + high, left, left + wide]), frames, is_even
@@ -49,9 +49,9 @@ def near_band(
 
     Nodes on the surface have no `bend`.
     """
-    geometry, out = patch.geometry, np.full((2, *window.shape), np.nan, np.float32)
-    tiles, frames, is_even = _tiles(geometry, window)
-    scales = geometry.scales(frames)
+    metric, out = patch.metric, np.full((2, *window.shape), np.nan, np.float32)
+    tiles, frames, is_even = _tiles(metric, window)
+    scales = metric.scales(frames)
     shapes = np.ceil(np.column_stack([scales.rows, scales.columns]) * plan.unit * 8 - 0.2) / 8
     usable, reach = is_even & (np.sort(shapes) <= _SMALLEST).all(1), round(plan.near.zero / plan.unit, 6)
     if not usable.any():
@@ -68,7 +68,7 @@ def near_band(
         chosen, own = usable & (shapes == shape).all(1), stencil_for(*shape, reach, bend is None)
         room = [np.empty(stencil.GEOMETRY_ROWS * rows.shape[1], np.float32) for rows in (own.points, own.places)]
         stencil.sum_around_nodes(
-            heights, sea, rock, water, halo, geometry.is_geographic, tiles[chosen], frames[chosen],
+            heights, sea, rock, water, halo, metric.is_geographic, tiles[chosen], frames[chosen],
             level, np.zeros_like(level) if bend is None else bend, *own, plan.near, _STEEPEST, *room, out,
         )  # fmt: skip
     return out

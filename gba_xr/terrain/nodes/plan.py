@@ -9,7 +9,7 @@ from gba_xr.dataset.position import Position
 from gba_xr.terrain.kernels.far import Band
 from gba_xr.terrain.kernels.spreading import POINTS
 from gba_xr.terrain.options import TerrainOptions
-from gba_xr.terrain.pyramid.geometry import Geometry
+from gba_xr.terrain.pyramid.metric import GridMetric
 
 #: Where the near band gives way to the far one, in units. A narrower step would alias on the lattice.
 _STEP = (22.0, 88.0)
@@ -36,23 +36,23 @@ class Plan:
     serves_cut_zones: bool
 
     @classmethod
-    def of(cls, position: Position, geometry: Geometry, options: TerrainOptions) -> "Plan | None":
-        lattice = geometry.lattice
-        if not (position.is_grid and options.smooth and same_crs(position.crs, lattice.crs)) or options.inner_radius:
+    def of(cls, position: Position, metric: GridMetric, options: TerrainOptions) -> "Plan | None":
+        geometry = metric.geometry
+        if not (position.is_grid and options.smooth and same_crs(position.crs, geometry.crs)) or options.inner_radius:
             return None
         x, y = position.x.values, position.y.values
         if not (x.size and y.size):
             return None
         for along, count in (
-            (lattice.locate(x, y[0], position.crs)[0], lattice.columns),
-            (lattice.locate(x[0], y, position.crs)[1], lattice.rows),
+            (geometry.locate(x, y[0], position.crs)[0], geometry.columns),
+            (geometry.locate(x[0], y, position.crs)[1], geometry.rows),
         ):
             steps = np.diff(along)
             if not ((np.abs(along % 1 - 0.5) < _SLACK).all() and along.min() > 0 and along.max() < count):
                 return None
-            if steps.size and (np.abs(np.abs(steps) - 1) > 0.5).sum() > lattice.wraps:
+            if steps.size and (np.abs(np.abs(steps) - 1) > 0.5).sum() > geometry.wraps:
                 return None
-        unit = geometry.longest_side
+        unit = metric.longest_side
         whole, cut = _STEADY_RIM if options.reach < _WIDE else (_LEAST_RADIUS, _LEAST_RADIUS)
         return cls(unit, options.reach >= cut * unit) if options.reach >= whole * unit else None
 

@@ -21,17 +21,17 @@ _CLOSE_CELLS = 6
 
 def exact_sums(patch: Patch, stations: Stations, finer: list[Patch], with_voids: bool) -> np.ndarray:
     """The same sums as the pyramid gives."""
-    geometry = patch.geometry
-    scales = geometry.scales(stations.frames)
+    metric = patch.metric
+    scales = metric.scales(stations.frames)
     sums = empty_sums(stations.u.size)
-    reaches = windows.zone_half_widths(geometry, scales, patch.options.reach).T
+    reaches = windows.zone_half_widths(metric, scales, patch.options.reach).T
     voids = patch.voids() & with_voids
     for index, reach in enumerate(reaches):
         station = stations[index]
         zone = Window.around(station.u[None], station.v[None]).grown(*reach)  # type: ignore[union-attr]
-        if zone.shape[1] > geometry.lattice.turn:
-            left = round(station.u - geometry.lattice.turn / 2)
-            zone = Window(zone.top, zone.bottom, left, left + round(geometry.lattice.turn))
+        if zone.shape[1] > metric.geometry.turn:
+            left = round(station.u - metric.geometry.turn / 2)
+            zone = Window(zone.top, zone.bottom, left, left + round(metric.geometry.turn))
         step = max(_CELLS_AT_ONCE // zone.shape[1], 1)
         for top in range(zone.top, zone.bottom, step):
             if strip := Window(top, min(top + step, zone.bottom), zone.left, zone.right).overlap(patch.window):
@@ -41,8 +41,8 @@ def exact_sums(patch: Patch, stations: Stations, finer: list[Patch], with_voids:
 
 def _footprints(patch: Patch, station: Stations, u: np.ndarray, v: np.ndarray, span_u: Any, span_v: Any) -> np.ndarray:
     """Rows of east, north, width, length and q for parts of cells, each turned to lie along its own axes."""
-    place = patch.geometry.lattice.on_ellipsoid
-    low, high = np.clip(v - span_v / 2, *patch.geometry.poles), np.clip(v + span_v / 2, *patch.geometry.poles)
+    place = patch.metric.geometry.on_ellipsoid
+    low, high = np.clip(v - span_v / 2, *patch.metric.poles), np.clip(v + span_v / 2, *patch.metric.poles)
     centre = place(u, (low + high) / 2)
     along, across = 2 * (place(u + span_u / 2, (low + high) / 2) - centre), 2 * (place(u, high) - centre)
     offset = centre - place(station.u, station.v)
@@ -75,7 +75,7 @@ def _in_parts(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Halve cells until each part is small for its distance. Give each part's cell, footprint and weight."""
     # Seams, and the wedges around a pole, need finer parts than rectangles do.
-    polar = patch.geometry.is_geographic and station.frames[AXIS_DISTANCE] < 50 * size
+    polar = patch.metric.is_geographic and station.frames[AXIS_DISTANCE] < 50 * size
     opening, smallest = 40 if finer else 20 if polar else 6, 0.01 if polar else size / 1000
     parts, leaves = np.array([np.arange(u.size), u, v, np.ones(u.size), np.ones(u.size)]), []
     while True:
@@ -91,7 +91,7 @@ def _in_parts(
         step[1:3] = parts[3:] / 2 * [wide, ~wide]
         parts = np.hstack([parts - step, parts + step])
     found = np.hstack(leaves)
-    covered = seams.is_covered(patch.geometry.lattice, finer, found[1], found[2])
+    covered = seams.is_covered(patch.metric.geometry, finer, found[1], found[2])
     return found[0].astype(int), found[3:], np.where(covered, 0.0, np.ones(found.shape[1]))
 
 
@@ -100,7 +100,7 @@ def _strip_sums(
 ) -> np.ndarray:
     rows, columns = np.mgrid[strip.within(patch.window)].reshape(2, -1)
     u, v = columns + patch.window.left + 0.5, rows + patch.window.top + 0.5
-    place = patch.geometry.lattice.on_ellipsoid
+    place = patch.metric.geometry.on_ellipsoid
     q = ((place(u, v) - place(station.u, station.v)) ** 2).sum(1)
     inner, outer = patch.options.limits
     heights = patch.heights[rows, columns].astype(float)

@@ -54,7 +54,7 @@ Pyramid = dict[int, dict[int, Level]]
 
 def build(patch: Patch, count: int, with_voids: bool, cut: int = 1 << 30) -> Pyramid:
     """The first levels of a patch, whose window is made of whole blocks of the last."""
-    areas, offsets = patch.geometry.areas(patch.window)
+    areas, offsets = patch.metric.areas(patch.window)
     areas = areas * patch.open_share() if patch.cover.size else areas
     smooth = patch.options.smooth
     layers = {ROCK: (patch.bordered, areas, smooth, np.inf)}

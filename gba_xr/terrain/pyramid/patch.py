@@ -13,7 +13,7 @@ from gba_xr.terrain.kernels import surface
 from gba_xr.terrain.kernels.cover import PARTS
 from gba_xr.terrain.layers import LayerWindow
 from gba_xr.terrain.options import TerrainOptions
-from gba_xr.terrain.pyramid.geometry import Geometry
+from gba_xr.terrain.pyramid.metric import GridMetric
 
 #: Empty columns after the last, so that kernels may load whole vectors.
 PADDING = 2 * WIDTH
@@ -26,15 +26,15 @@ Cover = tuple[Window, np.ndarray]
 class SeaMask:
     """A window of the user's mask."""
 
-    lattice: GridGeometry
+    geometry: GridGeometry
     window: Window
     values: np.ndarray
 
-    def at(self, lattice: GridGeometry, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    def at(self, geometry: GridGeometry, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """Whether places of another lattice are sea. The mask's edge goes on beyond it."""
         if (self.values < 0).any():
             raise InputError("The sea mask has negative values, as a DEM would. Give one that is true or 1 on the sea.")
-        u, v = locate_in(self.lattice, self.window, *lattice.coordinates(u, v), lattice.crs)
+        u, v = locate_in(self.geometry, self.window, *geometry.coordinates(u, v), geometry.crs)
         rows = np.clip(np.nan_to_num(v) - self.window.top, 0, self.values.shape[0] - 1).astype(int)
         columns = np.clip(np.nan_to_num(u) - self.window.left, 0, self.values.shape[1] - 1).astype(int)
         return self.values[rows, columns] > 0
@@ -45,7 +45,7 @@ class Patch:
 
     def __init__(
         self,
-        geometry: Geometry,
+        metric: GridMetric,
         window: Window,
         options: TerrainOptions,
         heights: np.ndarray,
@@ -53,14 +53,14 @@ class Patch:
         covers: list[Cover],
         layers: list[LayerWindow | None],
     ) -> None:
-        self.geometry, self.window, self.options, self.heights = geometry, window, options, heights
+        self.metric, self.window, self.options, self.heights = metric, window, options, heights
         self.sea = np.zeros((0, 0), bool)
         if options.sea != "none" and (low := heights < options.sea_level).any():
             if mask is not None:
                 rows, columns = np.nonzero(low)
-                low[rows, columns] = mask.at(geometry.lattice, columns + window.left + 0.5, rows + window.top + 0.5)
+                low[rows, columns] = mask.at(metric.geometry, columns + window.left + 0.5, rows + window.top + 0.5)
             self.sea = low
-        found = {k: layer.on_cells(geometry.lattice, window) for k, layer in enumerate(layers) if layer}
+        found = {k: layer.on_cells(metric.geometry, window) for k, layer in enumerate(layers) if layer}
         for _, is_covered in found.values() if self.sea.size else ():
             self.sea &= ~is_covered
         for thickness in (found[k][0] for k in found if k < options.stripped):
@@ -91,7 +91,7 @@ class Patch:
     def voids(self) -> np.ndarray:
         """Cells of the DEM that have no height."""
         voids = np.zeros(self.window.shape, bool)
-        if inside := self.window.overlap(self.geometry.lattice.bounds):
+        if inside := self.window.overlap(self.metric.geometry.bounds):
             voids[inside.within(self.window)] = np.isnan(self.heights[inside.within(self.window)])
         return voids
 

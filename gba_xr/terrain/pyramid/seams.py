@@ -33,23 +33,25 @@ def open_centroids(cover: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return rows, columns, is_open @ centres / is_open.sum(1, keepdims=True)
 
 
-def _located(lattice: GridGeometry, patch: Patch, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return locate_in(patch.geometry.lattice, patch.window, *lattice.coordinates(u, v), lattice.crs)
+def _located(geometry: GridGeometry, patch: Patch, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return locate_in(patch.metric.geometry, patch.window, *geometry.coordinates(u, v), geometry.crs)
 
 
-def is_covered(lattice: GridGeometry, finer: Sequence[Patch], u: np.ndarray, v: np.ndarray) -> np.ndarray:
+def is_covered(geometry: GridGeometry, finer: Sequence[Patch], u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """Whether any finer patch has a height at places of a lattice."""
-    return np.any([np.isfinite(patch.probe(*_located(lattice, patch, u, v))[0]) for patch in finer], axis=0)
+    return np.any([np.isfinite(patch.probe(*_located(geometry, patch, u, v))[0]) for patch in finer], axis=0)
 
 
-def finer_for_kernel(lattice: GridGeometry, finer: Sequence[Patch], u: np.ndarray, v: np.ndarray) -> Finer:
+def finer_for_kernel(geometry: GridGeometry, finer: Sequence[Patch], u: np.ndarray, v: np.ndarray) -> Finer:
     table, maps, start = np.zeros((len(finer), 10), np.int64), np.zeros((u.size, len(finer), 6)), 0
     for number, patch in enumerate(finer):
-        own = patch.geometry.lattice
+        own = patch.metric.geometry
         sure = min(_SURE_CELLS, int(patch.options.reach / max(own.cell_size())))
         table[number] = start, *patch.window, *own.bounds, sure
         start += patch.heights.size
-        here, along_u, along_v = (np.array(_located(lattice, patch, u + a, v + b)) for a, b in ((0, 0), (1, 0), (0, 1)))
+        here, along_u, along_v = (
+            np.array(_located(geometry, patch, u + a, v + b)) for a, b in ((0, 0), (1, 0), (0, 1))
+        )
         maps[:, number] = np.stack([here, along_u - here, along_v - here], 1).reshape(6, -1).T
     return Finer(
         np.concatenate([np.zeros(0, bool), *(np.isfinite(patch.heights).ravel() for patch in finer)]), table, maps

@@ -9,8 +9,8 @@ from gba_xr.jit.simd import WIDTH
 from gba_xr.terrain.kernels import far, near
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import windows
-from gba_xr.terrain.pyramid.geometry import Geometry
 from gba_xr.terrain.pyramid.levels import LAYERS, ROCK, WATER, Pyramid
+from gba_xr.terrain.pyramid.metric import GridMetric
 from gba_xr.terrain.pyramid.patch import Patch
 from gba_xr.terrain.pyramid.seams import finer_for_kernel
 
@@ -39,7 +39,7 @@ def empty_sums(count: int, lifts: int = 1) -> np.ndarray:
 
 
 def pyramid_sums(
-    geometry: Geometry,
+    metric: GridMetric,
     options: TerrainOptions,
     patch: Patch | None,
     pyramid: Pyramid,
@@ -50,30 +50,30 @@ def pyramid_sums(
 
     `finer` is None for a DEM that stands alone, whose kernel is quicker to compile.
     """
-    scales, place = geometry.scales(stations.frames), np.array([stations.v, stations.u])
-    cells, hole = windows.near_windows(geometry, scales, place)
+    scales, place = metric.scales(stations.frames), np.array([stations.v, stations.u])
+    cells, hole = windows.near_windows(metric, scales, place)
     sums = empty_sums(stations.u.size)
     if patch is not None:
         pulls = np.zeros((stations.u.size, 2))
         covering = None
         if finer is not None:
-            covering = finer_for_kernel(geometry.lattice, finer if patch.cover.size else [], stations.u, stations.v)
+            covering = finer_for_kernel(metric.geometry, finer if patch.cover.size else [], stations.u, stations.v)
         near.add_cells(
             patch.bordered, patch.sea, patch.cover, covering, (patch.window.top, patch.window.left),
-            geometry.poles, geometry.is_geographic, None if options.smooth else near.RECTANGULAR,
+            metric.poles, metric.is_geographic, None if options.smooth else near.RECTANGULAR,
             stations.frames, stations.u, stations.v, stations.height, stations.bend, stations.sea_level,
             cells, options.limits, np.empty((near.STACK_SIZE, 4)), np.empty((1, WIDTH), np.float32), pulls,
         )  # fmt: skip
         sums[[ROCK, WATER], :, far.PULL] = pulls.T
 
-    spans = enumerate(windows.level_windows(geometry, scales, place, hole, options))
-    add_levels(sums, geometry, options, pyramid, stations, spans)
+    spans = enumerate(windows.level_windows(metric, scales, place, hole, options))
+    add_levels(sums, metric, options, pyramid, stations, spans)
     return sums
 
 
 def add_levels(
     sums: np.ndarray,
-    geometry: Geometry,
+    metric: GridMetric,
     options: TerrainOptions,
     pyramid: Pyramid,
     stations: Stations,
@@ -88,7 +88,7 @@ def add_levels(
             if level := levels.get(number):
                 far.add_level(
                     level.blocks, (level.window.top, level.window.left), 2**number,
-                    geometry.is_geographic, geometry.lattice.turn,
+                    metric.is_geographic, metric.geometry.turn,
                     stations.frames, stations.u, stations.v, stations.height, lifts,
                     sea_level if layer == WATER else sea_level[:0],
                     window, hole, options.limits, band, number == 0 and not options.smooth,

@@ -11,7 +11,7 @@ import numpy as np
 from gba_xr.raster.geometry import Window
 from gba_xr.terrain.kernels.surface import BEND_CELLS
 from gba_xr.terrain.options import TerrainOptions
-from gba_xr.terrain.pyramid.geometry import Geometry, Scales
+from gba_xr.terrain.pyramid.metric import GridMetric, Scales
 
 #: A level reaches this many of its blocks from the station, so that a row of a window fills one vector.
 REACH = 7.9
@@ -27,24 +27,24 @@ def _edge_reach(level: int, least: float = 0.0) -> float:
     return max(EDGE_REACH[min(level, len(EDGE_REACH) - 1)], least) * 2**level
 
 
-def _half_widths(geometry: Geometry, scales: Scales, metres: np.ndarray | float) -> np.ndarray:
-    return np.array([metres * scales.rows, geometry.columns_within(metres, scales)])
+def _half_widths(metric: GridMetric, scales: Scales, metres: np.ndarray | float) -> np.ndarray:
+    return np.array([metres * scales.rows, metric.columns_within(metres, scales)])
 
 
-def zone_half_widths(geometry: Geometry, scales: Scales, radius: float) -> np.ndarray:
+def zone_half_widths(metric: GridMetric, scales: Scales, radius: float) -> np.ndarray:
     """Rows and columns from each station that hold its whole zone."""
-    return _half_widths(geometry, scales, radius * geometry.stretch) + 1
+    return _half_widths(metric, scales, radius * metric.stretch) + 1
 
 
 def _stack(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return np.column_stack([low[0], high[0], low[1], high[1]]).astype(np.int64)
 
 
-def near_windows(geometry: Geometry, scales: Scales, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def near_windows(metric: GridMetric, scales: Scales, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The cells of the near zone, and the hole that they leave in level 0. `place` is (v, u)."""
-    half = np.ceil(_half_widths(geometry, scales, BEND_CELLS * scales.size) - 0.3)
+    half = np.ceil(_half_widths(metric, scales, BEND_CELLS * scales.size) - 0.3)
     low, high = np.floor(place) - half, np.floor(place) + half + 1
-    turn = geometry.lattice.turn
+    turn = metric.geometry.turn
     around = half[1] >= turn / 2 - 2
     if not around.any():
         return (_stack(low, high),) * 2
@@ -55,10 +55,10 @@ def near_windows(geometry: Geometry, scales: Scales, place: np.ndarray) -> tuple
 
 
 def level_windows(
-    geometry: Geometry, scales: Scales, place: np.ndarray, hole: np.ndarray, options: TerrainOptions
+    metric: GridMetric, scales: Scales, place: np.ndarray, hole: np.ndarray, options: TerrainOptions
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each level's windows and holes, until every zone is served. A station that is done gets empty windows."""
-    zone = zone_half_widths(geometry, scales, options.reach)
+    zone = zone_half_widths(metric, scales, options.reach)
     done = np.zeros(scales.size.shape, bool)
     for level in range(40):
         parent, edge = 2 ** (level + 1), _edge_reach(level) * scales.size
@@ -67,7 +67,7 @@ def level_windows(
             beyond = options.inner_radius + 2 * parent * scales.size
             takes_it_in = options.inner_radius <= _edge_reach(level, INNER_EDGE_REACH) * scales.size
             metres = np.where(takes_it_in, np.maximum(metres, beyond), metres)
-        half = _half_widths(geometry, scales, metres)
+        half = _half_widths(metric, scales, metres)
         count = np.ceil(half * (2 / parent))
         low = np.floor(place / parent - count / 2 + 0.5) * parent
         high = low + count * parent
@@ -84,20 +84,20 @@ def level_windows(
             return
 
 
-def touched(geometry: Geometry, box: Window, options: TerrainOptions) -> list[Window]:
+def touched(metric: GridMetric, box: Window, options: TerrainOptions) -> list[Window]:
     """For each level, cells that hold all that it can serve to stations in a box; none if the DEM is out of reach."""
-    scales = geometry.scales(geometry.frames(*geometry.samples(box)))
-    zone = box.grown(*zone_half_widths(geometry, scales, options.reach).max(1) * 1.001 + 1)
-    if zone.overlap(geometry.lattice.bounds) is None:
+    scales = metric.scales(metric.frames(*metric.samples(box)))
+    zone = box.grown(*zone_half_widths(metric, scales, options.reach).max(1) * 1.001 + 1)
+    if zone.overlap(metric.geometry.bounds) is None:
         return []
     zone = zone.grown(2, 2)
     sizes = scales.size * 1.001
-    if geometry.is_geographic:  # the widest cell and the narrowest may lie at different latitudes
+    if metric.is_geographic:  # the widest cell and the narrowest may lie at different latitudes
         sizes = np.full_like(sizes, sizes.max())
     levels = []
     for level in range(40):
         cells = _edge_reach(level, INNER_EDGE_REACH if options.inner_radius else 0.0) + 2 ** (level + 2)
-        half = _half_widths(geometry, scales, cells * sizes).max(1) + 2 ** (level + 2)
+        half = _half_widths(metric, scales, cells * sizes).max(1) + 2 ** (level + 2)
         levels.append(box.grown(*half).overlap(zone) or zone)
         if options.reach <= _edge_reach(level) * scales.size.min() * 0.999:
             break

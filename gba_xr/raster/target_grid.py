@@ -15,7 +15,7 @@ from gba_xr.dataset.position import Position
 _MOST_NODES, _FEW_NODES, _NODES_PER_STATION = 4e9, 2e7, 2e4
 
 
-def unbroken(longitude: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+def unwrap_longitudes(longitude: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     """Longitudes that jump in the widest gap between the data, if they have a clear one."""
     if not crs.is_geographic:
         return longitude
@@ -37,7 +37,7 @@ def _bounds(position: Position, crs: pyproj.CRS) -> tuple[float, float, float, f
     x, y = transform(x, y, position.crs, crs)
     if np.isnan(x + y).all():
         raise InputError(f"No station has a position in {crs.name!r}. Choose a to_crs that suits the survey.")
-    x = unbroken(x, crs)
+    x = unwrap_longitudes(x, crs)
     return np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
 
 

@@ -24,22 +24,22 @@ class Scales(NamedTuple):
     axis: np.ndarray
 
 
-class Geographic:
+class GeographicMetric:
     """A grid of longitude and latitude."""
 
     is_geographic = True
     #: How much further than its scale at the station says a zone can reach.
     stretch = 1.011
 
-    def __init__(self, lattice: GridGeometry) -> None:
-        self.lattice = lattice
-        radians = math.radians(degrees_per_unit(lattice.crs))
-        self._first, self._step_v = lattice.y * radians, lattice.step_y * radians
-        self._step_u = abs(lattice.step_x) * radians
-        self._major, self._eccentricity2 = ellipsoid_shape(lattice.crs)
+    def __init__(self, geometry: GridGeometry) -> None:
+        self.geometry = geometry
+        radians = math.radians(degrees_per_unit(geometry.crs))
+        self._first, self._step_v = geometry.y * radians, geometry.step_y * radians
+        self._step_u = abs(geometry.step_x) * radians
+        self._major, self._eccentricity2 = ellipsoid_shape(geometry.crs)
         low, high = sorted((pole - self._first) / self._step_v for pole in (-math.pi / 2, math.pi / 2))
         self.poles = (low, high)
-        whole = Window(0, lattice.rows, 0, lattice.columns)
+        whole = Window(0, geometry.rows, 0, geometry.columns)
         self.longest_side = float(self.scales(self.frames(*self.samples(whole))).size.max())
 
     def _radii(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -84,7 +84,7 @@ class Geographic:
         return areas[:, None], np.clip(offsets, -0.5, 0.5)
 
 
-class Projected:
+class ProjectedMetric:
     """Any other grid. Frames are fitted at knots some 50 km apart, and interpolated between them."""
 
     is_geographic = False
@@ -96,13 +96,13 @@ class Projected:
     #: The largest relative error of q at the zone's edge that is accepted.
     _TOLERANCE = 0.01
 
-    def __init__(self, lattice: GridGeometry, reach: float, margin: float, what: str) -> None:
+    def __init__(self, geometry: GridGeometry, reach: float, margin: float, what: str) -> None:
         """Stations lie at most `margin` metres off the grid."""
-        self.lattice, self._what = lattice, what
-        sides = np.array(lattice.cell_size())
+        self.geometry, self._what = geometry, what
+        sides = np.array(geometry.cell_size())
         if not (sides > 0).all():
-            raise InputError(f"{what} lies outside the area of its CRS, {lattice.crs.name!r}. Check that CRS.")
-        counts = np.array([lattice.columns, lattice.rows])
+            raise InputError(f"{what} lies outside the area of its CRS, {geometry.crs.name!r}. Check that CRS.")
+        counts = np.array([geometry.columns, geometry.rows])
         beyond = 1.2 * margin / sides + 2
         knots = np.clip((counts + 2 * beyond) * sides / self._KNOT_SPACING + 2, 2, self._MOST_KNOTS).astype(int)
         self._u, self._v = (np.linspace(-b, n + b, k) for n, b, k in zip(counts, beyond, knots, strict=True))
@@ -113,7 +113,7 @@ class Projected:
 
     def _squared_chords(self, row: int, du: np.ndarray, dv: np.ndarray) -> np.ndarray:
         u, v = self._u[:, None], self._v[row]
-        return ((self.lattice.on_ellipsoid(u + du, v + dv) - self.lattice.on_ellipsoid(u, v)) ** 2).sum(-1)
+        return ((self.geometry.on_ellipsoid(u + du, v + dv) - self.geometry.on_ellipsoid(u, v)) ** 2).sum(-1)
 
     def _fit(self, row: int, sides: np.ndarray, farthest: float) -> float:
         """Fill a row of the table, and give its stretch."""
@@ -149,7 +149,7 @@ class Projected:
         frames = low + t * (high - low)
         if (frames[:, -1] > self._TOLERANCE).any():
             raise InputError(
-                f"{self._what}: its projection, {self.lattice.crs.name!r}, distorts too much across a zone of "
+                f"{self._what}: its projection, {self.geometry.crs.name!r}, distorts too much across a zone of "
                 "this radius. Use a smaller radius, or a DEM in longitude and latitude for the far zone."
             )
         return frames
@@ -169,7 +169,7 @@ class Projected:
 
     def areas(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         u = np.arange(window.left, window.right) + 0.5
-        j, s = self._between(self._u, u % self.lattice.turn if self.lattice.wraps else u)
+        j, s = self._between(self._u, u % self.geometry.turn if self.geometry.wraps else u)
         i, t = self._between(self._v, np.arange(window.top, window.bottom) + 0.5)
         table = self._table[i.min() : i.max() + 2, :, distance.CELL_AREA]
         rows = table[:, j] + s.T * (table[:, j + 1] - table[:, j])
@@ -179,8 +179,8 @@ class Projected:
         return areas, np.zeros(i.size)
 
 
-Geometry: TypeAlias = Geographic | Projected
+GridMetric: TypeAlias = GeographicMetric | ProjectedMetric
 
 
-def geometry_of(lattice: GridGeometry, reach: float, margin: float, what: str) -> Geometry:
-    return Geographic(lattice) if lattice.is_geographic else Projected(lattice, reach, margin, what)
+def metric_of(geometry: GridGeometry, reach: float, margin: float, what: str) -> GridMetric:
+    return GeographicMetric(geometry) if geometry.is_geographic else ProjectedMetric(geometry, reach, margin, what)
