@@ -16,7 +16,7 @@ from numpy.polynomial.legendre import leggauss
 from scipy.spatial import KDTree
 
 from gba_xr.isostasy import tree as at
-from gba_xr.isostasy.cell import FADE, GAUSS, HALVING, LONGEST, STACK_SIZE, cell_pull
+from gba_xr.isostasy.quadrature import FADE, GAUSS, HALVING, LONGEST, STACK_SIZE, cell_pull
 from gba_xr.isostasy.tree import RADIUS, RELIEF, SHEET, Tree
 from gba_xr.jit.compiler import inline, kernel
 from gba_xr.jit.simd import WIDTH, Lanes, any_less, clamp, if_less, inverse_root, load, repeat, store

@@ -12,10 +12,10 @@ from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr._quality import QualityIssue, issue_log, warn
 from gba_xr.network import diagnostics, occupations, stations
 from gba_xr.network.bases import bases_read, tied
-from gba_xr.network.clock import tide_errors
-from gba_xr.network.equations import Network
+from gba_xr.network.clock_check import tide_errors
+from gba_xr.network.least_squares import Network
 from gba_xr.network.readings import describe_rows, name_key, readings_to_frame
-from gba_xr.network.solving import Solver
+from gba_xr.network.reweighting import Solver
 from gba_xr.network.tide import tide_at
 from gba_xr.physics.constants import FREE_AIR_GRADIENT
 

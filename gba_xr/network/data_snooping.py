@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from gba_xr.network.equations import Fit
+from gba_xr.network.least_squares import Fit
 
 #: A fault has at least this score, and this size in mGal. One of the second size needs no score.
 _LIMIT, _LEAST, _GROSS = 4.5, 0.02, 0.25

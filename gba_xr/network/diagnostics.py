@@ -7,7 +7,7 @@ from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr.network.data_snooping import Cause, Fault
 from gba_xr.network.readings import abridged_list, describe_row
-from gba_xr.network.solving import USUAL_DRIFT, Solver
+from gba_xr.network.reweighting import USUAL_DRIFT, Solver
 
 #: No land meter is this noisy, mGal, and no estimate of a scale is of use with this error.
 _NOISIEST, _VAGUEST_SCALE = 0.05, 0.01

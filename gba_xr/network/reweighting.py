@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gba_xr.network.data_snooping import Cause, Fault, find_faults
-from gba_xr.network.equations import FIXED, VAGUE, Assumptions, Fit, Network
+from gba_xr.network.least_squares import FIXED, VAGUE, Assumptions, Fit, Network
 
 #: The error of setting a meter up, which repeats do not show; mGal. It counts as one residual among the network's.
 _USUAL_NOISE = 0.005

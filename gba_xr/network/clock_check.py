@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gba_xr._quality import warn
-from gba_xr.network.equations import VAGUE, Fit, Network
+from gba_xr.network.least_squares import VAGUE, Fit, Network
 from gba_xr.network.readings import describe_row
 from gba_xr.network.tide import tide_at
 
