@@ -11,6 +11,7 @@ import rasterio
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr.dataset import platforms, roles, voids
 
 #: The attribute with the version of the layout of our files, and the version that is written.
 FORMAT_ATTRIBUTE = "gba_xr_format_version"
@@ -63,3 +64,15 @@ def require_format(attributes: dict, path: str) -> None:
 def as_json(settings: dict[str, Any], indent: int | None = None) -> str:
     """Attributes, for the formats that cannot hold them as they are."""
     return json.dumps(settings, indent=indent, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+
+
+def upgraded(dataset: xr.Dataset) -> xr.Dataset:
+    if int(dataset.attrs.get(FORMAT_ATTRIBUTE, 0)) != 1:
+        return dataset
+    for name, variable in dataset.variables.items():
+        # Format 1 kept the valid range of a packed input beside the unpacked values.
+        variable.attrs = {key: value for key, value in variable.attrs.items() if key not in voids.RANGE_ATTRIBUTES}
+        # It knew no platforms, so its terrain corrections owe nothing to a column of that name.
+        if str(name).strip().lower() == platforms.NAME and "flags" in dataset:
+            variable.attrs[roles.UNUSED] = 1
+    return dataset

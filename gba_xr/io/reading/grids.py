@@ -20,10 +20,10 @@ from gba_xr.dataset.units import EXAMPLES, FACTORS, lookup
 from gba_xr.dataset.voids import Voids
 from gba_xr.io.format import is_store
 from gba_xr.io.paths import PathLike, expand, file_behind, split_gdal_name
-from gba_xr.io.reading import axes, foreign_grids, limits, unpacking
+from gba_xr.io.reading import axes, gravity_formats, limits, node_lists, unpacking
 from gba_xr.io.reading.mosaic import mosaic
+from gba_xr.io.reading.netcdf_zarr import open_store
 from gba_xr.io.reading.rasters import ALPHA, UNNAMED, open_raster
-from gba_xr.io.reading.stores import open_store
 from gba_xr.io.reading.windowed import PACKING, masked
 
 GRID_SUFFIXES = (
@@ -149,13 +149,13 @@ def open_layers(path: str) -> xr.Dataset:
         # GMT's oldest format keeps its grid as one long row, which GDAL unfolds.
         return open_raster(path) if "x_range" in dataset else dataset
     if suffix == ".gdf":
-        return foreign_grids.open_icgem(path)
-    if os.path.isfile(path) and foreign_grids.is_geosoft(path):
-        return foreign_grids.open_geosoft(path).to_dataset(name=UNNAMED)
-    if suffix in (".gri", ".grd", *_LISTS) and (grid := foreign_grids.open_gravsoft(path, suffix == ".gri")):
+        return gravity_formats.open_icgem(path)
+    if os.path.isfile(path) and gravity_formats.is_geosoft(path):
+        return gravity_formats.open_geosoft(path).to_dataset(name=UNNAMED)
+    if suffix in (".gri", ".grd", *_LISTS) and (grid := gravity_formats.open_gravsoft(path, suffix == ".gri")):
         return grid
     if suffix in _LISTS and not _has_grid_header(path):
-        return foreign_grids.open_xyz(path)
+        return node_lists.open_xyz(path)
     return open_raster(f"{path}.ers" if os.path.exists(f"{path}.ers") else path)
 
 
@@ -217,7 +217,7 @@ def placed(dataset: xr.Dataset, path: str, crs: Any, may_be_heights: bool = True
         if role == "height" or (role is None and only and may_be_heights):
             variable.attrs = vertical.height_attributes(name, variable.attrs, stated)
             variable.attrs |= {} if stated and stated.datum else {"vertical_datum": "ellipsoid"}
-    headers = dataset.encoding.get(foreign_grids.HEADERS)
+    headers = dataset.encoding.get(node_lists.HEADERS)
     dataset = dataset if horizontal is None else with_crs(dataset, horizontal)
     position = find_position(dataset, path)
     if headers and axes.is_x_northing(*position.outline(), position.crs, path, headers, axes.are_bare(*headers)):

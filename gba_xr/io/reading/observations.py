@@ -13,8 +13,8 @@ from gba_xr.dataset.crs import with_crs
 from gba_xr.dataset.roles import cell_bounds
 from gba_xr.dataset.survey import Survey, already_reduced_message, is_absolute
 from gba_xr.io.paths import expand, file_behind
-from gba_xr.io.reading.foreign_grids import pivoted
 from gba_xr.io.reading.grids import GRID_SUFFIXES, data_grids, open_layers, placed
+from gba_xr.io.reading.node_lists import pivoted
 from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.platforms import with_platform
 from gba_xr.io.reading.rasters import ALPHA

@@ -14,10 +14,9 @@ from rasterio.enums import ColorInterp
 from gba_xr._errors import InputError
 from gba_xr.dataset.crs import with_crs
 from gba_xr.dataset.vertical import Vertical
-from gba_xr.io.format import SETTINGS_TAG, require_format
+from gba_xr.io.format import SETTINGS_TAG, require_format, upgraded
 from gba_xr.io.paths import file_behind
 from gba_xr.io.reading import limits
-from gba_xr.io.reading.upgrading import upgraded
 from gba_xr.io.reading.windowed import PACKING, RasterBand, stamp, unreadable
 
 #: Formats that GDAL must parse from the start for each window, and that are therefore read once.

@@ -17,13 +17,13 @@ from gba_xr.dataset.crs import as_crs, with_crs
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import Survey
 from gba_xr.dataset.vertical import Vertical
-from gba_xr.io.format import STORE_MAGIC, is_store, require_format
+from gba_xr.io.format import STORE_MAGIC, is_store, require_format, upgraded
 from gba_xr.io.paths import expand
 from gba_xr.io.reading import sidecar, unpacking
+from gba_xr.io.reading.netcdf_zarr import open_packed_store, open_store
 from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.platforms import with_platform
 from gba_xr.io.reading.relabelling import with_roles
-from gba_xr.io.reading.stores import open_packed_store, open_store
 from gba_xr.io.reading.tables import mgd77
 from gba_xr.io.reading.tables.assembly import assemble
 from gba_xr.io.reading.tables.decoding import as_utf8
@@ -31,7 +31,6 @@ from gba_xr.io.reading.tables.table import Table
 from gba_xr.io.reading.tables.text import read_text
 from gba_xr.io.reading.tables.values import require_unswapped
 from gba_xr.io.reading.tables.workbook import read_workbook
-from gba_xr.io.reading.upgrading import upgraded
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".xlsx", ".xls", ".ast", ".mgd77", ".a77", ".m77t")
 _TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

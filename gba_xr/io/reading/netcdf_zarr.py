@@ -16,9 +16,8 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import voids
 from gba_xr.dataset.crs import with_crs
 from gba_xr.dataset.roles import cell_bounds
-from gba_xr.io.format import FORMAT_ATTRIBUTE, require_format
+from gba_xr.io.format import FORMAT_ATTRIBUTE, require_format, upgraded
 from gba_xr.io.reading import limits
-from gba_xr.io.reading.upgrading import upgraded
 from gba_xr.io.reading.windowed import PACKING, Windowed, masked, stamp, unreadable
 
 #: The netCDF library cannot be entered by two threads.
