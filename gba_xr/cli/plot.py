@@ -8,10 +8,7 @@ from gba_xr._quality import issue_log, warn
 from gba_xr.cli.survey_input import Flags, pick, read_grid, split_variable, within
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import MissingInputError
-from gba_xr.io.paths import expand
-from gba_xr.io.reading.grids import open_dataset
-from gba_xr.io.reading.observations import grids_in
-from gba_xr.io.reading.stations import open_stations
+from gba_xr.io.reading.observations import open_grids_or_stations
 from gba_xr.io.writing.output import require_target
 from gba_xr.plot.axes import PICTURES, literal, save
 from gba_xr.plot.maps import draw_map, mappable
@@ -19,8 +16,7 @@ from gba_xr.reduction.quantities import variable_of
 
 
 def _opened(path: str, options: Flags) -> xr.Dataset:
-    is_grid = grids_in(expand(path, gdal_names=True)[0]) is not None
-    return (open_dataset if is_grid else open_stations)(path, **pick(options, "crs"))  # type: ignore[operator]
+    return open_grids_or_stations(path, **pick(options, "crs"))
 
 
 def run_plot(options: Flags) -> None:

@@ -101,12 +101,22 @@ def open_dataset(path: PathLike, *, crs: Any = None, chunks: Any = None) -> xr.D
     >>> list(open_dataset("level.tif"))
     ['gravity_disturbance', 'height']
     """
-    found, *others = expand(path, gdal_names=True)
-    if others:
-        raise InputError(f"{path} names {len(others) + 1} files. Give one, or make a mosaic with open_grid.")
-    dataset = open_layers(found)
-    _grids_in(dataset, found)
-    dataset = placed(dataset, found, crs)
+    file = only_path(path)
+    return as_grid_dataset(open_layers(file), file, crs, chunks)
+
+
+def only_path(argument: PathLike) -> str:
+    """The absolute path of the one file that an argument must name."""
+    paths = expand(argument, gdal_names=True)
+    if len(paths) > 1:
+        raise InputError(f"{argument} names {len(paths)} files. Give one, or make a mosaic with open_grid.")
+    return paths[0]
+
+
+def as_grid_dataset(layers: xr.Dataset, path: str, crs: Any, chunks: Any = None) -> xr.Dataset:
+    """What `open_layers` read from a file, as `open_dataset` returns it."""
+    _grids_in(layers, path)
+    dataset = placed(layers, path, crs)
     # A reduction reads each grid many times, and each time would open the file again.
     return dataset.load() if chunks is None and dataset.nbytes < _HELD_BYTES else _chunked(dataset, chunks)
 

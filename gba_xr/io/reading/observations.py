@@ -12,14 +12,14 @@ from gba_xr.dataset import concatenation, names
 from gba_xr.dataset.crs import with_crs
 from gba_xr.dataset.roles import cell_bounds
 from gba_xr.dataset.survey import Survey, already_reduced_message, is_absolute
-from gba_xr.io.paths import expand, file_behind
-from gba_xr.io.reading.grids import GRID_SUFFIXES, data_grids, open_layers, placed
+from gba_xr.io.paths import PathLike, expand, file_behind
+from gba_xr.io.reading.grids import GRID_SUFFIXES, as_grid_dataset, data_grids, only_path, open_layers, placed
 from gba_xr.io.reading.node_lists import pivoted
 from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.platforms import with_platform
 from gba_xr.io.reading.rasters import ALPHA
 from gba_xr.io.reading.relabelling import with_roles
-from gba_xr.io.reading.stations import read_stations, warn_of_idle
+from gba_xr.io.reading.stations import open_stations, read_stations, warn_of_idle
 
 
 def grids_in(path: str) -> xr.Dataset | None:
@@ -37,6 +37,15 @@ def grids_in(path: str) -> xr.Dataset | None:
             if data_grids(layers) and "station" not in layers.dims:
                 return layers
     return None
+
+
+def open_grids_or_stations(argument: PathLike, *, crs: Any = None) -> xr.Dataset:
+    """A file as `open_dataset` opens it if it holds grids, and otherwise as `open_stations` does. It is read once."""
+    path = expand(argument, gdal_names=True)[0]
+    layers = grids_in(path)
+    if layers is None:
+        return open_stations(argument, crs=crs)
+    return as_grid_dataset(layers, only_path(argument), crs)
 
 
 def open_observations(argument: str, variable: str | None, choices: ReaderOptions, **options: Any) -> xr.Dataset:
