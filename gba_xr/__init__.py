@@ -10,7 +10,7 @@ from gba_xr.accessor.gridding import FieldModel
 from gba_xr.accessor.network import Adjustment
 from gba_xr.accessor.reduction import datum_surfaces
 from gba_xr.fetch.grids import fetch_dem, fetch_geoid, fetch_relief
-from gba_xr.io.meters.opening import open_readings
+from gba_xr.io.meters.relative_readings import open_readings
 from gba_xr.io.reading.grids import open_dataset, open_grid
 from gba_xr.io.reading.stations import open_stations
 from gba_xr.physics.standard import Standard

@@ -8,7 +8,7 @@ import xarray as xr
 from gba_xr._input_files import inputs_of_call
 from gba_xr._public import public
 from gba_xr.accessor.base import Methods
-from gba_xr.io.meters.absolute import read_bases
+from gba_xr.io.meters.base_stations import read_bases
 from gba_xr.network import tables
 from gba_xr.network.adjust import AdjustmentOptions, NetworkSolution, adjust
 from gba_xr.network.tide import earth_tide

@@ -5,7 +5,7 @@ from typing import Any
 
 from gba_xr._errors import InputError
 from gba_xr.cli.survey_input import Flags, pick
-from gba_xr.io.meters.opening import open_readings
+from gba_xr.io.meters.relative_readings import open_readings
 from gba_xr.io.writing.output import require_target
 
 _TABLES = (".csv", ".xlsx", ".nc", ".zarr")

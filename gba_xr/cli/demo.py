@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from gba_xr._errors import InputError
 from gba_xr.cli import demo_data
 from gba_xr.density.estimate import with_error
-from gba_xr.io.meters.opening import open_readings
+from gba_xr.io.meters.relative_readings import open_readings
 
 _PRINTED = ("free_air_anomaly", "gravity_disturbance", "terrain_correction", "bouguer_disturbance", "hd0")
 

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from gba_xr.io.meters.rows import Row, collected, number
+from gba_xr.io.meters.dump_lines import Row, collected, number
 
 _GAP = r"[ \t,;]+"
 _STAMP = r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ \t,;]+(\d\d?:\d\d:\d\d)"

@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from gba_xr.io.meters.rows import Row, collected, label, number, serial
+from gba_xr.io.meters.dump_lines import Row, collected, label, number, serial
 
 _NUMBER = r"\s*([-+]?[\d.]+)"
 #: To another station, and at the same.

@@ -6,7 +6,7 @@ import re
 
 import pandas as pd
 
-from gba_xr.io.meters.rows import Row, collected, label, number, serial
+from gba_xr.io.meters.dump_lines import Row, collected, label, number, serial
 
 #: The sensor is this far below the meter's top, m.
 _SENSOR_DEPTH = 0.211

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from gba_xr.io.meters.rows import Row, collected, number, serial, typed_or_gnss
+from gba_xr.io.meters.dump_lines import Row, collected, number, serial, typed_or_gnss
 
 _COLUMNS = re.compile(r"^/Station([\t,; ])\s*Date", re.M)
 

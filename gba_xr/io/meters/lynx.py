@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from gba_xr.io.meters.rows import Row, collected, number, serial, typed_or_gnss
+from gba_xr.io.meters.dump_lines import Row, collected, number, serial, typed_or_gnss
 
 _TIME = ("Year", "Month", "DayOfMonth", "Hour", "Minute", "Second")
 

@@ -13,11 +13,10 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import units
 from gba_xr.io.reading import limits, unpacking
 from gba_xr.io.reading.tables import numbers
-from gba_xr.io.reading.tables.aligned import aligned_rows
 from gba_xr.io.reading.tables.decoding import as_utf8
-from gba_xr.io.reading.tables.layout import COMMENT, DELIMITERS, header_cells, split
-from gba_xr.io.reading.tables.sheets import sheets_as_text
+from gba_xr.io.reading.tables.layout import COMMENT, DELIMITERS, aligned_rows, header_cells, split
 from gba_xr.io.reading.tables.table import Table, uneven_row
+from gba_xr.io.reading.tables.workbook import sheets_as_text
 
 #: What a column of stations may be headed, the likeliest first.
 STATION = """station stationname stationid siteid site sitename stationno stationnumber stn sta stat name point pointid

@@ -20,7 +20,7 @@ from gba_xr.dataset.units import EXAMPLES, FACTORS, lookup
 from gba_xr.dataset.voids import Voids
 from gba_xr.io.format import is_store
 from gba_xr.io.paths import PathLike, expand, file_behind, split_gdal_name
-from gba_xr.io.reading import axes, gravity_formats, limits, node_lists, unpacking
+from gba_xr.io.reading import axis_order, gravity_formats, limits, node_lists, unpacking
 from gba_xr.io.reading.mosaic import mosaic
 from gba_xr.io.reading.netcdf_zarr import open_store
 from gba_xr.io.reading.rasters import ALPHA, UNNAMED, open_raster
@@ -230,7 +230,9 @@ def placed(dataset: xr.Dataset, path: str, crs: Any, may_be_heights: bool = True
     headers = dataset.encoding.get(node_lists.HEADERS)
     dataset = dataset if horizontal is None else with_crs(dataset, horizontal)
     position = find_position(dataset, path)
-    if headers and axes.is_x_northing(*position.outline(), position.crs, path, headers, axes.are_bare(*headers)):
+    if headers and axis_order.is_x_northing(
+        *position.outline(), position.crs, path, headers, axis_order.are_bare(*headers)
+    ):
         position = find_position(dataset := dataset.rename(x="y", y="x"))
     if position.is_grid:
         dataset = dataset.transpose(..., *position.y.dims, *position.x.dims)

@@ -16,10 +16,10 @@ from gba_xr.io.paths import PathLike, expand, file_behind
 from gba_xr.io.reading.grids import GRID_SUFFIXES, as_grid_dataset, data_grids, only_path, open_layers, placed
 from gba_xr.io.reading.node_lists import pivoted
 from gba_xr.io.reading.options import ReaderOptions
-from gba_xr.io.reading.platforms import with_platform
 from gba_xr.io.reading.rasters import ALPHA
-from gba_xr.io.reading.relabelling import with_roles
+from gba_xr.io.reading.station_platforms import with_platform
 from gba_xr.io.reading.stations import open_stations, read_stations, warn_of_idle
+from gba_xr.io.reading.variable_roles import with_roles
 
 
 def grids_in(path: str) -> xr.Dataset | None:

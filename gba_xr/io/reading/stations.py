@@ -19,18 +19,18 @@ from gba_xr.dataset.survey import Survey
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.io.format import STORE_MAGIC, is_store, require_format, upgraded
 from gba_xr.io.paths import expand
-from gba_xr.io.reading import sidecar, unpacking
+from gba_xr.io.reading import stored_settings, unpacking
 from gba_xr.io.reading.netcdf_zarr import open_packed_store, open_store
 from gba_xr.io.reading.options import ReaderOptions
-from gba_xr.io.reading.platforms import with_platform
-from gba_xr.io.reading.relabelling import with_roles
+from gba_xr.io.reading.station_platforms import with_platform
 from gba_xr.io.reading.tables import mgd77
-from gba_xr.io.reading.tables.assembly import assemble
 from gba_xr.io.reading.tables.decoding import as_utf8
+from gba_xr.io.reading.tables.station_dataset import assemble
 from gba_xr.io.reading.tables.table import Table
 from gba_xr.io.reading.tables.text import read_text
 from gba_xr.io.reading.tables.values import require_unswapped
 from gba_xr.io.reading.tables.workbook import read_workbook
+from gba_xr.io.reading.variable_roles import with_roles
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".xlsx", ".xls", ".ast", ".mgd77", ".a77", ".m77t")
 _TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -125,10 +125,10 @@ def read_stations(
         dataset = from_table(table, choices, settings or {})
     else:
         warn_of_idle(name, sheet=sheet)
-        settings, unedited = sidecar.settings_beside(path, content)
+        settings, unedited = stored_settings.settings_beside(path, content)
         text, marks = as_utf8(content, name, encoding), (decimal or ".", ",") if unedited else (decimal, None)
         table = mgd77.read_mgd77(text, name) if mgd77.is_mgd77(text) else read_text(text, name, wanted, *marks)
-        dataset = from_table(table, choices, sidecar.fitted(table, settings))
+        dataset = from_table(table, choices, stored_settings.fitted(table, settings))
     dataset.attrs["source_file"] = name
     dataset.encoding["source"] = path
     return dataset

@@ -11,7 +11,7 @@ from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr.dataset import names, units
 from gba_xr.io.reading.tables import numbers
-from gba_xr.io.reading.tables.choosing import find_column
+from gba_xr.io.reading.tables.columns import find_column
 from gba_xr.io.reading.tables.table import Table
 from gba_xr.io.reading.tables.values import parsed
 

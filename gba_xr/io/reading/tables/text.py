@@ -14,8 +14,7 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import names
 from gba_xr.io.reading import limits
 from gba_xr.io.reading.tables import numbers
-from gba_xr.io.reading.tables.aligned import aligned_rows
-from gba_xr.io.reading.tables.layout import Layout, find_layout, split
+from gba_xr.io.reading.tables.layout import Layout, aligned_rows, find_layout, split
 from gba_xr.io.reading.tables.table import Table, is_name, uneven_row
 
 #: Reading in blocks is faster, but older pandas drops the surplus cells of the first row of each block unasked.

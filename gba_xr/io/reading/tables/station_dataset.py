@@ -15,11 +15,11 @@ from gba_xr.dataset import units as unit_table
 from gba_xr.dataset.crs import as_crs, crs_name, degrees_per_unit, has_old_ellipsoid
 from gba_xr.dataset.survey import ambiguous_height_message
 from gba_xr.dataset.vertical import Vertical
-from gba_xr.io.reading import axes
+from gba_xr.io.reading import axis_order
 from gba_xr.io.reading.options import ReaderOptions, warn_if_reduced
 from gba_xr.io.reading.tables import angles
 from gba_xr.io.reading.tables import values as cells
-from gba_xr.io.reading.tables.choosing import choose_columns
+from gba_xr.io.reading.tables.columns import choose_columns
 from gba_xr.io.reading.tables.table import Table
 
 _UNITS = {"longitude": "degrees_east", "latitude": "degrees_north"}
@@ -133,12 +133,12 @@ def _settle_directions(
     angles.warn_of_whole_degrees(table, chosen, {role: variables[role].values for role in _UNITS if role in chosen})
     if {"x", "y"} <= set(chosen) and choices.crs is not None:
         headers = table.headers[chosen["x"]], table.headers[chosen["y"]]
-        bare = axes.are_bare(*headers) and not {"x", "y"} & set(choices.columns)
+        bare = axis_order.are_bare(*headers) and not {"x", "y"} & set(choices.columns)
         x, y, crs = variables["x"], variables["y"], as_crs(choices.crs)
         scale = (unit_table.lookup(str(x.attrs.get("units")), "length") or 0) / crs.axis_info[
             0
         ].unit_conversion_factor or 1
-        if axes.is_x_northing(scale * x.values, scale * y.values, crs, table.name, headers, bare):
+        if axis_order.is_x_northing(scale * x.values, scale * y.values, crs, table.name, headers, bare):
             variables["x"], variables["y"], chosen["x"], chosen["y"] = y, x, chosen["y"], chosen["x"]
 
 

@@ -14,7 +14,7 @@ from gba_xr._errors import InputError, require_choice
 from gba_xr._public import public
 from gba_xr._quality import issue_log, warn
 from gba_xr.dataset import outputs
-from gba_xr.io.meters import book, burris, cg3, cg5, cg6, lynx, numbering, times
+from gba_xr.io.meters import burris, cg3, cg5, cg6, field_book, line_numbering, lynx, times
 from gba_xr.io.meters import positions as places
 from gba_xr.io.meters.calibration import Calibration, meter_key
 from gba_xr.io.meters.sheets import Sheet
@@ -81,7 +81,7 @@ def open_readings(
         for role, choice in (columns or {}).items()
     }
     for role in stated:
-        require_choice("columns", role, book.ROLES)
+        require_choice("columns", role, field_book.ROLES)
     if date_order is not None:
         require_choice("date_order", date_order, times.ORDERS)
     opener = _Opener(stated, date_order, crs, encoding)
@@ -95,7 +95,7 @@ def open_readings(
         frame = _in_utc(opener.calibrated(frame, calibration), utc_offset)
         rule = str(stated.get("name"))
         frame = opener.placed(
-            numbering.named(with_all_variables(_once(frame)), rule if rule in _NUMBERINGS else None), positions
+            line_numbering.named(with_all_variables(_once(frame)), rule if rule in _NUMBERINGS else None), positions
         )
         _warn_of_night_work(frame, np.isnan(frame["utc_offset"]))
 
@@ -144,9 +144,9 @@ class _Opener:
         meter = next((meter for meter in _METERS if meter.is_own(sheet.text[:20_000])), None)
         if meter is None:
             stated = {role: choice for role, choice in self.stated.items() if choice != _NUMBERINGS[1]}
-            if (table := book.table_in(sheet, stated)) is None:
+            if (table := field_book.table_in(sheet, stated)) is None:
                 return None
-            frame = book.read(table, sheet, stated, self.order, self.crs)
+            frame = field_book.read(table, sheet, stated, self.order, self.crs)
         else:
             frame = meter.read(sheet.text, sheet.name)
             if "stamp" in frame:

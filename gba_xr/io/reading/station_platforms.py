@@ -14,7 +14,7 @@ from gba_xr.dataset.roles import UNUSED
 from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.dataset.survey import Survey
 from gba_xr.io.reading.options import ReaderOptions
-from gba_xr.io.reading.tables.choosing import find_column
+from gba_xr.io.reading.tables.columns import find_column
 
 #: A ship's meter may be this far below sea level, m.
 _DRAUGHT = -3.0

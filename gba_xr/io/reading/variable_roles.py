@@ -4,7 +4,7 @@ import xarray as xr
 
 from gba_xr.dataset import names, roles, vertical
 from gba_xr.io.reading.options import ReaderOptions, warn_if_reduced
-from gba_xr.io.reading.tables.choosing import find_column
+from gba_xr.io.reading.tables.columns import find_column
 
 
 def with_roles(dataset: xr.Dataset, name: str, choices: ReaderOptions) -> xr.Dataset:

@@ -13,7 +13,7 @@ from gba_xr.dataset.units import fold
 from gba_xr.io.meters import positions, times
 from gba_xr.io.meters.sheets import STATION, Sheet, columns_of, numbers_in, stated_unit, stem
 from gba_xr.io.reading.tables import numbers
-from gba_xr.io.reading.tables.choosing import find_column
+from gba_xr.io.reading.tables.columns import find_column
 from gba_xr.io.reading.tables.table import Table
 
 ROLES = {
