@@ -22,11 +22,10 @@ from gba_xr.raster.sampling import covering_window
 from gba_xr.raster.source import GridSource, label_of
 from gba_xr.terrain import checksum
 from gba_xr.terrain.averaging import averaged_to_grid
-from gba_xr.terrain.graph.piece import outputs_for
+from gba_xr.terrain.dem_checks import finest_first, inspect
+from gba_xr.terrain.graph.at_stations import outputs_for
 from gba_xr.terrain.graph.tasks import TerrainJob
-from gba_xr.terrain.inspection import inspect
 from gba_xr.terrain.layers import Layer, describe_layers, thickness_source
-from gba_xr.terrain.nesting import finest_first
 from gba_xr.terrain.options import TERRAIN_OPTIONS, TerrainOptions
 
 

@@ -136,7 +136,7 @@ def test_a_corner_tile_reads_only_the_chunks_within_reach():
 
 
 def test_terrain_is_computed_once_for_all_that_comes_from_it(surveys, coast, monkeypatch):
-    import gba_xr.terrain.graph.piece as piece
+    import gba_xr.terrain.graph.at_stations as piece
 
     counted, batch = [], piece._batch
     monkeypatch.setattr(piece, "_batch", lambda *arguments: counted.append(arguments[3].size) or batch(*arguments))

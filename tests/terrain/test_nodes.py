@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gba_xr
-from gba_xr.terrain.graph import nodes as path_for_nodes
+from gba_xr.terrain.graph import at_nodes as path_for_nodes
 from tests.support.scenes import ZONE_ONLY, at, grid, quietly, rough, warned
 
 #: The second is wide enough for the zones that the DEM cuts to be interpolated too.

@@ -19,10 +19,10 @@ from gba_xr.dataset.position import Position
 from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.sampling import approximate_window, covering_window
 from gba_xr.raster.source import GridSource
-from gba_xr.terrain.graph.nodes import terrain_of_nodes
-from gba_xr.terrain.graph.piece import Surroundings, outputs_for, terrain_of_piece
+from gba_xr.terrain.graph.at_nodes import terrain_of_nodes
+from gba_xr.terrain.graph.at_stations import Surroundings, outputs_for, terrain_of_piece
 from gba_xr.terrain.layers import LayerWindow
-from gba_xr.terrain.nodes.plan import MARGIN, Plan
+from gba_xr.terrain.nodes.bands import MARGIN, Plan
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import levels, windows
 from gba_xr.terrain.pyramid.metric import metric_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gba_xr.jit.simd import WIDTH
-from gba_xr.terrain.kernels import far, near
+from gba_xr.terrain.kernels import block_expansion, cell_quadrature
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import windows
 from gba_xr.terrain.pyramid.levels import LAYERS, ROCK, WATER, Pyramid
@@ -35,7 +35,7 @@ class Stations:
 
 def empty_sums(count: int, lifts: int = 1) -> np.ndarray:
     """Sums by layer, station and the quantities that `far` names."""
-    return np.zeros((len(LAYERS), count, far.PULL + lifts))
+    return np.zeros((len(LAYERS), count, block_expansion.PULL + lifts))
 
 
 def pyramid_sums(
@@ -58,13 +58,13 @@ def pyramid_sums(
         covering = None
         if finer is not None:
             covering = finer_for_kernel(metric.geometry, finer if patch.cover.size else [], stations.u, stations.v)
-        near.add_cells(
+        cell_quadrature.add_cells(
             patch.bordered, patch.sea, patch.cover, covering, (patch.window.top, patch.window.left),
-            metric.poles, metric.is_geographic, None if options.smooth else near.RECTANGULAR,
+            metric.poles, metric.is_geographic, None if options.smooth else cell_quadrature.RECTANGULAR,
             stations.frames, stations.u, stations.v, stations.height, stations.bend, stations.sea_level,
-            cells, options.limits, np.empty((near.STACK_SIZE, 4)), np.empty((1, WIDTH), np.float32), pulls,
+            cells, options.limits, np.empty((cell_quadrature.STACK_SIZE, 4)), np.empty((1, WIDTH), np.float32), pulls,
         )  # fmt: skip
-        sums[[ROCK, WATER], :, far.PULL] = pulls.T
+        sums[[ROCK, WATER], :, block_expansion.PULL] = pulls.T
 
     spans = enumerate(windows.level_windows(metric, scales, place, hole, options))
     add_levels(sums, metric, options, pyramid, stations, spans)
@@ -79,14 +79,14 @@ def add_levels(
     stations: Stations,
     spans: Iterable[tuple[int, tuple[np.ndarray, np.ndarray]]],
     lifts: tuple[float, ...] = (0.0,),
-    band: far.Band | None = None,
+    band: block_expansion.Band | None = None,
 ) -> None:
     """`spans` has the number of each level that is wanted, with its windows and holes."""
     sea_level = np.nan_to_num(stations.sea_level)
     for number, (window, hole) in spans:
         for layer, levels in pyramid.items():
             if level := levels.get(number):
-                far.add_level(
+                block_expansion.add_level(
                     level.blocks, (level.window.top, level.window.left), 2**number,
                     metric.is_geographic, metric.geometry.turn,
                     stations.frames, stations.u, stations.v, stations.height, lifts,

@@ -20,10 +20,17 @@ from gba_xr.jit.simd import (
     store,
 )
 from gba_xr.physics.constants import EARTH_RADIUS
-from gba_xr.terrain.kernels import sliding
+from gba_xr.terrain.kernels import sliding_blocks
+from gba_xr.terrain.kernels.block_expansion import (
+    Band,
+    band_weight,
+    flat_mean,
+    flat_weights,
+    relief_term,
+    relief_weights,
+)
 from gba_xr.terrain.kernels.distance import cell_shape, distance_and_area
-from gba_xr.terrain.kernels.far import Band, band_weight, flat_mean, flat_weights, relief_term, relief_weights
-from gba_xr.terrain.kernels.sliding import AREA, COVARIANCE_U, COVARIANCE_V, MEAN, RAGGED, VARIANCE
+from gba_xr.terrain.kernels.sliding_blocks import AREA, COVARIANCE_U, COVARIANCE_V, MEAN, RAGGED, VARIANCE
 from gba_xr.terrain.kernels.surface import bend_share
 
 #: A point: its place from the node, its place from its cell's centre without the signs, and its share of a cell.
@@ -181,10 +188,10 @@ def _ragged_block(
 ) -> Lanes:
     """area·[g(top) − g(z)] for a block that the sea, a void or the DEM's edge may cut."""
     q, q_u, q_v, slope = repeat(_read(at, _Q, k)), _read(at, _Q_U, k), _read(at, _Q_V, k), repeat(_read(at, _SLOPE, k))
-    uu, vv = load(blocks, (size, i, sliding.UU, j)), load(blocks, (size, i, sliding.VV, j))
-    mean_q = q_u * load(blocks, (size, i, sliding.U, j)) + q_v * load(blocks, (size, i, sliding.V, j))
+    uu, vv = load(blocks, (size, i, sliding_blocks.UU, j)), load(blocks, (size, i, sliding_blocks.VV, j))
+    mean_q = q_u * load(blocks, (size, i, sliding_blocks.U, j)) + q_v * load(blocks, (size, i, sliding_blocks.V, j))
     mean_q = mean_q + sides[0] * uu + sides[1] * vv
-    square_q = q_u * (q_u * uu + 2.0 * (q_v * load(blocks, (size, i, sliding.UV, j)))) + q_v * (q_v * vv)
+    square_q = q_u * (q_u * uu + 2.0 * (q_v * load(blocks, (size, i, sliding_blocks.UV, j)))) + q_v * (q_v * vv)
     covariance = q_u * load(blocks, (size, i, COVARIANCE_U, j)) + q_v * load(blocks, (size, i, COVARIANCE_V, j))
     weight, z = repeat(_read(at, _BAND, k)), load(blocks, (size, i, MEAN, j)) - level
     _, first, second = flat_weights(weight, slope, mean_q, square_q)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gba_xr.jit.simd import WIDTH
-from gba_xr.terrain.kernels.sliding import SIZES
+from gba_xr.terrain.kernels.sliding_blocks import SIZES
 
 #: A block is split while its centre is nearer than this many of its longer sides.
 _OPENING = 2.9

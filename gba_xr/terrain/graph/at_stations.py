@@ -11,11 +11,11 @@ from gba_xr.dataset.flags import Flag
 from gba_xr.physics.constants import GRAVITATIONAL_CONSTANT
 from gba_xr.raster.geometry import Window
 from gba_xr.raster.sampling import locate_in
-from gba_xr.terrain.kernels.far import COVERED, PULL, RIM_HEIGHT, RIM_WEIGHT
+from gba_xr.terrain.kernels.block_expansion import COVERED, PULL, RIM_HEIGHT, RIM_WEIGHT
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, DemSample, StationPlacement, place_stations
 from gba_xr.terrain.pyramid import levels, windows
-from gba_xr.terrain.pyramid.exact import exact_sums
+from gba_xr.terrain.pyramid.exact_prisms import exact_sums
 from gba_xr.terrain.pyramid.levels import ROCK, VOID, WATER, Pyramid
 from gba_xr.terrain.pyramid.metric import GridMetric
 from gba_xr.terrain.pyramid.patch import Patch

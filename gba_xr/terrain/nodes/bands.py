@@ -6,8 +6,8 @@ import numpy as np
 
 from gba_xr.dataset.crs import same_crs
 from gba_xr.dataset.position import Position
-from gba_xr.terrain.kernels.far import Band
-from gba_xr.terrain.kernels.spreading import POINTS
+from gba_xr.terrain.kernels.band_interpolation import POINTS
+from gba_xr.terrain.kernels.block_expansion import Band
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid.metric import GridMetric
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gba_xr.physics.constants import EARTH_RADIUS, GRAVITATIONAL_CONSTANT
 from gba_xr.raster.geometry import Window
-from gba_xr.terrain.kernels import far
+from gba_xr.terrain.kernels import block_expansion
 from gba_xr.terrain.kernels.cover import PARTS
 from gba_xr.terrain.kernels.distance import AXIS_DISTANCE
 from gba_xr.terrain.kernels.surface import BEND_CELLS
@@ -114,8 +114,12 @@ def _strip_sums(
     sums, known = empty_sums(1)[:, 0], np.isfinite(heights)
     area = cells[2] * cells[3] * share
     rim = (area * (q / outer) ** 4)[known]
-    sums[ROCK, [far.COVERED, far.RIM_WEIGHT, far.RIM_HEIGHT]] = (area[known].sum(), rim.sum(), rim @ heights[known])
-    sums[WATER, far.COVERED], sums[VOID, far.COVERED] = area[wet].sum(), area[~known].sum()
+    sums[ROCK, [block_expansion.COVERED, block_expansion.RIM_WEIGHT, block_expansion.RIM_HEIGHT]] = (
+        area[known].sum(),
+        rim.sum(),
+        rim @ heights[known],
+    )
+    sums[WATER, block_expansion.COVERED], sums[VOID, block_expansion.COVERED] = area[wet].sum(), area[~known].sum()
 
     gap = np.maximum(np.abs(cells[:2]) - cells[2:4] / 2, 0)
     bend = np.maximum(1 - (gap**2).sum(0) / (BEND_CELLS * size) ** 2, 0) ** 2
@@ -131,6 +135,8 @@ def _strip_sums(
     footprints, weight = np.hstack([cells[:, whole], parts]), np.concatenate([share[whole], open_parts])
     tops, wet = (a[np.concatenate([whole, parted])] for a in (tops, wet))
     wet &= tops < station.sea_level - station.height
-    sums[ROCK, far.PULL] = _pull(footprints, tops, 0.0, weight)
-    sums[WATER, far.PULL] = _pull(footprints[:, wet], tops[wet], station.sea_level - station.height, weight[wet])
+    sums[ROCK, block_expansion.PULL] = _pull(footprints, tops, 0.0, weight)
+    sums[WATER, block_expansion.PULL] = _pull(
+        footprints[:, wet], tops[wet], station.sea_level - station.height, weight[wet]
+    )
     return sums

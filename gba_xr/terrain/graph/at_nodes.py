@@ -8,11 +8,11 @@ from scipy import ndimage
 
 from gba_xr.raster.geometry import Window
 from gba_xr.raster.sampling import locate_in
-from gba_xr.terrain.graph.piece import Surroundings, Zone, in_reach, terrain_of_piece, variables_of, zone_of
-from gba_xr.terrain.kernels.far import PULL
-from gba_xr.terrain.nodes.far import CoarseLattice, far_sums
-from gba_xr.terrain.nodes.near import near_band
-from gba_xr.terrain.nodes.plan import SPACING, TILE, Plan
+from gba_xr.terrain.graph.at_stations import Surroundings, Zone, in_reach, terrain_of_piece, variables_of, zone_of
+from gba_xr.terrain.kernels.block_expansion import PULL
+from gba_xr.terrain.nodes.bands import SPACING, TILE, Plan
+from gba_xr.terrain.nodes.far_band import CoarseLattice, far_sums
+from gba_xr.terrain.nodes.near_band import near_band
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, DemSample, place_stations
 from gba_xr.terrain.pyramid.patch import Patch

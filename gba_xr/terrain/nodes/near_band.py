@@ -4,9 +4,9 @@ import numpy as np
 
 from gba_xr.jit.simd import WIDTH
 from gba_xr.raster.geometry import Window
-from gba_xr.terrain.kernels import distance, sliding, stencil
-from gba_xr.terrain.nodes.plan import TILE, Plan
-from gba_xr.terrain.nodes.stencils import stencil_for
+from gba_xr.terrain.kernels import around_nodes, distance, sliding_blocks
+from gba_xr.terrain.nodes.bands import TILE, Plan
+from gba_xr.terrain.nodes.stencil import stencil_for
 from gba_xr.terrain.pyramid import levels
 from gba_xr.terrain.pyramid.metric import GridMetric
 from gba_xr.terrain.pyramid.patch import Patch
@@ -37,8 +37,8 @@ def _tiles(metric: GridMetric, window: Window) -> tuple[np.ndarray, np.ndarray, 
 
 def _sliding_blocks(cells: levels.Level, sea: np.ndarray) -> np.ndarray:
     rows, columns = cells.window.shape
-    blocks = np.zeros((len(sliding.SIZES), rows, sliding.CHANNELS, columns + 2 * WIDTH), np.float32)
-    sliding.fill_blocks(cells.blocks, sea, columns, blocks)
+    blocks = np.zeros((len(sliding_blocks.SIZES), rows, sliding_blocks.CHANNELS, columns + 2 * WIDTH), np.float32)
+    sliding_blocks.fill_blocks(cells.blocks, sea, columns, blocks)
     return blocks
 
 
@@ -56,7 +56,7 @@ def near_band(
     usable, reach = is_even & (np.sort(shapes) <= _SMALLEST).all(1), round(plan.near.zero / plan.unit, 6)
     if not usable.any():
         return out
-    halo = tuple(int(reach * cells) + sliding.SIZES[-1] // 2 for cells in shapes[usable].max(0))
+    halo = tuple(int(reach * cells) + sliding_blocks.SIZES[-1] // 2 for cells in shapes[usable].max(0))
     around = window.grown(*halo)
     cells = levels.join([{levels.ROCK: pyramid[levels.ROCK]}], 0, around)[levels.ROCK]
     heights, sea = patch.part(around._replace(right=around.right + 2 * WIDTH))
@@ -66,8 +66,8 @@ def near_band(
     water = _sliding_blocks(cells, sea) if sea.size else rock[:0]
     for shape in np.unique(shapes[usable], axis=0):
         chosen, own = usable & (shapes == shape).all(1), stencil_for(*shape, reach, bend is None)
-        room = [np.empty(stencil.GEOMETRY_ROWS * rows.shape[1], np.float32) for rows in (own.points, own.places)]
-        stencil.sum_around_nodes(
+        room = [np.empty(around_nodes.GEOMETRY_ROWS * rows.shape[1], np.float32) for rows in (own.points, own.places)]
+        around_nodes.sum_around_nodes(
             heights, sea, rock, water, halo, metric.is_geographic, tiles[chosen], frames[chosen],
             level, np.zeros_like(level) if bend is None else bend, *own, plan.near, _STEEPEST, *room, out,
         )  # fmt: skip

@@ -11,10 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gba_xr.jit.simd import WIDTH
 from gba_xr.raster.geometry import Window
-from gba_xr.terrain.kernels import spreading
-from gba_xr.terrain.kernels.far import PULL, Band
-from gba_xr.terrain.kernels.spreading import POINTS, TERMS
-from gba_xr.terrain.nodes.plan import SPACING
+from gba_xr.terrain.kernels import band_interpolation
+from gba_xr.terrain.kernels.band_interpolation import POINTS, TERMS
+from gba_xr.terrain.kernels.block_expansion import PULL, Band
+from gba_xr.terrain.nodes.bands import SPACING
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import windows
 from gba_xr.terrain.pyramid.levels import ROCK, WATER, Pyramid
@@ -85,7 +85,7 @@ class CoarseLattice:
             np.ascontiguousarray(terms.reshape(-1, WIDTH), np.float32),
             np.empty((POINTS + 1, WIDTH), np.float32),
         )
-        spreading.add_from_lattice(table, self._rows, _weights(), self._places, scratch, pulls)
+        band_interpolation.add_from_lattice(table, self._rows, _weights(), self._places, scratch, pulls)
 
     def _on_points(self, values: np.ndarray) -> np.ndarray:
         return values[np.minimum(self._firsts, values.size - 1)]
