@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,15 @@ def data():
     if "GBA_XR_DATA" not in os.environ:
         pytest.skip("needs the public data: set GBA_XR_DATA to the folder that holds data/")
     return Path(os.environ["GBA_XR_DATA"]).resolve() / "data"
+
+
+@pytest.fixture(scope="session")
+def browser():
+    """The path of Chromium."""
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("needs Chromium on the PATH")
+    return path
 
 
 @pytest.fixture(scope="session")

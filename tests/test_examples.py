@@ -24,11 +24,26 @@ EXAMPLES = {
 }
 
 
+def downloads(example):
+    return bool(re.search(r"\bauto\b|fetch_", example))
+
+
+def page_case(name):
+    """The mirror serves the public relief to an example that downloads."""
+    return pytest.param(name, marks=[pytest.mark.data] if downloads(EXAMPLES[name]) else [])
+
+
+def notebook_case(path):
+    needs_data = "public_data" in path.read_text(encoding="utf-8")
+    return pytest.param(path, marks=[pytest.mark.data] if needs_data else [], id=path.stem)
+
+
 @pytest.mark.filterwarnings("default::gba_xr.GravityWarning")
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [page_case(name) for name in EXAMPLES])
 def test_examples_of_a_page(demo, tmp_path, monkeypatch, gba, name, request):
     """They run in this process, where the imports are made and the kernels loaded, unless they need a shell."""
-    if re.search(r"\bauto\b|fetch_", example := EXAMPLES[name]):
+    example = EXAMPLES[name]
+    if downloads(example):
         mirror = request.getfixturevalue("mirror")
         mirror.tiles |= {tile_name(30, 36, west) for west in (-85, -84)}
         mirror.files[RELIEF] = (request.getfixturevalue("data") / "earth/earth-topography-10arcmin.nc").read_bytes()
@@ -58,7 +73,8 @@ def run_in_a_shell(example, tmp_path):
             os.killpg(process.pid, signal.SIGKILL)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.slow
+@pytest.mark.parametrize("path", [notebook_case(path) for path in sorted((ROOT / "notebooks").glob("*.ipynb"))])
 def test_notebook_runs_and_is_stored_with_its_figures(path, request, monkeypatch):
     import nbclient
     import nbformat

@@ -69,6 +69,7 @@ def test_field_corrections_with_an_outer_zone(gba, files, dem, stations):
     assert_allclose(pd.read_csv("out.csv").terrain_correction, outer + 0.5 * 2670 / 2000, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_nested_dems_a_mask_and_filled_voids(gba, files, dem, stations):
     land, mask = (dem - 900).where(dem > 700).coarsen(x=3, y=3).mean(), dem.x + 0 * dem > 500_000
     land.rio.to_raster("coarse.tif")
@@ -100,6 +101,7 @@ def test_a_mistake_gives_one_message_and_no_output(gba, files, tmp_path, change,
     assert sorted(file.name for file in tmp_path.iterdir()) == ["dem.tif", "survey.csv"]
 
 
+@pytest.mark.slow
 def test_scheduler_flag_uses_the_cluster(gba, files, client, dem):
     from distributed import get_task_stream
 
@@ -110,6 +112,7 @@ def test_scheduler_flag_uses_the_cluster(gba, files, client, dem):
     assert_allclose(xr.load_dataset("surfaces.nc").hd1, quietly(gba_xr.datum_surfaces, dem, radius=900).hd1, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_unreachable_scheduler_is_named(gba, files):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))

@@ -48,6 +48,7 @@ def gravity_grid():
     return height.to_dataset(name="height").assign(free_air_anomaly=anomaly, unit_terrain_correction=0 * height)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("to_crs", [None, 4326])
 def test_map_of_a_chunked_grid_is_lazy_and_free_of_the_chunking(gravity_grid, to_crs):
     options = {"window": 6000, "standard": "nozaki2006", "to_crs": to_crs}

@@ -71,6 +71,7 @@ def test_a_wrong_checksum(mirror, function, path):
     assert set(cached(mirror)) <= {"files.geojson"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 def test_a_full_disk(mirror):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))"
@@ -80,6 +81,7 @@ def test_a_full_disk(mirror):
     assert cached(mirror) == ["tileList.txt"]
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_cache(mirror):
     code = f"import gba_xr; print(flush=True); input(); print(float(gba_xr.fetch_dem({REGION}, radius=1000)[0].mean()))"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}

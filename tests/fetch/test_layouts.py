@@ -24,6 +24,7 @@ def asked(mirror):
     return sorted(Path(path).stem for path in mirror.requests if path.endswith(".tif"))
 
 
+@pytest.mark.slow
 def test_auto_gives_what_the_files_give_by_hand_and_asks_once(gba, mirror, data):
     mirror.files[RELIEF] = (data / "earth/earth-topography-10arcmin.nc").read_bytes()
     on_land([10.4, 10.58], [47.4 - 2, 45.6]).gba.write("stations.csv")
@@ -114,6 +115,7 @@ def test_the_advice_on_an_incomplete_dem_closes_the_gap(gba, mirror):
     assert_allclose(pd.read_csv("whole.csv").bouguer_anomaly, pd.read_csv("auto.csv").bouguer_anomaly, atol=0.05)
 
 
+@pytest.mark.slow
 def test_a_regional_grid_fetches_for_its_nodes_too(mirror):
     x, y = np.random.default_rng(0).uniform(0, 0.1, (2, 30))
     options = {"spacing": 0.1, "extent": (9.4, 10.3, 46.4, 46.5), "radius": 2000, "geoid": "auto"}

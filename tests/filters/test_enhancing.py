@@ -25,7 +25,7 @@ def over_prism(kind="north-up", heights=0.0):
     places = np.broadcast_arrays(*places)
     fields = {"field": ("g_z", 1), "up": ("g_zz", -1e-4), "east": ("g_ez", 1e-4), "north": ("g_nz", 1e-4)}
     grids = {
-        name: (("y", "x"), unit * harmonica.prism_gravity(places, PRISM, 400, of))
+        name: (("y", "x"), unit * harmonica.prism_gravity(places, PRISM, 400, of, parallel=False))
         for name, (of, unit) in fields.items()
     }
     data = xr.Dataset(grids, {"x": x, "y": y}).rio.write_crs(crs)
@@ -92,6 +92,7 @@ def test_two_sine_waves_are_parted(limit):
     assert_allclose(regional + residual, data["field"], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_draped_grid_gets_a_warning_and_its_remedy_levels_it(gba):
     heights = 300 + 300 * np.sin(EAST / 1500) * np.cos(NORTH[:, None] / 2000)
     draped = over_prism(heights=heights)[["field"]].assign(height=(("y", "x"), heights))[

@@ -60,6 +60,7 @@ def test_continuation_warns_of_anomalies_and_refuses_uneven_grids(dem, stations)
             uneven.gba.apparent_density("gravity", depth=100, thickness=100)
 
 
+@pytest.mark.slow
 def test_apparent_density_of_a_smooth_layer_is_right_and_stable():
     nodes = grid(np.zeros((80, 80)), 1000)
     x, y = np.meshgrid(nodes.x - ORIGIN[0], nodes.y - ORIGIN[1])

@@ -62,6 +62,7 @@ def test_an_old_datum_comes_back():
     assert np.abs(misfit(model.grid(spacing=1000, extent=INNER, height=4000))).max() < 0.15
 
 
+@pytest.mark.slow
 def test_flight_lines_are_levelled_by_their_tie_lines():
     along, rng = np.arange(-20e3, 20e3, 400), np.random.default_rng(0)
     lines = [(along, along * 0 + y) for y in np.arange(-19e3, 20e3, 3000)]
@@ -86,6 +87,7 @@ def test_labels_that_are_tied_to_nothing_are_not_shifted():
         main.assign(survey=main.survey.where(main.survey == "main")).gba.fit("anomaly", offsets="survey")
 
 
+@pytest.mark.slow
 def test_the_grid_command_takes_offsets_and_lists_residuals(gba, dem):
     dem.rio.to_raster("dem.tif")
     table = synthetic_survey(dem, 120, 3000, density=2670).to_dataframe()

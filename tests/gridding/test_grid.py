@@ -47,6 +47,7 @@ def test_equivalent_sources_honour_heights():
         survey.gba.grid("gravity_disturbance", spacing=5000, height=-20_000)
 
 
+@pytest.mark.slow
 def test_a_tiled_survey_has_no_seams_and_stays_lazy():
     result = survey_of(4000).chunk(1000).gba.grid("gravity_disturbance", spacing=200, extent=INNER)
     assert result.gravity_disturbance.chunks

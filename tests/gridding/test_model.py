@@ -23,6 +23,7 @@ def model(survey):
     return quietly(survey.gba.fit, "anomaly")
 
 
+@pytest.mark.slow_except(layout="roads")
 @pytest.mark.parametrize(
     ("count", "layout", "bodies"),
     [(9000, "random", BODIES), (3000, "clusters", other_bodies(1)), (3000, "roads", other_bodies(2))],
@@ -71,6 +72,7 @@ def test_large_grids_are_lazy_and_do_not_depend_on_their_chunks(model):
     xr.testing.assert_allclose(whole, pieces, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_model_goes_to_a_cluster(model, client):
     points = at(np.linspace(-9000, 9000, 40), 0, 800, CRS)
     expected = pickle.loads(pickle.dumps(model)).predict(points)
@@ -110,6 +112,7 @@ def test_depth_and_damping_smooth_the_field():
     assert np.nanmax(np.abs(roughness(height=350, damping=300))) < plain / 2
 
 
+@pytest.mark.slow
 def test_whole_lines_are_left_out_of_the_cross_validation():
     x, y = (axis.ravel() for axis in np.meshgrid(np.arange(-20e3, 20e3, 300), np.arange(-20e3, 20e3, 3500)))
     survey = at(x, y, 300, CRS).assign(anomaly=("station", pull(x, y, 300)))

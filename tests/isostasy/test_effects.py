@@ -90,6 +90,7 @@ def test_an_ice_sheet_on_a_bed_below_the_sea_is_a_load_by_its_own_density():
     assert_effects(result, distant, zone(2500, -30_000 - (917 * 3000 - 2670 * 500) / 350, -30_000, -350))
 
 
+@pytest.mark.slow
 def test_a_lazy_grid_gives_what_stations_give(client):
     relief, heights = globe(continents), globe(continents, 15).clip(min=0)
     with counting() as calls:

@@ -10,6 +10,7 @@ from gba_xr.network import cholesky
 from tests.support.networks import BASE, misses, network
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("half", [0, 1])
 def test_errors_are_honest_over_200_networks(half):
     within, alarms = [], 0

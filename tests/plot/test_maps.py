@@ -91,6 +91,7 @@ def test_a_flat_an_empty_and_a_tiny_map_can_be_drawn(stations):
     assert not any(text.get_text().startswith("+9") for text in ax.figure.findobj(Text))  # no offset on gravity
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])
 def test_the_command_draws_a_grid_with_its_stations(gba, tmp_path, dem, stations, suffix, start):
     dem[::4, ::4].to_dataset(name="field").gba.write("grid.tif")

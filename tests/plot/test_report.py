@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 from html.parser import HTMLParser
 
@@ -63,6 +62,7 @@ def test_report_opens_with_the_largest_doubt_and_ends_with_the_methods(report):
     assert "on a curved Earth to 2 km" in text and "Geophysics 66" in text and "isostatic" not in text
 
 
+@pytest.mark.slow
 def test_the_report_of_gba_grid_has_its_error_map_and_the_grid_no_extra_band(gba, tmp_path, dem):
     synthetic_survey(dem, 60, 2000).gba.write("survey.csv")
     dem.rio.to_raster("dem.tif")
@@ -74,12 +74,9 @@ def test_the_report_of_gba_grid_has_its_error_map_and_the_grid_no_extra_band(gba
     assert "bouguer_anomaly_error" not in open_dataset("grid.nc")
 
 
-def test_report_in_chromium(report, tmp_path):
+def test_report_in_chromium(browser, report, tmp_path):
     from matplotlib.image import imread
 
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if browser is None:
-        pytest.skip("needs Chromium on the PATH")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
     command = [browser, *flags.split(), f"--user-data-dir={tmp_path}/profile", "--window-size=1200,2000"]
     command += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []

@@ -49,6 +49,7 @@ def assert_same(actual, expected):
         assert_allclose(actual[name], expected[name], atol=1e-3, rtol=0, err_msg=name)
 
 
+@pytest.mark.slow_except(kind="stations", chunked="dem")
 @pytest.mark.parametrize("kind", ["grid", "stations"])
 @pytest.mark.parametrize("chunked", ["survey", "dem", "geoid", "all"])
 def test_building_computes_nothing_and_gives_the_same_keys(surveys, coast, geoid, kind, chunked):
@@ -92,12 +93,14 @@ def compare_random_chunking(drawn, surveys, coast, geoid):
     assert_same(reduce(survey.chunk(own), coast.chunk(cells), geoid).compute(), reduce(survey, coast, geoid))
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.data())
 def test_any_chunking_with_threads(surveys, coast, geoid, drawn):
     compare_random_chunking(drawn, surveys, coast, geoid)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.data())
 def test_any_chunking_on_a_cluster(client, surveys, coast, geoid, drawn):
@@ -127,6 +130,7 @@ def recording(dem, reads):
     return dem.copy(data=dem.data.map_blocks(record, meta=dem.data._meta))
 
 
+@pytest.mark.slow
 def test_a_corner_tile_reads_only_the_chunks_within_reach():
     reads = []
     dem = recording(grid(1000 + rough((1024, 1024))).chunk(128), reads)
@@ -146,6 +150,7 @@ def test_terrain_is_computed_once_for_all_that_comes_from_it(surveys, coast, mon
     assert sum(counted) == 300
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(client):
     from distributed import wait
 

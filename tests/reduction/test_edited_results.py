@@ -104,6 +104,7 @@ def test_an_edited_csv_keeps_its_settings(tmp_path, dem, stations, reduced):
         gba_xr.open_stations(path, crs=32632)
 
 
+@pytest.mark.slow_except(suffix=".nc")
 @pytest.mark.parametrize("suffix", [".nc", ".zarr", ".tif"])
 def test_a_stored_grid_reduces_again_as_it_would_have(tmp_path, dem, suffix):
     nodes = dem[100:140:2, 100:140:2].to_dataset(name="height")

@@ -2,20 +2,15 @@
 
 import boule
 import numpy as np
-import pyproj
 import xarray as xr
 from scipy import ndimage
 
 import gba_xr
 from tests.support import prisms
 from tests.support.closed_forms import K
+from tests.support.prisms import on_ellipsoid
 
 CAP = 166_735.0
-GEOCENTRIC = pyproj.Transformer.from_crs(4979, 4978, always_xy=True)
-
-
-def on_ellipsoid(longitude, latitude):
-    return np.array(GEOCENTRIC.transform(longitude, latitude, 0 * latitude))
 
 
 def around(centres, longitude, latitude):

@@ -5,6 +5,12 @@ import pyproj
 
 R = 6_371_000.0
 GEOD = pyproj.Geod(ellps="WGS84")
+GEOCENTRIC = pyproj.Transformer.from_crs(4979, 4978, always_xy=True)
+
+
+def on_ellipsoid(longitude, latitude):
+    """Geocentric X, Y and Z in metres, along the first axis."""
+    return np.array(GEOCENTRIC.transform(longitude, latitude, 0 * latitude))
 
 
 class Cells:
@@ -19,6 +25,15 @@ class Cells:
         self.length = GEOD.inv(*self.to_degrees(x, y - dy), *self.to_degrees(x, y + dy))[2]
         self.heights = dem.transpose("y", "x").values.ravel().astype(float)
         self.step = abs(dy)
+        self.centres = on_ellipsoid(self.lon, self.lat)
+
+    def within_chord(self, x, y, radius):
+        """Indices of the cells within `radius` metres in a straight line, which include all within it by geodesic.
+
+        A chord costs a hundredth of a geodesic. The extra metre allows for rounding.
+        """
+        offsets = self.centres - on_ellipsoid(*self.to_degrees(x, y))[:, None]
+        return np.flatnonzero((offsets**2).sum(axis=0) < (radius + 1) ** 2)
 
     def around(self, x, y, chosen=slice(None)):
         """East and north along the grid's own axes."""
@@ -49,10 +64,12 @@ def terrain_corrections(dem, stations, radius, inner_radius=0.0, sea=None):
     """2670·T + W for flat-topped cells. `sea` is a mask on the DEM's cells."""
     cells, results = Cells(dem), []
     for x, y, height in zip(stations.x.values, stations.y.values, stations.height.values, strict=True):
-        east, north = cells.around(x, y)
+        candidates = cells.within_chord(x, y, radius)
+        east, north = cells.around(x, y, candidates)
         distance = np.hypot(east, north)
-        zone = (distance < radius) & (distance >= inner_radius) & np.isfinite(cells.heights)
-        shape = east[zone], north[zone], cells.width[zone], cells.length[zone]
+        in_zone = (distance < radius) & (distance >= inner_radius) & np.isfinite(cells.heights[candidates])
+        zone = candidates[in_zone]
+        shape = east[in_zone], north[in_zone], cells.width[zone], cells.length[zone]
         result = pull(*shape, cells.heights[zone], height, 2670.0, height)
         if sea is not None:
             result -= pull(*shape, cells.heights[zone], 0.0, 1030.0 * sea.values.ravel()[zone], height)

@@ -102,6 +102,7 @@ def test_dem_that_misses_every_station(dem, stations):
         stations.gba.assign_terrain(dem * np.nan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["smooth", "blocks"])
 @given(split=st.floats(20, 8000))
 def test_zones_add_up_to_the_whole(dem, method, split):

@@ -105,6 +105,7 @@ def test_global_grids_wrap(method):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["smooth", "blocks"])
 @pytest.mark.parametrize("kind", ["nodes", "cells", "stereographic"])
 def test_zone_that_holds_a_pole(kind, method):

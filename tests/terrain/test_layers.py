@@ -68,6 +68,7 @@ def test_ice_over_a_lake():
     prisms.assert_within_limits(found, by_prisms(dem, stations, layers))
 
 
+@pytest.mark.slow
 def test_the_smooth_surface_agrees_with_finer_prisms():
     dem, thickness, density = (part.coarsen(x=2, y=2).mean() if np.ndim(part) else part for part in lake())
     places = {"x": xr.DataArray([38, 45, 49], dims="s"), "y": xr.DataArray([40, 31, 47], dims="s")}
@@ -102,6 +103,7 @@ def test_a_station_on_the_ice_stands_on_it():
     assert not result["flags"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scene", [glacier, lake])
 def test_a_layer_of_the_rocks_own_density_changes_no_anomaly(scene):
     dem, thickness, _ = scene()
@@ -114,6 +116,7 @@ def test_a_layer_of_the_rocks_own_density_changes_no_anomaly(scene):
         assert_allclose(layered[name], plain[name], atol=0.01, err_msg=name)
 
 
+@pytest.mark.slow
 def test_the_density_under_a_glacier_is_that_of_the_rock():
     dem, thickness, density = glacier()
     stations = stations_on(dem, 150)

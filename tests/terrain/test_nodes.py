@@ -78,6 +78,7 @@ def test_nodes_on_the_surface(scene, left_over):
     assert 0 < sum(left_over) < 0.5 * np.prod(SHAPE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("height", [None, 3000.0])
 def test_a_narrow_zone(height, left_over):
     dem = grid(1500 + rough((560, 560), 300, wavelength=100))
@@ -103,6 +104,7 @@ def test_cliffs(drop):
     assert_agrees_with_stations([grid(500 + rough(SHAPE, 30) + drop * (3 * rows + columns > 800))], radius=RADIUS)
 
 
+@pytest.mark.slow
 def test_voids_and_a_coarser_dem_around():
     fine = mountains()
     fine[200:204, 100:130] = np.nan

@@ -230,6 +230,7 @@ def coast():
     return grid(rough((160, 160), 250, seed=3))
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(seed=st.integers(0, 10_000), rule=st.sampled_from(["ground", "given", "dem"]))
 def test_a_compilation_gives_each_row_what_it_would_get_alone(coast, seed, rule):

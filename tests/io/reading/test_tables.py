@@ -338,6 +338,7 @@ def files(draw):
     return content, header[0], names, numbers
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(files())
 def test_a_table_in_any_dialect_reads_back_equal(tmp_path, file):
@@ -350,6 +351,7 @@ def test_a_table_in_any_dialect_reads_back_equal(tmp_path, file):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(["csv", "txt", "xlsx", "gz"]), st.data())
 def test_a_damaged_file_never_gives_a_traceback(tmp_path, kind, drawn):

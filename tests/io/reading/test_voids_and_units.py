@@ -137,6 +137,7 @@ def forms(folder, dem):
         yield name, {}
 
 
+@pytest.mark.slow
 @settings(max_examples=2)
 @given(seed=st.integers(1, 10_000))
 def test_one_dem_in_every_format_has_the_same_heights_and_voids(tmp_path_factory, seed):

@@ -78,6 +78,7 @@ def test_gdal_has_a_cache_while_a_geotiff_is_written(tmp_path, monkeypatch):
     assert sizes[0] >= 64 * 2**20
 
 
+@pytest.mark.slow
 def test_a_change_to_any_file_of_the_kernels_is_compiled(tmp_path):
     package = shutil.copytree(
         Path(gba_xr.__file__).parent, tmp_path / "gba_xr", ignore=shutil.ignore_patterns("__pycache__")

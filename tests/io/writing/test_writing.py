@@ -21,6 +21,7 @@ def surfaces_of(dem, **options):
     return quietly(gba_xr.datum_surfaces, dem, **{"geoid": 30.0, "radius": 1000, **options})
 
 
+@pytest.mark.slow_except(kind="north-up")
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("suffix", [".nc", ".zarr", ".tif"])
 @pytest.mark.parametrize("kind", ["north-up", "south-up in degrees", "transposed"])
@@ -125,6 +126,7 @@ def test_writing_a_lazy_result_checks_it(tmp_path, dem):
         lazy.gba.write(tmp_path / "out.zarr")
 
 
+@pytest.mark.slow_except(suffix=".zarr")
 @pytest.mark.parametrize("suffix", [".zarr", ".nc", ".tif"])
 def test_writing_from_a_cluster(client, tmp_path, dem, suffix):
     dem.rio.to_raster(tmp_path / "dem.tif")
@@ -134,6 +136,7 @@ def test_writing_from_a_cluster(client, tmp_path, dem, suffix):
     assert_allclose(gba_xr.open_grid(tmp_path / f"out{suffix}", variable="hd0"), surfaces_of(dem).hd0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_result(tmp_path, gba):
     grid((1000 + rough((60, 6200))).astype(np.float32)).rio.to_raster(tmp_path / "dem.tif")
     command = ["surfaces", "dem.tif", "--geoid", "30", "--radius", "3000", "-o"]
