@@ -1,3 +1,5 @@
+"""Fixtures that tests of several rooms share. Some imply a marker: see tests/support/selection.py."""
+
 import json
 import os
 import shutil
@@ -32,6 +34,7 @@ def browser():
 
 @pytest.fixture(scope="session")
 def cases():
+    """The folder of small files in awkward formats."""
     return Path(__file__).parent / "cases"
 
 
@@ -48,6 +51,7 @@ def stations(dem):
 
 @pytest.fixture(scope="session")
 def cluster():
+    """Two worker processes on loopback."""
     from distributed import LocalCluster
 
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
@@ -66,18 +70,20 @@ def client(cluster):
 
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
-    """One run of `gba demo`. A worker that finds another's finished run takes that."""
-    base = tmp_path_factory.getbasetemp()
-    shared = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo.json"
-    if not shared.exists():
+    """The folder, output and errors of one run of `gba demo`. A worker that finds another's finished run takes that."""
+    session_folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        session_folder = session_folder.parent
+    record = session_folder / "demo.json"
+    if not record.exists():
         folder = tmp_path_factory.mktemp("demo")
         run = subprocess.run(
             [sys.executable, "-m", "gba_xr", "demo"], cwd=folder, capture_output=True, encoding="utf-8"
         )
         assert run.returncode == 0, run.stderr
         (folder / "run.json").write_text(json.dumps([str(folder / "gba-demo"), run.stdout, run.stderr]))
-        (folder / "run.json").replace(shared)
-    folder, output, errors = json.loads(shared.read_text())
+        (folder / "run.json").replace(record)
+    folder, output, errors = json.loads(record.read_text())
     return SimpleNamespace(folder=Path(folder), output=output, errors=errors)
 
 
@@ -97,6 +103,7 @@ def gba(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def mirror(tmp_path, monkeypatch):
+    """A server on loopback that stands in for every provider, and an empty download cache."""
     with Mirror() as server:
         server.cache = tmp_path / "cache"
         monkeypatch.setenv("GBA_XR_MIRROR", server.url)

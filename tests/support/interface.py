@@ -11,8 +11,8 @@ from _gba_command import build_parser
 
 def _parameters(function):
     return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
-        for p in inspect.signature(function).parameters.values()
+        [parameter.name, parameter.kind.name, None if parameter.default is parameter.empty else repr(parameter.default)]
+        for parameter in inspect.signature(function).parameters.values()
     ]
 
 

@@ -18,12 +18,15 @@ _ETOPO = re.compile(
 )
 RELIEF = "/fatiando-data/earth-topography-10arcmin/releases/download/v1/earth-topography-10arcmin.nc"
 #: The sea lies between these longitudes.
-SEA, DEPTH = (10.6, 14.0), -800.0
+SEA = (10.6, 14.0)
+#: The height of the seabed, in metres.
+DEPTH = -800.0
 #: Copernicus is higher than ETOPO by this much, which shows which of them was used.
 TREES = 7.0
 
 
 def ground(longitude, latitude):
+    """The height in metres that the synthetic tiles are sampled from."""
     hills = (
         400 + np.round(150 * np.sin(np.radians(900 * longitude))) + np.round(100 * np.cos(np.radians(700 * latitude)))
     )
@@ -31,11 +34,12 @@ def ground(longitude, latitude):
 
 
 def geotiff(function, west, north, steps, shape, nodata=None):
+    """The bytes of a GeoTIFF of `function(longitude, latitude)` at the cells' centres."""
     x, y = west + steps[0] * (np.arange(shape[1]) + 0.5), north - steps[1] * (np.arange(shape[0]) + 0.5)
-    place = {"crs": "EPSG:4326", "transform": Affine(steps[0], 0, west, 0, -steps[1], north), "nodata": nodata}
+    georeference = {"crs": "EPSG:4326", "transform": Affine(steps[0], 0, west, 0, -steps[1], north), "nodata": nodata}
     with MemoryFile() as file:
         with file.open(
-            "GTiff", shape[1], shape[0], 1, dtype="float32", tiled=True, compress="zstd", zstd_level=1, **place
+            "GTiff", shape[1], shape[0], 1, dtype="float32", tiled=True, compress="zstd", zstd_level=1, **georeference
         ) as raster:
             raster.write(np.broadcast_to(function(x, y[:, None]), shape).astype("f4"), 1)
         return file.read()
@@ -50,7 +54,8 @@ def _copernicus(code, south, west):
     """Cell centres lie on whole degrees, and the east and south edges are left out."""
     poleward = max(abs(south), abs(south + 1))
     widths = {50: 3600, 60: 2400, 70: 1800, 80: 1200, 85: 720, 90: 360}
-    shape = [count * 10 // int(code) for count in (3600, next(w for limit, w in widths.items() if poleward <= limit))]
+    columns = next(width for limit, width in widths.items() if poleward <= limit)
+    shape = [count * 10 // int(code) for count in (3600, columns)]
     steps = 1 / shape[1], 1 / shape[0]
     corner = west - steps[0] / 2, south + 1 + steps[1] / 2
     return geotiff(lambda x, y: np.maximum(ground(x, y) + TREES, 0), *corner, steps, shape)
@@ -62,7 +67,10 @@ def _etopo(north, west):
 
 
 def tile_name(code, south, west):
-    return f"Copernicus_DSM_COG_{code}_{'NS'[south < 0]}{abs(south):02}_00_{'EW'[west < 0]}{abs(west):03}_00_DEM"
+    """The name of a Copernicus tile. `code` is the size of its cells in tenths of an arc second."""
+    latitude = f"S{-south:02}" if south < 0 else f"N{south:02}"
+    longitude = f"W{-west:03}" if west < 0 else f"E{west:03}"
+    return f"Copernicus_DSM_COG_{code}_{latitude}_00_{longitude}_00_DEM"
 
 
 class Mirror(http.server.ThreadingHTTPServer):
@@ -70,28 +78,42 @@ class Mirror(http.server.ThreadingHTTPServer):
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.url, self.requests, self.faults = f"http://127.0.0.1:{self.server_port}", [], {}
-        rows, columns = [-35, -34, -17, 44, 45, 46, 49, 50], [-180, -71, -70, 8, 9, 10, 179]
-        self.tiles = {tile_name(*place) for place in itertools.product((10, 30), rows, columns)}
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.requests = []
+        self.faults = {}
+        souths = [-35, -34, -17, 44, 45, 46, 49, 50]
+        wests = [-180, -71, -70, 8, 9, 10, 179]
+        self.tiles = {tile_name(*tile) for tile in itertools.product((10, 30), souths, wests)}
         geoid = geotiff(lambda x, y: 20 + y / 3, -180.5, 90.5, (1, 1), (181, 360))
         listed = {"properties": {"name": "us_nga_egm08_25.tif", "sha256sum": hashlib.sha256(geoid).hexdigest()}}
         self.files = {"/us_nga_egm08_25.tif": geoid, "/files.geojson": json.dumps({"features": [listed]}).encode()}
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def content(self, path):
+        """The bytes that the provider serves at a path, or None."""
         if path == "/tileList.txt":
             return "\r\n".join(sorted(self.tiles)).encode()
-        if (match := _COPERNICUS.fullmatch(path)) and match[1] in self.tiles:
+        match = _COPERNICUS.fullmatch(path)
+        if match and match[1] in self.tiles:
             return _copernicus(match[2], _degrees(match[3]), _degrees(match[4]))
-        if (match := _ETOPO.fullmatch(path)) and not (_degrees(match[1]) % 15 or _degrees(match[2]) % 15):
-            return _etopo(_degrees(match[1]), _degrees(match[2]))
+        if match := _ETOPO.fullmatch(path):
+            north, west = _degrees(match[1]), _degrees(match[2])
+            if north % 15 == 0 and west % 15 == 0:
+                return _etopo(north, west)
         return self.files.get(path)
+
+    def next_fault(self, path):
+        """Take the next fault that is planned for a path, or None."""
+        for part, planned in self.faults.items():
+            if part in path and planned:
+                return planned.pop(0)
+        return None
 
 
 class _Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.path)
-        fault = next((left.pop(0) for part, left in self.server.faults.items() if part in self.path and left), None)
+        fault = self.server.next_fault(self.path)
         body = fault if isinstance(fault, bytes) else self.server.content(self.path)
         if isinstance(fault, int) or body is None:
             self.send_error(fault or 404)

@@ -18,7 +18,7 @@ class Cells:
 
     def __init__(self, dem):
         self.to_degrees = pyproj.Transformer.from_crs(dem.rio.crs, 4326, always_xy=True).transform
-        x, y = (a.ravel() for a in np.meshgrid(dem.x, dem.y))
+        x, y = (axis.ravel() for axis in np.meshgrid(dem.x, dem.y))
         dx, dy = float(dem.x[1] - dem.x[0]) / 2, float(dem.y[1] - dem.y[0]) / 2
         self.lon, self.lat = self.to_degrees(x, y)
         self.width = GEOD.inv(*self.to_degrees(x - dx, y), *self.to_degrees(x + dx, y))[2]
@@ -35,17 +35,17 @@ class Cells:
         offsets = self.centres - on_ellipsoid(*self.to_degrees(x, y))[:, None]
         return np.flatnonzero((offsets**2).sum(axis=0) < (radius + 1) ** 2)
 
-    def around(self, x, y, chosen=slice(None)):
-        """East and north along the grid's own axes."""
+    def around(self, x, y, subset=slice(None)):
+        """The cells' offsets in metres from a point, east and north along the grid's axes."""
         lon, lat = self.to_degrees(x, y)
         north = GEOD.inv(lon, lat, *self.to_degrees(x, y + self.step))[0]
-        azimuth, _, distance = GEOD.inv(*np.broadcast_arrays(lon, lat, self.lon[chosen], self.lat[chosen]))
+        azimuth, _, distance = GEOD.inv(*np.broadcast_arrays(lon, lat, self.lon[subset], self.lat[subset]))
         angle = np.radians(azimuth - north)
         return distance * np.sin(angle), distance * np.cos(angle)
 
 
 def pull(east, north, width, length, start, end, density, height):
-    """Downward pull in mGal at a height of prisms from `start` up to `end` (negative if `end` is lower)."""
+    """The downward attraction in mGal, at `height`, of prisms from `start` up to `end` (negative if `end` is lower)."""
     import harmonica
 
     east, north, width, length, start, end, density = np.broadcast_arrays(
@@ -61,8 +61,9 @@ def pull(east, north, width, length, start, end, density, height):
 
 
 def terrain_corrections(dem, stations, radius, inner_radius=0.0, sea=None):
-    """2670·T + W for flat-topped cells. `sea` is a mask on the DEM's cells."""
-    cells, results = Cells(dem), []
+    """The terrain correction in mGal of flat-topped cells, for rock of 2670 kg/m³. `sea` is a mask on the DEM's cells."""
+    cells = Cells(dem)
+    corrections = []
     for x, y, height in zip(stations.x.values, stations.y.values, stations.height.values, strict=True):
         candidates = cells.within_chord(x, y, radius)
         east, north = cells.around(x, y, candidates)
@@ -70,15 +71,15 @@ def terrain_corrections(dem, stations, radius, inner_radius=0.0, sea=None):
         in_zone = (distance < radius) & (distance >= inner_radius) & np.isfinite(cells.heights[candidates])
         zone = candidates[in_zone]
         shape = east[in_zone], north[in_zone], cells.width[zone], cells.length[zone]
-        result = pull(*shape, cells.heights[zone], height, 2670.0, height)
+        correction = pull(*shape, cells.heights[zone], height, 2670.0, height)
         if sea is not None:
-            result -= pull(*shape, cells.heights[zone], 0.0, 1030.0 * sea.values.ravel()[zone], height)
-        results.append(result)
-    return np.array(results)
+            correction -= pull(*shape, cells.heights[zone], 0.0, 1030.0 * sea.values.ravel()[zone], height)
+        corrections.append(correction)
+    return np.array(corrections)
 
 
 def assert_within_limits(actual, expected, method="blocks"):
-    """The stated accuracy of a method."""
+    """Assert that terrain corrections in mGal agree to the stated accuracy of a method."""
     absolute, relative = (0.05, 2e-3) if method == "smooth" else (0.02, 5e-4)
     assert np.isfinite(np.asarray(actual)).all()
     np.testing.assert_allclose(actual, expected, atol=absolute, rtol=relative)

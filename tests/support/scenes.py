@@ -19,11 +19,10 @@ ZONE_ONLY = gba_xr.Standard(outer="station")
 
 def grid(heights, cell=90.0, crs=UTM, centre=ORIGIN):
     """A north-up DEM. `cell` is one size, or those along x and y."""
-    (rows, columns), (dx, dy) = heights.shape, np.broadcast_to(cell, 2)
-    x, y = (
-        centre[0] + dx * (np.arange(columns) - (columns - 1) / 2),
-        centre[1] - dy * (np.arange(rows) - (rows - 1) / 2),
-    )
+    rows, columns = heights.shape
+    dx, dy = np.broadcast_to(cell, 2)
+    x = centre[0] + dx * (np.arange(columns) - (columns - 1) / 2)
+    y = centre[1] - dy * (np.arange(rows) - (rows - 1) / 2)
     return xr.DataArray(heights, {"y": y, "x": x}, ("y", "x")).rio.write_crs(crs)
 
 
@@ -36,11 +35,13 @@ def rough(shape, relief=200.0, seed=0, wavelength=60):
 
 
 def hills(size=240, **placing):
+    """A square DEM of fractal hills around 1,000 m. `placing` goes to `grid`."""
     return grid(1000 + rough((size, size)), **placing)
 
 
 def at(x, y, height, crs=UTM):
-    x, y, height = (np.atleast_1d(a).astype(float) for a in np.broadcast_arrays(x, y, height))
+    """Stations at the given coordinates."""
+    x, y, height = (np.atleast_1d(axis).astype(float) for axis in np.broadcast_arrays(x, y, height))
     return xr.Dataset({"x": ("station", x), "y": ("station", y), "height": ("station", height)}).rio.write_crs(crs)
 
 
@@ -53,6 +54,7 @@ def on_ground(dem, count, margin=0.0, seed=1):
 
 
 def quietly(function, *arguments, **options):
+    """Call a function, and ignore its GravityWarnings."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gba_xr.GravityWarning)
         return function(*arguments, **options)
@@ -64,11 +66,12 @@ def terrain(stations, dem, **options):
 
 
 def correction(stations, dem, **options):
-    """Of the zone alone."""
+    """The package's terrain correction in mGal, of the terrain within the radius alone."""
     return terrain(stations, dem, **options).gba.terrain_correction(standard=ZONE_ONLY).values
 
 
 def has_flag(dataset, name):
+    """Whether each station has the quality flag of this name."""
     flags = dataset["flags"]
     return (flags.values & flags.flag_masks[flags.flag_meanings.split().index(name)]) > 0
 

@@ -7,6 +7,7 @@ import dask
 
 @contextlib.contextmanager
 def counting():
+    """Yield a list that gains an entry for each dask computation."""
     calls = []
 
     def scheduler(graph, keys, **options):
