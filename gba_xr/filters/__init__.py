@@ -1,1 +1,1 @@
-"""Filters of level grids."""
+"""Filters of level grids: continuation, derivatives, the tilt, band-pass and apparent density."""

@@ -1,4 +1,4 @@
-"""The filters that bring out edges and wavelengths: derivatives, the tilt, and bands."""
+"""Enhancement filters, which bring out edges and wavelengths: derivatives, the tilt, and band-pass."""
 
 import functools
 from typing import Any
@@ -11,14 +11,15 @@ from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr.dataset import outputs, roles, units
 from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.position import Position, find_position
-from gba_xr.filters.fourier import filled, filtered
-from gba_xr.filters.level_grid import Filter, on_layers
+from gba_xr.filters.fourier import fill_gaps, fourier_filter
+from gba_xr.filters.level_grid import Filter, filter_layers, provenance
 from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 from gba_xr.reduction.quantities import variable_of
 
 _DIRECTIONS = {"up": "upward", "east": "eastward", "north": "northward"}
-#: Differences over seven or five nodes, and then those that fit beside an edge or a gap. Central ones over three, as
-#: Harmonica takes them, are some percent low over a body that is a few cells deep.
+_ORDINALS = {1: "", 2: "second ", 3: "third "}
+#: Finite differences, the best first: over seven or five nodes, and then those that fit beside an edge or a gap.
+#: Central ones over three, as Harmonica takes them, are some percent low over a body that is a few cells deep.
 _STENCILS = [
     np.array([-1, 9, -45, 0, 45, -9, 1]) / 60,
     np.array([1, -8, 0, 8, -1]) / 12,
@@ -26,120 +27,167 @@ _STENCILS = [
     np.array([0, 0, -3, 4, -1]) / 2,
     np.array([1, -4, 3, 0, 0]) / 2,
 ]
-#: The width of a band's edge, as a part of its wavenumber. Waves 1.5 times as long or as short pass within 1%.
-_EDGE = 0.2
+#: The width of a band's edge, as a fraction of its wavenumber. Waves 1.5 times as long or as short pass within 1%.
+_ROLL_OFF = 0.2
 
 
 def derivative(dataset: xr.Dataset, variable: str, direction: str, order: int) -> xr.DataArray:
+    """The derivative per metre: upward by Fourier transform, eastward or northward by finite differences."""
     require_choice("direction", direction, _DIRECTIONS)
-    if require_number("order", order, "whole numbers") not in (1, 2, 3):
+    if require_number("order", order, "whole numbers") not in _ORDINALS:
         raise InputError(f"order={order!r} is not 1, 2 or 3. Higher derivatives of gravity hold only noise.")
-    order, position = int(order), find_position(dataset)
-    apply: Filter = functools.partial(_upward, order=order)
+    order = int(order)
+    position = find_position(dataset)
+    layer_filter: Filter = functools.partial(_upward_derivative, order=order)
     if direction != "up" and position.is_grid:
         axis, sign = _axis_towards(position, direction)
-        apply = functools.partial(_along, axis=axis, order=order, sign=sign)
-    words = f"{('', 'second ', 'third ')[order - 1]}{_DIRECTIONS[direction]} derivative"
-    suffix, per = f"derivative_{direction}", "/m"
-    if order > 1:
-        suffix, per = f"{suffix}_{order}", f"{per}{order}"
-    return _result(dataset, variable, apply, suffix, words, per, "derivative", direction=direction, order=order)
+        layer_filter = functools.partial(_finite_difference, axis=axis, order=order, sign=sign)
+    return _enhance(
+        dataset,
+        variable,
+        layer_filter,
+        method="derivative",
+        settings={"direction": direction, "order": order},
+        description=f"{_ORDINALS[order]}{_DIRECTIONS[direction]} derivative",
+        suffix=f"_{direction}" if order == 1 else f"_{direction}_{order}",
+        per="/m" if order == 1 else f"/m{order}",
+    )
 
 
 def horizontal_gradient(dataset: xr.Dataset, variable: str) -> xr.DataArray:
-    return _result(dataset, variable, _slope, "horizontal_gradient", "horizontal gradient", "/m", "horizontal_gradient")
+    """The magnitude of the horizontal gradient, per metre."""
+    return _enhance(
+        dataset,
+        variable,
+        _horizontal_gradient,
+        method="horizontal_gradient",
+        settings={},
+        description="horizontal gradient",
+        per="/m",
+    )
 
 
 def tilt(dataset: xr.Dataset, variable: str) -> xr.DataArray:
-    return _result(dataset, variable, _tilt, "tilt", "tilt", "", "tilt").assign_attrs(units="degree")
+    """The tilt angle of Miller and Singh (1994), in degrees."""
+    angle = _enhance(dataset, variable, _tilt, method="tilt", settings={}, description="tilt")
+    return angle.assign_attrs(units="degree")
 
 
 def bandpass(dataset: xr.Dataset, variable: str, shortest: float | None, longest: float | None) -> xr.DataArray:
-    given = {"shortest": shortest, "longest": longest}
-    ends: dict[str, Any] = {
-        key: require_number(key, value, "metres", positive=True) for key, value in given.items() if value is not None
-    }
-    if not ends or ends.get("shortest", 0) >= ends.get("longest", np.inf):
+    """The waves between two wavelengths in metres, of which one may be None."""
+    limits: dict[str, Any] = {}
+    phrases = []
+    for name, wavelength, word in (("shortest", shortest, "over"), ("longest", longest, "under")):
+        if wavelength is not None:
+            limits[name] = require_number(name, wavelength, "metres", positive=True)
+            phrases.append(f"{word} {limits[name] / 1000:g} km")
+    if not limits or limits.get("shortest", 0) >= limits.get("longest", np.inf):
         raise InputError(
             "A band needs the wavelengths to keep, in metres: shortest= (--shortest), a larger longest= (--longest), "
             "or both."
         )
-    words = " and ".join(f"{'over' if key == 'shortest' else 'under'} {end / 1000:g} km" for key, end in ends.items())
-    return _result(
-        dataset, variable, functools.partial(_band, **ends), "bandpass", f"waves {words}", "", "bandpass", **ends
-    )
+    layer_filter = functools.partial(_bandpass, **limits)
+    description = f"waves {' and '.join(phrases)}"
+    return _enhance(dataset, variable, layer_filter, method="bandpass", settings=limits, description=description)
 
 
-def _result(
-    dataset: xr.Dataset, variable: str, apply: Filter, suffix: str, words: str, per: str, step: str, **settings: Any
+def _enhance(
+    dataset: xr.Dataset,
+    variable: str,
+    layer_filter: Filter,
+    *,
+    method: str,
+    settings: dict[str, Any],
+    description: str,
+    suffix: str = "",
+    per: str = "",
 ) -> xr.DataArray:
-    """Gravity is brought to mGal. Anything else, such as an earlier derivative, keeps its unit."""
+    """Filter a variable, and name the result "{variable}_{method}{suffix}". `per` is added to its unit.
+
+    Gravity is brought to mGal. Anything else, such as an earlier derivative, keeps its unit.
+    """
     values = variable_of(dataset, variable)
     unit = str(roles.unit_of(values, "acceleration") or "mGal")
-    factor = units.lookup(unit, "acceleration")
-    result = on_layers(dataset, roles.as_numbers(values, factor or 1.0), apply)
-    unit = "mGal" if factor else unit
+    to_mgal = units.lookup(unit, "acceleration")
+    result = filter_layers(dataset, values, roles.as_numbers(values, to_mgal or 1.0), layer_filter)
+    if to_mgal:
+        unit = "mGal"
+    if per and "/" in unit:
+        unit = f"({unit})"
     result.attrs = {
-        "long_name": f"{words} of the {values.attrs.get('long_name', variable)}",
-        "units": f"({unit}){per}" if per and "/" in unit else unit + per,
+        "long_name": f"{description} of the {values.attrs.get('long_name', variable)}",
+        "units": unit + per,
         **{key: values.attrs[key] for key in (LEVEL_ATTRIBUTE, outputs.CREDIT) if key in values.attrs},
         **settings,
-        "history": outputs.add_history(dataset.attrs, outputs.call(step, variable=variable, **settings)),
+        **provenance(dataset, values, outputs.call(method, variable=variable, **settings)),
     }
-    return outputs.with_coordinates(result.rename(f"{variable}_{suffix}"), dataset)
+    return outputs.with_coordinates(result.rename(f"{variable}_{method}{suffix}"), dataset)
 
 
 def _axis_towards(position: Position, direction: str) -> tuple[int, float]:
-    """The axis of a layer that runs east or north, and its sense. Some national grids count to the west and south."""
+    """The axis of a layer that runs east or north, and +1 or −1 for whether its index grows that way."""
     x, y = position.x.values, position.y.values
-    axis = int(direction == "east")
-    if all(info.direction != "west" for info in position.crs.axis_info):
-        steps = np.diff((y, x)[axis][:2])
-        return axis, float(np.sign((steps + 180) % 360 - 180 if position.crs.is_geographic else steps)[0])
-    degrees = to_wgs84(x[[0, 0, 1]], y[[0, 1, 0]], position.crs)[1 - axis]
-    steps = (degrees[1:] - degrees[0]) / np.abs([y[1] - y[0], x[1] - x[0]])
-    return int(np.abs(steps).argmax()), float(np.sign(steps[np.abs(steps).argmax()]))
+    is_east = direction == "east"
+    if all(axis.direction != "west" for axis in position.crs.axis_info):
+        step = x[1] - x[0] if is_east else y[1] - y[0]
+        if position.crs.is_geographic:
+            step = (step + 180) % 360 - 180
+        return int(is_east), float(np.sign(step))
+    # Some national grids count to the west and south. Take one step along each axis, and see where it leads.
+    longitude, latitude = to_wgs84(x[[0, 0, 1]], y[[0, 1, 0]], position.crs)
+    degrees = longitude if is_east else latitude
+    rates = (degrees[1:] - degrees[0]) / np.abs([y[1] - y[0], x[1] - x[0]])
+    axis = int(np.abs(rates).argmax())
+    return axis, float(np.sign(rates[axis]))
 
 
-def _along(values: np.ndarray, sides: np.ndarray, axis: int, order: int = 1, sign: float = 1.0) -> np.ndarray:
+def _finite_difference(
+    values: np.ndarray, cell_sizes: np.ndarray, axis: int, order: int = 1, sign: float = 1.0
+) -> np.ndarray:
+    """The derivative along an axis. Each node takes the best stencil that touches neither a gap nor the edge."""
     gaps = np.isnan(values)
     for _ in range(order):
-        result = np.full(values.shape, np.nan)
+        per_cell = np.full(values.shape, np.nan)
         for stencil in _STENCILS:
-            lacking = ndimage.correlate1d(gaps * 1.0, np.abs(stencil), axis, mode="constant", cval=1) > 0
-            result = np.where(
-                np.isnan(result) & ~lacking, ndimage.correlate1d(np.nan_to_num(values), stencil, axis), result
-            )
-        if (left := np.isnan(result) & ~gaps).any():
-            result[left] = np.gradient(filled(values), axis=axis)[left]
-        values = np.where(gaps, np.nan, sign * result / sides[axis][:, None])
+            touches_gap = ndimage.correlate1d(gaps.astype(float), np.abs(stencil), axis, mode="constant", cval=1) > 0
+            difference = ndimage.correlate1d(np.nan_to_num(values), stencil, axis)
+            per_cell = np.where(np.isnan(per_cell) & ~touches_gap, difference, per_cell)
+        is_isolated = np.isnan(per_cell) & ~gaps
+        if is_isolated.any():
+            per_cell[is_isolated] = np.gradient(fill_gaps(values), axis=axis)[is_isolated]
+        values = np.where(gaps, np.nan, sign * per_cell / cell_sizes[axis][:, None])
     return values
 
 
-def _upward(values: np.ndarray, sides: np.ndarray, order: int = 1) -> np.ndarray:
-    return filtered(values, sides, lambda wavenumber: (-wavenumber) ** order)
+def _upward_derivative(values: np.ndarray, cell_sizes: np.ndarray, order: int = 1) -> np.ndarray:
+    return fourier_filter(values, cell_sizes, lambda wavenumber: (-wavenumber) ** order)
 
 
-def _slope(values: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    return np.hypot(_along(values, sides, 0), _along(values, sides, 1))
+def _horizontal_gradient(values: np.ndarray, cell_sizes: np.ndarray) -> np.ndarray:
+    return np.hypot(_finite_difference(values, cell_sizes, 0), _finite_difference(values, cell_sizes, 1))
 
 
-def _tilt(values: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    return np.degrees(np.arctan2(-_upward(values, sides), _slope(values, sides)))
+def _tilt(values: np.ndarray, cell_sizes: np.ndarray) -> np.ndarray:
+    downward = -_upward_derivative(values, cell_sizes)
+    return np.degrees(np.arctan2(downward, _horizontal_gradient(values, cell_sizes)))
 
 
-def _band(values: np.ndarray, sides: np.ndarray, shortest: float = 0.0, longest: float = np.inf) -> np.ndarray:
-    if (finest := 2 * sides.min()) > (end := min(shortest or np.inf, longest)) and (
-        end == longest or longest == np.inf
-    ):
+def _bandpass(values: np.ndarray, cell_sizes: np.ndarray, shortest: float = 0.0, longest: float = np.inf) -> np.ndarray:
+    nyquist_wavelength = 2 * cell_sizes.min()
+    # A band may begin below the Nyquist wavelength, as long as its longer limit parts something.
+    longer_limit = longest if longest < np.inf else shortest
+    if longer_limit < nyquist_wavelength:
         raise InputError(
-            f"This grid holds no wave shorter than {finest:,.0f} m, so a limit at {end:g} m parts nothing. Give "
-            "wavelengths in metres."
+            f"This grid holds no wave shorter than {nyquist_wavelength:,.0f} m, so a limit at {longer_limit:g} m "
+            "parts nothing. Give wavelengths in metres."
         )
-
-    def longer_than(wavelength: float, wavenumber: np.ndarray) -> Any:
-        return 0.0 if wavelength == np.inf else special.erfc((wavenumber * wavelength / (2 * np.pi) - 1) / _EDGE) / 2
-
-    return filtered(
-        values, sides, lambda wavenumber: longer_than(shortest, wavenumber) - longer_than(longest, wavenumber)
+    return fourier_filter(
+        values, cell_sizes, lambda wavenumber: _lowpass_gain(wavenumber, shortest) - _lowpass_gain(wavenumber, longest)
     )
+
+
+def _lowpass_gain(wavenumber: np.ndarray, cutoff: float) -> np.ndarray:
+    """1 for waves much longer than `cutoff` metres, 0.5 at it, and 0 for much shorter ones."""
+    if cutoff == np.inf:
+        return np.zeros_like(wavenumber)
+    return special.erfc((wavenumber * cutoff / (2 * np.pi) - 1) / _ROLL_OFF) / 2

@@ -1,6 +1,7 @@
-"""Apply a filter to each layer of a grid, in any CRS, with the checks that all filters share."""
+"""What all filters share: the checks that a grid is level, the loop over its layers, and the result's history."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,67 +10,142 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
+from gba_xr.dataset import outputs
+from gba_xr.dataset.crs import stated_crs
 from gba_xr.dataset.survey import Survey, is_absolute
-from gba_xr.filters.fourier import bands_of
+from gba_xr.filters.fourier import transform_count
 from gba_xr.raster.geometry import GridGeometry
 
-#: It takes values along y and x, and for each row the length and the width of its cells in metres.
+#: A function of a layer and its cell sizes, as `filters.fourier` describes them.
 Filter = Callable[[np.ndarray, np.ndarray], np.ndarray]
+#: It is 1 on a variable of a grid that follows the ground. A DataArray keeps it, though it loses the heights.
+DRAPED = "draped"
 #: A grid is level if its heights differ by no more than this, m.
-_LEVEL = 1.0
-_MOST_BANDS = 24
+_LEVEL_TOLERANCE = 1.0
+_MAX_TRANSFORMS = 24
 
 
-def on_layers(
-    dataset: xr.Dataset, values: xr.DataArray, apply: Filter, unit: str | None = None, must_be_level: bool = False
+def filter_layers(
+    dataset: xr.Dataset,
+    variable: xr.DataArray,
+    numbers: xr.DataArray,
+    layer_filter: Filter,
+    *,
+    unit: str | None = None,
+    must_be_level: bool = False,
 ) -> xr.DataArray:
-    """Gaps stay gaps. A lazy grid stays lazy, as one chunk."""
+    """Filter each layer of `numbers`, which are the values of `variable` in `unit` (by default mGal).
+
+    Gaps stay gaps. A lazy grid stays lazy, with each layer as one chunk. Uneven heights give a warning, or with
+    `must_be_level` an error.
+    """
     survey = Survey(dataset)
     if not survey.position.is_grid:
         raise InputError(
             "A filter needs a level grid, and these are stations. Make one with grid(height=), or gba grid --height."
         )
-    lattice, axes = GridGeometry.of(survey.position, "The grid"), [*survey.position.y.dims, *survey.position.x.dims]
-    if not set(axes) <= set(values.dims):
-        raise InputError(f"{values.name!r} does not vary along both axes of the grid. Choose another variable.")
-    u, v = np.full(lattice.rows, lattice.columns / 2), np.arange(lattice.rows) + 0.5
-    sides = np.array(
-        [
-            np.linalg.norm(lattice.on_ellipsoid(u + a, v + b) - lattice.on_ellipsoid(u - a, v - b), axis=1)
-            for a, b in ((0, 0.5), (0.5, 0))
-        ]
-    )
-    if bands_of(sides) > _MOST_BANDS:
+    geometry = GridGeometry.of(survey.position, "The grid")
+    axes = [*survey.position.y.dims, *survey.position.x.dims]
+    if not set(axes) <= set(numbers.dims):
+        raise InputError(f"{numbers.name!r} does not vary along both axes of the grid. Choose another variable.")
+    cell_sizes = _cell_sizes(geometry)
+    if transform_count(cell_sizes) > _MAX_TRANSFORMS:
         raise InputError(
             "The cells of this grid change too much in size, as near a pole, for a flat Fourier transform. "
             "Cut out a region, or make a projected grid with grid(to_crs=, height=)."
         )
-    role = survey.height_role
-    arrays = [values, (survey.read(role) if role else xr.DataArray(0.0)).broadcast_like(values)]
+
+    if survey.height_role:
+        heights = survey.read(survey.height_role)
+    else:
+        heights = xr.DataArray(0.0)
+        if _is_draped(variable):
+            warn(
+                f"{variable.name!r} comes from a grid that follows the ground, and is filtered as if it were level. "
+                "That distorts the anomalies of sources that are not much deeper than the relief. Make a level one "
+                "with grid(height=), above the highest ground (gba grid --height).",
+                label="draped",
+            )
+    arrays = [numbers, heights.broadcast_like(numbers)]
     arrays = [array if array.chunks is None else array.chunk(dict.fromkeys(axes, -1)) for array in arrays]
-    options: dict[str, Any] = {"input_core_dims": [axes] * 2, "output_core_dims": [axes], "output_dtypes": [float]}
-    layer = functools.partial(_layer, apply=apply, sides=sides, unit=unit, must_be_level=must_be_level)
-    return xr.apply_ufunc(layer, *arrays, vectorize=True, dask="parallelized", **options)
+    return xr.apply_ufunc(
+        functools.partial(
+            _filter_layer, layer_filter=layer_filter, cell_sizes=cell_sizes, unit=unit, must_be_level=must_be_level
+        ),
+        *arrays,
+        input_core_dims=[axes, axes],
+        output_core_dims=[axes],
+        output_dtypes=[float],
+        vectorize=True,
+        dask="parallelized",
+    )
 
 
-def _layer(
-    values: np.ndarray, heights: np.ndarray, apply: Filter, sides: np.ndarray, unit: str | None, must_be_level: bool
+def provenance(dataset: xr.Dataset, variable: xr.DataArray, step: str) -> dict[str, Any]:
+    """The attributes that the next filter of a chain needs: the history with this step, `draped`, and the CRS."""
+    dataset_steps = str(dataset.attrs.get("history", "")).splitlines()
+    # The result of an earlier filter has steps that its Dataset never saw.
+    variable_steps = str(variable.attrs.get("history", "")).splitlines()
+    pairs = zip(dataset_steps, variable_steps, strict=False)
+    shared = len(list(itertools.takewhile(lambda pair: pair[0] == pair[1], pairs)))
+    history = "\n".join(dataset_steps + variable_steps[shared:])
+    attributes: dict[str, Any] = {"history": outputs.add_history({"history": history}, step)}
+    if _is_draped(variable):
+        attributes[DRAPED] = 1
+    # xr.open_dataset leaves the grid mapping among the variables, where a DataArray would lose it. As a coordinate it
+    # would clash with that variable when the result is assigned to the Dataset. rioxarray also reads this attribute.
+    if not any("crs_wkt" in coordinate.attrs for coordinate in dataset.coords.values()):
+        crs = stated_crs(dataset)
+        if crs is not None:
+            attributes["crs"] = crs.to_wkt()
+    return attributes
+
+
+def _is_draped(variable: xr.DataArray) -> bool:
+    # A GeoTIFF stores attributes as text.
+    return str(variable.attrs.get(DRAPED)) in ("1", "1.0", "True")
+
+
+def _cell_sizes(geometry: GridGeometry) -> np.ndarray:
+    """The true size along y and along x of the middle cell of each row, m."""
+    column = np.full(geometry.rows, geometry.columns / 2)
+    row = np.arange(geometry.rows) + 0.5
+    along_y = geometry.on_ellipsoid(column, row + 0.5) - geometry.on_ellipsoid(column, row - 0.5)
+    along_x = geometry.on_ellipsoid(column + 0.5, row) - geometry.on_ellipsoid(column - 0.5, row)
+    return np.linalg.norm([along_y, along_x], axis=2)
+
+
+def _filter_layer(
+    values: np.ndarray,
+    heights: np.ndarray,
+    layer_filter: Filter,
+    cell_sizes: np.ndarray,
+    unit: str | None,
+    must_be_level: bool,
 ) -> np.ndarray:
+    """The checks of values are made here, so that those of a lazy grid wait until it is computed."""
     gaps = ~np.isfinite(values)
     if gaps.all():
         return np.full(values.shape, np.nan)
-    known = heights[~gaps & np.isfinite(heights)]
-    if known.size and (relief := np.ptp(known)) > _LEVEL:
-        top = np.ceil(known.max())
-        remedy = f"Make a level one with grid(height=), at {top:.0f} m or more (gba grid --height, gba filter --level)."
-        if must_be_level:
-            raise InputError(
-                f"This filter needs a level grid, but the heights of this one vary by {relief:.0f} m. {remedy}"
-            )
-        warn(
-            f"draped: the heights of this grid vary by {relief:.0f} m, and it is filtered as if it were level. That "
-            f"distorts the anomalies of sources that are not much deeper. {remedy}"
-        )
+    _check_level(heights[~gaps & np.isfinite(heights)], must_be_level)
     if is_absolute(values, unit):
         raise InputError("These values include normal gravity, which no filter can carry. Use the disturbance.")
-    return np.where(gaps, np.nan, apply(np.where(gaps, np.nan, values), sides))
+    filtered = layer_filter(np.where(gaps, np.nan, values), cell_sizes)
+    return np.where(gaps, np.nan, filtered)
+
+
+def _check_level(heights: np.ndarray, must_be_level: bool) -> None:
+    relief = np.ptp(heights) if heights.size else 0.0
+    if relief <= _LEVEL_TOLERANCE:
+        return
+    top = np.ceil(heights.max())
+    remedy = f"Make a level one with grid(height=), at {top:.0f} m or more (gba grid --height, gba filter --level)."
+    if must_be_level:
+        raise InputError(
+            f"This filter needs a level grid, but the heights of this one vary by {relief:.0f} m. {remedy}"
+        )
+    warn(
+        f"the heights of this grid vary by {relief:.0f} m, and it is filtered as if it were level. That "
+        f"distorts the anomalies of sources that are not much deeper. {remedy}",
+        label="draped",
+    )
