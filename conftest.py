@@ -32,12 +32,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Looking for garbage among the imports' objects would take a tenth of the tests' time.
+gc.set_threshold(50_000)
 
 
 def pytest_collection_finish():
-    """Looking for garbage among the imports' objects would take a tenth of the tests' time."""
+    """All is imported by now, and need never be searched for garbage."""
     gc.freeze()
-    gc.set_threshold(50_000)
 
 
 #: The names that an example may use, and how each is built.

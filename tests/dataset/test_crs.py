@@ -33,6 +33,7 @@ def placed_in(crs, longitude, latitude):
     return pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(longitude, latitude)
 
 
+@pytest.mark.slow_except(crs=[4326, 4230, 4807, 27700, 2053, 2274])
 @pytest.mark.parametrize("crs", CRSS)
 @settings(max_examples=2)
 @given(seed=st.integers(1, 10_000))
@@ -184,6 +185,7 @@ def survey_in(crs, longitude=9.0, vertical="", height=500.0):
     return open_stations(frame, crs=crs and f"EPSG:{crs}{vertical}")
 
 
+@pytest.mark.slow_except(pair=(32632, 23032))
 @pytest.mark.parametrize("minimal", [{}, {"data_vars": "minimal", "coords": "minimal", "compat": "override"}])
 @pytest.mark.parametrize("pair", [(32632, 32633), (32632, 23032), (None, 4230), (4230, None), (4326, 4807)])
 def test_a_join_of_two_crss_is_named_and_to_crs_mends_it(pair, minimal, tmp_path):

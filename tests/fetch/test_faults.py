@@ -112,6 +112,7 @@ def test_without_a_network_the_files_can_be_put_in_by_hand(mirror, monkeypatch):
         assert len(fetch()) == 2
 
 
+@pytest.mark.slow
 def test_a_large_request_is_refused_before_it_starts(gba, mirror):
     with pytest.raises(gba_xr.InputError, match="over the limit of 2 GB"):
         gba_xr.fetch_dem((-180, 180, -60, 60))

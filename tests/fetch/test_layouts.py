@@ -47,6 +47,7 @@ def test_auto_gives_what_the_files_give_by_hand_and_asks_once(gba, mirror, data)
     pd.testing.assert_frame_equal(pd.read_csv("auto.csv"), pd.read_csv("hand.csv"))
 
 
+@pytest.mark.slow_except(longitude=[180.01, 9.5])
 @pytest.mark.parametrize(
     ("longitude", "latitude", "tiles", "etopo"),
     [
@@ -78,6 +79,7 @@ def test_the_sea_has_its_depth_on_a_coast_and_where_there_is_no_tile(mirror):
     assert not has_flag(result, "incomplete_dem").any()
 
 
+@pytest.mark.slow
 def test_glo_90_serves_where_glo_30_lacks_a_tile(mirror):
     mirror.tiles.remove(tile_name(10, 46, 9))
     stations = on_land([8.9, 9.4], [46.5, 46.5])

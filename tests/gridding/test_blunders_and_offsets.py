@@ -12,6 +12,7 @@ from tests.support.scenes import advised, at, quietly, synthetic_survey, warned
 DEEP = BODIES[:1]
 
 
+@pytest.mark.slow
 def test_blunders_are_marked_and_their_neighbours_are_not():
     survey, rng = survey_over(3000, noise=0.1), np.random.default_rng(5)
     bad = np.isin(np.arange(3000), rng.choice(3000, 60, replace=False))

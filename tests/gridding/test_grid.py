@@ -32,6 +32,7 @@ def test_interpolators_recover_a_smooth_field(interpolator, limit):
     assert result.x[0] == INNER[0] and result.y[-1] == INNER[3]
 
 
+@pytest.mark.slow
 def test_equivalent_sources_honour_heights():
     survey = survey_of(700, relief=450)
     level = survey.gba.grid("gravity_disturbance", spacing=1000, extent=INNER, height=1500)

@@ -81,6 +81,7 @@ def test_a_model_goes_to_a_cluster(model, client):
     assert_allclose(expected, pull(points.x, 0, 800), atol=0.1)
 
 
+@pytest.mark.slow
 def test_known_errors_weight_the_stations():
     survey, rng = survey_over(500, BODIES[:1], 0.01), np.random.default_rng(1)
     errors = np.where(np.arange(500) % 2, 2.0, 0.01)

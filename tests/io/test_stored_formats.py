@@ -84,6 +84,7 @@ def test_a_level_grid_of_format_2(suffix):
     assert tilt.units == "degree" and tilt.shape == stored.gravity_disturbance.shape and abs(tilt).max() <= 90
 
 
+@pytest.mark.slow_except(suffix=".nc")
 @pytest.mark.parametrize("suffix", [".nc", ".tif"])
 def test_a_regional_grid_of_format_2(suffix):
     stored = gba_xr.open_dataset(GRIDS / f"regional{suffix}")

@@ -75,6 +75,7 @@ def test_a_finer_grid_replaces_the_global_one_where_it_has_values(middle):
     assert abs(stations.gba.assign_isostasy(coarse).root_effect - expected.root_effect)[0] > 30
 
 
+@pytest.mark.slow
 def test_a_finer_grid_may_be_projected():
     x, y = np.meshgrid(*[np.arange(-99_500, 100_000, 1000.0)] * 2)
     plateau = grid(np.where(np.hypot(x, y) < 80_000, 3000.0, np.nan), 1000.0, "+proj=aeqd +lat_0=45 +lon_0=10", (0, 0))

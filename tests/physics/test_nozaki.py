@@ -62,6 +62,7 @@ def close(value):
 under_each_cap = pytest.mark.parametrize("cap", ["exact", "thin", "slab"])
 
 
+@pytest.mark.slow_except(cap="thin")
 @under_each_cap
 @given(st.data())
 def test_anomaly_is_reduced_less_reference_gravity(cap, drawn):
@@ -73,6 +74,7 @@ def test_anomaly_is_reduced_less_reference_gravity(cap, drawn):
     assert anomaly(c, c.hd) == close(reduced - reference)  # Eq. 1
 
 
+@pytest.mark.slow_except(cap="exact")
 @under_each_cap
 @given(st.data())
 def test_anomaly_on_any_datum(cap, drawn):
@@ -95,6 +97,7 @@ def test_relations_between_the_levels(cap, drawn):
     assert c.hd2 == close(2 * (c.h0 - c.hp) / c.minus + c.hd0)  # Eq. 21
 
 
+@pytest.mark.slow_except(cap="thin")
 @under_each_cap
 @given(st.data())
 def test_anomalies_on_the_three_levels(cap, drawn):
@@ -105,6 +108,7 @@ def test_anomalies_on_the_three_levels(cap, drawn):
     assert anomaly(c, "hd2") == close(start - prey * (c.hp - c.h0) + c.vgg * (c.hd2 - c.hp))  # Eq. 34
 
 
+@pytest.mark.slow_except(cap="exact")
 @under_each_cap
 @given(st.data())
 def test_anomaly_on_hd0_is_free_of_density_and_leads_to_the_geoid(cap, drawn):

@@ -91,6 +91,7 @@ def test_report_in_chromium(browser, report, tmp_path):
     assert (np.ptp(imread(tmp_path / "page.png")[..., :3], axis=-1) > 0.2).mean() > 0.005  # the figures' colours
 
 
+@pytest.mark.slow
 def test_report_states_the_conventions_of_the_reduction_not_of_the_estimate(tmp_path, dem):
     options = {"geoid": 40.0, "radius": 2000, "density": "estimate", "standard": "hinze2005"}
     quietly(synthetic_survey(dem, 60, 2000).gba.reduce, dem, **options).gba.report(tmp_path / "report.html")

@@ -107,6 +107,7 @@ def test_any_chunking_on_a_cluster(client, surveys, coast, geoid, drawn):
     compare_random_chunking(drawn, surveys, coast, geoid)
 
 
+@pytest.mark.slow
 def test_nested_dems_in_chunks(surveys, coast, geoid):
     dems = [coast[100:300, 90:310], coast.coarsen(x=6, y=6).mean()]
     assert_same(

@@ -18,6 +18,7 @@ def reduced(dem, stations):
     return stations.gba.reduce(dem, geoid=40.0, radius=5000)
 
 
+@pytest.mark.slow_except(name="height")
 @pytest.mark.parametrize(("name", "change"), [("height", 0.5), ("x", 20), ("y", -20)])
 def test_a_moved_station_is_named_until_its_terrain_is_computed_again(dem, reduced, name, change):
     reduced[name][3] += change

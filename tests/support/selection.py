@@ -61,9 +61,11 @@ def _add_implied_markers(item: pytest.Item) -> None:
     for fixture, marker in MARKER_OF_FIXTURE.items():
         if fixture in item.fixturenames and not _is_parameter(item, fixture):
             item.add_marker(marker)
-    quick_case = item.get_closest_marker("slow_except")
-    if quick_case and any(item.callspec.params[name] != value for name, value in quick_case.kwargs.items()):
-        item.add_marker("slow")
+    for marker in item.iter_markers("slow_except"):
+        for name, quick in marker.kwargs.items():
+            quick_values = quick if isinstance(quick, list) else [quick]
+            if item.callspec.params[name] not in quick_values:
+                item.add_marker("slow")
 
 
 def _is_parameter(item: pytest.Item, name: str) -> bool:

@@ -139,6 +139,7 @@ def test_fine_dem_nested_in_its_block_average(method):
     assert (nested.dem_coverage == 1).all()
 
 
+@pytest.mark.slow_except(method=["smooth", "blocks"])
 @pytest.mark.parametrize("method", ["smooth", "blocks", "exact"])
 def test_nothing_is_counted_twice_or_left_out_at_a_seam(method):
     """LiDAR with a void, in a rotated national grid, inside a geographic DEM: all level, so the answer is a disc's."""
@@ -152,6 +153,7 @@ def test_nothing_is_counted_twice_or_left_out_at_a_seam(method):
     assert (result.dem_coverage == 1).all()
 
 
+@pytest.mark.slow_except(method="blocks")
 @pytest.mark.parametrize("method", ["blocks", "exact"])
 def test_stations_on_a_cliff_at_the_seam(method):
     """The seam runs through coarse cells ten times the size of the fine ones."""

@@ -85,6 +85,7 @@ def globe(heights, first=-180.0, repeated=False):
     return xr.DataArray(heights, axes)
 
 
+@pytest.mark.slow_except(method="smooth")
 @pytest.mark.parametrize("method", ["smooth", "blocks"])
 def test_global_grids_wrap(method):
     heights = 2000 + rough((721, 1440), 600, wavelength=10)

@@ -50,6 +50,7 @@ def stations_on(dem, count=12):
     return stations.assign(height=stations.height.clip(min=0))
 
 
+@pytest.mark.slow_except(method="blocks")
 @pytest.mark.parametrize("method", ["blocks", "exact"])
 @pytest.mark.parametrize("scene", [glacier, lake])
 def test_a_layer_agrees_with_prisms(scene, method):

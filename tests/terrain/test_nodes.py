@@ -86,6 +86,7 @@ def test_a_narrow_zone(height, left_over):
     assert sum(left_over) < 0.97 * dem.size
 
 
+@pytest.mark.slow_except(level=130.0)
 @pytest.mark.parametrize("level", [1500.0, 130.0])
 @pytest.mark.parametrize("case", ["flight", "hovering", "bent"])
 def test_nodes_with_heights_of_their_own(case, level):
@@ -120,6 +121,7 @@ def test_real_dems(data, name):
     assert_agrees_with_stations([quietly(gba_xr.open_grid, data / "dems" / name).load()], count=5000)
 
 
+@pytest.mark.slow_except(scene="projected")
 @pytest.mark.parametrize("scene", ["projected", "geographic", "a third sea"])
 def test_chunks_parts_and_the_order_of_the_axes_change_nothing(scene):
     dem = SCENES[scene]()
@@ -138,6 +140,7 @@ def test_chunks_parts_and_the_order_of_the_axes_change_nothing(scene):
         assert_array_equal(found["flags"], expected["flags"])
 
 
+@pytest.mark.slow
 def test_a_large_grid_in_memory_is_worked_in_batches_to_the_same_result(monkeypatch):
     dem = mountains(130.0)
     whole, doubts = warned(gba_xr.datum_surfaces, dem, geoid=40.0, radius=RADIUS)

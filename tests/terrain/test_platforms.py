@@ -90,6 +90,7 @@ def ocean():
     return grid(np.full((350, 350), -3000.0), 1000)
 
 
+@pytest.mark.slow_except(standard="default")
 @pytest.mark.parametrize("standard", ["default", "nozaki2006", "hinze2005"])
 @pytest.mark.parametrize(
     ("platform", "height"), [(None, 0), ("ship", 0), ("ship", -3000), ("air", 500), ("seabed", -3000)]

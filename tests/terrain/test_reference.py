@@ -34,6 +34,7 @@ def test_reference_tables(data, name, method):
     assert (result.dem_coverage == 1).all()
 
 
+@pytest.mark.slow_except(method=["blocks", "smooth"])
 @pytest.mark.parametrize("method", ["blocks", "smooth", "exact"])
 def test_correction_over_a_dem_of_zeros_is_the_exact_cap(method):
     stations = at(ORIGIN[0] + 333, ORIGIN[1] - 71, [100, 500, 1000, 2000, 3000, 4000, 5000])
@@ -64,6 +65,7 @@ def test_inclined_plane_wherever_the_station_stands(cell, angle, expected, azimu
     assert_allclose(result.gba.terrain_correction(), expected, atol=0.05, rtol=0)
 
 
+@pytest.mark.slow_except(radius=[1500, 9000], inner_radius=[0, 700])
 @pytest.mark.parametrize("method", ["blocks", "exact"])
 @pytest.mark.parametrize(("inner_radius", "radius"), [(0, 100), (0, 1500), (0, 9000), (700, 9000), (5000, 9000)])
 def test_steep_hills_against_harmonica(dem, method, inner_radius, radius):

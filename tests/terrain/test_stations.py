@@ -93,6 +93,7 @@ def coast():
     return grid(rough((200, 200), 250, seed=3))
 
 
+@pytest.mark.slow_except(method="blocks")
 @pytest.mark.parametrize("method", ["blocks", "exact"])
 def test_stations_on_land_afloat_and_on_the_seabed(coast, method):
     on_bed = on_ground(coast, 12, margin=6000)

@@ -74,6 +74,7 @@ def test_grid_command_on_all_of_southern_africa(gba, data, tmp_path):
     assert table.outlier[blunder] and not table.outlier[lone] and table.outlier.mean() < 0.01
 
 
+@pytest.mark.slow
 def test_regional_grid_keeps_field_corrections(dem, stations):
     options = {"spacing": 1000, "geoid": 40.0, "radius": 3000, "interpolator": "linear"}
     mended = stations.gba.assign_terrain(dem, radius=3000).gba.assign_terrain_correction(5.0, density=2670, add=True)

@@ -139,6 +139,7 @@ def test_a_grid_too_large_to_be_real_is_refused(tmp_path):
         open_grid(tmp_path / "noise.tif")
 
 
+@pytest.mark.slow_except(name="faa.nc")
 @pytest.mark.parametrize("name", ["faa.tif", "faa.nc", "faa.xyz"])
 def test_reduce_takes_a_gravity_grid(gba, dem, name):
     dem.rio.to_raster("dem.tif")

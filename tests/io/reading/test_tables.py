@@ -384,6 +384,7 @@ def test_limit_on_size_holds_after_unpacking(tmp_path, monkeypatch, packing):
         open_stations(path)
 
 
+@pytest.mark.slow_except(delimiter=",")
 @pytest.mark.parametrize("line", [1000, 131_074, 131_075])  # pandas reads in blocks of 131,072 rows here
 @pytest.mark.parametrize("delimiter", [",", " "])
 def test_a_long_row_far_down_is_not_cut_short(tmp_path, line, delimiter):

@@ -40,6 +40,7 @@ def vrt(tmp_path, tiles, dem):
     return tmp_path / "all.vrt"
 
 
+@pytest.mark.slow_except(chunks=70)
 @pytest.mark.parametrize("chunks", [None, 70, "auto"])
 @pytest.mark.parametrize("form", ["list", "glob", "vrt", ".tif", ".nc", ".zarr"])
 def test_every_form_gives_the_same_dem(tmp_path, dem, stations, tiles, vrt, form, chunks):

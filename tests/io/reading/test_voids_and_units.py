@@ -182,6 +182,7 @@ def test_depths_of_stations_have_their_sign_turned(tmp_path, how):
         assert_allclose(same.gba.free_air_anomaly(), expected.gba.free_air_anomaly())
 
 
+@pytest.mark.slow_except(dtype="i2")
 @pytest.mark.parametrize(
     ("dtype", "fill", "packing"),
     [("f4", 9.969209968386869e36, {}), ("i2", -32767, {"scale_factor": 0.01}), ("f4", -9999, {})],
@@ -262,6 +263,7 @@ def test_the_remedy_for_a_hidden_sea_spares_the_other_dem(gba):
     assert_allclose(*(pd.read_csv(name).bouguer_anomaly for name in ("out.csv", "whole.csv")), atol=0.05)
 
 
+@pytest.mark.slow
 def test_a_grid_with_no_unit(gba, cases):
     grid(np.zeros((50, 50)), 0.1, 4326, (140, -21)).rio.to_raster("dem.tif")
     command = (

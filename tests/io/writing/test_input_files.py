@@ -66,6 +66,7 @@ def test_an_output_that_was_edited_by_hand_is_the_users_own(tmp_path):
     assert_refused(SURVEY, path)
 
 
+@pytest.mark.slow
 def test_the_output_of_another_process_is_kept_unless_the_result_is_known_to_be_of_other_files(tmp_path):
     SURVEY.to_dataframe().to_csv(tmp_path / "survey.csv", index=False)
     script = "import gba_xr; gba_xr.open_stations('survey.csv').gba.write('out.csv')"

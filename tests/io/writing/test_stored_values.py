@@ -45,6 +45,7 @@ def test_a_valid_range_of_packed_numbers_hides_no_output(tmp_path, opener):
             assert_allclose(np.sort(values.compressed()), [980_600, 980_601, 980_602])
 
 
+@pytest.mark.slow
 def test_resume_refuses_a_tile_changed_under_a_nested_vrt(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     grid(np.full((40, 40), 100.0)).rio.to_raster("tile.tif")

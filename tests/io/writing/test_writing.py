@@ -21,7 +21,7 @@ def surfaces_of(dem, **options):
     return quietly(gba_xr.datum_surfaces, dem, **{"geoid": 30.0, "radius": 1000, **options})
 
 
-@pytest.mark.slow_except(kind="north-up")
+@pytest.mark.slow_except(kind="north-up", lazy=False)
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("suffix", [".nc", ".zarr", ".tif"])
 @pytest.mark.parametrize("kind", ["north-up", "south-up in degrees", "transposed"])
