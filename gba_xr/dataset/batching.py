@@ -7,10 +7,14 @@ from collections.abc import Iterator
 import dask.threaded
 import xarray as xr
 
-_LARGE, _BATCH = 2**23, 2**20
+#: A variable with this many values is split,
+_LARGE = 2**23
+#: into chunks of about this many.
+_BATCH = 2**20
 
 
 def is_lazy(dataset: xr.Dataset) -> bool:
+    """Whether any variable is a dask array."""
     return any(variable.chunks is not None for variable in dataset.variables.values())
 
 
@@ -22,6 +26,7 @@ def in_batches(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
         yield dataset
         return
     chunks = {largest.dims[0]: max(1, _BATCH * largest.shape[0] // largest.size)}
-    parts = dataset.chunk(chunks, token=uuid.uuid4().hex)
+    chunked = dataset.chunk(chunks, token=uuid.uuid4().hex)
+    scalars = {name: variable for name, variable in dataset.variables.items() if not variable.ndim}
     with dask.config.set(scheduler=dask.threaded.get):
-        yield parts.assign({name: variable for name, variable in dataset.variables.items() if not variable.ndim})
+        yield chunked.assign(scalars)

@@ -5,6 +5,7 @@ ellipsoid serve only for distances within it.
 """
 
 import functools
+from collections.abc import Hashable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -35,9 +36,14 @@ def as_crs(crs: Any) -> pyproj.CRS:
     return parsed
 
 
+def variables_of(data: xr.Dataset | xr.DataArray) -> Mapping[Hashable, xr.Variable]:
+    """All the variables of a Dataset, or the coordinates of a DataArray."""
+    return data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+
+
 def stated_crs(data: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
     """The CRS set through rioxarray, if any."""
-    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    variables = variables_of(data)
     # rioxarray loses sight of the grid mapping when variables drop their reference to it.
     texts = {variable.attrs["crs_wkt"] for variable in variables.values() if "crs_wkt" in variable.attrs}
     if len(texts) == 1:
@@ -50,16 +56,19 @@ def stated_crs(data: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
 
 
 def with_crs(data: _Data, crs: pyproj.CRS) -> _Data:
-    """As rioxarray's write_crs, which fails on stations that have a variable called "name"."""
-    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    """The data with a CRS, as from rioxarray's write_crs, which fails on a variable called "name"."""
+    variables = variables_of(data)
     stale = [name for name, variable in variables.items() if {"crs_wkt", "grid_mapping_name"} & set(variable.attrs)]
     mapping = xr.Variable((), 0, {**crs.to_cf(), "spatial_ref": crs.to_wkt()})
     result = data.drop_vars(stale).assign_coords(spatial_ref=mapping).copy(deep=False)
-    for variable in (
-        [result.variables[name] for name in result] if isinstance(result, xr.Dataset) else [result.variable]
-    ):
+    if isinstance(result, xr.Dataset):
+        data_variables = [result.variables[name] for name in result]
+    else:
+        data_variables = [result.variable]
+    for variable in data_variables:
         variable.attrs.pop("grid_mapping", None)
-        variable.encoding.update({"grid_mapping": "spatial_ref"} if variable.ndim else {})
+        if variable.ndim:
+            variable.encoding["grid_mapping"] = "spatial_ref"
     return result
 
 
@@ -68,12 +77,14 @@ _from_wkt = functools.lru_cache(maxsize=32)(as_crs)
 
 @functools.lru_cache(maxsize=32)
 def _transformer(source: str, target: str) -> pyproj.Transformer | None:
+    """From one CRS to another, with x first. None if they are the same."""
     if pyproj.CRS(source).equals(target, ignore_axis_order=True):
         return None
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 def same_crs(first: pyproj.CRS, second: pyproj.CRS) -> bool:
+    """Whether two CRSs differ in no more than their spelling and the order of their axes."""
     return _transformer(first.srs, second.srs) is None
 
 
@@ -84,8 +95,11 @@ def transform(x: Any, y: Any, source: pyproj.CRS, target: pyproj.CRS) -> tuple[n
     if transformer is None:
         return x, y
     # pyproj takes an array of one element for a scalar, with a warning from numpy.
-    moved = transformer.transform(*(a.ravel() if a.size != 1 else a.item() for a in (x, y)))
-    new_x, new_y = (np.where(np.isfinite(a), a, np.nan).reshape(x.shape) for a in moved)
+    if x.size == 1:
+        transformed = transformer.transform(x.item(), y.item())
+    else:
+        transformed = transformer.transform(x.ravel(), y.ravel())
+    new_x, new_y = (np.where(np.isfinite(axis), axis, np.nan).reshape(x.shape) for axis in transformed)
     return new_x, new_y
 
 
@@ -97,19 +111,21 @@ def degrees_per_unit(crs: pyproj.CRS) -> float:
 
 
 def full_turn(crs: pyproj.CRS) -> float:
-    """360 degrees in that unit."""
+    """360 degrees in the CRS's angular unit."""
     return 360 / degrees_per_unit(crs)
 
 
 def geographic_part(crs: pyproj.CRS) -> pyproj.CRS:
     """The longitude and latitude that a projection starts from, still tied to WGS84 as it was (+towgs84)."""
-    assert crs.geodetic_crs is not None
-    own = BoundCRS(crs.geodetic_crs, crs.target_crs, crs.coordinate_operation) if crs.is_bound else crs.geodetic_crs
-    return _from_wkt(own.to_wkt())
+    geographic = crs.geodetic_crs
+    assert geographic is not None
+    if crs.is_bound:
+        geographic = BoundCRS(geographic, crs.target_crs, crs.coordinate_operation)
+    return _from_wkt(geographic.to_wkt())
 
 
 def to_wgs84(x: Any, y: Any, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
-    """Degrees from Greenwich and from the equator, on the Earth-centred datum."""
+    """Longitude from Greenwich and latitude on the Earth-centred datum, in degrees."""
     return transform(x, y, crs, WGS84)
 
 
@@ -120,7 +136,10 @@ def is_as_wgs84(crs: pyproj.CRS) -> bool:
 
 
 def has_old_ellipsoid(crs: pyproj.CRS) -> bool:
-    """Datums on GRS80 or WGS84 are Earth-centred as a rule, and a sphere by custom carries their latitudes."""
+    """Whether a CRS lies on a classical ellipsoid, and so needs a datum shift to WGS84.
+
+    Datums on GRS80 or WGS84 are Earth-centred as a rule, and a sphere by custom carries their latitudes.
+    """
     major, eccentricity2 = ellipsoid_shape(crs)
     return eccentricity2 > 0 and (abs(major - 6_378_137) > 1 or abs(eccentricity2 - 0.00669438) > 1e-7)
 
@@ -133,22 +152,24 @@ def is_ballpark(x: np.ndarray, y: np.ndarray, source: pyproj.CRS, target: pyproj
     for place in zip(np.ravel(x).tolist(), np.ravel(y).tolist(), strict=True):
         if np.isfinite(transformer.transform(*place)).all():
             chooses_by_place = transformer.description.startswith("unavailable")
-            used = transformer.get_last_used_operation() if chooses_by_place else transformer
-            if "ballpark geographic" in used.description.lower():
+            operation = transformer.get_last_used_operation() if chooses_by_place else transformer
+            if "ballpark geographic" in operation.description.lower():
                 return True
     return False
 
 
 def crs_name(crs: pyproj.CRS) -> str:
-    """Its name or, if it has none, its parameters."""
+    """The name of a CRS for a message or, if it has none, its projection and ellipsoid."""
     if crs.name.lower() not in ("unknown", "unnamed", "undefined"):
         return crs.name
-    method = (crs.source_crs if crs.is_bound else crs).coordinate_operation  # type: ignore[union-attr]
-    return f"{method.name if method else 'longitude and latitude'} on {crs.ellipsoid.name}"  # type: ignore[union-attr]
+    unbound = crs.source_crs if crs.is_bound else crs
+    assert unbound is not None and crs.ellipsoid is not None
+    projection = unbound.coordinate_operation
+    return f"{projection.name if projection else 'longitude and latitude'} on {crs.ellipsoid.name}"
 
 
 def own_degrees(x: Any, y: Any, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
-    """Longitude and latitude on the CRS's own datum, from its own prime meridian."""
+    """Longitude and latitude in degrees on the CRS's own datum, from its own prime meridian."""
     geodetic = crs.source_crs if crs.is_geographic and crs.is_derived else crs.geodetic_crs
     assert geodetic is not None
     longitude, latitude = transform(x, y, crs, geodetic)
@@ -156,22 +177,23 @@ def own_degrees(x: Any, y: Any, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray
 
 
 def ellipsoid_shape(crs: pyproj.CRS) -> tuple[float, float]:
-    """The semi-major axis and the squared eccentricity."""
+    """The semi-major axis in metres, and the squared eccentricity."""
     shape = crs.ellipsoid
     assert shape is not None
     return shape.semi_major_metre, 1 - (shape.semi_minor_metre / shape.semi_major_metre) ** 2
 
 
 def geocentric(x: Any, y: Any, crs: pyproj.CRS) -> np.ndarray:
-    """Cartesian coordinates of places on the ellipsoid, along a last axis of three. They suit any other CRS's."""
+    """Earth-centred Cartesian coordinates of points on the WGS84 ellipsoid, m, along a last axis of three."""
     return on_own_ellipsoid(*to_wgs84(x, y, crs), WGS84)
 
 
 def on_own_ellipsoid(x: Any, y: Any, crs: pyproj.CRS) -> np.ndarray:
-    """The same with no change of datum, which PROJ may make in steps from place to place."""
+    """As `geocentric`, but on the CRS's ellipsoid and with no datum shift, which may jump from place to place."""
     longitude, latitude = map(np.radians, own_degrees(x, y, crs))
     major, eccentricity2 = ellipsoid_shape(crs)
     sine = np.sin(latitude)
-    normal = major / np.sqrt(1 - eccentricity2 * sine**2)
-    axis = normal * np.cos(latitude)
-    return np.stack([axis * np.cos(longitude), axis * np.sin(longitude), normal * (1 - eccentricity2) * sine], -1)
+    prime_vertical_radius = major / np.sqrt(1 - eccentricity2 * sine**2)
+    from_axis = prime_vertical_radius * np.cos(latitude)
+    from_equator = prime_vertical_radius * (1 - eccentricity2) * sine
+    return np.stack([from_axis * np.cos(longitude), from_axis * np.sin(longitude), from_equator], -1)

@@ -1,4 +1,4 @@
-"""What can be doubtful about a station."""
+"""The quality flags of a station, as bits and as words."""
 
 import enum
 
@@ -15,7 +15,7 @@ class Flag(enum.IntFlag):
     SEA_IN_ZONE = 64
 
 
-#: The flags that are reasons to doubt a station. The others only inform.
+#: The flags that mark a quality issue. The others only inform.
 QUALITY_FLAGS = (Flag.MISSING_INPUT, Flag.OFF_DEM, Flag.INCOMPLETE_DEM, Flag.HEIGHT_MISMATCH, Flag.BELOW_SEA_LEVEL)
 
 
@@ -25,4 +25,5 @@ def words(bits: int) -> str:
 
 
 def from_words(text: str) -> int:
+    """The inverse of `words`. Unknown words are ignored."""
     return sum(flag.value for flag in Flag if str(flag.name).lower() in text.split())

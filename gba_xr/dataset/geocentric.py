@@ -1,4 +1,4 @@
-"""Surveys as clouds of geocentric places, where neither 180° nor a pole is special."""
+"""Surveys as point clouds in geocentric coordinates, where neither 180° nor a pole is special."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,38 +12,44 @@ from gba_xr.dataset.position import Position
 
 
 def flattened(position: Position, variables: Mapping[Any, xr.DataArray]) -> dict[str, np.ndarray]:
-    """Variables computed together, with one value a point, and each point's geocentric `place`."""
+    """The variables as flat arrays with one value a point, and under "place" the geocentric coordinates, m."""
     columns = (position.y, position.x, *variables.values())
-    computed = xr.Dataset({f"column{n}": column.variable.to_base_variable() for n, column in enumerate(columns)})
-    computed = computed.compute()
-    y, x, *values = (column.variable.set_dims(dict(computed.sizes)).values.ravel() for column in computed.values())
+    # In one Dataset, lazy variables share their work.
+    table = xr.Dataset({f"column{n}": column.variable.to_base_variable() for n, column in enumerate(columns)}).compute()
+    y, x, *values = (column.variable.set_dims(dict(table.sizes)).values.ravel() for column in table.values())
     return {"place": geocentric(x, y, position.crs), **dict(zip(map(str, variables), values, strict=True))}
 
 
 def local_axes(places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Unit vectors east, north and up. Near a pole the first two are merely level and at right angles."""
     up = places / np.linalg.norm(places, axis=-1, keepdims=True)
-    east = np.cross(np.where(np.abs(up[..., 2:]) < 0.99, [0, 0, 1], [1, 0, 0]), up)
+    reference_axis = np.where(np.abs(up[..., 2:]) < 0.99, [0, 0, 1], [1, 0, 0])
+    east = np.cross(reference_axis, up)
     east /= np.linalg.norm(east, axis=-1, keepdims=True)
     return east, np.cross(up, east), up
 
 
 def neighbour_distances(places: np.ndarray, rank: int) -> np.ndarray:
-    """The distance to the rank-th neighbour, for a sample of the places."""
+    """The distance to the rank-th nearest neighbour, m, for a sample of at most 5,000 of the places."""
     sample = places[:: 1 + len(places) // 5000]
-    return KDTree(places).query(sample, [min(rank + 1, len(places))])[0][:, 0]
+    distances, _ = KDTree(places).query(sample, [min(rank + 1, len(places))])
+    return distances[:, 0]
 
 
 def spatial_blocks(places: np.ndarray, count: int) -> np.ndarray:
-    """A label for each place: `count` compact groups of equal size, from cuts across the longest side."""
-    labels, waiting = np.zeros(len(places), int), [(np.arange(len(places)), 0, count)]
-    while waiting:
-        members, first, parts = waiting.pop()
-        if parts == 1:
-            labels[members] = first
+    """A label for each place: `count` compact blocks of equal size, by recursive bisection of the longest side."""
+    labels = np.zeros(len(places), int)
+    pending = [(np.arange(len(places)), 0, count)]
+    while pending:
+        members, first_label, block_count = pending.pop()
+        if block_count == 1:
+            labels[members] = first_label
             continue
-        own = places[members]
-        members = members[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
-        cut = members.size * (parts // 2) // parts
-        waiting += [(members[:cut], first, parts // 2), (members[cut:], first + parts // 2, parts - parts // 2)]
+        coordinates = places[members]
+        longest_axis = np.ptp(coordinates, axis=0).argmax()
+        members = members[np.argsort(coordinates[:, longest_axis], kind="stable")]
+        lower_count = block_count // 2
+        cut = members.size * lower_count // block_count
+        pending.append((members[:cut], first_label, lower_count))
+        pending.append((members[cut:], first_label + lower_count, block_count - lower_count))
     return labels

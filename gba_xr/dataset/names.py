@@ -1,4 +1,7 @@
-"""Which role a variable or a column plays, by its name."""
+"""Which role a variable or a column plays, by its name.
+
+A role is a quantity that the package looks for in the data, such as "latitude", "height" or "gravity".
+"""
 
 import re
 
@@ -45,9 +48,8 @@ _SPELLINGS = {
     "geoid_height": """geoid geoidundulation undulation geoidseparation geoidalheight geoide ondulation
         hauteurdugeoide ondulacion ondulaciongeoidal alturageoidal ondulacaogeoidal geoidhohe geoidhoehe""",
 }
-_ROLES = {
-    spelling: role for role, spellings in _SPELLINGS.items() for spelling in (role.replace("_", ""), *spellings.split())
-}
+_ROLES = {role.replace("_", ""): role for role in _SPELLINGS}
+_ROLES |= {word: role for role, spellings in _SPELLINGS.items() for word in spellings.split()}
 
 # These count only where none of the above is present. Abbreviations, then Indonesian, Italian, Dutch, Scandinavian,
 # Polish, Turkish, Russian, Chinese and Japanese.
@@ -81,12 +83,14 @@ _STANDARD_NAMES = {
     "surface_altitude": "height",
     "geoid_height_above_reference_ellipsoid": "geoid_height",
 }
+_AXIS_UNITS = {"degrees_east": "longitude", "degrees_north": "latitude"}
 
 _ELLIPSOID = re.compile(r"(?i)\b(above )?(hae|ell|el+ipsoid(al)?)\b\.?")
 _BRACKETED = re.compile(r"^(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
 
 
 def _squeeze(text: str) -> str:
+    """Only the letters and digits, in lower case and without accents."""
     return re.sub(r"[\W_]", "", units.fold(text))
 
 
@@ -97,7 +101,8 @@ def _splits(name: str) -> list[tuple[str, str]]:
 
 def _bracketed_unit(text: str, kind: str) -> str | None:
     """What stands in brackets, less any word on the datum of a height. A hemisphere is the sign of an angle."""
-    if kind == "angle" and (hemisphere := re.fullmatch(r"(?i)north|south|east|west|[nsew]", text.strip())):
+    hemisphere = re.fullmatch(r"(?i)north|south|east|west|[nsew]", text.strip())
+    if kind == "angle" and hemisphere:
         return f"°{hemisphere[0][0].upper()}"
     if kind == "length":
         text = _ELLIPSOID.sub("", text)
@@ -108,16 +113,24 @@ def _bracketed_unit(text: str, kind: str) -> str | None:
 
 def unit_in(name: str, kind: str) -> str | None:
     """The unit that a name carries: the text in brackets, or a known unit at its end."""
-    if bracketed := _BRACKETED.match(name):
-        return None if _squeeze(bracketed[2]) in DATUMS and kind == "angle" else _bracketed_unit(bracketed[2], kind)
-    return next((unit for _, unit in _splits(name) if units.lookup(unit, kind) is not None), None)
+    bracketed = _BRACKETED.match(name)
+    if not bracketed:
+        return next((unit for _, unit in _splits(name) if units.lookup(unit, kind) is not None), None)
+    if kind == "angle" and _squeeze(bracketed[2]) in DATUMS:
+        return None
+    return _bracketed_unit(bracketed[2], kind)
 
 
 def _role_among(name: str, spellings: dict[str, str]) -> str | None:
-    if role := spellings.get(_squeeze(name)):
-        return role
-    if (bracketed := _BRACKETED.match(name)) and (role := spellings.get(_squeeze(bracketed[1]))):
-        return "ellipsoidal_height" if role == "height" and _ELLIPSOID.search(bracketed[2]) else role
+    """The role of a name that is one of the spellings: whole, before brackets, or before a unit."""
+    if _squeeze(name) in spellings:
+        return spellings[_squeeze(name)]
+    if match := _BRACKETED.match(name):
+        role = spellings.get(_squeeze(match[1]))
+        if role == "height" and _ELLIPSOID.search(match[2]):
+            return "ellipsoidal_height"
+        if role:
+            return role
     for stem, unit in _splits(name):
         role = spellings.get(_squeeze(stem))
         if role and units.lookup(unit, KINDS[role]) is not None:
@@ -126,14 +139,17 @@ def _role_among(name: str, spellings: dict[str, str]) -> str | None:
 
 
 def _role_and_datum(name: str) -> tuple[str | None, str | None]:
-    found = _ON_A_DATUM.fullmatch(_squeeze(name))
-    return (_ROLES.get(found[1]), found[2]) if found else (None, None)
+    """The two parts of a name such as "lonWGS84"."""
+    match = _ON_A_DATUM.fullmatch(_squeeze(name))
+    return (_ROLES.get(match[1]), match[2]) if match else (None, None)
 
 
 def role_in(name: str) -> str | None:
     """The role of a name such as "Elev (ft)", "Alt (HAE)", "gravity_mgal" or "lonWGS84"."""
     role = _role_among(name, _ROLES) or _role_among(name, _SECOND_ROLES)
-    return role or (_role_and_datum(name)[0] if datum_in(name) else None)
+    if role is None and datum_in(name):
+        role, _ = _role_and_datum(name)
+    return role
 
 
 def is_second_choice(name: str) -> bool:
@@ -148,7 +164,7 @@ def datum_in(name: str) -> str | None:
 
 
 def is_height_on_a_datum(name: str) -> bool:
-    """As zWGS84 is. People write that for heights above the ellipsoid, and for those above sea level too."""
+    """Whether a name is like "zWGS84", which people write for heights above the ellipsoid and above sea level."""
     return _role_and_datum(name)[0] == "height"
 
 
@@ -159,6 +175,5 @@ def is_reduced(name: str) -> bool:
 
 def role_in_attributes(attributes: dict) -> str | None:
     """The role that CF attributes give a variable."""
-    if role := _STANDARD_NAMES.get(str(attributes.get("standard_name"))):
-        return role
-    return {"degrees_east": "longitude", "degrees_north": "latitude"}.get(str(attributes.get("units")))
+    standard_name = str(attributes.get("standard_name"))
+    return _STANDARD_NAMES.get(standard_name) or _AXIS_UNITS.get(str(attributes.get("units")))

@@ -27,19 +27,23 @@ _OTHER_WORDS = {
     SEABED: "seafloor",
     UNSTATED: "nan none na n/a <na>",
 }
-_CODES = {"": UNSTATED, **WORDS, **{word: code for code, words in _OTHER_WORDS.items() for word in words.split()}}
+_CODES = {"": UNSTATED, **WORDS}
+_CODES |= {word: code for code, words in _OTHER_WORDS.items() for word in words.split()}
 CHOICES = ", ".join(map(repr, WORDS))
 
 
 def as_word(value: Any) -> str:
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip().lower()
+    """A cell as lower-case text."""
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return text.strip().lower()
 
 
 def codes(words: Any) -> np.ndarray:
+    """The code of each word in an array of any shape."""
     words = np.asarray(words)
-    which, distinct = pd.factorize(words.ravel().astype(object), use_na_sentinel=False)
-    known = np.array([_CODES.get(as_word(word), UNKNOWN) for word in distinct], np.uint8)
-    return known[which].reshape(words.shape)
+    indices, distinct = pd.factorize(words.ravel().astype(object), use_na_sentinel=False)
+    distinct_codes = np.array([_CODES.get(as_word(word), UNKNOWN) for word in distinct], np.uint8)
+    return distinct_codes[indices].reshape(words.shape)
 
 
 def codes_in(dataset: xr.Dataset) -> xr.DataArray | None:
@@ -48,15 +52,19 @@ def codes_in(dataset: xr.Dataset) -> xr.DataArray | None:
     if variable is None or variable.dtype.kind not in "OUST" or UNUSED in variable.attrs:
         return None
     words = xr.DataArray(variable.data, dims=variable.dims)
-    found = xr.apply_ufunc(codes, words, dask="parallelized", output_dtypes=[np.uint8])
-    if found.chunks is None and (odd := found.values == UNKNOWN).any() and np.isin(found, list(WORDS.values())).any():
+    platform = xr.apply_ufunc(codes, words, dask="parallelized", output_dtypes=[np.uint8])
+    if platform.chunks is not None:
+        return platform
+    is_unknown = platform.values == UNKNOWN
+    # A column without any of our words means something else by "platform".
+    if is_unknown.any() and np.isin(platform, list(WORDS.values())).any():
         raise InputError(
-            f"The variable 'platform' holds {str(words.values[odd][0])!r} (at index {odd.argmax()}), which is not "
-            f"known. Use {CHOICES}, or leave it empty."
+            f"The variable 'platform' holds {str(words.values[is_unknown][0])!r} (at index {is_unknown.argmax()}), "
+            f"which is not known. Use {CHOICES}, or leave it empty."
         )
-    return found
+    return platform
 
 
 def may_hold(platform: xr.DataArray, *kinds: int) -> bool:
-    """Whether any station is of these kinds, so far as that is known without computing."""
+    """Whether any station is of these kinds. Lazy codes are not computed, and count as true."""
     return platform.chunks is not None or bool(np.isin(platform.values, kinds).any())

@@ -25,13 +25,14 @@ from gba_xr.dataset.crs import (
 
 
 def require_on_earth(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, names: tuple[Any, Any]) -> None:
-    """Refuse longitudes and latitudes that cannot be."""
+    """Refuse longitudes and latitudes that are out of range. `names` are those of x and y, for the message."""
     if not crs.is_geographic:
         return
-    for values, name, limit, role in ((y, names[1], 90, "latitude"), (x, names[0], 540, "longitude")):
-        wild = np.abs(values) * degrees_per_unit(crs) > limit + 1e-4
-        if wild.any():
-            example = values[wild].flat[0]
+    x_name, y_name = names
+    for values, name, limit, role in ((y, y_name, 90, "latitude"), (x, x_name, 540, "longitude")):
+        is_impossible = np.abs(values) * degrees_per_unit(crs) > limit + 1e-4
+        if is_impossible.any():
+            example = values[is_impossible].flat[0]
             remedy = (
                 "If the coordinates are projected, name them x and y and give their CRS (crs= or --crs)."
                 if abs(example) > 540
@@ -50,6 +51,7 @@ class Position:
 
     @property
     def is_grid(self) -> bool:
+        """Whether x and y are the two axes of a grid."""
         return self.x.ndim == self.y.ndim == 1 and self.x.dims != self.y.dims
 
     @property
@@ -58,6 +60,7 @@ class Position:
         return "nodes" if self.is_grid else "stations"
 
     def require_points(self) -> None:
+        """Refuse an empty selection."""
         if not (self.x.size and self.y.size):
             raise InputError(
                 "There are no stations. Check the selection or the region that made this dataset: a slice must run "
@@ -66,10 +69,10 @@ class Position:
 
     def latitude(self) -> xr.DataArray:
         """Geodetic latitude on the Earth-centred datum, in degrees; lazy if the coordinates are."""
-        names, crs = (self.x.name, self.y.name), self.crs
-        if is_as_wgs84(crs):
-            return _apply(functools.partial(_latitude, 0.0, crs=crs, names=names), self.y)
-        return _apply(functools.partial(_latitude, crs=crs, names=names), self.x, self.y)
+        latitude_at = functools.partial(_latitude, crs=self.crs, names=(self.x.name, self.y.name))
+        if is_as_wgs84(self.crs):  # it does not depend on x, so a grid's stays one-dimensional
+            return _apply(functools.partial(latitude_at, 0.0), self.y)
+        return _apply(latitude_at, self.x, self.y)
 
     def outline(self) -> tuple[np.ndarray, np.ndarray]:
         """The x and y of a few points that span the rest. This computes lazy coordinates."""
@@ -78,16 +81,20 @@ class Position:
             x, y = (axis[np.linspace(0, axis.size - 1, min(axis.size, 3)).astype(int)] for axis in (x, y))
             return np.tile(x, y.size), np.repeat(y, x.size)
         x, y = (axis.values.ravel() for axis in xr.broadcast(self.x, self.y))
-        x, y = (axis[np.isfinite(x + y)] for axis in (x, y))
-        ends = [x.argmin(), x.argmax(), y.argmin(), y.argmax(), x.size // 2] if x.size else []
-        return x[ends], y[ends]
+        is_known = np.isfinite(x + y)
+        x, y = x[is_known], y[is_known]
+        extremes = [x.argmin(), x.argmax(), y.argmin(), y.argmax(), x.size // 2] if x.size else []
+        return x[extremes], y[extremes]
 
     def chunked_like(self, template: xr.DataArray) -> "Position":
         """With the template's chunks, so that what is worked out from a large grid's axes stays lazy."""
         if template.chunks is None:
             return self
-        x, y = (a.chunk({d: n for d, n in template.chunksizes.items() if d in a.dims}) for a in (self.x, self.y))
-        return Position(x, y, self.crs)
+
+        def chunked(axis: xr.DataArray) -> xr.DataArray:
+            return axis.chunk({name: sizes for name, sizes in template.chunksizes.items() if name in axis.dims})
+
+        return Position(chunked(self.x), chunked(self.y), self.crs)
 
 
 def _apply(function: Any, *arrays: xr.DataArray) -> xr.DataArray:
@@ -99,55 +106,64 @@ def _latitude(x: Any, y: np.ndarray, crs: pyproj.CRS, names: tuple[Any, Any]) ->
     return np.clip(to_wgs84(x, y, crs)[1], -90, 90)
 
 
-def _evened(axis: xr.DataArray, source: xr.DataArray) -> xr.DataArray:
+def _regularised(axis: xr.DataArray, source: xr.DataArray) -> xr.DataArray:
     """Undo the rounding of a regular float32 axis, which can move a node by a metre."""
     if source.dtype != np.float32 or axis.size < 3 or axis.name not in axis.dims:
         return axis
-    count = np.arange(axis.size)
-    line = np.polyval(np.polyfit(count, axis.values, 1), count)
-    return axis.copy(data=line) if np.abs(line - axis.values).max() <= 2.5e-7 * np.abs(line).max() else axis
+    index = np.arange(axis.size)
+    line = np.polyval(np.polyfit(index, axis.values, 1), index)
+    is_within_rounding = np.abs(line - axis.values).max() <= 2.5e-7 * np.abs(line).max()
+    return axis.copy(data=line) if is_within_rounding else axis
 
 
 def find_position(data: xr.Dataset | xr.DataArray, what: str = "The dataset") -> Position:
     """The position of stations or nodes. Beside longitude and latitude, x and y count if the CRS is theirs."""
-    found, crs = roles.variables_by_role(data), stated_crs(data)
-    angular, planar = ("longitude", "latitude"), ("x", "y")
-    has_angular, has_planar = (all(role in found for role in pair) for pair in (angular, planar))
-    on_axes = has_planar and all(found[role][0] in data.dims for role in planar)
-    if has_angular and not (has_planar and crs is not None and (on_axes or crs.is_projected)):
-        x, y = (data[roles.choose(found, role)] for role in angular)
-        crs = geographic_part(crs) if crs is not None and crs.is_projected else crs or WGS84
-        scales = [_angle_scale(a, crs) for a in (x, y)]
-    elif has_planar:
-        x, y = (data[roles.choose(found, role)] for role in planar)
+    by_role = roles.variables_by_role(data)
+    crs = stated_crs(data)
+    has_angles = "longitude" in by_role and "latitude" in by_role
+    has_xy = "x" in by_role and "y" in by_role
+    xy_are_axes = has_xy and by_role["x"][0] in data.dims and by_role["y"][0] in data.dims
+    crs_is_of_xy = has_xy and crs is not None and (xy_are_axes or crs.is_projected)
+    if has_angles and not crs_is_of_xy:
+        x, y = (data[roles.choose(by_role, role)] for role in ("longitude", "latitude"))
+        if crs is None:
+            crs = WGS84
+        elif crs.is_projected:
+            crs = geographic_part(crs)
+        scale_of = _angle_scale
+    elif has_xy:
+        x, y = (data[roles.choose(by_role, role)] for role in ("x", "y"))
         if crs is None:
             raise InputError(
                 f"{what} has the coordinates {x.name!r} and {y.name!r} but no CRS. Set one with "
                 ".rio.write_crs('EPSG:...'), with crs= when opening the file, or with --crs (--dem-crs for a DEM)."
             )
-        scales = [_length_scale(a, crs) for a in (x, y)]
+        scale_of = _length_scale
     else:
         present = ", ".join(map(repr, data.variables if isinstance(data, xr.Dataset) else data.coords))
         raise InputError(
             f"{what} has no position among its variables ({present}). "
             "Name them 'longitude' and 'latitude', or 'x' and 'y' with a CRS."
         )
-    x, y = (_evened(roles.as_numbers(a, scale), a) for a, scale in zip((x, y), scales, strict=True))
+    x_scale, y_scale = scale_of(x, crs), scale_of(y, crs)
+    x = _regularised(roles.as_numbers(x, x_scale), x)
+    y = _regularised(roles.as_numbers(y, y_scale), y)
     if x.chunks is None and y.chunks is None:
         require_on_earth(x.values, y.values, crs, (x.name, y.name))
     return Position(x, y, crs)
 
 
 def _angle_scale(variable: xr.DataArray, crs: pyproj.CRS) -> float:
-    """To the CRS's unit. pyproj, rioxarray and GDAL label the axes of a grid as degrees also where they are grads."""
-    unit, degrees = roles.unit_of(variable, "angle"), degrees_per_unit(crs)
+    """The factor to the CRS's unit. pyproj, rioxarray and GDAL label a grid's axes as degrees even if in grads."""
+    unit = roles.unit_of(variable, "angle")
+    degrees = degrees_per_unit(crs)
     if variable.name in variable.dims and unit in ("degrees_east", "degrees_north"):
         return 1.0
     return units.angle_factor(unit, degrees, f"The variable {variable.name!r}") / degrees
 
 
 def _length_scale(variable: xr.DataArray, crs: pyproj.CRS) -> float:
-    """To the CRS's unit. The feet of the world count as one: a header cannot be trusted to tell them apart."""
+    """The factor to the CRS's unit. All feet count as one: a header cannot be trusted to tell them apart."""
     metres = units.lookup(str(roles.unit_of(variable, "length")), "length")
     if metres is None or crs.is_geographic:
         return 1.0

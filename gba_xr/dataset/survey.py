@@ -1,7 +1,6 @@
 """A read-only view of a Dataset: its heights and its observation, in standard units."""
 
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -40,48 +39,57 @@ class Survey:
         if stated is not None:
             self.platform = stated.where(stated != platforms.UNKNOWN, platforms.UNSTATED)
         if platforms.may_hold(self.platform, platforms.SHIP):
-            self.dataset = with_ships_afloat(self)
-            self.variables_by_role, self._read = roles.variables_by_role(self.dataset), {}
+            self.dataset = _with_ships_at_sea_level(self)
+            self.variables_by_role = roles.variables_by_role(self.dataset)
+            self._read = {}
 
     def name_of(self, role: str) -> str | None:
+        """The name of the variable that plays a role, if any. Several candidates are an error."""
         return roles.choose(self.variables_by_role, role)
 
     def read(self, role: str) -> xr.DataArray:
+        """The variable that plays a role, as float64 in standard units. Voids are NaN, and heights count upward."""
         if role not in self._read:
-            variable, kind = self.dataset[self.name_of(role)], names.KINDS[role]
-            if role == "height":
-                variable = variable.assign_attrs(
-                    vertical.height_attributes(variable.name, variable.attrs, vertical.Vertical.stated(self.dataset))
-                )
-            values = roles.in_standard_units(variable, kind)
-            if role in names.OBSERVATIONS:
-                values = values.where(~variable.isin(DUMMIES).variable)
-            is_depth = role in ("height", "ellipsoidal_height") and vertical.is_depth(variable.attrs)
-            self._read[role] = 0.0 - values if is_depth else values
+            self._read[role] = self._standardised(role)
         return self._read[role]
+
+    def _standardised(self, role: str) -> xr.DataArray:
+        variable = self.dataset[self.name_of(role)]
+        if role == "height":
+            vertical_axis = vertical.Vertical.stated(self.dataset)
+            variable = variable.assign_attrs(vertical.height_attributes(variable.name, variable.attrs, vertical_axis))
+        values = roles.in_standard_units(variable, names.KINDS[role])
+        if role in names.OBSERVATIONS:
+            values = values.where(~variable.isin(DUMMIES).variable)
+        if role in ("height", "ellipsoidal_height") and vertical.is_depth(variable.attrs):
+            return 0.0 - values  # negation would give -0.0
+        return values
 
     @cached_property
     def position(self) -> Position:
+        """The horizontal coordinates and their CRS."""
         return find_position(self.dataset)
 
     @cached_property
     def template(self) -> xr.DataArray:
         """The variable whose chunks the results follow."""
         dimensions = {*self.position.x.dims, *self.position.y.dims}
-        lazy = (self.dataset[name] for name, v in self.dataset.variables.items() if v.chunks is not None)
+        lazy = (self.dataset[name] for name, variable in self.dataset.variables.items() if variable.chunks is not None)
         return next((variable for variable in lazy if dimensions <= set(variable.dims)), self.position.x)
 
     @cached_property
     def latitude(self) -> xr.DataArray:
+        """Geodetic latitude on WGS84, degrees."""
         return self.position.chunked_like(self.template).latitude()
 
     @property
     def heights_given(self) -> set[str]:
+        """Which of the three heights are variables of the Dataset."""
         return {"height", "ellipsoidal_height", "geoid_height"} & set(self.variables_by_role)
 
     @property
     def height_role(self) -> str | None:
-        """The height that is given, that above sea level if both are."""
+        """The role of the height that is given: that above sea level if both are."""
         return next((role for role in ("height", "ellipsoidal_height") if role in self.variables_by_role), None)
 
     @property
@@ -90,33 +98,36 @@ class Survey:
 
     @property
     def has_geoid(self) -> bool:
+        """Whether the geoid's height is given, or follows from the two other heights."""
         return "geoid_height" in self.variables_by_role or len(self.heights_given) == 2
 
-    def _height(self, role: str, other: str, sign: int, words: str) -> xr.DataArray:
+    def _height(self, role: str, other: str, sign: int, surface: str) -> xr.DataArray:
+        """The height of a role, which is the `other` height plus `sign` times the geoid's if it is not given."""
         if len(self.heights_given) == 3:  # any two give the third, station by station
             return _or_else(self.read(role), self.read(other) + sign * self.read("geoid_height"))
         if role in self.variables_by_role:
             return self.read(role)
         if other not in self.variables_by_role:
-            if unsure := next(filter(names.is_height_on_a_datum, map(str, self.dataset.variables)), None):
-                raise MissingInputError(ambiguous_height_message(unsure), "a height")
+            for name in map(str, self.dataset.variables):
+                if names.is_height_on_a_datum(name):
+                    raise MissingInputError(ambiguous_height_message(name), "a height")
             raise MissingInputError(
                 f"There is no height among the variables ({', '.join(map(repr, self.dataset.variables))}). "
                 "Name it 'height' if it is above sea level, or 'ellipsoidal_height' if it is from GNSS "
                 "(--column height=HEADER on the command line). Data from ships or satellites need none: give them "
-                f"platform='ship' (--platform ship).{self._derived_among('height', 'ellipsoidal_height')}",
+                f"platform='ship' (--platform ship).{self._note_on_derived('height', 'ellipsoidal_height')}",
                 "a height",
             )
         if "geoid_height" not in self.variables_by_role:
             raise MissingInputError(
-                f"This needs a geoid, to turn {self.name_of(other)!r} into the height above {words}. {GEOID_REMEDY}",
+                f"This needs a geoid, to turn {self.name_of(other)!r} into the height above {surface}. {GEOID_REMEDY}",
                 "a geoid",
             )
         return self.read(other) + sign * self.read("geoid_height")
 
     @cached_property
     def height(self) -> xr.DataArray:
-        """Hp."""
+        """Hp, the orthometric height (above sea level), m."""
         return self._height("height", "ellipsoidal_height", -1, "sea level")
 
     def require_height(self) -> xr.DataArray:
@@ -125,19 +136,17 @@ class Survey:
 
     @cached_property
     def ellipsoidal_height(self) -> xr.DataArray:
-        """h."""
+        """h, the height above the ellipsoid, m."""
         return self._height("ellipsoidal_height", "height", +1, "the ellipsoid")
 
     @cached_property
     def geoid_height(self) -> xr.DataArray:
-        """N. Two measured heights come before a geoid model, so that h = Hp + N always holds."""
+        """N, the geoid's height above the ellipsoid, m. Measured heights come before a model, so that h = Hp + N."""
         if len(self.heights_given) == 3:
             return _or_else(self.read("ellipsoidal_height") - self.read("height"), self.read("geoid_height"))
-        return (
-            self.read("geoid_height")
-            if "geoid_height" in self.variables_by_role
-            else self.ellipsoidal_height - self.height
-        )
+        if "geoid_height" in self.variables_by_role:
+            return self.read("geoid_height")
+        return self.ellipsoidal_height - self.height
 
     @cached_property
     def observation_role(self) -> str:
@@ -145,17 +154,18 @@ class Survey:
         for role in names.OBSERVATIONS:
             if role in self.variables_by_role:
                 return role
-        own = (str(name) for name, values in self.dataset.items() if outputs.ORIGIN not in values.attrs)
-        if reduced := next(filter(names.is_reduced, own), None):
-            raise MissingInputError(f"There is no observation. {already_reduced_message(reduced)}", "an observation")
+        for name, values in self.dataset.items():
+            if outputs.ORIGIN not in values.attrs and names.is_reduced(str(name)):
+                message = f"There is no observation. {already_reduced_message(str(name))}"
+                raise MissingInputError(message, "an observation")
         raise MissingInputError(
             f"There is no observation among the variables ({', '.join(map(repr, self.dataset.variables))}). "
             "Name it 'gravity', 'gravity_disturbance' or 'free_air_anomaly' (--column gravity=HEADER)."
-            + self._derived_among(*names.OBSERVATIONS),
+            + self._note_on_derived(*names.OBSERVATIONS),
             "an observation",
         )
 
-    def _derived_among(self, *candidates: str) -> str:
+    def _note_on_derived(self, *candidates: str) -> str:
         """A sentence on why a variable with the right name does not count."""
         for name in candidates:
             if name in self.dataset and outputs.origin_of(name, self.dataset[name]) == outputs.DERIVED:
@@ -171,11 +181,11 @@ class Survey:
 
     @cached_property
     def observation(self) -> xr.DataArray:
+        """The observed gravity, disturbance or free-air anomaly, mGal. Implausible values are refused."""
         values = self.read(self.observation_role)
         what = f"The variable {values.name!r}"
-        return roles.validated(
-            values, partial(require_plausible, role=self.observation_role, what=what, remedy=_ATTRIBUTE)
-        )
+        require = partial(require_plausible, role=self.observation_role, what=what, remedy=_UNIT_REMEDY)
+        return roles.validated(values, require)
 
     def require_observation(self) -> xr.DataArray:
         """Refuse now, before any long work, data without a plausible observation."""
@@ -183,7 +193,7 @@ class Survey:
 
     @cached_property
     def unit_terrain(self) -> xr.DataArray:
-        """T."""
+        """T, the terrain correction for unit density, mGal per kg/m³."""
         if "unit_terrain_correction" not in self.dataset:
             raise MissingInputError(
                 "This needs terrain corrections. Compute them with ds.gba.assign_terrain(dem) (--dem), or take "
@@ -193,11 +203,12 @@ class Survey:
         return roles.as_numbers(self.dataset["unit_terrain_correction"])
 
     def optional(self, name: str, kind: str) -> xr.DataArray | None:
-        """A terrain variable, if it is there."""
+        """A variable in the standard unit of its kind, or None if the Dataset lacks it."""
         return roles.in_standard_units(self.dataset[name], kind) if name in self.dataset else None
 
 
 def already_reduced_message(name: str) -> str:
+    """Why a Bouguer anomaly cannot be the observation, and what to give instead."""
     return (
         f"{name!r} seems to be a Bouguer anomaly, which is already reduced: another reduction would take the rock off "
         "twice. Give the observed gravity or the free-air anomaly. That is the simple Bouguer anomaly plus "
@@ -207,6 +218,7 @@ def already_reduced_message(name: str) -> str:
 
 
 def ambiguous_height_message(name: str) -> str:
+    """Why a name such as "zWGS84" does not say which height it is, and how to say so."""
     return (
         f"{name!r} names a horizontal datum, so it could be the height above the ellipsoid or above sea level. "
         f"Say which: columns={{'ellipsoidal_height': {name!r}}} (--column ellipsoidal_height={name}) or "
@@ -218,12 +230,12 @@ def _or_else(values: xr.DataArray, fallback: xr.DataArray) -> xr.DataArray:
     return values.where(values.notnull(), fallback)
 
 
-_ATTRIBUTE = "Set its 'units' attribute to {unit!r} (--unit gravity={unit})."
+_UNIT_REMEDY = "Set its 'units' attribute to {unit!r} (--unit gravity={unit})."
 #: Absolute gravity in mGal, from a balloon to the deepest trench.
 GRAVITY_RANGE = (9.5e5, 9.9e5)
 
 
-def _typical(values: np.ndarray) -> float:
+def _sample_median(values: np.ndarray) -> float:
     """The median of a sample; NaN if there is no value."""
     finite = values[np.isfinite(values)]
     return float(np.median(finite[:: 1 + finite.size // 10_000])) if finite.size else np.nan
@@ -231,12 +243,15 @@ def _typical(values: np.ndarray) -> float:
 
 def is_absolute(values: np.ndarray, unit: object) -> bool:
     """Whether values are typically those of absolute gravity, whatever they are called."""
-    return GRAVITY_RANGE[0] < _typical(values) * (units.lookup(str(unit), "acceleration") or 1.0) < GRAVITY_RANGE[1]
+    low, high = GRAVITY_RANGE
+    to_mgal = units.lookup(str(unit), "acceleration") or 1.0
+    return low < _sample_median(values) * to_mgal < high
 
 
 def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> None:
     """Refuse observations whose typical value cannot be what the role says. `remedy` has a place for a unit."""
-    if np.isnan(typical := _typical(values)):
+    typical = _sample_median(values)
+    if np.isnan(typical):
         return
     low, high = GRAVITY_RANGE
     if role != "gravity":
@@ -258,45 +273,57 @@ def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> 
         )
 
 
-def with_ships_afloat(survey: Survey) -> xr.Dataset:
-    """A ship with no height is at sea level. So is one whose height is the seabed's, which becomes a depth."""
-    dataset, ship = survey.dataset, survey.platform == platforms.SHIP
+def _with_ships_at_sea_level(survey: Survey) -> xr.Dataset:
+    """The Dataset with each ship at sea level that has no height, or has the seabed's, as archives often give it.
+
+    The seabed's height becomes `water_depth`.
+    """
+    dataset = survey.dataset
+    is_ship = survey.platform == platforms.SHIP
     if not survey.has_any_height:
-        if "height" in dataset.variables or (survey.position.is_grid and ship.ndim):  # the DEM will give them
-            return dataset
-        origin = outputs.FROM_DEM if survey.position.is_grid else outputs.ASSIGNED
-        level = xr.where(ship, 0.0, np.nan)
-        level = level if survey.position.is_grid else level + xr.zeros_like(survey.position.x)
-        return dataset.assign(height=outputs.describe(level, "height", origin).variable)
+        return _with_new_ship_heights(survey, is_ship)
     if "height" not in survey.variables_by_role:
         if "geoid_height" not in survey.variables_by_role:
             return dataset
-        return _with_height(survey, "ellipsoidal_height", ship, survey.read("geoid_height"))
+        return _with_filled_height(survey, "ellipsoidal_height", is_ship, survey.read("geoid_height"))
     height = survey.read("height")
-    sounded = ship & (height < platforms.DEEPEST_SHIP)
-    lacking = (
-        ship & survey.read("ellipsoidal_height").isnull() if "ellipsoidal_height" in survey.variables_by_role else ship
-    )
-    dataset = _with_height(survey, "height", lacking, xr.DataArray(0.0), sounded)
-    if sounded.chunks is None and not sounded.any():
+    is_seabed_height = is_ship & (height < platforms.DEEPEST_SHIP)
+    may_fill = is_ship
+    if "ellipsoidal_height" in survey.variables_by_role:
+        may_fill = is_ship & survey.read("ellipsoidal_height").isnull()
+    dataset = _with_filled_height(survey, "height", may_fill, xr.DataArray(0.0), replace=is_seabed_height)
+    if is_seabed_height.chunks is None and not is_seabed_height.any():
         return dataset
-    depth = (-height).where(sounded)
+    depth = (-height).where(is_seabed_height)
     if "water_depth" in dataset and outputs.ORIGIN in dataset["water_depth"].attrs:
         depth = depth.fillna(roles.as_numbers(dataset["water_depth"]))
-    described = {"water_depth": outputs.describe(depth, "water_depth", outputs.ASSIGNED)}
-    return outputs.joined(dataset, described)
+    return outputs.joined(dataset, {"water_depth": outputs.describe(depth, "water_depth", outputs.ASSIGNED)})
 
 
-def _with_height(
-    survey: Survey, role: str, fill: xr.DataArray, level: xr.DataArray, replace: Any = False
+def _with_new_ship_heights(survey: Survey, is_ship: xr.DataArray) -> xr.Dataset:
+    """For data with no height at all: a height that is zero for ships, and NaN for the rest."""
+    dataset = survey.dataset
+    if "height" in dataset.variables or (survey.position.is_grid and is_ship.ndim):  # the DEM will give them
+        return dataset
+    height = xr.where(is_ship, 0.0, np.nan)
+    if survey.position.is_grid:
+        origin = outputs.FROM_DEM
+    else:
+        origin = outputs.ASSIGNED
+        height = height + xr.zeros_like(survey.position.x)
+    return dataset.assign(height=outputs.describe(height, "height", origin).variable)
+
+
+def _with_filled_height(
+    survey: Survey, role: str, may_fill: xr.DataArray, sea_level: xr.DataArray, replace: xr.DataArray | bool = False
 ) -> xr.Dataset:
-    """With `level` where a height is missing and may be filled, and where it is to be replaced."""
-    name, change = survey.name_of(role), (fill & survey.read(role).isnull()) | replace
-    if change.chunks is None and not change.any():
-        return survey.dataset
-    kept = {
-        key: value for key, value in survey.dataset[name].attrs.items() if key in ("source_column", "standard_name")
-    }
-    heights = xr.where(change, level, survey.read(role)).variable
-    changed = {name: (heights.dims, heights.data, {**kept, "units": "m", "positive": "up"})}
-    return survey.dataset.assign_coords(changed) if name in survey.dataset.coords else survey.dataset.assign(changed)
+    """The Dataset with `sea_level` where a height is missing and may be filled, and where it is to be replaced."""
+    dataset = survey.dataset
+    name = survey.name_of(role)
+    is_changed = (may_fill & survey.read(role).isnull()) | replace
+    if is_changed.chunks is None and not is_changed.any():
+        return dataset
+    attributes = {key: value for key, value in dataset[name].attrs.items() if key in ("source_column", "standard_name")}
+    heights = xr.where(is_changed, sea_level, survey.read(role)).variable
+    update = {name: (heights.dims, heights.data, {**attributes, "units": "m", "positive": "up"})}
+    return dataset.assign_coords(update) if name in dataset.coords else dataset.assign(update)

@@ -11,6 +11,7 @@ def _table(*rows: tuple[float, str]) -> dict[str, float]:
     return {spelling: factor for factor, spellings in rows for spelling in spellings.split()}
 
 
+#: For each kind of quantity, the factor from each spelling, as `squeeze` gives it, to the standard unit.
 FACTORS = {
     "length": _table(
         (1.0, "m meter meters metre metres metro metros masl mamsl msnm mslm munn"),
@@ -49,6 +50,7 @@ FACTORS = {
 SEA_LEVEL = re.compile(
     r"(above)?(a?msl|asl|(mean)?sealevel|geoid|orthometric|navd(88)?|ngvd(29)?|ahd|a?odn?|nhn|egm(96|08|2008))"
 )
+#: The units that a message suggests.
 EXAMPLES = {
     "length": "m, ft or km",
     "acceleration": "mGal, m/s2, um/s2 or Gal",
@@ -64,31 +66,34 @@ def fold(text: str) -> str:
 
 
 def squeeze(unit: str) -> str:
+    """A unit as the tables spell it, with only letters, digits and the degree sign: "m/s²" is "ms2"."""
     return re.sub(r"[^a-z0-9°]", "", fold(unit))
 
 
 def lookup(unit: str, kind: str) -> float | None:
     """The factor of a unit, or None if it is no unit of that kind. A length may go on as in "ft MSL"."""
-    table, text = FACTORS[kind], squeeze(unit)
-    return table.get(text if text in table or kind != "length" else SEA_LEVEL.sub("", text))
+    spelling = squeeze(unit)
+    if kind == "length" and spelling not in FACTORS[kind]:
+        spelling = SEA_LEVEL.sub("", spelling)
+    return FACTORS[kind].get(spelling)
 
 
 def factor(unit: object, kind: str, what: str) -> float:
     """The factor of a `units` attribute. None and blank mean the standard unit."""
     if unit is None or not str(unit).strip():
         return 1.0
-    found = lookup(str(unit), kind)
-    if found is None:
+    scale = lookup(str(unit), kind)
+    if scale is None:
         raise InputError(
             f"{what} has the unit {unit!r}, which is no unit of {kind} that is known here. "
             f"Correct its 'units' attribute or its header, for instance to {EXAMPLES[kind]}."
         )
-    return found
+    return scale
 
 
-def angle_factor(unit: object, of_crs: float, what: str) -> float:
-    """To degrees. `of_crs` is the factor of the CRS's unit, which holds where none is stated.
+def angle_factor(unit: object, crs_factor: float, what: str) -> float:
+    """The factor to degrees. `crs_factor` is that of the CRS's unit, which holds where none is stated.
 
     "Grad" is German for degrees, and English for the unit of the old French CRSs.
     """
-    return of_crs if squeeze(str(unit or "")) in ("", "grad") else factor(unit, "angle", what)
+    return crs_factor if squeeze(str(unit or "")) in ("", "grad") else factor(unit, "angle", what)

@@ -8,6 +8,7 @@ import pyproj
 import xarray as xr
 
 from gba_xr.dataset import names
+from gba_xr.dataset.crs import variables_of
 from gba_xr.dataset.outputs import ORIGIN
 
 
@@ -21,24 +22,33 @@ class Vertical(NamedTuple):
 
     @staticmethod
     def of(crs: Any) -> "Vertical | None":
+        """That of a `crs` argument, if it has one."""
         return None if crs is None else _vertical(pyproj.CRS.from_user_input(crs).srs)
 
     @staticmethod
     def stated(data: xr.Dataset | xr.DataArray) -> "Vertical | None":
-        variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-        texts = (v.attrs.get("crs_wkt") or v.attrs.get("spatial_ref") for v in variables.values())
-        return next((_vertical(text) for text in texts if isinstance(text, str)), None)
+        """That of the CRS which the data carry, if it has one."""
+        for variable in variables_of(data).values():
+            wkt = variable.attrs.get("crs_wkt") or variable.attrs.get("spatial_ref")
+            if isinstance(wkt, str):
+                return _vertical(wkt)
+        return None
 
 
 @functools.lru_cache(maxsize=32)
 def _vertical(text: str) -> Vertical | None:
     try:
         crs = pyproj.CRS(text)
-    except pyproj.exceptions.CRSError:  # the horizontal part says so
+    except pyproj.exceptions.CRSError:  # reading the horizontal part reports it
         return None
     axis = next((axis for axis in crs.axis_info if axis.direction in ("up", "down")), None)
-    datum = next((part.datum.name if part.datum else part.name for part in crs.sub_crs_list[1:]), "")
-    return None if axis is None else Vertical(axis.unit_name, axis.direction == "down", datum)
+    if axis is None:
+        return None
+    datum = ""
+    if len(crs.sub_crs_list) > 1:
+        vertical_crs = crs.sub_crs_list[1]
+        datum = vertical_crs.datum.name if vertical_crs.datum else vertical_crs.name
+    return Vertical(axis.unit_name, axis.direction == "down", datum)
 
 
 def height_attributes(name: Any, attributes: Mapping[Any, Any], vertical: Vertical | None) -> dict[Any, Any]:
@@ -53,6 +63,9 @@ def height_attributes(name: Any, attributes: Mapping[Any, Any], vertical: Vertic
 
 
 def is_depth(attributes: Mapping[Any, Any]) -> bool:
-    """Whether values count downward."""
-    direction, standard_name = str(attributes.get("positive", "")).lower(), str(attributes.get("standard_name"))
-    return direction == "down" or (not direction and ("depth_below" in standard_name or standard_name == "depth"))
+    """Whether values count downward, by their CF attributes."""
+    direction = str(attributes.get("positive", "")).lower()
+    if direction:
+        return direction == "down"
+    standard_name = str(attributes.get("standard_name"))
+    return standard_name == "depth" or "depth_below" in standard_name

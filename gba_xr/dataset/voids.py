@@ -1,4 +1,7 @@
-"""Which stored numbers stand for no value. Every format, and every array that a user opened, is read by this rule."""
+"""Voids (no-data values): the stored numbers that stand for no value.
+
+Every format, and every array that a user opened, is read by the rule here.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +10,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-#: The attributes that declare voids. They describe numbers as they were stored, so they never outlive the decoding.
+_FILL_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")
 RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
-ATTRIBUTES = ("_FillValue", "missing_value", "nodata", *RANGE_ATTRIBUTES)
+#: The attributes that declare voids. They describe numbers as they were stored, so they never outlive the decoding.
+ATTRIBUTES = (*_FILL_ATTRIBUTES, *RANGE_ATTRIBUTES)
+#: Each attribute that states a limit, the limit's index in it, and whether that is the lower limit.
+_LIMITS = (("valid_min", 0, True), ("valid_max", 0, False), ("valid_range", 0, True), ("valid_range", 1, False))
 #: What people write for no value without saying so.
 DUMMIES = (-9999, -32767, -32768, -99999)
 
@@ -21,7 +27,7 @@ _HUGE = 1e30
 
 @dataclass(frozen=True)
 class Voids:
-    """In the values that xarray gives, which are unpacked."""
+    """A variable's no-data values and valid range, in the unpacked values that xarray gives."""
 
     values: tuple[float, ...] = ()
     low: float = -_HUGE
@@ -32,67 +38,94 @@ class Voids:
     @classmethod
     def of(cls, variable: xr.Variable | xr.DataArray) -> "Voids":
         """The voids that xarray has left as numbers. netCDF4 and GDAL mask these."""
-        attributes, encoding = variable.attrs, variable.encoding
-        scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
-        stored = np.dtype(encoding.get("dtype", variable.dtype))
-        declared = [value for key in ATTRIBUTES[:3] for value in _numbers(attributes.get(key))]
-        is_netcdf = bool({"contiguous", "zlib"} & set(encoding)) or str(encoding.get("source")).endswith(".nc")
-        if is_netcdf and "_FillValue" not in {*encoding, *attributes} and stored.str[1:] in _NETCDF_FILLS:
-            declared.append(_NETCDF_FILLS[stored.str[1:]] * scale + offset)
-
-        limits = [-math.inf, math.inf]
-        for key, side, place in (
-            ("valid_min", 0, 0),
-            ("valid_max", 1, 0),
-            ("valid_range", 0, 0),
-            ("valid_range", 1, 1),
-        ):
-            if len(numbers := _numbers(attributes.get(key))) <= place:
-                continue
-            # CF states the range as the numbers are stored. A range in the type of the unpacked values is in theirs.
-            kind = np.asarray(attributes[key]).dtype.kind
-            if (kind == "f") == (stored.kind == "f") or ("dtype" in encoding and kind != "f"):
-                limits[side if scale > 0 else 1 - side] = numbers[place] * scale + offset
-            elif kind == "f" or isinstance(attributes[key], int | list | tuple):
-                limits[side] = numbers[place]
-        slack = abs(scale) / 4 if stored.kind in "iu" else 0.0
-        return cls(tuple(declared), max(limits[0], -_HUGE), min(limits[1], _HUGE), slack)
+        encoding = variable.encoding
+        scale, offset = _packing(variable)
+        stored_type = _stored_type(variable)
+        fills = [value for key in _FILL_ATTRIBUTES for value in _numbers(variable.attrs.get(key))]
+        is_netcdf = "contiguous" in encoding or "zlib" in encoding or str(encoding.get("source")).endswith(".nc")
+        has_fill_value = "_FillValue" in encoding or "_FillValue" in variable.attrs
+        type_code = stored_type.str[1:]
+        if is_netcdf and not has_fill_value and type_code in _NETCDF_FILLS:
+            fills.append(_NETCDF_FILLS[type_code] * scale + offset)
+        low, high = _valid_range(variable)
+        slack = abs(scale) / 4 if stored_type.kind in "iu" else 0.0
+        return cls(tuple(fills), max(low, -_HUGE), min(high, _HUGE), slack)
 
     @property
     def are_declared(self) -> bool:
+        """Whether there is any void beyond the huge numbers that always count as one."""
         return bool(self.values) or (self.low, self.high) != (-_HUGE, _HUGE)
 
     def among(self, values: Any) -> Any:
         """Where the voids are, in an array of any kind. NaN is left as it is."""
         with np.errstate(over="ignore", invalid="ignore"):
-            found = (values < self.low - self.slack) | (values > self.high + self.slack)
+            is_void = (values < self.low - self.slack) | (values > self.high + self.slack)
             for void in self.values:
-                found = found | (abs(values - void) <= self.slack if self.slack else values == void)
-        return found
+                matches = abs(values - void) <= self.slack if self.slack else values == void
+                is_void = is_void | matches
+        return is_void
+
+
+def _packing(variable: xr.Variable | xr.DataArray) -> tuple[float, float]:
+    """The scale and the offset that xarray applied to the stored numbers."""
+    return float(variable.encoding.get("scale_factor", 1)), float(variable.encoding.get("add_offset", 0))
+
+
+def _stored_type(variable: xr.Variable | xr.DataArray) -> np.dtype:
+    return np.dtype(variable.encoding.get("dtype", variable.dtype))
+
+
+def _valid_range(variable: xr.Variable | xr.DataArray) -> tuple[float, float]:
+    """The lowest and the highest valid value, unpacked.
+
+    CF states the range as the numbers are stored. A range in the type of the unpacked values is taken as unpacked.
+    """
+    scale, offset = _packing(variable)
+    is_stored_as_float = _stored_type(variable).kind == "f"
+    low, high = -math.inf, math.inf
+    for key, index, is_lower in _LIMITS:
+        attribute = variable.attrs.get(key)
+        numbers = _numbers(attribute)
+        if len(numbers) <= index:
+            continue
+        limit = numbers[index]
+        is_float = np.asarray(attribute).dtype.kind == "f"
+        is_packed = is_float == is_stored_as_float or ("dtype" in variable.encoding and not is_float)
+        if is_packed:
+            limit = limit * scale + offset
+            if not scale > 0:
+                is_lower = not is_lower
+        elif not (is_float or isinstance(attribute, int | list | tuple)):
+            continue  # it describes a packing that is no longer known
+        if is_lower:
+            low = limit
+        else:
+            high = limit
+    return low, high
 
 
 def _numbers(attribute: Any) -> list[float]:
+    """The numbers in an attribute, without NaN. Text has none."""
+    if attribute is None:
+        return []
     try:
-        return (
-            []
-            if attribute is None
-            else [value for value in np.ravel(attribute).astype(float).tolist() if value == value]
-        )
+        numbers = np.ravel(attribute).astype(float)
     except ValueError:
         return []
+    return numbers[~np.isnan(numbers)].tolist()
 
 
 def unpacked(variable: xr.DataArray) -> xr.DataArray:
     """Apply the packing that whoever opened the file left in the attributes."""
     if variable.attrs.get("scale_factor", 1) == 1 and variable.attrs.get("add_offset", 0) == 0:
         return variable
-    bare = xr.Dataset({"values": (variable.dims, variable.data, variable.attrs)})
-    result = xr.DataArray(
-        xr.decode_cf(bare, decode_timedelta=False)["values"].variable, variable.coords, name=variable.name
-    )
-    result.encoding = {**variable.encoding, **bare["values"].encoding, "dtype": variable.dtype} | {
-        key: variable.attrs[key] for key in ("scale_factor", "add_offset", "_FillValue") if key in variable.attrs
-    }
+    packed = xr.Dataset({"values": (variable.dims, variable.data, variable.attrs)})
+    decoded = xr.decode_cf(packed, decode_timedelta=False)["values"].variable
+    result = xr.DataArray(decoded, variable.coords, name=variable.name)
+    result.encoding = {**variable.encoding, **packed["values"].encoding, "dtype": variable.dtype}
+    for key in ("scale_factor", "add_offset", "_FillValue"):
+        if key in variable.attrs:
+            result.encoding[key] = variable.attrs[key]
     return result
 
 
@@ -100,9 +133,9 @@ def without_voids(variable: xr.Variable) -> xr.Variable:
     """With NaN for its voids, and without the attributes that declared them. Whole numbers stay so if they can."""
     if variable.dtype.kind not in "iuf":
         return variable
-    where = Voids.of(variable).among(variable.data)
+    is_void = Voids.of(variable).among(variable.data)
     result = variable.copy(deep=False)
-    if variable.chunks is not None or np.any(where):
-        result = variable.copy(data=np.where(where, np.nan, variable.data))
+    if variable.chunks is not None or np.any(is_void):
+        result = variable.copy(data=np.where(is_void, np.nan, variable.data))
     result.attrs = {key: value for key, value in variable.attrs.items() if key not in ATTRIBUTES}
     return result
