@@ -1,4 +1,4 @@
-"""The word "auto" in place of a file."""
+"""Open the arguments that name a DEM, a geoid or a relief. The word "auto" downloads a public grid."""
 
 import os
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from gba_xr.io.reading.grids import as_geoid, as_grid
 
 
 def is_auto(argument: Any) -> bool:
+    """Whether an argument is the word "auto", and no file has that name."""
     return isinstance(argument, str) and argument == "auto" and not os.path.isfile(argument)
 
 
@@ -25,28 +26,36 @@ def as_list(grids: Any) -> list[Any]:
 
 @dataclass(frozen=True)
 class GridOpener:
-    """It opens paths, and downloads what is "auto"."""
+    """Opens the grids that are given as paths, and downloads those that are "auto"."""
 
+    #: Of Copernicus, m.
     resolution: int = 90
+    #: GB.
     max_download: float = MAX_DOWNLOAD
 
     def dems(self, dem: Any, around: Sequence[Any], radius: float) -> list[xr.DataArray]:
-        """`around` has the stations and grids that they must serve. Without any, that is the first DEM."""
-        given = as_list(dem)
-        own = [as_grid(one) for one in given if not is_auto(one)]
-        if len(own) == len(given):
-            return own
-        if not (around := around or own[:1]):
-            raise InputError("'auto' cannot give the nodes. Name a DEM first, such as one from fetch_dem (gba fetch).")
-        places = np.hstack([places_of(one) for one in around])
-        return own + [tiles.opened() for tiles in dem_tiles(places, self.resolution, radius, self.max_download)]
+        """The given DEMs, and then any downloaded ones.
+
+        Those reach `radius` metres beyond the stations and grids in `around` or, without any, the first given DEM.
+        """
+        arguments = as_list(dem)
+        given = [as_grid(argument) for argument in arguments if not is_auto(argument)]
+        if len(given) == len(arguments):
+            return given
+        targets = around or given[:1]
+        if not targets:
+            raise InputError("'auto' cannot give the nodes. Name a DEM first, such as grid from fetch_dem (gba fetch).")
+        places = np.hstack([places_of(target) for target in targets])
+        return given + [tiles.opened() for tiles in dem_tiles(places, self.resolution, radius, self.max_download)]
 
     def geoid(self, geoid: Any) -> Any:
+        """The geoid as a grid. A number is returned as it is."""
         return fetch_geoid(max_download=self.max_download) if is_auto(geoid) else as_geoid(geoid)
 
     def relief(self, relief: Any) -> list[xr.DataArray] | None:
+        """The grids of the relief for isostasy, if any is given."""
         if relief is None:
             return None
         return [
-            fetch_relief(max_download=self.max_download) if is_auto(one) else as_grid(one) for one in as_list(relief)
+            fetch_relief(max_download=self.max_download) if is_auto(grid) else as_grid(grid) for grid in as_list(relief)
         ]

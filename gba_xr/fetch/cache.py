@@ -16,9 +16,10 @@ from gba_xr._progress import counted, say
 MAX_DOWNLOAD = 2.0
 #: Seconds before each further try.
 _PAUSES = (0.5, 2.0, 8.0)
+#: Seconds.
 _TIMEOUT = 60
-#: Statuses that a later try may not meet.
-_PASSING = (408, 429, 500, 502, 503, 504)
+#: HTTP statuses that are worth another try.
+_TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
 @dataclass(frozen=True)
@@ -36,49 +37,66 @@ class Remote:
 
     @property
     def url(self) -> str:
+        """The address, or the same path on the server that GBA_XR_MIRROR names."""
         mirror = os.environ.get("GBA_XR_MIRROR")
         return mirror.rstrip("/") + urlparse(self.address).path if mirror else self.address
 
     @property
     def path(self) -> Path:
+        """Where the file is kept in the cache."""
         import pooch
 
         cache = os.environ.get("GBA_XR_CACHE") or pooch.os_cache("gba-xr")
         return Path(cache, self.folder, self.address.rpartition("/")[2]).expanduser().absolute()
 
 
+def require_download_limit(max_download: float) -> float:
+    """The limit in GB. Zero allows only what is in the cache."""
+    limit = require_number("max_download", max_download, "GB")
+    if limit < 0:
+        raise InputError(f"max_download={max_download!r} is negative. Give it in GB, or 0 to use only the cache.")
+    return limit
+
+
 def fetch(remotes: Sequence[Remote], what: str, max_download: float = MAX_DOWNLOAD) -> list[Path]:
-    """The files in the cache. Those that are there already cost no request."""
+    """The paths of the files in the cache, after downloading any that it lacks. `what` names them in messages."""
+    limit = require_download_limit(max_download)
     missing = [remote for remote in remotes if not remote.path.exists()]
-    size = sum(remote.size for remote in missing)
-    amount = f"{len(missing):,} file{'s' * (len(missing) != 1)}, about {max(size, 1):,.0f} MB"
-    if size > 1000 * require_number("max_download", max_download, "GB"):
+    megabytes = sum(remote.size for remote in missing)
+    noun = "file" if len(missing) == 1 else "files"
+    amount = f"{len(missing):,} {noun}, about {max(megabytes, 1):,.0f} MB"
+    if megabytes > 1000 * limit:
+        enough = int(megabytes // 1000) + 1
         raise InputError(
-            f"Fetching {what} takes {amount}, which is over the limit of {max_download:g} GB. To allow it, give "
-            f"max_download={int(size // 1000) + 1} to the fetch function (--max-download {int(size // 1000) + 1})."
+            f"Fetching {what} takes {amount}, which is over the limit of {limit:g} GB. To allow it, give "
+            f"max_download={enough} to the fetch function (--max-download {enough})."
         )
     if missing:
-        say(f"Downloading {what}: {amount}, into {Path(os.path.commonpath([one.path.parent for one in missing]))}.")
+        folder = Path(os.path.commonpath([remote.path.parent for remote in missing]))
+        say(f"Downloading {what}: {amount}, into {folder}.")
     for number, remote in enumerate(missing):
         _download(remote, f"{number + 1} of {len(missing)}", missing[number + 1 :])
     return [remote.path for remote in remotes]
 
 
 def _download(remote: Remote, label: str, later: Sequence[Remote]) -> None:
+    """Download one file, with retries. If that fails, the error also lists the files that were to come `later`."""
     import requests
 
     for pause in (*_PAUSES, None):
         try:
-            for folder in {one.path.parent for one in (remote, *later)}:  # also for files put there by hand
+            for folder in {file.path.parent for file in (remote, *later)}:  # also for files put there by hand
                 folder.mkdir(parents=True, exist_ok=True)
-            return _try(remote, label)
+            return _download_once(remote, label)
         except (requests.RequestException, ValueError) as error:
             status = getattr(getattr(error, "response", None), "status_code", None)
-            if pause is None or (status is not None and status not in _PASSING):
+            if pause is None or (status is not None and status not in _TRANSIENT_STATUSES):
                 others = "".join(f"\n  {other.url} as {other.path}" for other in later[:20])
+                if len(later) > 20:
+                    others += " ..."
                 raise InputError(
                     f"{remote.path.name} was not downloaded: {_cause(error, status)}. Try again later, or download "
-                    f"by hand:\n  {remote.url} as {remote.path}{others}{' ...' * (len(later) > 20)}"
+                    f"by hand:\n  {remote.url} as {remote.path}{others}"
                 ) from error
             time.sleep(pause)
         except OSError as error:
@@ -89,6 +107,7 @@ def _download(remote: Remote, label: str, later: Sequence[Remote]) -> None:
 
 
 def _cause(error: Exception, status: int | None) -> str:
+    """Why a download failed, in a few words."""
     import requests
 
     if status is not None:
@@ -100,19 +119,20 @@ def _cause(error: Exception, status: int | None) -> str:
     return "its checksum is wrong" if "hash of downloaded file" in str(error) else str(error).rstrip(".")
 
 
-def _try(remote: Remote, label: str) -> None:
-    """pooch writes to a name of its own, and moves the file once it has passed. So processes can share the cache."""
+def _download_once(remote: Remote, label: str) -> None:
+    """pooch writes to a temporary name, and moves the file once it is checked. So processes can share the cache."""
     import pooch
 
     def download(url: str, file: str, owner: Any) -> None:
         with counted(None, label, unit="B", unit_scale=True) as bar:
-            pooch.HTTPDownloader(progressbar=not bar.disable and bar, chunk_size=2**16, timeout=_TIMEOUT)(
-                url, file, owner
-            )
+            progressbar = False if bar.disable else bar
+            downloader = pooch.HTTPDownloader(progressbar=progressbar, chunk_size=2**16, timeout=_TIMEOUT)
+            downloader(url, file, owner)
         remote.inspect(file)
         os.chmod(file, 0o644)
 
-    level = (logger := pooch.get_logger()).level
+    logger = pooch.get_logger()
+    level = logger.level
     logger.setLevel(logging.WARNING)
     try:
         pooch.retrieve(remote.url, remote.checksum, remote.path.name, remote.path.parent, downloader=download)

@@ -13,13 +13,13 @@ from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr._public import public
 from gba_xr.dataset.outputs import CREDIT
 from gba_xr.fetch import providers
-from gba_xr.fetch.cache import MAX_DOWNLOAD, Remote, fetch
+from gba_xr.fetch.cache import MAX_DOWNLOAD, Remote, fetch, require_download_limit
 from gba_xr.fetch.tile_index import places_of, tiles_near
 from gba_xr.io.reading.grids import open_grid
 from gba_xr.physics.constants import CAP_RADIUS
 
 #: Copernicus serves this far around the stations, m.
-_NEAR = 20_000.0
+_COPERNICUS_REACH = 20_000.0
 
 _Content = TypeVar("_Content")
 
@@ -33,6 +33,7 @@ class Tiles(NamedTuple):
     nodata: float | None = None
 
     def opened(self) -> xr.DataArray:
+        """The mosaic of the files, which must be in the cache, with its provider's credit."""
         try:
             grid = open_grid([file.path for file in self.files], nodata=self.nodata)
         except InputError as error:
@@ -40,48 +41,67 @@ class Tiles(NamedTuple):
         return grid.assign_attrs({CREDIT: self.credit})
 
 
-def _read(remote: Remote, what: str, read: Callable[[Path], _Content]) -> _Content:
+def _read_listing(remote: Remote, what: str, read: Callable[[Path], _Content]) -> _Content:
+    """Fetch a provider's list of files, and parse it with `read`."""
+    (path,) = fetch([remote], what)
     try:
-        return read(path := fetch([remote], what)[0])
-    except InputError:
-        raise
+        return read(path)
     except ValueError as error:
         raise InputError(f"{path} cannot be used: {error}. Delete it, and it will be downloaded again.") from error
 
 
 def dem_tiles(places: np.ndarray, resolution: int, radius: float, max_download: float) -> list[Tiles]:
-    """Finest first, and all in the cache. A tile counts as absent only by the provider's list, never by a failure."""
-    if resolution not in (30, 90):
+    """Download the DEMs that reach `radius` metres beyond the places, and list them, finest first."""
+    if getattr(resolution, "ndim", 0) or resolution not in (30, 90):
         raise InputError(f"resolution={resolution!r} is not offered. Give 30 or 90, in metres.")
-    require_number("radius", radius, "metres", positive=True)
-    wanted, found = tiles_near(places, min(radius, _NEAR), 1), dict[tuple[int, int], list[Remote]]()
-    for own in (30, 90) if resolution == 30 else (90,):
-        if not wanted:
+    radius = require_number("radius", radius, "metres", positive=True)
+    require_download_limit(max_download)
+    copernicus = _copernicus_tiles(places, resolution, min(radius, _COPERNICUS_REACH))
+    etopo_files = [providers.etopo_tile(*corner) for corner in tiles_near(places, radius, providers.ETOPO_SIDE)]
+    dems = [*copernicus, Tiles("etopo", etopo_files, providers.ETOPO_CREDIT)]
+    what = f"Copernicus GLO-{resolution:g} and ETOPO 2022" if copernicus else "ETOPO 2022"
+    fetch([file for tiles in dems for file in tiles.files], what, max_download)
+    return dems
+
+
+def _copernicus_tiles(places: np.ndarray, finest: int, radius: float) -> list[Tiles]:
+    """A mosaic for each resolution and band of latitude. GLO-90 stands in for the tiles that GLO-30 lacks.
+
+    A tile counts as absent only by the provider's list, never by a failed download.
+    """
+    uncovered = tiles_near(places, radius, 1)
+    mosaics: dict[tuple[int, int], list[Remote]] = {}
+    for resolution in (30, 90) if finest == 30 else (90,):
+        if not uncovered:
             break
-        listed = _read(providers.copernicus_list(own), f"the list of GLO-{own} tiles", providers.tiles_listed)
-        tiles = {place: providers.copernicus_tile(own, *place) for place in wanted}
-        wanted = [place for place, tile in tiles.items() if tile.address.split("/")[-2] not in listed]
-        for place in sorted(tiles.keys() - set(wanted)):
-            found.setdefault((own, providers.band_of(place[0])), []).append(tiles[place])
+        what = f"the list of GLO-{resolution} tiles"
+        published = _read_listing(providers.copernicus_list(resolution), what, providers.tiles_listed)
+        absent = []
+        for south, west in uncovered:
+            if providers.copernicus_name(resolution, south, west) in published:
+                tile = providers.copernicus_tile(resolution, south, west)
+                mosaics.setdefault((resolution, providers.band_of(south)), []).append(tile)
+            else:
+                absent.append((south, west))
+        uncovered = absent
     # Copernicus has 0 for the sea. As a void, that lets ETOPO's depths through.
-    result = [
-        Tiles(f"copernicus-{own}-band-{band}", files, providers.COPERNICUS_CREDIT.format(own), 0)
-        for (own, band), files in sorted(found.items())
+    return [
+        Tiles(f"copernicus-{resolution}-band-{band}", files, providers.COPERNICUS_CREDIT.format(resolution), nodata=0)
+        for (resolution, band), files in sorted(mosaics.items())
     ]
-    around = [providers.etopo_tile(*place) for place in tiles_near(places, radius, providers.ETOPO_SIDE)]
-    result.append(Tiles("etopo", around, providers.ETOPO_CREDIT))
-    what = f"Copernicus GLO-{resolution:g} and ETOPO 2022" if found else "ETOPO 2022"
-    fetch([file for tiles in result for file in tiles.files], what, max_download)
-    return result
 
 
 def geoid_tiles(model: str, max_download: float) -> Tiles:
-    require_choice("model", model := str(model).lower(), providers.GEOIDS)
+    """Download a geoid of `providers.GEOIDS`."""
+    if isinstance(model, str):
+        model = model.lower()
+    require_choice("model", model, providers.GEOIDS)
+    require_download_limit(max_download)
     remote = providers.GEOIDS[model]
     if os.environ.get("GBA_XR_MIRROR") and not remote.path.exists():
         try:  # A mirror may hold another release of PROJ's files.
-            listed = _read(providers.PROJ_LIST, "PROJ's list of files", providers.checksums_listed)
-            remote = dataclasses.replace(remote, checksum=listed.get(remote.path.name, remote.checksum))
+            checksums = _read_listing(providers.PROJ_LIST, "PROJ's list of files", providers.checksums_listed)
+            remote = dataclasses.replace(remote, checksum=checksums.get(remote.path.name, remote.checksum))
         except InputError:
             pass
     fetch([remote], model.upper(), max_download)
@@ -89,6 +109,7 @@ def geoid_tiles(model: str, max_download: float) -> Tiles:
 
 
 def relief_tiles(max_download: float) -> Tiles:
+    """Download the global relief."""
     fetch([providers.RELIEF], "the global relief", max_download)
     return Tiles("relief", [providers.RELIEF], providers.RELIEF_CREDIT)
 
@@ -115,18 +136,43 @@ def fetch_dem(
     Returns
     -------
     list of xarray.DataArray
-        Finest first, as :meth:`GravityAccessor.reduce` takes them. Heights are above the EGM2008 geoid.
+        Finest first, as :meth:`GravityAccessor.reduce` takes them. Heights are in metres above the
+        EGM2008 geoid.
     """
     return [tiles.opened() for tiles in dem_tiles(places_of(ds_or_region), resolution, radius, max_download)]
 
 
 @public
 def fetch_geoid(model: str = "egm2008", *, max_download: float = MAX_DOWNLOAD) -> xr.DataArray:
-    """Download a global geoid, once: ``"egm2008"`` (81 MB) or ``"egm96"`` (3 MB). See :func:`fetch_dem`."""
+    """Download a global geoid, once, into the cache of :func:`fetch_dem`.
+
+    Parameters
+    ----------
+    model : {"egm2008", "egm96"}
+        The files take 81 MB and 3 MB.
+    max_download : float
+        A larger download is refused before it starts, GB.
+
+    Returns
+    -------
+    xarray.DataArray
+        The height of the geoid above the WGS84 ellipsoid, m, on a grid of longitude and latitude.
+    """
     return geoid_tiles(model, max_download).opened()
 
 
 @public
 def fetch_relief(*, max_download: float = MAX_DOWNLOAD) -> xr.DataArray:
-    """Download the Earth's relief at 10 arc-minutes (3 MB), once, for isostasy. See :func:`fetch_dem`."""
+    """Download the Earth's relief for isostasy (3 MB), once, into the cache of :func:`fetch_dem`.
+
+    Parameters
+    ----------
+    max_download : float
+        A larger download is refused before it starts, GB.
+
+    Returns
+    -------
+    xarray.DataArray
+        ETOPO1's heights of the land and the seabed above sea level, m, at 10 arc-minutes.
+    """
     return relief_tiles(max_download).opened()

@@ -20,15 +20,20 @@ RELIEF_CREDIT = (
     "doi:10.5281/zenodo.5882203"
 )
 GEOID_CREDIT = "{} of the US National Geospatial-Intelligence Agency, as PROJ distributes it"
-#: Of an ETOPO tile, degrees.
+#: The side of an ETOPO tile, degrees.
 ETOPO_SIDE = 15
 #: Copernicus's tiles have fewer columns poleward of each of these latitudes.
-_BANDS, _WIDTHS = (50, 60, 70, 80, 85), (1, 2 / 3, 1 / 2, 1 / 3, 1 / 5, 1 / 10)
+_BAND_LIMITS = (50, 60, 70, 80, 85)
+#: The columns of a tile in each band, relative to those at the equator.
+_BAND_WIDTHS = (1, 2 / 3, 1 / 2, 1 / 3, 1 / 5, 1 / 10)
 _TILE_NAME = re.compile(r"Copernicus_DSM_COG_[13]0_[NS]\d\d_00_[EW]\d{3}_00_DEM")
 
 
 def _require_raster(file: str, inside: tuple[float, float] | None = None) -> None:
-    """Every block is read, since a file that is cut short still opens."""
+    """Refuse a file that is no whole GeoTIFF, or that does not hold the longitude and latitude `inside`.
+
+    Every block is read, since a file that is cut short still opens.
+    """
     try:
         with rasterio.open(file, driver="GTiff") as raster:
             for _, window in raster.block_windows(1):
@@ -41,26 +46,37 @@ def _require_raster(file: str, inside: tuple[float, float] | None = None) -> Non
 
 
 def _corner(latitude: int, longitude: int) -> tuple[str, str]:
-    return f"{'NS'[latitude < 0]}{abs(latitude):02}", f"{'EW'[longitude < 0]}{abs(longitude):03}"
+    """As the tiles' names have it: ("S26", "E027")."""
+    north_south = "S" if latitude < 0 else "N"
+    east_west = "W" if longitude < 0 else "E"
+    return f"{north_south}{abs(latitude):02}", f"{east_west}{abs(longitude):03}"
 
 
 def band_of(south: int) -> int:
-    """Tiles of one band have the same cells."""
-    return int(np.searchsorted(_BANDS, abs(south + 0.5)))
+    """The band of latitude of the Copernicus tile with this southern edge. Tiles of one band have the same cells."""
+    return int(np.searchsorted(_BAND_LIMITS, abs(south + 0.5)))
 
 
 def _bucket(resolution: int) -> str:
     return f"https://copernicus-dem-{resolution}m.s3.amazonaws.com"
 
 
+def copernicus_name(resolution: int, south: int, west: int) -> str:
+    """A tile's name, which gives its resolution in tenths of an arc-second and its south-west corner."""
+    latitude, longitude = _corner(south, west)
+    return f"Copernicus_DSM_COG_{resolution // 3}_{latitude}_00_{longitude}_00_DEM"
+
+
 def copernicus_tile(resolution: int, south: int, west: int) -> Remote:
-    name = "Copernicus_DSM_COG_{}_{}_00_{}_00_DEM".format(resolution // 3, *_corner(south, west))
-    size = 5 * (90 / resolution) ** 2 * _WIDTHS[band_of(south)]
+    """A tile of one degree, at a resolution of 30 or 90 m."""
+    name = copernicus_name(resolution, south, west)
+    megabytes = 5 * (90 / resolution) ** 2 * _BAND_WIDTHS[band_of(south)]
     inspect = functools.partial(_require_raster, inside=(west + 0.5, south + 0.5))
-    return Remote(f"{_bucket(resolution)}/{name}/{name}.tif", f"copernicus-{resolution}", size, inspect)
+    return Remote(f"{_bucket(resolution)}/{name}/{name}.tif", f"copernicus-{resolution}", megabytes, inspect)
 
 
 def tiles_listed(file: str | Path) -> set[str]:
+    """The names in Copernicus's list of tiles."""
     names = Path(file).read_text(encoding="utf-8-sig", errors="replace").split()
     if not (names and all(map(_TILE_NAME.fullmatch, names))):
         raise ValueError("it is no list of Copernicus tiles")
@@ -68,20 +84,24 @@ def tiles_listed(file: str | Path) -> set[str]:
 
 
 def copernicus_list(resolution: int) -> Remote:
+    """The list of the tiles that exist at a resolution."""
     return Remote(f"{_bucket(resolution)}/tileList.txt", f"copernicus-{resolution}", 1.1, tiles_listed)
 
 
 def etopo_tile(south: int, west: int) -> Remote:
-    name = "ETOPO_2022_v1_15s_{}{}_surface.tif".format(*_corner(south + ETOPO_SIDE, west))
+    """A tile of ETOPO 2022, which is named for its north-west corner."""
+    latitude, longitude = _corner(south + ETOPO_SIDE, west)
+    name = f"ETOPO_2022_v1_15s_{latitude}{longitude}_surface.tif"
     inspect = functools.partial(_require_raster, inside=(west + ETOPO_SIDE / 2, south + ETOPO_SIDE / 2))
     folder = "https://www.ngdc.noaa.gov/mgg/global/relief/ETOPO2022/data/15s/15s_surface_elev_gtif"
     return Remote(f"{folder}/{name}", "etopo-2022", 25, inspect)
 
 
 def checksums_listed(file: str | Path) -> dict[str, str]:
+    """The checksum of each file in PROJ's list, by its name."""
     try:
-        files = [feature["properties"] for feature in json.loads(Path(file).read_bytes())["features"]]
-        return {one["name"]: f"sha256:{one['sha256sum']}" for one in files if "sha256sum" in one}
+        entries = [feature["properties"] for feature in json.loads(Path(file).read_bytes())["features"]]
+        return {entry["name"]: f"sha256:{entry['sha256sum']}" for entry in entries if "sha256sum" in entry}
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError("it is not PROJ's list of files") from error
 

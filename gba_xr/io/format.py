@@ -1,4 +1,4 @@
-"""What readers and writers agree on: the version of our files, and where each format keeps the settings."""
+"""What readers and writers agree on: the version of our files, its upgrades, and where the settings are kept."""
 
 import hashlib
 import json
@@ -16,6 +16,7 @@ from gba_xr.dataset import platforms, roles, voids
 #: The attribute with the version of the layout of our files, and the version that is written.
 FORMAT_ATTRIBUTE = "gba_xr_format_version"
 FORMAT_VERSION = 2
+#: The first bytes of the kinds of netCDF file.
 STORE_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 #: A GeoTIFF's other tags are text for people and GIS programs. This one has the same as JSON, to be read back.
 SETTINGS_TAG = "gba_xr_settings"
@@ -26,6 +27,7 @@ FORMULA_START = r"^(?='*[=+\-@\t\r])"
 
 
 def is_store(path: str) -> bool:
+    """Whether a path is a netCDF file or a Zarr store."""
     if os.path.isdir(path):
         return any(os.path.exists(os.path.join(path, name)) for name in (".zgroup", "zarr.json"))
     with open(path, "rb") as file:
@@ -57,16 +59,22 @@ def is_own_output(path: Path) -> bool:
 
 
 def require_format(attributes: dict, path: str) -> None:
+    """Refuse a file whose format is newer than this release's."""
     if int(attributes.get(FORMAT_ATTRIBUTE, 0)) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer gba-xr. Upgrade gba-xr to read it.")
 
 
 def as_json(settings: dict[str, Any], indent: int | None = None) -> str:
     """Attributes, for the formats that cannot hold them as they are."""
-    return json.dumps(settings, indent=indent, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+    return json.dumps(settings, indent=indent, default=_json_value)
+
+
+def _json_value(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def upgraded(dataset: xr.Dataset) -> xr.Dataset:
+    """Give a file of an earlier format the meaning that it was written with. Only attributes change, in place."""
     if int(dataset.attrs.get(FORMAT_ATTRIBUTE, 0)) != 1:
         return dataset
     for name, variable in dataset.variables.items():

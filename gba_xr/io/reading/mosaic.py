@@ -13,7 +13,7 @@ from gba_xr.io.reading.windowed import Windowed
 from gba_xr.raster.geometry import GridGeometry, Window
 
 #: Tiles may miss their place in the lattice by this part of a cell.
-_SLACK = 0.02
+_ALIGNMENT_TOLERANCE = 0.02
 
 
 @dataclass(eq=False)
@@ -21,54 +21,68 @@ class _Mosaic(Windowed):
     """Where tiles overlap, the first that has a value counts."""
 
     tiles: list[xr.Variable]
-    places: list[Window]
+    #: Where each tile lies in the mosaic.
+    windows: list[Window]
     shape: tuple[int, int]
     dtype: np.dtype
 
     def read(self, rows: slice, columns: slice) -> np.ndarray:
         window = Window(rows.start, rows.stop, columns.start, columns.stop)
         values = np.full(window.shape, np.nan, self.dtype)
-        for tile, place in zip(self.tiles, self.places, strict=True):
-            if shared := place.overlap(window):
+        for tile, tile_window in zip(self.tiles, self.windows, strict=True):
+            shared = tile_window.overlap(window)
+            if shared:
                 target = values[shared.within(window)]
-                np.copyto(target, tile[shared.within(place)].values, where=np.isnan(target))
+                np.copyto(target, tile[shared.within(tile_window)].values, where=np.isnan(target))
         return values
 
 
+def _edges_in(reference: GridGeometry, tile: GridGeometry) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last edge of a tile's rows, and of its columns, counted in the cells of the reference."""
+    x, y = tile.coordinates(np.array([0, tile.columns]), np.array([0, tile.rows]))
+    columns = (x - reference.x) / reference.step_x
+    rows = (y - reference.y) / reference.step_y
+    if np.isfinite(reference.turn):  # tiles on both sides of 180° belong side by side
+        turns = np.round((columns.mean() - reference.columns / 2) / reference.turn)
+        columns = columns - reference.turn * turns
+    return rows, columns
+
+
 def mosaic(grids: Sequence[xr.DataArray]) -> xr.DataArray:
-    """Grids with the dimensions (y, x). What no tile covers is NaN."""
-    names = [grid.encoding["source"] for grid in grids]
-    lattices = [GridGeometry.of(find_position(grid, name), name) for grid, name in zip(grids, names, strict=True)]
-    first, tiles, places = lattices[0], [], []
-    for grid, lattice, name in zip(grids, lattices, names, strict=True):
-        x, y = lattice.coordinates(np.array([0, lattice.columns]), np.array([0, lattice.rows]))
-        u, v = (x - first.x) / first.step_x, (y - first.y) / first.step_y
-        if np.isfinite(first.turn):  # tiles on both sides of 180° belong side by side
-            u = u - first.turn * np.round((u.mean() - first.columns / 2) / first.turn)
-        place = Window(*np.round([*np.sort(v), *np.sort(u)]).astype(int).tolist())
-        aligned = np.abs([u - np.round(u), v - np.round(v)]).max() < _SLACK and place.shape == grid.shape
-        if not (
-            same_crs(lattice.crs, first.crs)
-            and aligned
-            and all(grid.attrs.get(key) == grids[0].attrs.get(key) for key in ("units", "positive"))
-        ):
+    """One lazy grid of tiles that have the dimensions (y, x), oriented as the first. What no tile covers is NaN."""
+    sources = [grid.encoding["source"] for grid in grids]
+    geometries = [GridGeometry.of(find_position(grid, name), name) for grid, name in zip(grids, sources, strict=True)]
+    first = grids[0]
+    reference = geometries[0]
+    tiles = []
+    windows = []
+    for grid, geometry, source in zip(grids, geometries, sources, strict=True):
+        rows, columns = _edges_in(reference, geometry)
+        edges = np.array([*np.sort(rows), *np.sort(columns)])
+        window = Window(*np.round(edges).astype(int).tolist())
+        is_aligned = np.abs(edges - np.round(edges)).max() < _ALIGNMENT_TOLERANCE and window.shape == grid.shape
+        has_same_unit = all(grid.attrs.get(key) == first.attrs.get(key) for key in ("units", "positive"))
+        if not (same_crs(geometry.crs, reference.crs) and is_aligned and has_same_unit):
             raise InputError(
-                f"{name} does not fit the mosaic of {names[0]}: tiles need the same CRS, spacing, alignment and "
+                f"{source} does not fit the mosaic of {sources[0]}: tiles need the same CRS, spacing, alignment and "
                 "unit. Give such grids as separate DEMs, in a list or with one --dem each."
             )
-        tiles.append(grid.variable[:: 1 if v[1] > v[0] else -1, :: 1 if u[1] > u[0] else -1])
-        places.append(place)
+        row_step = 1 if rows[1] > rows[0] else -1
+        column_step = 1 if columns[1] > columns[0] else -1
+        tiles.append(grid.variable[::row_step, ::column_step])
+        windows.append(window)
 
-    edges = np.array(places)
+    edges = np.array(windows)
     top, left = edges[:, 0].min(), edges[:, 2].min()
     shape = (int(edges[:, 1].max() - top), int(edges[:, 3].max() - left))
-    places = [Window(*edge) for edge in (edges - [top, top, left, left]).tolist()]
-    reader = _Mosaic(tiles, places, shape, np.result_type(np.float32, *(tile.dtype for tile in tiles)))
-    x, y = first.coordinates(left + 0.5 + np.arange(shape[1]), top + 0.5 + np.arange(shape[0]))
-    model = grids[0]
-    if not same_crs(first.crs, own := find_position(model).crs):  # latitudes that are even in Mercator
-        x, y = np.unwrap(transform(x, 0.0, first.crs, own)[0], period=360), transform(0.0, y, first.crs, own)[1]
-    axes = {name: (name, values, model[name].attrs) for name, values in zip(model.dims, (y, x), strict=True)}
-    result = xr.DataArray(xr.Variable(model.dims, reader.lazy(), model.attrs), axes, name=model.name)
-    result.encoding = {"source": f"{names[0]} and {len(names) - 1} more"}
-    return with_crs(result, own)
+    windows = [Window(*edge) for edge in (edges - [top, top, left, left]).tolist()]
+    reader = _Mosaic(tiles, windows, shape, np.result_type(np.float32, *(tile.dtype for tile in tiles)))
+    x, y = reference.coordinates(left + 0.5 + np.arange(shape[1]), top + 0.5 + np.arange(shape[0]))
+    crs = find_position(first).crs
+    if not same_crs(reference.crs, crs):  # latitudes that are even in Mercator
+        x = np.unwrap(transform(x, 0.0, reference.crs, crs)[0], period=360)
+        y = transform(0.0, y, reference.crs, crs)[1]
+    axes = {name: (name, values, first[name].attrs) for name, values in zip(first.dims, (y, x), strict=True)}
+    result = xr.DataArray(xr.Variable(first.dims, reader.lazy(), first.attrs), axes, name=first.name)
+    result.encoding = {"source": f"{sources[0]} and {len(sources) - 1} more"}
+    return with_crs(result, crs)

@@ -4,6 +4,7 @@ import contextlib
 import os
 import tempfile
 import threading
+from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from gba_xr.io.reading.windowed import PACKING, Windowed, masked, stamp, unreada
 
 #: The netCDF library cannot be entered by two threads.
 _NETCDF_LOCK = threading.RLock()
+_CRS_ATTRIBUTES = {"crs_wkt", "spatial_ref", "grid_mapping_name"}
 
 
 def _open(path: str, **options: Any) -> xr.Dataset:
@@ -32,6 +34,8 @@ def _open(path: str, **options: Any) -> xr.Dataset:
 
 @dataclass(eq=False)
 class _StoredGrid(Windowed):
+    """One two-dimensional variable of a netCDF file or a Zarr store."""
+
     path: str
     name: str
     #: The other variables, which need not be opened.
@@ -50,46 +54,55 @@ class _StoredGrid(Windowed):
 
 
 def open_store(path: str) -> xr.Dataset:
-    """Grids stay in the file until they are needed, and the rest is read. The file is not kept open."""
+    """Open netCDF or Zarr. Grids stay in the file until they are needed, and the rest is read. It is not kept open."""
     try:
         with _NETCDF_LOCK, _open(path) as stored:
             require_format(stored.attrs, path)
-            variables, stamps, bounds = {}, stamp(path), cell_bounds(stored)
-            is_ours = FORMAT_ATTRIBUTE in stored.attrs  # whose voids are all NaN
-            for name, variable in stored.variables.items():
-                layer = variable.squeeze()
-                if layer.ndim == 2 and layer.dtype.kind in "fiub" and name not in bounds:
-                    limits.require_grid_size(path, layer.shape, loaded=False)
-                    others = sorted(str(other) for other in stored.variables if other != name)
-                    reader = _StoredGrid(path, str(name), others, layer.shape, layer.dtype, stamps)  # type: ignore[arg-type]
-                    variables[name] = xr.Variable(layer.dims, reader.lazy(), layer.attrs)
-                    variables[name] = variables[name] if is_ours else _decoded(variables[name], variable)
-                elif variable.nbytes > 4 * limits.UNPACKED_BYTES:
-                    raise InputError(
-                        f"{path}: {name!r} is too large to read whole. Open the file with xarray, in chunks."
-                    )
-                elif is_ours or name in variable.dims:
-                    variables[name] = variable.compute()
-                else:
-                    variables[name] = voids.without_voids(variable.compute())
+            bounds = cell_bounds(stored)
+            variables = _read_variables(stored, path, bounds)
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError, KeyError) as error:
         raise unreadable(path, error) from error
-    mappings = [name for name, v in variables.items() if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(v.attrs)]
-    dataset = xr.Dataset(variables, attrs=stored.attrs).set_coords([*stored.coords, *mappings, *bounds])
+    grid_mappings = [name for name, variable in variables.items() if _CRS_ATTRIBUTES & set(variable.attrs)]
+    dataset = xr.Dataset(variables, attrs=stored.attrs).set_coords([*stored.coords, *grid_mappings, *bounds])
     for values in list(dataset.data_vars.values()):
-        if isinstance(crs := values.attrs.pop("_CRS", None), dict) and not mappings:  # GDAL's way, in Zarr
-            dataset = with_crs(dataset, pyproj.CRS(crs.get("wkt") or crs.get("projjson") or crs["url"]))
+        gdal_crs = values.attrs.pop("_CRS", None)  # where GDAL keeps it in Zarr
+        if isinstance(gdal_crs, dict) and not grid_mappings:
+            dataset = with_crs(dataset, pyproj.CRS(gdal_crs.get("wkt") or gdal_crs.get("projjson") or gdal_crs["url"]))
     dataset.encoding["source"] = path
     return upgraded(dataset)
 
 
+def _read_variables(stored: xr.Dataset, path: str, bounds: list[str]) -> dict[Hashable, xr.Variable]:
+    """Lazy readers for the grids, and the values of all else, with NaN for voids."""
+    stamps = stamp(path)
+    is_ours = FORMAT_ATTRIBUTE in stored.attrs  # whose voids are all NaN
+    variables = {}
+    for name, variable in stored.variables.items():
+        layer = variable.squeeze()
+        if layer.ndim == 2 and layer.dtype.kind in "fiub" and name not in bounds:
+            limits.require_grid_size(path, layer.shape, loaded=False)
+            others = sorted(str(other) for other in stored.variables if other != name)
+            rows, columns = layer.shape
+            reader = _StoredGrid(path, str(name), others, (rows, columns), layer.dtype, stamps)
+            grid = xr.Variable(layer.dims, reader.lazy(), layer.attrs)
+            variables[name] = grid if is_ours else _decoded(grid, variable)
+        elif variable.nbytes > 4 * limits.UNPACKED_BYTES:
+            raise InputError(f"{path}: {name!r} is too large to read whole. Open the file with xarray, in chunks.")
+        elif is_ours or name in variable.dims:
+            variables[name] = variable.compute()
+        else:
+            variables[name] = voids.without_voids(variable.compute())
+    return variables
+
+
 def _decoded(grid: xr.Variable, stored: xr.Variable) -> xr.Variable:
-    found = voids.Voids.of(stored)
+    """A lazy grid with NaN for the voids that the `stored` variable declares."""
+    grid_voids = voids.Voids.of(stored)
     grid.attrs = {key: value for key, value in grid.attrs.items() if key not in voids.ATTRIBUTES}
     grid.encoding = {PACKING: (stored.encoding.get("scale_factor", 1), stored.encoding.get("add_offset", 0))}
-    return masked(grid, found) if found.are_declared or grid.dtype.kind == "f" else grid
+    return masked(grid, grid_voids) if grid_voids.are_declared or grid.dtype.kind == "f" else grid
 
 
 def open_packed_store(content: bytes, path: str) -> xr.Dataset:

@@ -30,15 +30,18 @@ ALPHA = "alpha_band"
 
 
 def open_raster(path: str) -> xr.Dataset:
-    """Each band as a variable."""
+    """Each band as a lazy variable, on the centres of the cells, with the file's CRS if it has one."""
     try:
         with rasterio.open(path) as file:
-            transform, crs, shape, whole = file.transform, file.crs, file.shape, file.driver in _SEQUENTIAL
-            limits.require_grid_size(path, shape, loaded=whole)
-            files = list(dict.fromkeys(map(file_behind, _files(file))))
+            transform = file.transform
+            crs = file.crs
+            shape = file.shape
+            is_sequential = file.driver in _SEQUENTIAL
+            limits.require_grid_size(path, shape, loaded=is_sequential)
+            files = list(dict.fromkeys(map(file_behind, _source_files(file))))
             missing = [name for name in files if not name.startswith("/vsi") and not os.path.exists(name)]
             stamps = tuple(stamp(name) for name in files if os.path.exists(name))
-            bands = {_name(file, band): _band(file, band, path, stamps) for band in file.indexes}
+            bands = {_band_name(file, band): _band_variable(file, band, path, stamps) for band in file.indexes}
             settings = file.tags().get(SETTINGS_TAG)
     except (rasterio.errors.RasterioError, UnicodeError) as error:
         raise unreadable(path, error) from error
@@ -53,18 +56,22 @@ def open_raster(path: str) -> xr.Dataset:
     x = transform.c + transform.a * (np.arange(shape[1]) + 0.5)
     y = transform.f + transform.e * (np.arange(shape[0]) + 0.5)
     dataset = xr.Dataset(bands, {"y": y, "x": x})
-    dataset = _with_settings(dataset, json.loads(settings), path) if settings else dataset
-    dataset = dataset.load() if whole else dataset
-    return with_crs(dataset, pyproj.CRS(crs.to_wkt())) if crs and (crs.is_geographic or crs.is_projected) else dataset
+    if settings:
+        dataset = _with_settings(dataset, json.loads(settings), path)
+    if is_sequential:
+        dataset = dataset.load()
+    if crs and (crs.is_geographic or crs.is_projected):
+        dataset = with_crs(dataset, pyproj.CRS(crs.to_wkt()))
+    return dataset
 
 
-def _files(file: rasterio.DatasetReader, seen: frozenset[str] = frozenset()) -> Iterator[str]:
-    """Also those that lie behind a VRT within a VRT."""
+def _source_files(file: rasterio.DatasetReader, seen: frozenset[str] = frozenset()) -> Iterator[str]:
+    """The files that a raster is made of, also those behind a VRT within a VRT."""
     for name in file.files:
         yield name
         if file.driver == "VRT" and name not in {*seen, file.name} and _is_vrt(name):
             with rasterio.open(name) as inner:
-                yield from _files(inner, seen | {file.name})
+                yield from _source_files(inner, seen | {file.name})
 
 
 def _is_vrt(name: str) -> bool:
@@ -83,25 +90,28 @@ def _with_settings(dataset: xr.Dataset, settings: dict[str, Any], path: str) -> 
     return upgraded(dataset)
 
 
-def _name(file: rasterio.DatasetReader, band: int) -> str:
+def _band_name(file: rasterio.DatasetReader, band: int) -> str:
+    """A band's description if that can serve as a variable's name, or else a name of our own."""
     name = file.descriptions[band - 1]
     if name and name not in ("x", "y") and file.descriptions.count(name) == 1:
         return str(name)
     return UNNAMED if file.count == 1 else f"band_{band}"
 
 
-def _band(file: rasterio.DatasetReader, band: int, path: str, stamps: tuple[Any, ...]) -> xr.Variable:
-    packed = (file.scales[band - 1], file.offsets[band - 1]) != (1, 0)
-    dtype = np.dtype(np.float64) if packed else np.result_type(np.float32, file.dtypes[band - 1])
+def _band_variable(file: rasterio.DatasetReader, band: int, path: str, stamps: tuple[Any, ...]) -> xr.Variable:
+    """A band as a lazy variable, with the attributes that say what it holds."""
+    packing = (file.scales[band - 1], file.offsets[band - 1])
+    dtype = np.dtype(np.float64) if packing != (1, 0) else np.result_type(np.float32, file.dtypes[band - 1])
     tags = file.tags(band)
     attributes = {key: tags[key] for key in ("long_name", "standard_name", "units", "positive") if key in tags}
     # GDAL repeats the unit of the CRS's heights for every band, whatever the band holds.
-    unit, vertical = file.units[band - 1], Vertical.of(file.crs.to_wkt() if file.crs else None)
+    unit = file.units[band - 1]
+    vertical = Vertical.of(file.crs.to_wkt() if file.crs else None)
     if unit and unit.lower() not in ("unknown", "unspecified") and not (vertical and unit == vertical.unit):
         attributes["units"] = unit
-    alpha = next((i for i in file.indexes[1:] if file.colorinterp[i - 1] == ColorInterp.alpha), None)
-    attributes |= {ALPHA: 1} if band == alpha else {}
-    reader = RasterBand(path, band, file.shape, dtype, stamps, None if band == alpha else alpha)
-    return xr.Variable(
-        ("y", "x"), reader.lazy(), attributes, {PACKING: (file.scales[band - 1], file.offsets[band - 1])}
-    )
+    alpha_band = next((index for index in file.indexes[1:] if file.colorinterp[index - 1] == ColorInterp.alpha), None)
+    if band == alpha_band:
+        attributes[ALPHA] = 1
+        alpha_band = None  # it does not mask itself
+    reader = RasterBand(path, band, file.shape, dtype, stamps, alpha_band)
+    return xr.Variable(("y", "x"), reader.lazy(), attributes, {PACKING: packing})

@@ -26,7 +26,7 @@ PACKING = "gba_packing"
 
 
 def stamp(path: str) -> tuple[Any, ...]:
-    """What changes when a file, or a file in a folder, does."""
+    """A file's or a folder's path, size and time of change. Held by a reader, it makes dask's keys change with them."""
     files = [os.path.join(folder, name) for folder, _, names in os.walk(path) for name in names] or [path]
     stats = [os.stat(file) for file in files]
     return path, sum(stat.st_size for stat in stats), max(stat.st_mtime_ns for stat in stats)
@@ -39,6 +39,7 @@ class Windowed(BackendArray):
     dtype: np.dtype
 
     def read(self, rows: slice, columns: slice) -> np.ndarray:
+        """The values of a rectangle. The slices have a start, a stop and no step."""
         raise NotImplementedError
 
     def lazy(self) -> Any:
@@ -46,24 +47,31 @@ class Windowed(BackendArray):
         return indexing.LazilyIndexedArray(self)
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._basic)
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.BASIC, self._read_basic_index
+        )
 
-    def _basic(self, key: tuple[Any, Any]) -> np.ndarray:
-        spans, picks = [], []
+    def _read_basic_index(self, key: tuple[Any, Any]) -> np.ndarray:
+        """Read the rectangle that holds a pair of slices or integers, and pick from it."""
+        spans = []
+        picks: list[slice | int] = []
         for index, size in zip(key, self.shape, strict=True):
-            wanted = range(size)[index]
-            if isinstance(wanted, range):
-                spans.append(slice(wanted[0], wanted[-1] + 1) if wanted else slice(0, 0))
-                picks.append(slice(None, None, wanted.step))
+            selected = range(size)[index]
+            if isinstance(selected, range):
+                spans.append(slice(selected[0], selected[-1] + 1) if selected else slice(0, 0))
+                picks.append(slice(None, None, selected.step))
             else:
-                spans.append(slice(wanted, wanted + 1))
-                picks.append(0)  # type: ignore[arg-type]
+                spans.append(slice(selected, selected + 1))
+                picks.append(0)
         shape = tuple(span.stop - span.start for span in spans)
-        return np.asarray((self.read(*spans) if all(shape) else np.empty(shape, self.dtype))[tuple(picks)])
+        rectangle = self.read(*spans) if all(shape) else np.empty(shape, self.dtype)
+        return np.asarray(rectangle[tuple(picks)])
 
 
 @dataclass(eq=False)
 class _Masked(Windowed):
+    """Another lazy grid, with NaN for its voids."""
+
     grid: xr.Variable
     voids: Voids
     shape: tuple[int, int]
@@ -81,6 +89,7 @@ def masked(grid: xr.Variable, voids: Voids) -> xr.Variable:
 
 
 def unreadable(path: str, error: BaseException) -> InputError:
+    """The error for a file that a library failed to read."""
     return InputError(f"{path} cannot be read: {error.__cause__ or error}. Restore or replace that file.")
 
 
@@ -101,10 +110,10 @@ class RasterBand(Windowed):
             with rasterio.open(self.path) as file:
                 window = ((rows.start, rows.stop), (columns.start, columns.stop))
                 stored = file.read(self.band, window=window, masked=True)
-                hidden = False if self.alpha is None else file.read(self.alpha, window=window) == 0
+                is_transparent = False if self.alpha is None else file.read(self.alpha, window=window) == 0
                 scale, offset = file.scales[self.band - 1], file.offsets[self.band - 1]
         except rasterio.errors.RasterioError as error:
             raise unreadable(self.path, error) from error
         values = stored.data.astype(self.dtype, copy=False)
-        values[np.ma.getmaskarray(stored) | hidden | Voids().among(values)] = np.nan
+        values[np.ma.getmaskarray(stored) | is_transparent | Voids().among(values)] = np.nan
         return values if (scale, offset) == (1, 0) else values * scale + offset

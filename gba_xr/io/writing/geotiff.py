@@ -1,5 +1,6 @@
 """Write a grid as a Cloud Optimized GeoTIFF, with a named band for each variable."""
 
+from collections.abc import Hashable
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,10 @@ from gba_xr.dataset.position import Position, find_position
 from gba_xr.io.format import SETTINGS_TAG, as_json
 from gba_xr.raster.geometry import GridGeometry
 
+#: The side of the file's tiles, in cells.
 _BLOCK = 512
+#: The rows and columns that are held in memory at a time.
+_WINDOW_ROWS, _WINDOW_COLUMNS = 2 * _BLOCK, 8 * _BLOCK
 #: rasterio takes GDAL_CACHEMAX in bytes.
 _CACHE_BYTES = 256 * 2**20
 
@@ -22,21 +26,28 @@ def require_grid(position: Position) -> None:
         raise InputError("A GeoTIFF holds a grid, and these are stations. Grid them first, or write .csv or .nc.")
 
 
-def bands_of(dataset: xr.Dataset) -> list[str]:
-    require_grid(position := find_position(dataset))
-    GridGeometry.of(position, "The grid")
+def _band_names(dataset: xr.Dataset) -> list[str]:
+    return [str(name) for name, values in dataset.data_vars.items() if values.ndim]
+
+
+def require_fits_geotiff(dataset: xr.Dataset) -> None:
+    """Refuse all but a regular grid whose variables are numbers on its two axes, or single values."""
+    position = find_position(dataset)
+    require_grid(position)
+    GridGeometry.of(position, "The grid")  # it refuses uneven axes
     axes = {*position.x.dims, *position.y.dims}
-    bands = [str(name) for name, values in dataset.data_vars.items() if values.ndim]
-    if odd := [name for name in bands if set(dataset[name].dims) - axes or dataset[name].dtype.kind not in "fiub"]:
-        raise InputError(
-            f"{odd[0]!r} is not a plain grid of numbers, so a GeoTIFF cannot hold it. Drop it, or write .nc."
-        )
+    bands = _band_names(dataset)
+    for name in bands:
+        if set(dataset[name].dims) - axes or dataset[name].dtype.kind not in "fiub":
+            raise InputError(
+                f"{name!r} is not a plain grid of numbers, so a GeoTIFF cannot hold it. Drop it, or write .nc."
+            )
     if not bands:
         raise InputError("The dataset has no gridded variable to write.")
-    return bands
 
 
-def _describe(file: rasterio.io.DatasetWriter, dataset: xr.Dataset, bands: list[str]) -> None:
+def _write_tags(file: rasterio.io.DatasetWriter, dataset: xr.Dataset, bands: list[str]) -> None:
+    """Store the attributes twice: as text for GIS programs, and as JSON to be read back."""
     scalars = {str(name): values.item() for name, values in dataset.data_vars.items() if not values.ndim}
     variables = {str(name): values.attrs for name, values in dataset.data_vars.items()}
     file.update_tags(**{str(key): str(value) for key, value in (dataset.attrs | scalars).items()})
@@ -45,36 +56,49 @@ def _describe(file: rasterio.io.DatasetWriter, dataset: xr.Dataset, bands: list[
     for band, name in enumerate(bands, 1):
         file.set_band_description(band, name)
         file.set_band_unit(band, variables[name].get("units", ""))
-        file.update_tags(band, **{key: str(v) for key, v in variables[name].items() if key not in ("bidx", "ns")})
+        # "bidx" and "ns" are update_tags's own arguments.
+        tags = {key: str(value) for key, value in variables[name].items() if key not in ("bidx", "ns")}
+        file.update_tags(band, **tags)
+
+
+def _write_band(file: rasterio.io.DatasetWriter, band: int, variable: xr.Variable, y: Hashable, x: Hashable) -> None:
+    """Window by window, so that memory stays bounded. A variable on only one of the axes is broadcast."""
+    for top in range(0, file.height, _WINDOW_ROWS):
+        bottom = min(top + _WINDOW_ROWS, file.height)
+        for left in range(0, file.width, _WINDOW_COLUMNS):
+            right = min(left + _WINDOW_COLUMNS, file.width)
+            part = variable.isel({y: slice(top, bottom), x: slice(left, right)}, missing_dims="ignore")
+            values = part.set_dims({y: bottom - top, x: right - left}).values
+            file.write(values.astype(file.dtypes[band - 1]), band, window=((top, bottom), (left, right)))
 
 
 def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
-    bands, position = bands_of(dataset), find_position(dataset)
-    lattice, (y, x) = GridGeometry.of(position, "The grid"), (*position.y.dims, *position.x.dims)
+    """Write a Dataset that has passed `require_fits_geotiff`, north up."""
+    bands = _band_names(dataset)
+    position = find_position(dataset)
+    geometry = GridGeometry.of(position, "The grid")
+    y, x = position.y.dims[0], position.x.dims[0]
     rows, columns = dataset.sizes[y], dataset.sizes[x]
-    dataset = dataset.isel(
-        {y: slice(None, None, -1 if lattice.step_y > 0 else 1), x: slice(None, None, int(np.sign(lattice.step_x)))}
-    )
-    xs, ys = lattice.coordinates(np.array([0, columns]), np.array([0, rows]))
-    transform = rasterio.Affine(abs(lattice.step_x), 0, xs.min(), 0, -abs(lattice.step_y), ys.max())
+    if geometry.step_y > 0:
+        dataset = dataset.isel({y: slice(None, None, -1)})
+    if geometry.step_x < 0:
+        dataset = dataset.isel({x: slice(None, None, -1)})
+    x_edges, y_edges = geometry.coordinates(np.array([0, columns]), np.array([0, rows]))
+    transform = rasterio.Affine(abs(geometry.step_x), 0, x_edges.min(), 0, -abs(geometry.step_y), y_edges.max())
     # float32 would round absolute gravity to 0.06 mGal.
     dtype = np.result_type(np.float32, *(dataset[name].dtype for name in bands))
-    plain = path.with_name("tiles.tif")
+    # GDAL makes a Cloud Optimized GeoTIFF only as a copy of another file.
+    tiled = path.with_name("tiles.tif")
     with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
         with rasterio.open(
-            plain, "w", driver="GTiff", width=columns, height=rows, count=len(bands), dtype=dtype, nodata=np.nan,
-            crs=lattice.crs.to_wkt(), transform=transform, tiled=True, blockxsize=_BLOCK, blockysize=_BLOCK,
+            tiled, "w", driver="GTiff", width=columns, height=rows, count=len(bands), dtype=dtype, nodata=np.nan,
+            crs=geometry.crs.to_wkt(), transform=transform, tiled=True, blockxsize=_BLOCK, blockysize=_BLOCK,
             interleave="band", bigtiff="if_safer",
         ) as file:  # fmt: skip
-            _describe(file, dataset, bands)
+            _write_tags(file, dataset, bands)
             for band, name in enumerate(bands, 1):
-                for top in range(0, rows, 2 * _BLOCK):
-                    for left in range(0, columns, 8 * _BLOCK):
-                        part = dataset.isel({y: slice(top, top + 2 * _BLOCK), x: slice(left, left + 8 * _BLOCK)})
-                        values = part[name].variable.set_dims({y: part.sizes[y], x: part.sizes[x]}).values
-                        window = ((top, top + values.shape[0]), (left, left + values.shape[1]))
-                        file.write(values.astype(dtype), band, window=window)
+                _write_band(file, band, dataset.variables[name], y, x)
         rasterio.shutil.copy(
-            plain, path, driver="COG", compress="deflate", predictor="yes", bigtiff="if_safer", resampling="nearest"
+            tiled, path, driver="COG", compress="deflate", predictor="yes", bigtiff="if_safer", resampling="nearest"
         )
-    plain.unlink()
+    tiled.unlink()

@@ -10,7 +10,7 @@ import dask
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError
+from gba_xr._errors import ArgumentError, InputError
 from gba_xr._input_files import inputs_of_run, lists_its_inputs, note_written, was_read, was_written
 from gba_xr.dataset import concatenation, outputs, roles, vertical, voids
 from gba_xr.dataset.batching import is_lazy
@@ -28,7 +28,15 @@ FORMATS = (".csv", ".xlsx", ".nc", ".zarr", ".tif", ".tiff")
 
 
 def require_target(path: str | os.PathLike, formats: Iterable[str], knows_inputs: bool = True) -> Path:
-    """Refuse an output that cannot be written, or that would replace an input."""
+    """The absolute path of an output. One that cannot be written, or that would replace an input, is refused.
+
+    `knows_inputs` says whether the data to be written still list the files that they came from.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ArgumentError(
+            f"Expected the path of the output, not this {type(path).__name__}. "
+            f"Give a file name that ends in one of: {', '.join(formats)}."
+        )
     target = Path(os.path.expanduser(path)).absolute()
     if target.suffix.lower() not in formats:
         raise InputError(f"{path} does not end in a format that can be written. Use one of: {', '.join(formats)}.")
@@ -44,7 +52,7 @@ def require_target(path: str | os.PathLike, formats: Iterable[str], knows_inputs
 
 
 def _is_input(target: Path, knows_inputs: bool) -> bool:
-    """Any file that this process has read is one, but for an earlier output that this result was not made from."""
+    """Any file that this process has read is one, but for an earlier output that this result was not draft from."""
     if any(os.path.exists(source) and target.samefile(source) for source in inputs_of_run()):
         return True
     if not was_read(target):
@@ -53,37 +61,41 @@ def _is_input(target: Path, knows_inputs: bool) -> bool:
 
 
 def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
+    """Write a Dataset in the format of the path's suffix, by way of a folder beside it that ends in UNFINISHED."""
     target = require_target(path, FORMATS, lists_its_inputs(dataset))
     suffix = target.suffix.lower()
     if suffix not in (".nc", ".zarr"):
         dataset = dataset.drop_vars(roles.cell_bounds(dataset))
     if concatenation.CRS_CHECKSUM in dataset or concatenation.HEIGHT_FROM_GNSS in dataset:
-        warn_if_eager(survey := Survey(dataset), concatenation.join_checks(survey))
+        survey = Survey(dataset)
+        warn_if_eager(survey, concatenation.join_checks(survey))
     if suffix == ".xlsx":
         spreadsheets.require_fits_xlsx(dataset)
     elif suffix in (".tif", ".tiff"):
-        geotiff.bands_of(dataset)
+        geotiff.require_fits_geotiff(dataset)
     is_result = "flags" in dataset and outputs.ORIGIN in dataset["flags"].attrs
     lazy = is_lazy(dataset)
     dataset = _for_storage(dataset, safe_names=lazy or suffix in (".nc", ".zarr"))
 
     folder = target.with_name(target.name + UNFINISHED)
-    made = folder / "output" / target.name
+    draft = folder / "output" / target.name
     try:
         if lazy:
             # Workers write Zarr side by side. Every other format is then copied from that, in bounded memory.
             store = stage(dataset, folder, resume)
             staged = xr.open_zarr(store, consolidated=True)[list(dataset.variables)]
-        shutil.rmtree(made.parent, ignore_errors=True)
-        made.parent.mkdir(parents=True)
+        shutil.rmtree(draft.parent, ignore_errors=True)
+        draft.parent.mkdir(parents=True)
         with dask.config.set(scheduler="synchronous"):
             if lazy and is_result:
                 check(staged)
-            if lazy and suffix == ".zarr":
-                made = store
+            if not lazy:
+                _WRITERS[suffix](dataset, draft)
+            elif suffix == ".zarr":
+                draft = store
             else:
-                _WRITERS[suffix](_for_storage(staged, safe_names=False) if lazy else dataset, made)
-        _publish(made, target)
+                _WRITERS[suffix](_for_storage(staged, safe_names=False), draft)
+        _publish(draft, target)
     except BaseException as error:
         if not any(folder.glob("done/*")):  # there is nothing to resume
             shutil.rmtree(folder, ignore_errors=True)
@@ -94,41 +106,43 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
 
 
 def write_file(path: str | os.PathLike, formats: Iterable[str], make: Callable[[], bytes]) -> None:
+    """Write the bytes that `make` returns, whole or not at all. It is called only if the path can be written."""
     target = require_target(path, formats)
-    content, made = make(), target.with_name(target.name + UNFINISHED)
+    content = make()
+    draft = target.with_name(target.name + UNFINISHED)
     try:
-        made.write_bytes(content)
-        os.replace(made, target)
+        draft.write_bytes(content)
+        os.replace(draft, target)
     finally:
-        made.unlink(missing_ok=True)
+        draft.unlink(missing_ok=True)
 
 
-def _publish(made: Path, target: Path) -> None:
+def _publish(draft: Path, target: Path) -> None:
+    """Move a finished output, and its sidecar if it has one, to its place."""
     if target.is_dir():  # a folder cannot be replaced in one step
-        os.replace(target, made.with_name("replaced"))
-    os.replace(made, target)
+        os.replace(target, draft.with_name("replaced"))
+    os.replace(draft, target)
     note_written(target)
-    if (settings := Path(f"{made}{SETTINGS_SUFFIX}")).exists():
-        os.replace(settings, f"{target}{SETTINGS_SUFFIX}")
+    sidecar = Path(f"{draft}{SETTINGS_SUFFIX}")
+    if sidecar.exists():
+        os.replace(sidecar, f"{target}{SETTINGS_SUFFIX}")
 
 
 def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
     """With the CF attributes that GIS programs need, and without the packing of the files that it came from."""
     stacked = [name for name in dataset.dims if dataset.xindexes.get(name) and dataset.xindexes.is_multi(name)]
-    dataset = (
-        _decoded(dataset.reset_index(stacked).drop_vars(concatenation.CRS_CHECKSUM, errors="ignore"))
-        .drop_encoding()
-        .copy()
-    )
+    dataset = dataset.reset_index(stacked).drop_vars(concatenation.CRS_CHECKSUM, errors="ignore")
+    dataset = _decoded(dataset).drop_encoding().copy()
     dataset.attrs = {**dataset.attrs, "Conventions": "CF-1.8", FORMAT_ATTRIBUTE: FORMAT_VERSION}
     dataset.attrs.pop("node_offset", None)
     for variable in dataset.variables.values():
         variable.attrs = {key: _storable(value) for key, value in variable.attrs.items() if value is not None}
         variable.attrs.pop("actual_range", None)
     dataset.attrs = {key: _storable(value) for key, value in dataset.attrs.items() if value is not None}
-    if stated := vertical.Vertical.stated(dataset):  # the CRS is stored without its vertical part
+    vertical_axis = vertical.Vertical.stated(dataset)
+    if vertical_axis:  # the CRS is stored without its vertical part
         for name in roles.variables_by_role(dataset).get("height", []):
-            dataset[name].attrs = vertical.height_attributes(name, dataset[name].attrs, stated)
+            dataset[name].attrs = vertical.height_attributes(name, dataset[name].attrs, vertical_axis)
     try:
         position = find_position(dataset)
     except InputError:
@@ -136,26 +150,31 @@ def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
     if position is not None and position.is_grid and {position.x.name, position.y.name} <= set(dataset.dims):
         _describe_axes(dataset, position)
         dataset = with_crs(dataset.transpose(..., position.y.name, position.x.name), position.crs)
-    elif crs := stated_crs(dataset):
-        dataset = with_crs(dataset, crs)
+    else:
+        crs = stated_crs(dataset)
+        if crs:
+            dataset = with_crs(dataset, crs)
     return _with_safe_names(dataset) if safe_names else dataset
 
 
 def _decoded(dataset: xr.Dataset) -> xr.Dataset:
-    """A valid range describes packed numbers, and would hide the unpacked ones that are written."""
+    """Unpacked, with NaN for voids. A valid range describes packed numbers, and would hide the unpacked ones."""
     result = dataset.copy()
     for name, variable in dataset.variables.items():
         if name not in variable.dims and variable.dtype.kind in "iuf" and voids.Voids.of(variable).are_declared:
             result[name] = voids.without_voids(voids.unpacked(dataset[name]).variable)
         else:
-            result.variables[name].attrs = {k: v for k, v in variable.attrs.items() if k not in voids.RANGE_ATTRIBUTES}
+            result.variables[name].attrs = {
+                key: value for key, value in variable.attrs.items() if key not in voids.RANGE_ATTRIBUTES
+            }
     return result
 
 
 def _describe_axes(dataset: xr.Dataset, position: Position) -> None:
-    described = {axis["axis"]: axis for axis in position.crs.cs_to_cf()}
-    for letter, axis, fallback in (("X", position.x, 0), ("Y", position.y, 1)):
-        attributes = {**(described.get(letter) or list(described.values())[fallback]), "axis": letter}
+    """Give a grid's axes their CF attributes, in place."""
+    cf_axes = {axis["axis"]: axis for axis in position.crs.cs_to_cf()}
+    for letter, axis, index in (("X", position.x, 0), ("Y", position.y, 1)):
+        attributes = {**(cf_axes.get(letter) or list(cf_axes.values())[index]), "axis": letter}
         if position.crs.is_projected:
             attributes |= {"standard_name": f"projection_{letter.lower()}_coordinate"}
         variable = dataset.variables[axis.name]
@@ -168,6 +187,7 @@ def _describe_axes(dataset: xr.Dataset, position: Position) -> None:
 
 
 def _storable(value: object) -> object:
+    """An attribute in a type that netCDF can hold."""
     if isinstance(value, bool | np.bool_):
         return int(value)
     return value if isinstance(value, str | int | float | np.number | np.ndarray | list | tuple) else str(value)
@@ -176,16 +196,17 @@ def _storable(value: object) -> object:
 def _with_safe_names(dataset: xr.Dataset) -> xr.Dataset:
     """netCDF and Zarr allow no slash in a name. The column's own name stays in `long_name`."""
     for name in [str(name) for name in dataset.variables]:
-        safe = re.sub(r"[/\\\x00-\x1f]|^[^\w]|\s$|^$", "_", name)
-        while safe != name and safe in dataset.variables:
-            safe += "_"
-        if safe != name:
-            dataset = dataset.rename({name: safe})
-            dataset[safe].attrs.setdefault("long_name", name)
+        safe_name = re.sub(r"[/\\\x00-\x1f]|^[^\w]|\s$|^$", "_", name)
+        while safe_name != name and safe_name in dataset.variables:
+            safe_name += "_"
+        if safe_name != name:
+            dataset = dataset.rename({name: safe_name})
+            dataset[safe_name].attrs.setdefault("long_name", name)
     return dataset
 
 
 def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """Grids are compressed, in chunks that can be read one by one."""
     for variable in dataset.variables.values():
         if variable.ndim > 1 and variable.dtype.kind in "fiu" and variable.size:
             chunks = variable.data.chunksize if variable.chunks else tuple(min(size, 512) for size in variable.shape)

@@ -20,44 +20,48 @@ _XLSX_ROWS = 1_048_575
 
 
 def _columns(dataset: xr.Dataset) -> list[Any]:
-    """Position first after a name, and no grid mapping."""
-    found = roles.variables_by_role(dataset)
-    position = [name for role in ("longitude", "latitude", "x", "y") for name in found.get(role, [])]
-    kept = [name for name, variable in dataset.variables.items() if "crs_wkt" not in variable.attrs]
-    first = [name for name in dataset.dims if name in kept and name not in position]
-    return list(dict.fromkeys([*first, *position, *kept]))
+    """The variables to write, in order: the stations' labels, the position, and the rest but the grid mapping."""
+    by_role = roles.variables_by_role(dataset)
+    position = [name for role in ("longitude", "latitude", "x", "y") for name in by_role.get(role, [])]
+    variables = [name for name, variable in dataset.variables.items() if "crs_wkt" not in variable.attrs]
+    labels = [name for name in dataset.dims if name in variables and name not in position]
+    return list(dict.fromkeys([*labels, *position, *variables]))
 
 
 def _with_units_in_names(dataset: xr.Dataset) -> xr.Dataset:
     """An input in feet would otherwise stand under a bare header, beside outputs in metres."""
     renamed = {}
-    for role, found in roles.variables_by_role(dataset).items():
-        for name in found if role not in ("x", "y") else []:
-            unit = dataset[name].attrs.get("units")
-            if name == role and unit and units.lookup(str(unit), names.KINDS[role]) != 1:
-                renamed[name] = f"{name} ({unit})"
+    for role, variables in roles.variables_by_role(dataset).items():
+        if role in variables and role not in ("x", "y"):
+            unit = dataset[role].attrs.get("units")
+            if unit and units.lookup(str(unit), names.KINDS[role]) != 1:
+                renamed[role] = f"{role} ({unit})"
     return dataset.rename(renamed)
 
 
 def _tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
-    dataset = dataset if dataset.dims else dataset.expand_dims("station")
-    sizes = dict(max(dataset.variables.values(), key=lambda variable: variable.ndim).sizes) | dict(dataset.sizes)
+    """The rows, a batch at a time, so that memory stays bounded. Flags are words."""
+    if not dataset.dims:
+        dataset = dataset.expand_dims("station")
+    # The variable with the most dimensions sets their order.
+    widest = max(dataset.variables.values(), key=lambda variable: variable.ndim)
+    sizes = dict(widest.sizes) | dict(dataset.sizes)
     leading, *others = sizes
-    step = max(_ROWS_AT_ONCE // max(math.prod(sizes[name] for name in others), 1), 1)
+    rows_per_index = max(math.prod(sizes[name] for name in others), 1)
+    step = max(_ROWS_AT_ONCE // rows_per_index, 1)
+    columns = _columns(dataset)
     for start in range(0, max(sizes[leading], 1), step):
-        part = dataset.isel({leading: slice(start, start + step)})
-        shape = {name: part.sizes[name] for name in sizes}
-        table = pd.DataFrame(
-            {str(name): part.variables[name].set_dims(shape).values.ravel() for name in _columns(dataset)}
-        )
+        batch = dataset.isel({leading: slice(start, start + step)})
+        shape = {name: batch.sizes[name] for name in sizes}
+        table = pd.DataFrame({str(name): batch.variables[name].set_dims(shape).values.ravel() for name in columns})
         if "flags" in table and "flag_masks" in dataset["flags"].attrs:
-            table["flags"] = table["flags"].map(
-                {bits: flags.words(int(bits)) for bits in table["flags"].dropna().unique()}
-            )
+            words = {bits: flags.words(int(bits)) for bits in table["flags"].dropna().unique()}
+            table["flags"] = table["flags"].map(words)
         yield table
 
 
 def _settings(dataset: xr.Dataset) -> dict[str, Any]:
+    """What a table cannot hold: the CRS, and the attributes of the Dataset and of each variable."""
     crs = stated_crs(dataset)
     return {
         "attributes": dataset.attrs,
@@ -73,6 +77,7 @@ def _as_text(values: pd.Series) -> pd.Series:
 
 
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
+    """Write the table, and its settings and checksum in a sidecar."""
     dataset = _with_units_in_names(dataset)
     with open(path, "w", encoding="utf-8", newline="") as file:
         for number, table in enumerate(_tables(dataset)):
@@ -86,33 +91,40 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
 
 
 def write_xlsx(dataset: xr.Dataset, path: Path) -> None:
+    """Write a workbook with the sheets "data" and "settings"."""
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     dataset = _with_units_in_names(dataset)
     book = openpyxl.Workbook(write_only=True)
-    data, notes = book.create_sheet("data"), book.create_sheet("settings")
+    data_sheet = book.create_sheet("data")
+    settings_sheet = book.create_sheet("settings")
 
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
             return None if pd.isna(value) else value
-        text = WriteOnlyCell(data, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text = WriteOnlyCell(data_sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
         text.data_type = "s"  # never a formula
         return text
 
     for number, table in enumerate(_tables(dataset)):
-        for row in ([table.columns] if number == 0 else []) + list(table.itertuples(index=False)):
-            data.append([cell(value) for value in row])
+        if number == 0:
+            data_sheet.append([cell(header) for header in table.columns])
+        for row in table.itertuples(index=False):
+            data_sheet.append([cell(value) for value in row])
     settings = json.loads(as_json(_settings(dataset)))
-    notes.append(["variable", "attribute", "value"])
+    settings_sheet.append(["variable", "attribute", "value"])
     groups = {"": settings["attributes"] | {"crs": settings["crs"]}, **settings["variables"]}
     for name, attributes in groups.items():
         for key, value in attributes.items():
-            notes.append([cell(name), cell(key), cell(json.dumps(value) if isinstance(value, list | dict) else value)])
+            content = json.dumps(value) if isinstance(value, list | dict) else value
+            settings_sheet.append([cell(name), cell(key), cell(content)])
     book.save(path)
 
 
 def require_fits_xlsx(dataset: xr.Dataset) -> None:
-    if (rows := math.prod(dataset.sizes.values())) > _XLSX_ROWS:
+    """Refuse more rows than a sheet holds."""
+    rows = math.prod(dataset.sizes.values())
+    if rows > _XLSX_ROWS:
         raise InputError(f"A sheet holds {_XLSX_ROWS:,} rows, and this result has {rows:,}. Write .csv or .nc instead.")

@@ -5,6 +5,7 @@ import os
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import dask.array
 import numpy as np
@@ -20,7 +21,7 @@ from gba_xr._version import __version__
 
 
 def to_zarr(dataset: xr.Dataset, path: Path, compute: bool = True) -> None:
-    """In format 2 and with zlib, which every build of GDAL and older xarray read too.
+    """Write a Zarr store in format 2 and with zlib, which every build of GDAL and older xarray read.
 
     Whole numbers have no fill value there, so a chunk of zeros must be written like any other.
     """
@@ -35,13 +36,16 @@ def to_zarr(dataset: xr.Dataset, path: Path, compute: bool = True) -> None:
 def stage(dataset: xr.Dataset, folder: Path, resume: bool) -> Path:
     """Fill folder/store, and give its path. A file in folder/done stands for each chunk that is whole."""
     dataset = _evenly_chunked(dataset)
-    store, done, record = folder / "store", folder / "done", folder / "run.json"
+    store = folder / "store"
+    done = folder / "done"
+    record = folder / "run.json"
     run = {"version": __version__, "token": _token(dataset), "history": dataset.attrs.get("history", "")}
     if resume and record.exists():
-        if (before := json.loads(record.read_text())) != run:
+        earlier_run = json.loads(record.read_text())
+        if earlier_run != run:
             raise InputError(
                 f"{folder} was started with other inputs or settings, so it cannot be resumed. Run without resume "
-                f"to start again. It was started as: {before['history']}"
+                f"to start again. It was started as: {earlier_run['history']}"
             )
     else:
         shutil.rmtree(folder, ignore_errors=True)
@@ -51,30 +55,42 @@ def stage(dataset: xr.Dataset, folder: Path, resume: bool) -> Path:
         (folder / "run.new").write_text(json.dumps(run))
         os.replace(folder / "run.new", record)
 
-    finished, name = set(os.listdir(done)), f"write-{tokenize(run, str(folder), os.urandom(8))}"
-    graph, arrays = {}, []
-    for number, (key, variable) in enumerate(sorted(dataset.variables.items(), key=lambda item: str(item[0]))):
-        if variable.chunks is not None:
-            arrays.append(variable.data)
-            regions = dask.array.core.slices_from_chunks(variable.chunks)
-            for block, region in zip(np.ndindex(variable.data.numblocks), regions, strict=True):
-                marker = ".".join(map(str, (number, *block)))
-                if marker not in finished:
-                    write = _ChunkWriter(str(store / str(key)), region, str(done / marker))
-                    graph[name, number, *block] = Task(
-                        (name, number, *block), write, TaskRef((variable.data.name, *block))
-                    )
-    graph[name] = Task(name, len, List(*map(TaskRef, list(graph))))  # type: ignore[index]
-    compute_with_progress(Delayed(name, HighLevelGraph.from_collections(name, graph, dependencies=arrays)), "writing")
+    # A key that is new each time, so that a cluster never takes the chunks for written already.
+    key = f"write-{tokenize(run, str(folder), os.urandom(8))}"
+    compute_with_progress(_writing_graph(dataset, store, done, key), "writing")
     return store
 
 
+def _writing_graph(dataset: xr.Dataset, store: Path, done: Path, key: str) -> Delayed:
+    """A task for each chunk that has no marker in the folder `done`, and one that waits for them all."""
+    finished = set(os.listdir(done))
+    tasks: dict[Any, Task] = {}
+    arrays = []
+    for number, name in enumerate(sorted(dataset.variables, key=str)):
+        variable = dataset.variables[name]
+        if variable.chunks is None:
+            continue
+        array = variable.data
+        arrays.append(array)
+        regions = dask.array.core.slices_from_chunks(array.chunks)
+        for block, region in zip(np.ndindex(array.numblocks), regions, strict=True):
+            marker = ".".join(map(str, (number, *block)))
+            if marker not in finished:
+                write = _ChunkWriter(str(store / str(name)), region, str(done / marker))
+                task_key = (key, number, *block)
+                tasks[task_key] = Task(task_key, write, TaskRef((array.name, *block)))
+    tasks[key] = Task(key, len, List(*map(TaskRef, list(tasks))))
+    return Delayed(key, HighLevelGraph.from_collections(key, tasks, dependencies=arrays))
+
+
 def _token(dataset: xr.Dataset) -> str:
-    variables = [
-        (str(name), v.dims, v.data.name if v.chunks is not None else v.values, repr(v.attrs))
-        for name, v in dataset.variables.items()
-    ]
-    return tokenize(sorted(variables, key=lambda entry: entry[0]))
+    """A hash of what the Dataset will hold, for which nothing is computed."""
+    entries = []
+    for name in sorted(dataset.variables, key=str):
+        variable = dataset.variables[name]
+        content = variable.values if variable.chunks is None else variable.data.name
+        entries.append((str(name), variable.dims, content, repr(variable.attrs)))
+    return tokenize(entries)
 
 
 def _evenly_chunked(dataset: xr.Dataset) -> xr.Dataset:
@@ -90,6 +106,8 @@ def _evenly_chunked(dataset: xr.Dataset) -> xr.Dataset:
 
 @dataclass(frozen=True, eq=False)
 class _ChunkWriter:
+    """A task that writes one chunk into the Zarr array at a path, and then makes the marker file."""
+
     array: str
     region: tuple[slice, ...]
     marker: str
