@@ -9,6 +9,7 @@ import gc
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,7 +51,8 @@ def _nodata(text: str) -> float | None:
 
 def _layer(text: str) -> tuple[str, float]:
     file, _, density = text.rpartition("=")
-    if not file or not isinstance(number := _number_or_word(density), float):
+    number = _number_or_word(density)
+    if not file or not isinstance(number, float):
         raise argparse.ArgumentTypeError(f"{text!r} is not FILE=RHO, such as ice.nc=917")
     return file, number
 
@@ -62,9 +64,12 @@ def _named(text: str) -> tuple[str | None, Any]:
 
 
 def _base(text: str) -> tuple[str | None, Any]:
+    """A file, NAME=VALUE, or NAME=VALUE+-ERROR."""
     name, value = _named(text)
-    if name is None or not isinstance(value, str):
-        return name, text if name is None else value
+    if name is None:
+        return None, text
+    if not isinstance(value, str):
+        return name, value
     try:
         gravity, error = map(float, re.split(r"\+/?-|±|:", value))
     except ValueError:
@@ -364,20 +369,29 @@ def _with_negative_values(arguments: Sequence[str]) -> list[str]:
     return joined
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit status. Without arguments it takes those of the process, which is then ours."""
     parser = build_parser()
-    options, rest = parser.parse_known_args(_with_negative_values(sys.argv[1:] if arguments is None else arguments))
+    flags, rest = parser.parse_known_args(_with_negative_values(sys.argv[1:] if arguments is None else arguments))
     if rest:
-        advice = "A flag takes one file: repeat it, or put a pattern in quotes." * (not rest[0].startswith("-"))
-        parser.error(f"unrecognized arguments: {' '.join(rest)}. {advice or f'See gba {options.command} --help.'}")
-    if (
-        arguments is None
-    ):  # The process is ours. Imports make no garbage, and looking for it takes a third of their time.
-        gc.disable()
+        advice = "A flag takes one file: repeat it, or put a pattern in quotes."
+        if rest[0].startswith("-"):
+            advice = f"See gba {flags.command} --help."
+        parser.error(f"unrecognized arguments: {' '.join(rest)}. {advice}")
+
+    owns_process = arguments is None
+    if owns_process:
+        warnings.showwarning = _show_warning
+        warnings.simplefilter("ignore", SyntaxWarning)  # from compiling other packages; not for the user
+        gc.disable()  # Imports make no garbage, and looking for it takes a third of their time.
     from gba_xr.cli.main import run
 
-    if arguments is None:
+    if owns_process:
         gc.freeze()
         gc.set_threshold(50_000)
         gc.enable()
-    return run(vars(options))
+    return run(vars(flags))

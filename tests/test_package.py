@@ -38,3 +38,15 @@ def test_environment_and_citation_are_in_step_with_the_project():
     listed = re.findall(r"^  - (\S+>=\S+)$", (ROOT / "environment.yml").read_text(), re.M)
     assert listed == [f"python{project['requires-python']}", *(name.lower() for name in project["dependencies"])]
     assert f"\nversion: {gba_xr.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+def test_nothing_catches_warnings():
+    """That is not safe in threads."""
+    assert [path for path in (ROOT / "gba_xr").rglob("*.py") if "catch_warnings" in path.read_text("utf-8")] == []
+
+
+def test_the_commands_compute_through_the_public_interface():
+    for path in (ROOT / "gba_xr" / "cli").glob("*.py"):
+        assert not re.search(
+            r"gba_xr\.(workflows|accessor|filters|gridding\.model|network\.adjust)", path.read_text("utf-8")
+        ), path

@@ -22,17 +22,10 @@ class GravityAccessor(
     """Gravity reduction of a Dataset of stations or of a grid, as ``ds.gba``.
 
     Gravity is in mGal, lengths in metres and densities in kg/m³. No method changes its input. If an input is
-    backed by dask, so is the result. These arguments mean the same wherever they appear:
+    backed by dask, so is the result.
 
-    standard : Standard or str
-        The conventions; see :class:`gba_xr.Standard`.
-    density : float or DataArray
-        The density of the topography.
-    datum : str, float or DataArray
-        The level Hd of the anomaly: metres above the geoid, or ``"geoid"``, ``"ellipsoid"``, ``"hd0"``,
-        ``"hd1"`` or ``"hd2"``.
-    vgg_anomaly : float or DataArray
-        The anomaly Δβ of the vertical gravity gradient, mGal/m.
+    A method never takes its settings from an earlier result. It warns if you leave one out, and its default is not
+    what the Dataset was reduced with.
     """
 
     def __repr__(self) -> str:

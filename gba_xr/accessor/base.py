@@ -1,44 +1,28 @@
-"""What the groups of methods share."""
+"""What the groups of methods share: the Dataset, and the opening of the files that their arguments name."""
 
+import dataclasses
+import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import xarray as xr
 
 from gba_xr._input_files import input_files
 from gba_xr.fetch.auto import GridOpener
 from gba_xr.io.reading.grids import as_grid, as_sea
+from gba_xr.reduction.settings import Settings, warn_of_defaults
 from gba_xr.terrain.layers import Layer, as_layers
-from gba_xr.workflows.pipeline import radius_in
 
-Density = float | xr.DataArray
-Datum = str | float | xr.DataArray
-
-
-def opened_layers(layers: Any) -> list[Layer]:
-    found = as_layers(layers)
-    return [
-        one if isinstance(one.thickness, xr.DataArray) else Layer(as_grid(one.thickness), one.density) for one in found
-    ]
-
-
-def opened_dems(dem: Any, around: Sequence[Any], options: Mapping[str, Any]) -> list[xr.DataArray]:
-    """`options` may have the radius that "auto" must fill."""
-    return GridOpener().dems(dem, around, radius_in(options))
-
-
-def opened(options: dict[str, Any]) -> dict[str, Any]:
-    """Options with their files opened."""
-    openers: dict[str, Any] = {
-        "sea": as_sea,
-        "geoid": GridOpener().geoid,
-        "layers": opened_layers,
-        "relief": GridOpener().relief,
-    }
-    return {name: openers[name](value) if name in openers else value for name, value in options.items()}
+#: A grid, or the path of one; and one or several of those.
+Grid: TypeAlias = xr.DataArray | str | os.PathLike
+Grids: TypeAlias = Grid | Sequence[Grid]
+#: West, east, south and north.
+Extent: TypeAlias = tuple[float, float, float, float]
 
 
 class Methods:
+    """A group of the accessor's methods."""
+
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
@@ -46,19 +30,28 @@ class Methods:
     def _input_files(self) -> list[str]:
         return input_files(self._dataset)
 
-
-class _DefaultNumber(float):
-    pass
-
-
-class _DefaultWord(str):
-    pass
+    def _or_defaults(self, **given: Any) -> list[Any]:
+        """Some settings, with the default for each that is None, and a warning if the Dataset was made with another."""
+        settings = Settings(**given)
+        warn_of_defaults(self._dataset, settings, given)
+        return [settings.value(name) for name in given]
 
 
-def default(value: float | str) -> Any:
-    """A default that `given` can tell from the same value typed by the user."""
-    return _DefaultWord(value) if isinstance(value, str) else _DefaultNumber(value)
+def opened_settings(arguments: Mapping[str, Any], around: Sequence[xr.Dataset] = ()) -> Settings:
+    """The settings among a method's arguments, with their files opened.
+
+    `around` has the stations and the nodes that a DEM must cover if it is to be downloaded.
+    """
+    settings, opener = Settings.among(arguments), GridOpener()
+    return dataclasses.replace(
+        settings,
+        dem=None if settings.dem is None else opener.dems(settings.dem, around, settings.value("radius")),
+        geoid=opener.geoid(settings.geoid),
+        relief=opener.relief(settings.relief),
+        sea=as_sea(settings.sea),
+        layers=None if settings.layers is None else [_opened(layer) for layer in as_layers(settings.layers)],
+    )
 
 
-def given(**arguments: Any) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if not isinstance(value, _DefaultNumber | _DefaultWord)}
+def _opened(layer: Layer) -> Layer:
+    return layer if isinstance(layer.thickness, xr.DataArray) else Layer(as_grid(layer.thickness), layer.density)

@@ -5,7 +5,8 @@ from typing import Any
 import xarray as xr
 
 from gba_xr._public import public
-from gba_xr.accessor.base import Methods
+from gba_xr._quality import warn_of
+from gba_xr.accessor.base import Extent, Methods
 from gba_xr.density.estimate import estimate_density
 from gba_xr.density.mapping import density_map
 from gba_xr.physics.standard import Standard
@@ -14,7 +15,11 @@ from gba_xr.physics.standard import Standard
 class DensityMethods(Methods):
     @public
     def estimate_density(
-        self, *, estimator: str = "local", standard: Standard | str = "default", vgg_anomaly: float | xr.DataArray = 0.0
+        self,
+        *,
+        estimator: str = "local",
+        standard: Standard | str | None = None,
+        vgg_anomaly: float | xr.DataArray | None = None,
     ) -> xr.Dataset:
         """Measure the density of the topography from the survey (Nozaki 2006, section 5).
 
@@ -26,20 +31,30 @@ class DensityMethods(Methods):
         estimator : {"local", "regression"}
             ``"regression"`` is the paper's Eq. 51, which any regional field that follows the topography ruins.
             ``"local"`` first takes that field out around each station, and resists blunders.
+        standard, vgg_anomaly : optional
+            As for :meth:`reduce`.
 
         Returns
         -------
         xarray.Dataset
-            ``density``, ``standard_error`` and ``count``; ``slope`` and ``intercept`` of the lines of the diagram,
-            along ``level``; ``crossing_height`` and ``crossing_anomaly``, a diagnostic and never the geoid; and
-            ``vgg_sensitivity``, the change of the density per mGal/m of ``vgg_anomaly``.
+            ``density`` and ``standard_error`` in kg/m³, and the ``count`` of stations. For the lines of the diagram,
+            along ``level``: ``slope`` in mGal/m and ``intercept`` in mGal. Where Hd1's meets Hd2's: ``crossing_height``
+            in m and ``crossing_anomaly`` in mGal, a diagnostic and never the geoid. ``vgg_sensitivity`` is the change
+            of the density in kg/m³ for each mGal/m of ``vgg_anomaly``.
+
+        References
+        ----------
+        Nozaki (2006). The generalized Bouguer anomaly. Earth, Planets and Space 58, doi:10.1186/BF03351925, Eqs. 48 to
+        51 and Fig. 9.
 
         Examples
         --------
         >>> int(reduced.gba.estimate_density().density.round(-2))
         2500
         """
-        return estimate_density(self._dataset, estimator, standard, vgg_anomaly)
+        fit = estimate_density(self._dataset, estimator, *self._or_defaults(standard=standard, vgg_anomaly=vgg_anomaly))
+        warn_of(fit.issues)
+        return fit.estimate
 
     @public
     def density_map(
@@ -48,9 +63,9 @@ class DensityMethods(Methods):
         window: float,
         spacing: float | None = None,
         to_crs: Any = None,
-        extent: tuple[float, float, float, float] | None = None,
-        standard: Standard | str = "default",
-        vgg_anomaly: float | xr.DataArray = 0.0,
+        extent: Extent | None = None,
+        standard: Standard | str | None = None,
+        vgg_anomaly: float | xr.DataArray | None = None,
     ) -> xr.Dataset:
         """A lazy grid of the density of the local relief, NaN where the data cannot tell it.
 
@@ -63,15 +78,24 @@ class DensityMethods(Methods):
         spacing, to_crs, extent : optional
             The nodes: their spacing and (W, E, S, N) in the units of ``to_crs``. By default they are about half a
             window apart, in the data's own CRS.
+        standard, vgg_anomaly : optional
+            As for :meth:`reduce`.
 
         Returns
         -------
         xarray.Dataset
-            ``density``, ``standard_error``, ``count`` and ``base_height``.
+            ``density`` and ``standard_error`` in kg/m³, the ``count`` of stations, and ``base_height``, the mean height
+            of the ground in the window in metres.
+
+        References
+        ----------
+        Nozaki (2006). The generalized Bouguer anomaly. Earth, Planets and Space 58, doi:10.1186/BF03351925, Eq. 51,
+        which this applies within each window.
 
         Examples
         --------
         >>> int(reduced.gba.density_map(window=3000).density.compute().median().round(-2))
         2500
         """
-        return density_map(self._dataset, window, spacing, to_crs, extent, standard, vgg_anomaly)
+        conventions = self._or_defaults(standard=standard, vgg_anomaly=vgg_anomaly)
+        return density_map(self._dataset, window, spacing, to_crs, extent, *conventions)

@@ -1,20 +1,22 @@
-"""The methods that go from stations to a grid."""
+"""The methods that go from stations to a grid, and the field model that they fit."""
 
 from collections.abc import Sequence
 from typing import Any, Literal, overload
 
 import xarray as xr
 
+from gba_xr._errors import InputError
 from gba_xr._input_files import inputs_of_call
 from gba_xr._public import public
-from gba_xr._quality import issue_log
-from gba_xr.accessor.base import Methods, opened, opened_dems
+from gba_xr._quality import warn_of
+from gba_xr.accessor.base import Extent, Grid, Grids, Methods, opened_settings
 from gba_xr.dataset.survey import Survey
 from gba_xr.gridding.grid import GridOptions, SurveyOutline, TargetGrid, grid, predict
 from gba_xr.gridding.model import FittedField, fit
 from gba_xr.gridding.options import FitOptions
 from gba_xr.io.reading.grids import as_grid
-from gba_xr.workflows.pipeline import ReductionPipeline
+from gba_xr.physics.standard import Standard
+from gba_xr.terrain.layers import Layer
 from gba_xr.workflows.regional import regional_grid
 
 
@@ -26,8 +28,8 @@ class FieldModel:
 
     __module__ = "gba_xr"
 
-    def __init__(self, fit: FittedField, origin: SurveyOutline) -> None:
-        self._fit, self._origin, self._files = fit, origin, inputs_of_call()
+    def __init__(self, fit: FittedField, outline: SurveyOutline) -> None:
+        self._fit, self._outline, self._files = fit, outline, inputs_of_call()
 
     @property
     def _input_files(self) -> list[str]:
@@ -36,7 +38,7 @@ class FieldModel:
     @property
     @public
     def residuals(self) -> xr.Dataset:
-        """For each station: ``residual``, ``score`` and ``outlier``.
+        """For each station: ``residual`` in the variable's unit, ``score`` and ``outlier``.
 
         The residual is the station less what the others predict there. The score is that over its expected size at
         that place. An outlier has a score beyond 5, and takes no part in the residuals of its neighbours.
@@ -46,7 +48,7 @@ class FieldModel:
     @property
     @public
     def offsets(self) -> xr.Dataset:
-        """For each label: ``offset``, ``standard_error``, ``count`` and ``reference``.
+        """For each label: ``offset`` and ``standard_error`` in the variable's unit, ``count`` and ``reference``.
 
         The offset is how much higher the label reads than its reference, and has been taken off its stations. A label
         that is tied to no larger one has the offset 0 and no standard error.
@@ -64,12 +66,17 @@ class FieldModel:
         *,
         spacing: float,
         to_crs: Any = None,
-        extent: tuple[float, float, float, float] | None = None,
-        height: Any = None,
+        extent: Extent | None = None,
+        height: float | Grid | None = None,
         max_distance: float | None = None,
         errors: bool = False,
     ) -> xr.Dataset:
         """The field on a regular grid. The arguments are those of :meth:`~gba_xr.GravityAccessor.grid`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variable and, if asked for, its error, in the variable's unit; and the nodes' height in metres.
 
         Examples
         --------
@@ -77,8 +84,8 @@ class FieldModel:
         >>> list(model.grid(spacing=500, to_crs=32632, height=2000, errors=True))
         ['bouguer_anomaly', 'bouguer_anomaly_error', 'height']
         """
-        wanted, height = GridOptions(spacing, to_crs, extent, max_distance, errors), as_grid(height)
-        result = TargetGrid(self._origin, wanted, height, self._fit.options).filled([self._fit])
+        grid_options, height = GridOptions(spacing, to_crs, extent, max_distance, errors), as_grid(height)
+        result = TargetGrid(self._outline, grid_options, height, self._fit.options).filled([self._fit])
         return result
 
     @overload
@@ -98,12 +105,18 @@ class FieldModel:
         errors : bool
             Give a Dataset that also has ``<variable>_error``, one standard deviation.
 
+        Returns
+        -------
+        xarray.DataArray or xarray.Dataset
+            The field, in the variable's unit.
+
         Examples
         --------
         >>> model = reduced.gba.fit("bouguer_anomaly", error=0.05)
         >>> model.predict(survey.assign(height=survey.height + 500)).dims
         ('station',)
         """
+        self._fit.options.require_errors(errors)
         result = predict(self._fit, points, errors)
         return result if errors else result[self._fit.name]
 
@@ -128,6 +141,7 @@ class GriddingMethods(Methods):
         damping: float | None = None,
         offsets: str | None = None,
         outliers: str = "keep",
+        interpolator: str = "equivalent_sources",
     ) -> FieldModel:
         """Fit one harmonic model to a variable. This computes a lazy input at once.
 
@@ -148,6 +162,17 @@ class GriddingMethods(Methods):
             the most stations.
         outliers : {"keep", "drop"}
             Whether stations that their neighbours contradict stay in the model. Both warn of them.
+        interpolator : {"equivalent_sources", "spline", "linear"}
+            As for :meth:`grid`.
+
+        Returns
+        -------
+        FieldModel
+            It gives grids, values at any points, and the stations' residuals, in the variable's unit.
+
+        References
+        ----------
+        Moritz (1980). Advanced Physical Geodesy, for least-squares collocation.
 
         Examples
         --------
@@ -155,9 +180,11 @@ class GriddingMethods(Methods):
         >>> list(model.residuals)
         ['residual', 'score', 'outlier']
         """
-        options = FitOptions(error, depth, damping, offsets, outliers)
-        origin, survey, (values,) = SurveyOutline.of(self._dataset, [variable])
-        return FieldModel(fit(survey, values, options), origin)
+        options = FitOptions(error, depth, damping, offsets, outliers, interpolator)
+        outline, survey, (values,) = SurveyOutline.of(self._dataset, [variable])
+        fitted = fit(survey, values, options)
+        warn_of(fitted.issues)
+        return FieldModel(fitted, outline)
 
     @public
     def grid(
@@ -166,9 +193,9 @@ class GriddingMethods(Methods):
         *,
         spacing: float,
         to_crs: Any = None,
-        extent: tuple[float, float, float, float] | None = None,
+        extent: Extent | None = None,
         interpolator: str = "equivalent_sources",
-        height: Any = None,
+        height: float | Grid | None = None,
         max_distance: float | None = None,
         error: float | str | None = None,
         depth: float | None = None,
@@ -199,6 +226,15 @@ class GriddingMethods(Methods):
         errors : bool
             Add ``<variable>_error``: one standard deviation of the field at each node.
 
+        Returns
+        -------
+        xarray.Dataset
+            Each variable and, if asked for, its error, in the variable's unit; and the nodes' height in metres.
+
+        References
+        ----------
+        Moritz (1980). Advanced Physical Geodesy, for least-squares collocation.
+
         Examples
         --------
         >>> level = reduced.gba.grid("gravity_disturbance", spacing=500, to_crs=32632, height=2000)
@@ -206,19 +242,19 @@ class GriddingMethods(Methods):
         ['gravity_disturbance', 'height']
         """
         height = as_grid(height)
-        wanted = GridOptions(spacing, to_crs, extent, max_distance, errors)
+        grid_options = GridOptions(spacing, to_crs, extent, max_distance, errors)
         options = FitOptions(error, depth, damping, offsets, outliers, interpolator)
-        result = grid(self._dataset, variables, wanted, height, options)
+        result = grid(self._dataset, variables, grid_options, height, options)
         return result
 
     @public
     def regional_grid(
         self,
-        dem: Any,
+        dem: Grids,
         *,
         spacing: float,
         to_crs: Any = None,
-        extent: tuple[float, float, float, float] | None = None,
+        extent: Extent | None = None,
         interpolator: str = "equivalent_sources",
         max_distance: float | None = None,
         error: float | str | None = None,
@@ -227,8 +263,26 @@ class GriddingMethods(Methods):
         offsets: str | None = None,
         outliers: str = "keep",
         errors: bool = False,
-        **reduce_options: Any,
-    ) -> xr.Dataset:
+        geoid: float | Grid | None = None,
+        density: float | str | xr.DataArray | xr.Dataset | None = None,
+        base_density: float | None = None,
+        datum: str | float | xr.DataArray | None = None,
+        standard: Standard | str | None = None,
+        vgg_anomaly: float | xr.DataArray | None = None,
+        relief: Grids | None = None,
+        crust: float | None = None,
+        contrast: float | None = None,
+        radius: float | None = None,
+        inner_radius: float | None = None,
+        method: str | None = None,
+        station_height: str | None = None,
+        sea: bool | Grid | None = None,
+        water_density: float | None = None,
+        fill_voids: float | None = None,
+        dem_datum: str | None = None,
+        layers: Sequence[Layer] | None = None,
+        full_output: bool = False,
+    ) -> Any:
         """Lazy grids of every quantity, on the terrain.
 
         The stations are reduced and fitted at once. Only their smooth Bouguer anomaly is interpolated, and the
@@ -243,8 +297,26 @@ class GriddingMethods(Methods):
             As for :meth:`grid`, of the Bouguer anomaly.
         errors : bool
             Add ``bouguer_anomaly_error``. It holds for the other anomalies too, but leaves out the DEM's errors.
-        **reduce_options
-            The options of :meth:`reduce`.
+        geoid, density, base_density, datum, standard, vgg_anomaly, relief, crust, contrast : optional
+            As for :meth:`reduce`.
+        radius, inner_radius, method, station_height, sea, water_density, fill_voids, dem_datum, layers : optional
+            The terrain options, as for :meth:`reduce`.
+        full_output : bool
+            Also give what the grids were made from.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variables of :meth:`reduce` at the nodes: anomalies and corrections in mGal, heights and levels in
+            metres. With ``full_output``, a tuple of that, the reduced stations, and the :class:`FieldModel` of their
+            Bouguer anomaly.
+
+        References
+        ----------
+        Moritz (1980). Advanced Physical Geodesy, for least-squares collocation.
+
+        Nozaki (2006). The generalized Bouguer anomaly. Earth, Planets and Space 58, doi:10.1186/BF03351925, for the
+        quantities.
 
         Examples
         --------
@@ -252,10 +324,13 @@ class GriddingMethods(Methods):
         >>> grids.hd0.dims
         ('y', 'x')
         """
-        wanted = GridOptions(spacing, to_crs, extent, max_distance, errors)
-        options = FitOptions(error, depth, damping, offsets, outliers, interpolator)
-        around = [self._dataset, wanted.nodes(Survey(self._dataset).position, options)]
-        chain = ReductionPipeline.of(opened_dems(dem, around, reduce_options), **opened(reduce_options))
-        with issue_log():
-            result = regional_grid(self._dataset, chain, wanted, options)[0]
-        return result
+        grid_options = GridOptions(spacing, to_crs, extent, max_distance, errors)
+        fit_options = FitOptions(error, depth, damping, offsets, outliers, interpolator)
+        nodes = grid_options.nodes(Survey(self._dataset).position, fit_options)
+        settings = opened_settings(locals(), [self._dataset, nodes])
+        if settings.dem is None:
+            raise InputError("regional_grid needs a DEM, to put the terrain back. Without one, use grid.")
+        grids, stations, fitted = regional_grid(self._dataset, settings, grid_options, fit_options)
+        if not full_output:
+            return grids
+        return grids, stations, FieldModel(fitted, SurveyOutline.of(stations, [fitted.name])[0])

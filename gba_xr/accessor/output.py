@@ -1,12 +1,13 @@
 """The methods that check, draw and write a Dataset."""
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from gba_xr._errors import InputError
 from gba_xr._public import public
-from gba_xr.accessor.base import Methods
+from gba_xr.accessor.base import Grids, Methods
 from gba_xr.io.writing.output import write
 from gba_xr.reduction import quality
 
@@ -24,7 +25,12 @@ class OutputMethods(Methods):
 
     @public
     def check(self) -> dict[str, int]:
-        """Count the stations with each flag, and warn once of each kind of doubt. This computes lazy flags.
+        """Count the stations with each flag, and warn once of each quality issue. This computes lazy flags.
+
+        Returns
+        -------
+        dict
+            For the name of each flag, the number of stations or nodes that have it.
 
         Examples
         --------
@@ -37,7 +43,8 @@ class OutputMethods(Methods):
     def write(self, path: str | os.PathLike, *, resume: bool = False) -> None:
         """Write the Dataset with its settings. The output appears whole or not at all.
 
-        A lazy result is computed chunk by chunk on the active dask scheduler, and then checked.
+        A lazy result is computed chunk by chunk on the active dask scheduler, and then checked. A file that gba-xr has
+        read is never replaced, unless it is an earlier output that this result was not made from.
 
         Parameters
         ----------
@@ -59,9 +66,9 @@ class OutputMethods(Methods):
         *,
         stations: xr.Dataset | None = None,
         variable: str | None = None,
-        dem: Any = None,
+        dem: Grids | None = None,
     ) -> None:
-        """Write one HTML file that opens offline: the doubts by size, a map, its errors, suspect stations, methods.
+        """Write one HTML file that opens offline: quality issues, a map, its errors, suspect stations and methods.
 
         Parameters
         ----------
@@ -81,5 +88,7 @@ class OutputMethods(Methods):
         from gba_xr.plot.hillshade import as_dems  # matplotlib is slow to import
         from gba_xr.report.reduction import write_report
 
+        if stations is not None and not isinstance(stations, xr.Dataset):
+            raise InputError("stations= takes the Dataset of the reduced stations. Open a file with open_stations.")
         dems = as_dems(dem)
         write_report(self._dataset, path, stations, variable, dems if isinstance(dems, list) else None)

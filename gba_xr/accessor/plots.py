@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 
 from gba_xr._errors import InputError
 from gba_xr._public import public
+from gba_xr._quality import warn_of
 from gba_xr.accessor.base import Methods
-from gba_xr.density.estimate import estimate_with_points
+from gba_xr.density.estimate import estimate_density
 from gba_xr.density.mapping import density_map
 from gba_xr.physics.standard import Standard
 from gba_xr.plot.axes import save
@@ -18,6 +19,7 @@ from gba_xr.plot.density import draw_diagram, smoothed
 from gba_xr.plot.hillshade import as_dems
 from gba_xr.plot.maps import draw_map
 from gba_xr.plot.profiles import Point, draw_nettleton, draw_profile
+from gba_xr.reduction.settings import Settings, warn_of_defaults
 
 
 class Plotter(Methods):
@@ -61,6 +63,11 @@ class Plotter(Methods):
         **style
             For matplotlib, such as ``cmap``, ``vmin`` and ``vmax``.
 
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The map, with a colour bar in the variable's unit.
+
         Examples
         --------
         >>> reduced.gba.plot.map("terrain_correction", hillshade=dem, path="map.pdf").get_title()
@@ -94,6 +101,11 @@ class Plotter(Methods):
         width : float, optional
             For stations: the width in metres of the band to take them from; by default about two spacings.
 
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The variables in their units, against the distance in km.
+
         Examples
         --------
         >>> reduced.gba.plot.profile((8.94, 45.15), (9.06, 45.16)).get_ylabel()
@@ -106,8 +118,8 @@ class Plotter(Methods):
         self,
         *,
         estimator: str = "local",
-        standard: Standard | str = "default",
-        vgg_anomaly: float | xr.DataArray = 0.0,
+        standard: Standard | str | None = None,
+        vgg_anomaly: float | xr.DataArray | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """The data of a density estimate, with the line whose slope gives it.
@@ -115,12 +127,28 @@ class Plotter(Methods):
         For ``"regression"`` that is the free-air anomaly against Hd0, Hd1 and Hd2 (Nozaki 2006, Fig. 9). For
         ``"local"`` it is the anomaly against Hd1, each less what the neighbouring stations predict.
 
+        Parameters
+        ----------
+        estimator, standard, vgg_anomaly : optional
+            As for :meth:`~gba_xr.GravityAccessor.estimate_density`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The anomaly in mGal, against the level in metres.
+
+        References
+        ----------
+        Nozaki (2006). The generalized Bouguer anomaly. Earth, Planets and Space 58, doi:10.1186/BF03351925, Fig. 9.
+
         Examples
         --------
         >>> reduced.gba.plot.diagram(estimator="regression").get_xlabel()
         'Datum level (m)'
         """
-        return draw_diagram(*estimate_with_points(self._dataset, estimator, standard, vgg_anomaly), ax=ax)
+        fit = estimate_density(self._dataset, estimator, *self._or_defaults(standard=standard, vgg_anomaly=vgg_anomaly))
+        warn_of(fit.issues)
+        return draw_diagram(fit.estimate, fit.points, ax=ax)
 
     @public
     def nettleton(
@@ -131,7 +159,7 @@ class Plotter(Methods):
         densities: Sequence[float] = (1800, 2100, 2400, 2700, 3000, 3300),
         datum: float | None = None,
         width: float | None = None,
-        standard: Standard | str = "default",
+        standard: Standard | str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Bouguer profiles at several densities, with the points that no density moves (Nozaki 2006, Fig. 1).
@@ -140,15 +168,28 @@ class Plotter(Methods):
         ----------
         start, end, width : optional
             As for :meth:`profile`. By default the line runs along the survey's long axis.
+        densities : list of float
+            One for each profile, kg/m³.
         datum : float, optional
             The rock above this level is taken off, m. The points lie where Hd1 crosses it; by default it is the
             median Hd1 on the line.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The anomalies in mGal, against the distance in km. The relief is drawn under them.
+
+        References
+        ----------
+        Nozaki (2006). The generalized Bouguer anomaly. Earth, Planets and Space 58, doi:10.1186/BF03351925, Fig. 1 and
+        Eq. 5.
 
         Examples
         --------
         >>> len(reduced.gba.plot.nettleton(densities=[2000, 2500, 3000]).lines)
         4
         """
+        (standard,) = self._or_defaults(standard=standard)
         return draw_nettleton(self._dataset, start, end, densities, datum, width, standard, ax)
 
     @public
@@ -164,6 +205,11 @@ class Plotter(Methods):
         **options
             As for :meth:`map`.
 
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The map, with a colour bar in kg/m³.
+
         Examples
         --------
         >>> reduced.gba.density_map(window=3000).gba.plot.density().get_title()
@@ -172,6 +218,7 @@ class Plotter(Methods):
         mapped = self._dataset
         if window is not None:
             mapped = density_map(mapped, window, None, None, None, "default", 0.0)
+            warn_of_defaults(self._dataset, Settings(), ("standard", "vgg_anomaly"), "density_map")
         elif "base_height" not in mapped:
             raise InputError("This is not a density map. Give window= in metres, or plot the result of density_map.")
         return Plotter(smoothed(mapped)).map("density", ax=ax, **options)

@@ -1,28 +1,24 @@
-"""The methods that add to a Dataset: the geoid, the terrain, and a whole reduction."""
+"""The steps of a reduction, a whole reduction, and the datum surfaces of a DEM."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
 
+from gba_xr._errors import InputError
 from gba_xr._public import public
-from gba_xr._quality import issue_log
-from gba_xr.accessor.base import Datum, Density, Methods, default, given, opened, opened_dems, opened_layers
-from gba_xr.fetch.auto import GridOpener, as_list
-from gba_xr.io.reading.grids import as_sea
+from gba_xr.accessor.base import Grid, Grids, Methods, opened_settings
+from gba_xr.fetch.auto import GridOpener
 from gba_xr.isostasy.airy import AiryModel
 from gba_xr.isostasy.assign import assign_isostasy, cap_radius_of
-from gba_xr.physics.constants import CRUST_DENSITY
 from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction import assign, quality
 from gba_xr.reduction.reprojection import to_crs
-from gba_xr.terrain.assign import assign_terrain
+from gba_xr.reduction.settings import ISOSTASY_OPTIONS, warn_of_defaults, with_reduction_noted
 from gba_xr.terrain.layers import Layer
-from gba_xr.terrain.options import TerrainOptions
+from gba_xr.terrain.options import TERRAIN_OPTIONS
 from gba_xr.workflows import surfaces
-from gba_xr.workflows.pipeline import ReductionPipeline
-
-_DENSITY, _DATUM, _STANDARD, _VGG_ANOMALY = default(CRUST_DENSITY), default("geoid"), default("default"), default(0.0)
+from gba_xr.workflows.pipeline import ReductionPipeline, with_geoid_and_terrain
 
 
 class ReductionMethods(Methods):
@@ -32,6 +28,16 @@ class ReductionMethods(Methods):
 
         Heights are not changed. The positions become ``longitude`` and ``latitude``, or ``x`` and ``y``.
 
+        Parameters
+        ----------
+        crs
+            Any that PROJ knows, such as ``"EPSG:32735"``.
+
+        Returns
+        -------
+        xarray.Dataset
+            With the positions in the units of that CRS.
+
         Examples
         --------
         >>> list(survey.gba.to_crs("EPSG:32632").coords)
@@ -40,7 +46,7 @@ class ReductionMethods(Methods):
         return to_crs(self._dataset, crs)
 
     @public
-    def assign_geoid(self, geoid: Any) -> xr.Dataset:
+    def assign_geoid(self, geoid: float | Grid) -> xr.Dataset:
         """Add ``geoid_height``, the height N of the geoid above the ellipsoid.
 
         Parameters
@@ -49,62 +55,75 @@ class ReductionMethods(Methods):
             A number in metres, a grid, a file, or the name of an installed PROJ grid such as ``"egm96_15"``.
             A grid is interpolated bilinearly. ``"auto"`` downloads EGM2008.
 
+        Returns
+        -------
+        xarray.Dataset
+            With ``geoid_height`` in metres, and without the quantities of any earlier reduction.
+
         Examples
         --------
         >>> float(survey.gba.assign_geoid(-31.0).geoid_height)
         -31.0
         """
-        geoid = GridOpener().geoid(geoid)
-        return assign.assign_geoid(self._dataset, geoid)
+        return assign.assign_geoid(with_reduction_noted(self._dataset), GridOpener().geoid(geoid))
 
     @public
     def assign_terrain(
         self,
-        dem: Any,
+        dem: Grids,
         *,
-        radius: float = TerrainOptions.radius,
-        inner_radius: float = TerrainOptions.inner_radius,
-        method: str = TerrainOptions.method,
-        station_height: str = TerrainOptions.station_height,
-        sea: Any = TerrainOptions.sea,
-        water_density: float = TerrainOptions.water_density,
-        fill_voids: float | None = TerrainOptions.fill_voids,
-        dem_datum: str = TerrainOptions.dem_datum,
+        radius: float | None = None,
+        inner_radius: float | None = None,
+        method: str | None = None,
+        station_height: str | None = None,
+        sea: bool | Grid | None = None,
+        water_density: float | None = None,
+        fill_voids: float | None = None,
+        dem_datum: str | None = None,
         layers: Sequence[Layer] | None = None,
     ) -> xr.Dataset:
         """Compute terrain corrections on a curved Earth.
 
-        Adds ``unit_terrain_correction`` (mGal per kg/m³), ``water_correction`` (mGal), ``dem_height``,
-        ``rim_height``, ``dem_coverage``, ``flags`` and ``terrain_checksum``, by which a station that is moved later
-        gets a warning. A grid of anomalies without heights gets ``height`` in place of the last.
         Chunked coordinates are computed at once, since the graph depends on them. So is the range of the geoid,
         where an ellipsoidal DEM may hold sea.
 
         Parameters
         ----------
         dem : DataArray, path, or list of them
-            In any CRS. With several, the finest that has a value counts at each place. ``"auto"`` stands for
-            those of :func:`fetch_dem`.
-        radius, inner_radius : float
-            The zone around each station, m.
-        method : {"smooth", "blocks", "exact"}
-            The bilinear surface through the cell centres; flat-topped cells; or those same cells, each as a
-            prism through Harmonica, which is a slow check.
-        station_height : {"ground", "given", "dem"}
-            Bend the DEM to meet the station; bend nothing (towers, boreholes); or compute at the DEM's height.
-            It holds for the stations that have no ``platform``.
-        sea : "auto", bool or DataArray
-            Which cells below zero hold water: all, none, or those of a boolean mask. ``"auto"`` is True, except
+            In any CRS. With several, the finest that has a value counts at each place. ``"auto"`` stands for those of
+            :func:`fetch_dem`.
+        radius, inner_radius : float, optional
+            The terrain zone around each station, m. By default from 0 to 166,735.
+        method : {"smooth", "blocks", "exact"}, optional
+            The DEM's surface: bilinear through the cell centres (the default); flat-topped cells; or those same cells,
+            each as a prism through Harmonica, which is a slow check.
+        station_height : {"ground", "given", "dem"}, optional
+            Bend the DEM to meet the station (the default); bend nothing, for towers and boreholes; or compute at the
+            DEM's height. It holds for the stations that have no ``platform``.
+        sea : "auto", bool, DataArray or path, optional
+            Which cells below zero hold water: all, none, or those of a mask. The default, ``"auto"``, is all, except
             for a station that stands on ground below sea level.
-        water_density : float
-            kg/m³.
+        water_density : float, optional
+            Of the sea, kg/m³. By default 1030.
         fill_voids : float, optional
-            The height of voids, m. Without it they add nothing and lower ``dem_coverage``.
-        dem_datum : {"geoid", "ellipsoid"}
-            What the DEM's heights are above.
+            The height of the DEM's voids, m. Without it they add nothing, and lower ``dem_coverage``.
+        dem_datum : {"geoid", "ellipsoid"}, optional
+            What the DEM's heights are above. By default the geoid.
         layers : list of Layer, optional
-            Ice and lakes under the DEM's surface, from the top down. The correction for rock is then that of their
-            bed, and their own pull joins ``water_correction``.
+            Ice and lakes under the DEM's surface, from the top down. The correction for rock is then that of their bed,
+            and their own attraction joins ``water_correction``.
+
+        Returns
+        -------
+        xarray.Dataset
+            With ``unit_terrain_correction`` (mGal per kg/m³), ``water_correction`` (mGal), ``dem_height`` and
+            ``rim_height`` (m), ``dem_coverage`` (0 to 1), ``flags``, and ``terrain_checksum``, by which a station that
+            is moved later gets a warning. A grid of anomalies without heights gets ``height`` in place of the checksum.
+
+        References
+        ----------
+        Nozaki (2006). The generalized Bouguer anomaly. Earth, Planets and Space 58, doi:10.1186/BF03351925, section
+        3.2, for the terrain correction per unit density.
 
         Examples
         --------
@@ -112,18 +131,18 @@ class ReductionMethods(Methods):
         >>> with_terrain.unit_terrain_correction.attrs["radius"]
         5000
         """
-        dems, sea, layers = opened_dems(dem, [self._dataset], {"radius": radius}), as_sea(sea), opened_layers(layers)
-        with issue_log():
-            result = assign_terrain(
-                self._dataset, dems, radius=radius, inner_radius=inner_radius, method=method,
-                station_height=station_height, sea=sea, water_density=water_density, fill_voids=fill_voids,
-                dem_datum=dem_datum, layers=layers,
-            )  # fmt: skip
-            # The ring beyond the zone belongs to the standard, which is yet to be chosen.
-            return quality.checked(result, fresh_terrain=True, with_ring=False)
+        settings = opened_settings(locals(), [self._dataset])
+        if settings.dem is None:
+            raise InputError("assign_terrain needs a DEM: a DataArray, a path, or a list of them.")
+        warn_of_defaults(self._dataset, settings, TERRAIN_OPTIONS)
+        result = with_geoid_and_terrain(with_reduction_noted(self._dataset), settings)
+        # The ring beyond the zone belongs to the standard, which is yet to be chosen.
+        return quality.checked(result, fresh_terrain=True, with_ring=False)
 
     @public
-    def assign_terrain_correction(self, name_or_values: Any, *, density: Density, add: bool = False) -> xr.Dataset:
+    def assign_terrain_correction(
+        self, name_or_values: Any, *, density: float | xr.DataArray, add: bool = False
+    ) -> xr.Dataset:
         """Take terrain corrections that were made elsewhere.
 
         Parameters
@@ -131,9 +150,14 @@ class ReductionMethods(Methods):
         name_or_values : str, array or DataArray
             The corrections in mGal, in the stations' order, or the name of the variable that holds them.
         density : float or DataArray
-            The density that they were made with.
+            The density that they were made with, kg/m³.
         add : bool
             Add them to the corrections already there, such as inner zones from the field to those of a DEM.
+
+        Returns
+        -------
+        xarray.Dataset
+            With ``unit_terrain_correction``, in mGal per kg/m³.
 
         Examples
         --------
@@ -141,21 +165,21 @@ class ReductionMethods(Methods):
         >>> float(taken.gba.terrain_correction(density=2000))
         1.0
         """
-        return assign.assign_terrain_correction(self._dataset, name_or_values, density, add)
+        return assign.assign_terrain_correction(with_reduction_noted(self._dataset), name_or_values, density, add)
 
     @public
     def assign_isostasy(
         self,
-        relief: Any,
+        relief: Grids,
         *,
-        crust: float = AiryModel.crust,
-        contrast: float = AiryModel.contrast,
-        density: float = AiryModel.density,
-        water_density: float = AiryModel.water_density,
+        crust: float | None = None,
+        contrast: float | None = None,
+        density: float | None = None,
+        water_density: float | None = None,
         layers: Sequence[Layer] | None = None,
-        standard: Standard | str = "default",
+        standard: Standard | str | None = None,
     ) -> xr.Dataset:
-        """Add two downward pulls, in mGal, that :meth:`isostatic_anomaly` takes off the Bouguer anomaly.
+        """Add the two downward attractions that :meth:`isostatic_anomaly` takes off the Bouguer anomaly.
 
         ``distant_effect`` is that of the relief from the edge of the cap to the antipode, and ``root_effect`` that of
         Airy roots under the whole Earth. The relief is read at once; the result is lazy if the stations are.
@@ -165,16 +189,25 @@ class ReductionMethods(Methods):
         relief : DataArray, path, or list of them
             A global grid with the depths of the sea. Finer grids of a region can come before it. ``"auto"``
             stands for that of :func:`fetch_relief`.
-        crust : float
-            The depth from which the roots hang, m.
-        contrast : float
-            By how much the mantle is denser than the roots, kg/m³.
-        density, water_density : float
-            Of the rock and the sea, kg/m³. The isostatic quantities refuse others.
+        crust : float, optional
+            The depth from which the roots hang, m. By default 30,000.
+        contrast : float, optional
+            By how much the mantle is denser than the roots, kg/m³. By default 350.
+        density, water_density : float, optional
+            Of the rock and the sea, kg/m³. By default 2670 and 1030. The isostatic quantities refuse others.
         layers : list of Layer, optional
             Ice and lakes, which count in the load by their own density.
-        standard : Standard or str
+        standard : Standard or str, optional
             It gives the radius of the cap.
+
+        Returns
+        -------
+        xarray.Dataset
+            With ``distant_effect`` and ``root_effect``, in mGal.
+
+        References
+        ----------
+        Heiskanen and Moritz (1967). Physical Geodesy, chapter 3, for the Airy–Heiskanen model.
 
         Examples
         --------
@@ -182,27 +215,38 @@ class ReductionMethods(Methods):
         >>> bool((reduced.gba.assign_isostasy(ocean).root_effect > 0).all())
         True
         """
-        airy = AiryModel(crust, contrast, density, water_density, cap_radius_of(as_standard(standard)))
-        grids, layers = GridOpener().relief(as_list(relief)) or [], opened_layers(layers)
-        with issue_log():
-            result = assign_isostasy(self._dataset, grids, layers, airy)
-        return result
+        settings = opened_settings(locals())
+        warn_of_defaults(self._dataset, settings, ("density", "standard", *ISOSTASY_OPTIONS, "water_density", "layers"))
+        cap_radius = cap_radius_of(as_standard(settings.value("standard")))
+        masses = {name: settings.value(name) for name in ("crust", "contrast", "density", "water_density")}
+        airy = AiryModel(**masses, cap_radius=cap_radius)
+        if not settings.relief:
+            raise InputError("assign_isostasy needs a relief: a global grid, its path, or 'auto' to download one.")
+        return assign_isostasy(with_reduction_noted(self._dataset), settings.relief, settings.layers or [], airy)
 
     @public
     def reduce(
         self,
-        dem: Any = None,
+        dem: Grids | None = None,
         *,
-        geoid: Any = None,
-        density: Any = _DENSITY,
-        base_density: float = CRUST_DENSITY,
-        datum: Datum = _DATUM,
-        standard: Standard | str = _STANDARD,
-        vgg_anomaly: float | xr.DataArray = _VGG_ANOMALY,
-        relief: Any = None,
-        crust: float = AiryModel.crust,
-        contrast: float = AiryModel.contrast,
-        **terrain_options: Any,
+        geoid: float | Grid | None = None,
+        density: float | str | xr.DataArray | xr.Dataset | None = None,
+        base_density: float | None = None,
+        datum: str | float | xr.DataArray | None = None,
+        standard: Standard | str | None = None,
+        vgg_anomaly: float | xr.DataArray | None = None,
+        relief: Grids | None = None,
+        crust: float | None = None,
+        contrast: float | None = None,
+        radius: float | None = None,
+        inner_radius: float | None = None,
+        method: str | None = None,
+        station_height: str | None = None,
+        sea: bool | Grid | None = None,
+        water_density: float | None = None,
+        fill_voids: float | None = None,
+        dem_datum: str | None = None,
+        layers: Sequence[Layer] | None = None,
     ) -> xr.Dataset:
         """The input with every quantity that it allows. A warning names those that it does not.
 
@@ -210,22 +254,60 @@ class ReductionMethods(Methods):
 
         Parameters
         ----------
-        dem : optional
-            As for :meth:`assign_terrain`. Without it, the terrain variables already there are used.
-        geoid : optional
-            As for :meth:`assign_geoid`.
-        density : float, DataArray, "estimate" or Dataset
-            The density of the topography. ``"estimate"`` measures it with :meth:`estimate_density`, which
-            computes a lazy input at once. The Dataset of :meth:`density_map` is applied to the relief about its
-            ``base_height`` only.
-        base_density : float
-            Only with a density map: the density below its base, and wherever the map is NaN.
-        datum : str, float or DataArray
-            The datum of ``generalized_bouguer_anomaly``.
+        dem : DataArray, path, or list of them, optional
+            In any CRS. With several, the finest that has a value counts at each place. ``"auto"`` stands for those of
+            :func:`fetch_dem`. Without one, the terrain variables already there are used.
+        geoid : float, DataArray, path or str, optional
+            As for :meth:`~gba_xr.GravityAccessor.assign_geoid`.
+        density : float, DataArray, "estimate" or Dataset, optional
+            The density of the topography, kg/m³. By default 2670. ``"estimate"`` measures it with
+            :meth:`estimate_density`, which computes a lazy input at once. The Dataset of :meth:`density_map` is applied
+            to the relief about its ``base_height`` only.
+        base_density : float, optional
+            Only with a density map: the density below its base, and wherever the map is NaN. By default 2670.
+        datum : str, float or DataArray, optional
+            The level of ``generalized_bouguer_anomaly``: metres above the geoid, or ``"geoid"`` (the default),
+            ``"ellipsoid"``, ``"hd0"``, ``"hd1"`` or ``"hd2"``.
+        standard : Standard or str, optional
+            The conventions; see :class:`gba_xr.Standard`. By default ``"default"``.
+        vgg_anomaly : float or DataArray, optional
+            The anomaly Δβ of the vertical gravity gradient, mGal/m. By default 0.
         relief, crust, contrast : optional
             As for :meth:`assign_isostasy`. With a relief, the result has the isostatic quantities too.
-        **terrain_options
-            The options of :meth:`assign_terrain`.
+        radius, inner_radius : float, optional
+            The terrain zone around each station, m. By default from 0 to 166,735, or to the standard's cap if that is
+            smaller.
+        method : {"smooth", "blocks", "exact"}, optional
+            The DEM's surface: bilinear through the cell centres (the default); flat-topped cells; or those same cells,
+            each as a prism through Harmonica, which is a slow check.
+        station_height : {"ground", "given", "dem"}, optional
+            Bend the DEM to meet the station (the default); bend nothing, for towers and boreholes; or compute at the
+            DEM's height. It holds for the stations that have no ``platform``.
+        sea : "auto", bool, DataArray or path, optional
+            Which cells below zero hold water: all, none, or those of a mask. The default, ``"auto"``, is all, except
+            for a station that stands on ground below sea level.
+        water_density : float, optional
+            Of the sea, kg/m³. By default 1030.
+        fill_voids : float, optional
+            The height of the DEM's voids, m. Without it they add nothing, and lower ``dem_coverage``.
+        dem_datum : {"geoid", "ellipsoid"}, optional
+            What the DEM's heights are above. By default the geoid.
+        layers : list of Layer, optional
+            Ice and lakes under the DEM's surface, from the top down. The correction for rock is then that of their bed,
+            and their own attraction joins ``water_correction``.
+
+        Returns
+        -------
+        xarray.Dataset
+            The input, with the anomalies, disturbances and corrections in mGal, the heights and datum levels in metres,
+            ``density`` in kg/m³, and ``flags``. Each variable's attributes say how it was made.
+
+        References
+        ----------
+        Nozaki (2006). The generalized Bouguer anomaly. Earth, Planets and Space 58, doi:10.1186/BF03351925, Eqs. 9, 14,
+        16 and 17.
+
+        Oliveira et al. (2018). Should geophysicists use the gravity disturbance or the anomaly? Eqs. 3, 9 and 10.
 
         Examples
         --------
@@ -233,18 +315,25 @@ class ReductionMethods(Methods):
         >>> result.bouguer_disturbance.attrs["units"]
         'mGal'
         """
-        dems = None if dem is None else opened_dems(dem, [self._dataset], {"standard": standard, **terrain_options})
-        own = given(density=density, datum=datum, standard=standard, vgg_anomaly=vgg_anomaly)
-        own |= opened({"geoid": geoid, "relief": relief, **terrain_options})
-        chain = ReductionPipeline.of(dems, base_density=base_density, crust=crust, contrast=contrast, **own)
-        with issue_log():
-            result = chain.reduce(self._dataset)
-            return quality.checked(result, fresh_terrain=dems is not None)
+        settings = opened_settings(locals(), [self._dataset])
+        return quality.checked(ReductionPipeline(settings).reduce(self._dataset), fresh_terrain=dem is not None)
 
 
 @public
 def datum_surfaces(
-    dem: Any, *, geoid: Any = None, standard: Standard | str = "default", **terrain_options: Any
+    dem: Grids,
+    *,
+    geoid: float | Grid | None = None,
+    standard: Standard | str | None = None,
+    radius: float | None = None,
+    inner_radius: float | None = None,
+    method: str | None = None,
+    station_height: str | None = None,
+    sea: bool | Grid | None = None,
+    water_density: float | None = None,
+    fill_voids: float | None = None,
+    dem_datum: str | None = None,
+    layers: Sequence[Layer] | None = None,
 ) -> xr.Dataset:
     """Nozaki's datum surfaces on the nodes of a DEM. No gravity is needed.
 
@@ -252,17 +341,22 @@ def datum_surfaces(
     ----------
     dem : DataArray, path, or list of them
         The nodes are those of the first. Over the sea they lie at sea level. A chunked DEM gives a lazy result.
-    geoid : optional
-        As for :meth:`GravityAccessor.assign_geoid`. Hd0 needs it.
-    standard : Standard or str
-        The conventions.
-    **terrain_options
-        The options of :meth:`GravityAccessor.assign_terrain`.
+    geoid : float, DataArray, path or str, optional
+        As for :meth:`~gba_xr.GravityAccessor.assign_geoid`. Hd0 needs it.
+    standard : Standard or str, optional
+        The conventions; see :class:`gba_xr.Standard`. By default ``"default"``.
+    radius, inner_radius, method, station_height, sea, water_density, fill_voids, dem_datum, layers : optional
+        As for :meth:`GravityAccessor.reduce`.
 
     Returns
     -------
     xarray.Dataset
-        ``height``, the terrain variables, ``hd1``, ``hd2`` and, with a geoid, ``hd0``.
+        ``height``, ``hd1``, ``hd2`` and, with a geoid, ``hd0``, in metres above the geoid; and the terrain variables.
+
+    References
+    ----------
+    Nozaki (2006). The generalized Bouguer anomaly. Earth, Planets and Space 58, doi:10.1186/BF03351925, Eqs. 14, 16 and
+    17.
 
     Examples
     --------
@@ -270,5 +364,4 @@ def datum_surfaces(
     >>> surfaces.hd0.shape == dem.shape
     True
     """
-    dems, geoid = opened_dems(dem, [], {"standard": standard, **terrain_options}), GridOpener().geoid(geoid)
-    return quality.checked(surfaces.datum_surfaces(dems, geoid, standard, opened(terrain_options)))
+    return quality.checked(surfaces.datum_surfaces(opened_settings(locals())))

@@ -7,13 +7,15 @@ from matplotlib.figure import Figure
 
 from gba_xr._errors import InputError
 from gba_xr.cli import demo_data
+from gba_xr.cli.flags import Flags
 from gba_xr.density.estimate import with_error
 from gba_xr.io.meters.relative_readings import open_readings
 
 _PRINTED = ("free_air_anomaly", "gravity_disturbance", "terrain_correction", "bouguer_disturbance", "hd0")
 
 
-def run_demo(folder: Path) -> None:
+def run_demo(flags: Flags) -> None:
+    folder = Path(flags["output"])
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
     folder.mkdir(parents=True, exist_ok=True)

@@ -1,73 +1,65 @@
 """``gba grid``: every quantity on the terrain, or one variable as it is."""
 
-import dataclasses
 import math
-from pathlib import Path
 
 import xarray as xr
 
-from gba_xr._errors import InputError
+from gba_xr import FieldModel
+from gba_xr.cli.flags import Flags, pick
 from gba_xr.cli.reduce import read_inputs, write_result
-from gba_xr.cli.survey_input import Flags, pick
-from gba_xr.cli.terrain_inputs import isostasy_of
-from gba_xr.dataset.outputs import joined
-from gba_xr.gridding.grid import GridOptions, SurveyOutline, TargetGrid
-from gba_xr.gridding.model import FittedField, fit
+from gba_xr.dataset import outputs
+from gba_xr.gridding.grid import GridOptions
 from gba_xr.gridding.options import FIT_OPTIONS, FitOptions
-from gba_xr.io.writing.output import require_target
 from gba_xr.reduction.quantities import USUAL
+from gba_xr.reduction.settings import Settings
 from gba_xr.terrain.assign import has_own_corrections
-from gba_xr.workflows.pipeline import ReductionPipeline
-from gba_xr.workflows.regional import regional_grid
 
-_REDUCING = ("density", "datum", "vgg_anomaly")
-_Gridded = tuple[xr.Dataset, xr.Dataset, FittedField]
+#: Stations that have one of these need no reduction.
+_REDUCED = ("isostatic_anomaly", "bouguer_anomaly", "bouguer_disturbance", "simple_bouguer_anomaly")
 
 
-def _one_variable(
-    survey: xr.Dataset,
-    dems: list[xr.DataArray] | None,
-    arguments: Flags,
-    options: Flags,
-    wanted: GridOptions,
-    fitting: FitOptions,
-) -> _Gridded:
-    """The stations are reduced first, unless they have the variable and no flag asks for it."""
-    name = options.get("variable")
-    asked = dems or "terrain_column" in options or any(value is not None for value in arguments.values())
-    if asked or not any(one in survey for one in ([name] if name else USUAL[:4])):
-        survey = survey.gba.reduce(dems, **arguments).compute()
-    name = name or next(one for one in USUAL if one in survey)
-    origin, stations, (values,) = SurveyOutline.of(survey, [name])
-    target = TargetGrid(origin, wanted, options.get("height"), fitting)
-    found = fit(stations, values, fitting)
-    return target.filled([found]), survey, found
+def run_grid(flags: Flags) -> None:
+    fit_flags = pick(flags, *FIT_OPTIONS)
+    node_flags = pick(flags, "spacing", "to_crs", "extent", "max_distance", "errors")
+    grid_options, fit_options = GridOptions(**node_flags), FitOptions(**fit_flags)
+    survey, settings = read_inputs(flags, lambda position: grid_options.nodes(position, fit_options))
+    errors_for_report = "report" in flags and fit_options.interpolator != "linear" and not grid_options.errors
+    if errors_for_report:
+        node_flags["errors"] = True
 
-
-def run_grid(options: Flags) -> None:
-    wanted = GridOptions(**pick(options, "spacing", "to_crs", "extent", "max_distance", "errors"))
-    fitting = FitOptions(**pick(options, *FIT_OPTIONS))
-    survey, dems, arguments = read_inputs(options, lambda position: wanted.nodes(position, fitting))
-    if "residuals" in options:
-        table = require_target(options["residuals"], (".csv", ".xlsx", ".nc"))
-        if table.resolve() == Path(options["output"]).resolve():
-            raise InputError("--residuals and -o name the same file. Give each its own.")
-    arguments |= pick(options, *_REDUCING) | isostasy_of(options)
-    for_report = "report" in options and fitting.interpolator != "linear" and not wanted.errors
-    wanted = dataclasses.replace(wanted, errors=wanted.errors or for_report)
-    if not dems or pick(options, "variable", "height"):
-        grids, stations, found = _one_variable(survey, dems, arguments, options, wanted, fitting)
-    else:
+    if settings.dem and not pick(flags, "variable", "height"):
         if has_own_corrections(survey):
             print("The stations keep their own terrain corrections. The DEM serves the nodes.")
-        grids, stations, found = regional_grid(survey, ReductionPipeline.of(dems, **arguments), wanted, fitting)
-    columns = {str(name): values.reset_coords(drop=True) for name, values in found.residuals.items()}
-    stations = joined(stations, columns)
-    rms, unit = found.attributes.get("cross_validated_rms", math.nan), found.own_attributes.get("units", "")
-    print(f"The cross-validated RMS of {found.name} is {rms:.3g} {unit}".strip() + ".")
-    if found.offsets["offset"].size:
-        print(f"Offsets taken off, mGal:\n{found.offsets.to_dataframe().to_string(float_format='{:.3f}'.format)}")
-    if "residuals" in options:
-        stations.gba.write(options["residuals"])
-        print(f"Wrote {options['residuals']}: outliers marked: {found.attributes['outlier_count']:,}.")
-    write_result(grids, options, stations, dems, unwritten=[f"{found.name}_error"] * for_report)
+        name = "bouguer_anomaly"
+        grids, stations, model = survey.gba.regional_grid(
+            **settings.given(), **node_flags, **fit_flags, full_output=True
+        )
+    else:
+        stations = _reduced_if_needed(survey, settings, flags)
+        name = flags.get("variable") or next(name for name in USUAL if name in stations)
+        model = stations.gba.fit(name, **fit_flags)
+        grids = model.grid(**node_flags, **pick(flags, "height"))
+
+    residuals = {str(column): values.reset_coords(drop=True) for column, values in model.residuals.items()}
+    stations = outputs.joined(stations, residuals)
+    _print_fit(model, name)
+    if "residuals" in flags:
+        stations.gba.write(flags["residuals"])
+        print(f"Wrote {flags['residuals']}: outliers marked: {model.attrs['outlier_count']:,}.")
+    write_result(grids, flags, stations, settings.dem, unwritten=[f"{name}_error"] if errors_for_report else [])
+
+
+def _reduced_if_needed(survey: xr.Dataset, settings: Settings, flags: Flags) -> xr.Dataset:
+    """The stations are reduced first, unless they have the variable and no flag asks for it."""
+    names = [flags["variable"]] if "variable" in flags else _REDUCED
+    if settings.given() or "terrain_column" in flags or not any(name in survey for name in names):
+        return survey.gba.reduce(**settings.given()).compute()
+    return survey
+
+
+def _print_fit(model: FieldModel, name: str) -> None:
+    rms = model.attrs.get("cross_validated_rms", math.nan)
+    unit = model.residuals["residual"].attrs.get("units", "")
+    print(f"The cross-validated RMS of {name} is {rms:.3g} {unit}".strip() + ".")
+    if model.offsets["offset"].size:
+        print(f"Offsets taken off, mGal:\n{model.offsets.to_dataframe().to_string(float_format='{:.3f}'.format)}")

@@ -1,40 +1,31 @@
 """Run a command: its scheduler, its warnings, and its errors as one message each."""
 
 import contextlib
+import importlib
 import sys
-import warnings
-from typing import Any
 
-from gba_xr._errors import GravityWarning, InputError
+from gba_xr._errors import InputError
 from gba_xr._input_files import track_input_files
 from gba_xr._progress import announcing_to
-from gba_xr._quality import issue_log
-from gba_xr.cli import commands
+from gba_xr._quality import QualityIssue, issue_log
+from gba_xr.cli.flags import Flags
 
+#: The command NAME is the function run_NAME of the module NAME, or of the one listed here.
+_MODULES = {"surfaces": "reduce", "density": "reduce"}
 _CONNECT_SECONDS = 5
 
 
-def run(options: dict[str, Any]) -> int:
+def run(flags: Flags) -> int:
     """The exit status: 0, or 2 for a mistake of the user's."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks ³ should not end the run
             stream.reconfigure(errors="replace")
-
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        print(f"warning: {message}", file=sys.stderr)
-
+    name = flags["command"]
+    # Only this command's module is imported, since matplotlib is slow to import.
+    command = getattr(importlib.import_module(f"gba_xr.cli.{_MODULES.get(name, name)}"), f"run_{name}")
     try:
-        with (
-            warnings.catch_warnings(),
-            issue_log(),
-            track_input_files(),
-            announcing_to(sys.stdout),
-            _scheduler(options.get("scheduler")),
-        ):
-            warnings.simplefilter("always", GravityWarning)
-            warnings.simplefilter("ignore", SyntaxWarning)  # from compiling other packages; not for the user
-            warnings.showwarning = show
-            getattr(commands, options["command"])(options)
+        with issue_log(_show), track_input_files(), announcing_to(sys.stdout), _scheduler(flags.get("scheduler")):
+            command(flags)
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -42,6 +33,10 @@ def run(options: dict[str, Any]) -> int:
         print("Interrupted. A run over a grid goes on from here with --resume.", file=sys.stderr)
         return 130
     return 0
+
+
+def _show(issue: QualityIssue) -> None:
+    print(f"warning: {issue}", file=sys.stderr)
 
 
 def _scheduler(address: str | None) -> contextlib.AbstractContextManager:

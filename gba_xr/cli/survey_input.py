@@ -1,13 +1,13 @@
-"""Turn the command line's options into the survey."""
+"""Read the survey that the flags name, and say what was read."""
 
 import dataclasses
-import os
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr.cli.flags import Flags, pick, split_variable
+from gba_xr.cli.terrain_inputs import GRID_UNITS
 from gba_xr.dataset import concatenation, names
 from gba_xr.dataset.crs import full_turn
 from gba_xr.dataset.outputs import ORIGIN
@@ -16,47 +16,26 @@ from gba_xr.dataset.position import find_position
 from gba_xr.dataset.roles import UNIT_ASSUMED, unit_of
 from gba_xr.dataset.survey import Survey
 from gba_xr.dataset.units import lookup
-from gba_xr.io.reading.grids import open_grid
 from gba_xr.io.reading.observations import open_observations
 from gba_xr.io.reading.options import ReaderOptions
 
-Flags = dict[str, Any]
-#: The names in --unit that are not those of roles.
-GRID_UNITS = ("dem", "geoid")
 
-
-def pick(options: Flags, *keys: str) -> Flags:
-    return {key: options[key] for key in keys if key in options}
-
-
-def split_variable(argument: str) -> tuple[str, str | None]:
-    """FILE?NAME names a variable or a band, as in GMT."""
-    path, _, variable = argument.rpartition("?")
-    return (path, variable) if os.path.exists(path) and not os.path.exists(argument) else (argument, None)
-
-
-def read_grid(argument: str, **options: Any) -> xr.DataArray:
-    path, variable = split_variable(argument)
-    return open_grid(path, variable=variable, **options)
-
-
-def _choices(options: Flags) -> ReaderOptions:
-    columns = dict(options.get("column", []))
+def _reader_options(flags: Flags) -> ReaderOptions:
+    columns = dict(flags.get("column", []))
     # "geoid" is also a name of the column geoid_height.
-    for_grids = GRID_UNITS if isinstance(options.get("geoid"), str) else ("dem",)
-    units = {name: unit for name, unit in options.get("unit", []) if name not in for_grids}
-    if (bare := units.pop("", None)) is not None and lookup(bare, "acceleration") is None:
+    for_grids = GRID_UNITS if isinstance(flags.get("geoid"), str) else ("dem",)
+    units = {name: unit for name, unit in flags.get("unit", []) if name not in for_grids}
+    bare = units.pop("", None)
+    if bare is not None and lookup(bare, "acceleration") is None:
         raise InputError(f"--unit {bare} does not say what has that unit. Write height={bare} or dem={bare}.")
-    choices = ReaderOptions.of(columns, units, **pick(options, "crs", "platform", "gravity_offset"))
-    return choices if bare is None else dataclasses.replace(choices, observation_unit=bare)
+    options = ReaderOptions.of(columns, units, **pick(flags, "crs", "platform", "gravity_offset"))
+    return options if bare is None else dataclasses.replace(options, observation_unit=bare)
 
 
 def _say_what_was_read(survey: Survey, source: str) -> None:
-    taken, assumed, is_ours = (
-        [],
-        {},
-        any(ORIGIN in values.attrs for values in survey.dataset.values() if values.name != concatenation.CRS_CHECKSUM),
-    )
+    taken, assumed = [], {}
+    variables = (values for name, values in survey.dataset.items() if name != concatenation.CRS_CHECKSUM)
+    is_ours = any(ORIGIN in values.attrs for values in variables)
     position = (survey.position.x.name, survey.position.y.name)
     for role in filter(survey.variables_by_role.__contains__, names.KINDS):
         if role in ("longitude", "latitude", "x", "y") and survey.variables_by_role[role][0] not in position:
@@ -78,21 +57,20 @@ def _say_what_was_read(survey: Survey, source: str) -> None:
         print(f"Platforms: {', '.join(f'{count:,} {word}' for word, count in counts.items() if count)}.")
 
 
-def read_survey(options: Flags) -> xr.Dataset:
+def read_survey(flags: Flags) -> xr.Dataset:
     """The input, within the region. It says what it took for what."""
-    path, variable = split_variable(options["input"])
-    dataset = open_observations(path, variable, _choices(options), **pick(options, "sheet", "encoding", "decimal"))
+    path, variable = split_variable(flags["input"])
+    dataset = open_observations(path, variable, _reader_options(flags), **pick(flags, "sheet", "encoding", "decimal"))
     survey = Survey(dataset)
-    _say_what_was_read(survey, options["input"])
-    if "region" in options:
-        dataset = within(dataset, options["region"])
-    if ("terrain_column" in options) != ("terrain_density" in options):
+    _say_what_was_read(survey, flags["input"])
+    if "region" in flags:
+        dataset = within(dataset, flags["region"])
+    if ("terrain_column" in flags) != ("terrain_density" in flags):
         raise InputError("--terrain-column and --terrain-density go together: give the column and its density.")
     if survey.position.is_grid:
-        return dataset.chunk(dict.fromkeys(dataset.dims, 512)).assign(
-            {name: v.variable for name, v in dataset.items() if not v.ndim}
-        )
-    if "scheduler" not in options:
+        scalars = {name: values.variable for name, values in dataset.items() if not values.ndim}
+        return dataset.chunk(dict.fromkeys(dataset.dims, 512)).assign(scalars)
+    if "scheduler" not in flags:
         return dataset
     numeric = [
         name for name, values in dataset.items() if values.dtype.kind == "f" and name != concatenation.CRS_CHECKSUM
@@ -101,6 +79,7 @@ def read_survey(options: Flags) -> xr.Dataset:
 
 
 def within(dataset: xr.Dataset, region: tuple[float, ...]) -> xr.Dataset:
+    """The stations or nodes inside (W, E, S, N), in the data's own coordinates."""
     west, east, south, north = region
     position = find_position(dataset)
     x, y = position.x.values, position.y.values

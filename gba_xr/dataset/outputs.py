@@ -17,6 +17,8 @@ DERIVED = "derived"
 ASSIGNED = "assigned"
 #: A height taken from the DEM or the sea's surface, for lack of any other.
 FROM_DEM = "dem"
+#: The attribute, 1, of a grid that follows the ground. It tells a filter so when the heights are not at hand.
+DRAPED = "draped"
 #: The attribute with the sources of public data, in the words that their licences ask for.
 CREDIT = "credit"
 
@@ -93,8 +95,10 @@ def with_coordinates(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
         if set(dataset.variables[name].dims) <= set(values.dims) and name != values.name and name not in values.xindexes
     }
     widest = max((variable.dims for variable in dataset.variables.values()), key=len, default=())
-    known = iter(dimension for dimension in widest if dimension in values.dims)
-    result = values.assign_coords(coordinates).transpose(*(next(known) if d in widest else d for d in values.dims))
+    # The dataset's dimensions take its order, and any others keep their places.
+    shared = iter(dimension for dimension in widest if dimension in values.dims)
+    order = [next(shared) if dimension in widest else dimension for dimension in values.dims]
+    result = values.assign_coords(coordinates).transpose(*order)
     mapping = next((name for name in dataset.coords if "crs_wkt" in dataset.variables[name].attrs), None)
     if mapping is not None and result.ndim:
         result.encoding = {"grid_mapping": mapping}
@@ -132,7 +136,8 @@ def joined(dataset: xr.Dataset, outputs: Mapping[str, xr.DataArray], step: str =
 
 def add_history(attributes: Mapping[Any, Any], step: str) -> str:
     """The history with one more line. It has no date, so that the same run gives the same result."""
-    return "\n".join(filter(None, [str(attributes.get("history", "")), f"gba-xr {__version__}: {step}"]))
+    lines = [str(attributes.get("history", "")), f"gba-xr {__version__}: {step}"]
+    return "\n".join(filter(None, lines))
 
 
 def call(function: str, **arguments: Any) -> str:

@@ -1,20 +1,21 @@
 """One density for a whole survey (Nozaki 2006, section 5)."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_choice
-from gba_xr._quality import warn
+from gba_xr._quality import QualityIssue
 from gba_xr.dataset import outputs
 from gba_xr.dataset.geocentric import spatial_blocks
 from gba_xr.density.observations import as_points, for_density, with_levels
 from gba_xr.density.residuals import fit_stations
 from gba_xr.density.robust import block_error
 from gba_xr.physics.constants import SLAB_FACTOR
-from gba_xr.physics.standard import Standard, settings_of
-from gba_xr.reduction.parameters import setting
+from gba_xr.physics.standard import Standard
+from gba_xr.reduction.settings import quantity_attributes
 
 #: The densities of ice to those of mantle rock, kg/m³.
 PLAUSIBLE = (1000.0, 3500.0)
@@ -26,74 +27,102 @@ LEAST_RELIEF = 0.1
 _Points = dict[str, np.ndarray]
 
 
-def estimate_density(dataset: xr.Dataset, estimator: str, standard: Standard | str, vgg_anomaly: Any) -> xr.Dataset:
-    return estimate_with_points(dataset, estimator, standard, vgg_anomaly)[0]
+@dataclass(frozen=True, eq=False)
+class DensityFit:
+    #: What `ds.gba.estimate_density` gives.
+    estimate: xr.Dataset
+    #: What was fitted: the `anomaly`, the levels, each station's `place`, and which were `used`.
+    points: _Points
+    issues: list[QualityIssue]
 
 
-def estimate_with_points(
-    dataset: xr.Dataset, estimator: str, standard: Standard | str, vgg_anomaly: Any
-) -> tuple[xr.Dataset, _Points]:
-    """With what was fitted: the `anomaly`, the levels, each station's `place`, and which were `used`."""
+@dataclass(frozen=True, eq=False)
+class _Regression:
+    """Of the anomaly on the attraction per unit density."""
+
+    density: float
+    #: Each station's term of the estimating equation, and of its derivative.
+    scores: np.ndarray
+    information: np.ndarray
+    #: The variables less their mean, or less their local trend.
+    deviations: _Points
+    used: np.ndarray
+    #: How many spatial blocks the jackknife has.
+    blocks: int
+
+    def slope(self, level: str, name: str) -> float:
+        """Of one variable against another, among the stations that count."""
+        counts = self.information > 0
+        return _slope(self.deviations[level][counts], self.deviations[name][counts])
+
+
+def _local_regression(points: _Points) -> _Regression:
+    variables: _Points = {
+        name: points[name] for name in ("unit_attraction", "anomaly", "height", "hd2") if name in points
+    }
+    fit = fit_stations(points["place"], variables)
+    blocks = int(np.clip(len(fit.scores) // 40, 8, 200))
+    return _Regression(fit.density, fit.scores, fit.information, fit.residuals, fit.information != 0, blocks)
+
+
+def _plain_regression(points: _Points) -> _Regression:
+    """Nozaki's Eq. 51."""
+    deviations = {name: values - np.nanmean(values) for name, values in points.items() if name != "place"}
+    attraction, anomaly = deviations["unit_attraction"], deviations["anomaly"]
+    density = _slope(attraction, anomaly)
+    scores = attraction * (anomaly - density * attraction)
+    return _Regression(density, scores, attraction**2, deviations, np.ones(scores.size, bool), min(scores.size, 10))
+
+
+def estimate_density(dataset: xr.Dataset, estimator: str, standard: Standard | str, vgg_anomaly: Any) -> DensityFit:
+    """The density of the topography, with its standard error and the lines of Nozaki's diagram."""
     require_choice("estimator", estimator, FEWEST_STATIONS)
     reduction = for_density(dataset, standard, vgg_anomaly)
     points = as_points(reduction, with_levels(reduction))
-    reduction.warn_of_inputs()
     require_enough(points, estimator)
+    is_local = estimator == "local"
+    regression = _local_regression(points) if is_local else _plain_regression(points)
+    density, deviations = regression.density, regression.deviations
     per_metre = SLAB_FACTOR * reduction.cap.above
-    levels = [name for name in ("hd0", "hd1", "hd2") if name in points]
-
-    if estimator == "local":
-        names = [name for name in ("unit_attraction", "anomaly", "height", "hd2") if name in points]
-        fit = fit_stations(points["place"], {name: points[name] for name in names})
-        density, scores, information, spread = fit.density, fit.scores, fit.information, fit.residuals
-        weights, blocks = (information > 0) * 1.0, int(np.clip(len(scores) // 40, 8, 200))
-        fitted = {"anomaly": spread["anomaly"], "hd1": spread["unit_attraction"] / per_metre, "used": information != 0}
-    else:
-        spread = {name: values - np.nanmean(values) for name, values in points.items() if name != "place"}
-        density = _slope(spread["unit_attraction"], spread["anomaly"])
-        scores, information = (
-            spread["unit_attraction"] * (spread["anomaly"] - density * spread["unit_attraction"]),
-            spread["unit_attraction"] ** 2,
-        )
-        weights, blocks = np.ones(scores.size), min(scores.size, 10)
-        fitted = {name: points[name] for name in ("anomaly", *levels)} | {"used": weights > 0}
-    if (relief := np.sqrt(np.mean(spread["unit_attraction"] ** 2)) / per_metre) < LEAST_RELIEF:
+    relief = np.sqrt(np.mean(deviations["unit_attraction"] ** 2)) / per_metre
+    if relief < LEAST_RELIEF:
         raise _too_flat(relief, "about a smooth surface through their neighbours")
-    error = block_error(scores, information, spatial_blocks(points["place"], blocks))
+    error = block_error(regression.scores, regression.information, spatial_blocks(points["place"], regression.blocks))
 
-    def against(level: str, name: str) -> float:
-        return _slope(weights * spread[level], weights * spread[name])
-
-    if estimator == "local":  # Eq. 50, and the chain rule
+    levels = [name for name in ("hd0", "hd1", "hd2") if name in points]
+    if is_local:  # Eq. 50, and the chain rule
         slopes = {"hd0": density * SLAB_FACTOR * reduction.cap.below, "hd1": density * per_metre}
-        slopes |= {"hd2": density * against("hd2", "unit_attraction")} if "hd2" in points else {}
+        if "hd2" in points:
+            slopes["hd2"] = density * regression.slope("hd2", "unit_attraction")
+        fitted = {"anomaly": deviations["anomaly"], "hd1": deviations["unit_attraction"] / per_metre}
     else:
-        slopes = {level: against(level, "anomaly") for level in levels}
-    centre = np.nanmedian if estimator == "local" else np.nanmean
+        slopes = {level: _slope(deviations[level], deviations["anomaly"]) for level in levels}
+        fitted = {name: points[name] for name in ("anomaly", *levels)}
+    centre = np.nanmedian if is_local else np.nanmean
     intercepts = {level: float(centre(points["anomaly"] - slopes[level] * points[level])) for level in levels}
-    apart = slopes["hd1"] - slopes.get("hd2", np.nan)
-    crossing = (intercepts.get("hd2", np.nan) - intercepts["hd1"]) / apart if abs(apart) > 1e-12 else np.nan
+    divergence = slopes["hd1"] - slopes.get("hd2", np.nan)
+    crossing = (intercepts["hd2"] - intercepts["hd1"]) / divergence if abs(divergence) > 1e-12 else np.nan
 
     results = {
         "density": density,
         "standard_error": error,
-        "count": len(scores),
+        "count": len(regression.scores),
         "slope": xr.DataArray([slopes[level] for level in levels], {"level": levels}),
         "intercept": xr.DataArray([intercepts[level] for level in levels], {"level": levels}),
         "crossing_height": crossing,
         "crossing_anomaly": intercepts["hd1"] + slopes["hd1"] * crossing,
-        "vgg_sensitivity": -against("unit_attraction", "height"),  # Eq. 48
+        "vgg_sensitivity": -regression.slope("unit_attraction", "height"),  # Eq. 48
     }
-    settings = {
-        "estimator": estimator,
-        **settings_of(reduction.standard),
-        "vgg_anomaly": setting(reduction.vgg_anomaly),
-    }
-    if doubt := _doubt(density, error, estimator):
-        warn(settings.setdefault("doubt", doubt))
-    described = {name: outputs.describe(xr.DataArray(value), name, **settings) for name, value in results.items()}
+    attributes = {"estimator": estimator, **quantity_attributes(reduction.standard, vgg_anomaly=reduction.vgg_anomaly)}
+    issues = reduction.input_issues()
+    objection = _objection(density, error, estimator)
+    if objection:
+        attributes["doubt"] = objection
+        issues.append(QualityIssue(objection))
+    described = {name: outputs.describe(xr.DataArray(value), name, **attributes) for name, value in results.items()}
     history = outputs.add_history(dataset.attrs, outputs.call("estimate_density", estimator=estimator))
-    return xr.Dataset(described, attrs={**settings, "history": history}), fitted | {"place": points["place"]}
+    estimate = xr.Dataset(described, attrs={**attributes, "history": history})
+    return DensityFit(estimate, fitted | {"used": regression.used, "place": points["place"]}, issues)
 
 
 def _slope(x: np.ndarray, y: np.ndarray) -> float:
@@ -113,7 +142,8 @@ def require_enough(points: _Points, estimator: str) -> None:
             f"{count} usable stations are too few for a density: the {estimator} estimator needs "
             f"{FEWEST_STATIONS[estimator]}. Add stations, or give the density as a number."
         )
-    if (relief := points["hd1"].std()) < LEAST_RELIEF:
+    relief = points["hd1"].std()
+    if relief < LEAST_RELIEF:
         raise _too_flat(relief, "in all")
 
 
@@ -124,14 +154,15 @@ def _too_flat(relief: float, about: str) -> InputError:
     )
 
 
-def _doubt(density: float, error: float, estimator: str) -> str | None:
+def _objection(density: float, error: float, estimator: str) -> str | None:
+    """Why an estimate should not be trusted, if there is a reason."""
     remedy = 'Try estimator="local"' if estimator == "regression" else "Check the heights and the DEM"
-    found = f"The density estimate, {with_error(density, error)},"
+    opening = f"The density estimate, {with_error(density, error)},"
     if not PLAUSIBLE[0] <= density <= PLAUSIBLE[1]:
-        return f"{found} is not that of rock: the geology may follow the topography. {remedy}, or give a density."
+        return f"{opening} is not that of rock: the geology may follow the topography. {remedy}, or give a density."
     if error > LARGE_ERROR:
         cause = "too little relief for the noise and the geology"
-        return f"{found} has a large standard error: {cause}. {remedy}, or give a density."
+        return f"{opening} has a large standard error: {cause}. {remedy}, or give a density."
     return None
 
 

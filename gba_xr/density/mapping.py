@@ -13,7 +13,7 @@ from dask.task_spec import List, Task, TaskRef
 from scipy.spatial import KDTree
 
 from gba_xr._errors import InputError, require_number
-from gba_xr._quality import warn
+from gba_xr._quality import warn, warn_of
 from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import degrees_per_unit, geocentric, with_crs
 from gba_xr.dataset.geocentric import neighbour_distances
@@ -23,7 +23,7 @@ from gba_xr.density.observations import as_points, for_density, regression_varia
 from gba_xr.density.residuals import filter_grid, fit_stations
 from gba_xr.density.robust import block_error, median_slope, robust_slope, scale_of
 from gba_xr.physics.constants import EARTH_RADIUS, SLAB_FACTOR
-from gba_xr.physics.standard import Standard, settings_of
+from gba_xr.physics.standard import Standard, standard_attributes
 from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import lazy_template, map_stations
 from gba_xr.raster.source import GridSource
@@ -51,7 +51,7 @@ def density_map(
         raise InputError(f"window={window:g} is a radius in metres, and too small to hold relief. Give it in metres.")
     reduction = for_density(dataset, standard, vgg_anomaly)
     position, variables = reduction.survey.position, regression_variables(reduction)[[*_COLUMNS, "hd1"]]
-    reduction.warn_of_inputs()
+    warn_of(reduction.input_issues())
     if spacing is None:
         crs = target_crs(position, to_crs)
         unit = (
@@ -86,7 +86,7 @@ def density_map(
     targets = find_position(nodes)
     values = dict(zip(_OUTPUTS, map_stations(job, targets, [], lazy_template(targets, 256)), strict=True))
     values["count"] = values["count"].astype(np.int32)
-    settings = {"window": window, "estimator": "local", **settings_of(reduction.standard)}
+    settings = {"window": window, "estimator": "local", **standard_attributes(reduction.standard)}
     described = {name: outputs.describe(value, name, **settings) for name, value in values.items()}
     described["density"].attrs["long_name"] = "density of the relief"
     nodes.attrs = {"history": dataset.attrs.get("history", "")}

@@ -1,4 +1,4 @@
-"""The two sides of Nozaki's regression: the anomaly, and the pull of the topography per unit density."""
+"""The two sides of Nozaki's regression: the anomaly, and the attraction of the topography per unit density."""
 
 import dataclasses
 import math

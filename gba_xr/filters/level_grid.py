@@ -12,14 +12,13 @@ from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import stated_crs
+from gba_xr.dataset.outputs import DRAPED
 from gba_xr.dataset.survey import Survey, is_absolute
 from gba_xr.filters.fourier import transform_count
 from gba_xr.raster.geometry import GridGeometry
 
 #: A function of a layer and its cell sizes, as `filters.fourier` describes them.
 Filter = Callable[[np.ndarray, np.ndarray], np.ndarray]
-#: It is 1 on a variable of a grid that follows the ground. A DataArray keeps it, though it loses the heights.
-DRAPED = "draped"
 #: A grid is level if its heights differ by no more than this, m.
 _LEVEL_TOLERANCE = 1.0
 _MAX_TRANSFORMS = 24

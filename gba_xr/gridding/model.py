@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from gba_xr._quality import warn, warn_of
+from gba_xr._quality import QualityIssue
 from gba_xr.dataset import outputs
 from gba_xr.dataset.station_checks import StationCheck, label_variable, run_checks
 from gba_xr.dataset.survey import Survey
@@ -24,7 +24,7 @@ from gba_xr.gridding.threads import serial_blas
 from gba_xr.gridding.triangles import Triangles
 from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 
-_STALE = (outputs.ORIGIN, "history", "actual_range", "source_column", "grid_mapping", LEVEL_ATTRIBUTE)
+_STALE = (outputs.ORIGIN, "history", "actual_range", "source_column", "grid_mapping", LEVEL_ATTRIBUTE, outputs.DRAPED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +33,19 @@ class FittedField:
     field: Field
     options: FitOptions
     #: The kind of height that the stations have, if any.
-    role: str | None
+    height_role: str | None
     #: Whether normal gravity was taken off.
     is_absolute: bool
     #: Those of the variable that hold for its grid too, and those that describe the fit.
-    own_attributes: dict[Any, Any]
+    variable_attributes: dict[Any, Any]
     attributes: dict[str, Any]
     residuals: xr.Dataset
     offsets: xr.Dataset
+    issues: list[QualityIssue]
 
     @property
     def honours_heights(self) -> bool:
-        return self.role is not None and self.options.interpolator == "equivalent_sources"
+        return self.height_role is not None and self.options.interpolator == "equivalent_sources"
 
 
 def lasting_attributes(variable: xr.DataArray) -> dict[Any, Any]:
@@ -94,7 +95,9 @@ def fit(survey: Survey, variable: xr.DataArray, options: FitOptions) -> FittedFi
     own = lasting_attributes(variable) | ({"units": "mGal"} if data.is_absolute else {})
     unit = {"units": own["units"]} if "units" in own else {}
     table, residuals = _offsets(data, offsets, options, unit), _residuals(data, verdict, options, unit)
-    return FittedField(name, field, options, data.role, data.is_absolute, own, attributes, residuals, table)
+    return FittedField(
+        name, field, options, data.role, data.is_absolute, own, attributes, residuals, table, data.issues
+    )
 
 
 def _residuals(
@@ -113,7 +116,7 @@ def _residuals(
             "(--outliers drop)."
         )
     if verdict.outlier.any():
-        warn_of(run_checks(survey, [StationCheck(outlier, matter, remedy, "outliers", residual, ".3g")])[0])
+        data.issues += run_checks(survey, [StationCheck(outlier, matter, remedy, "outliers", residual, ".3g")])[0]
 
     variables = {
         "residual": residual.assign_attrs(long_name=f"{data.name} less what the other stations predict", **unit),
@@ -160,8 +163,9 @@ def _offsets(data: Observations, found: Offsets | None, options: FitOptions, uni
     ):
         if chosen.any():
             examples = ", ".join(map(repr, labels[chosen][:5].tolist())) + ", ..." * int(chosen.sum() > 5)
-            warn(
-                f"offsets: {chosen.sum():,} of {labels.size:,} labels in {dimension!r} {matter}: {examples}. Add "
+            text = (
+                f"{chosen.sum():,} of {labels.size:,} labels in {dimension!r} {matter}: {examples}. Add "
                 "stations that tie them to the rest, or give them the label of a survey with the same datum."
             )
+            data.issues.append(QualityIssue(text, "offsets"))
     return table

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr._quality import warn, warn_of
+from gba_xr._quality import QualityIssue
 from gba_xr.dataset import roles
 from gba_xr.dataset.geocentric import flattened
 from gba_xr.dataset.station_checks import StationCheck, run_checks
@@ -33,6 +33,7 @@ class Observations:
 
     def __init__(self, survey: Survey, variable: xr.DataArray, options: FitOptions) -> None:
         self.survey, self.name, self.role = survey, str(variable.name), survey.height_role
+        self.issues: list[QualityIssue] = []
         position = survey.position
         self._sizes = {**position.y.sizes, **position.x.sizes}
         columns = {"height": survey.read(self.role) if self.role else xr.DataArray(0.0)}
@@ -85,11 +86,12 @@ class Observations:
             )
         along, across = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(self.places.T))))[:0:-1]
         if across < 0.01 * along:
-            warn(
+            text = (
                 f"The stations of {self.name!r} lie along one line. Nothing tells how the field changes across it, so "
                 "use the result on that line only, and at the stations' heights. errors=True (--errors) shows how "
                 "fast the error grows."
             )
+            self.issues.append(QualityIssue(text))
 
     def _filled(self, errors: np.ndarray) -> np.ndarray:
         unknown = np.isnan(errors)
@@ -98,7 +100,7 @@ class Observations:
             outcome = "are weighted alike" if unknown.all() else f"are given {assumed:.3g}, as the worst tenth have"
             remedy = "Fill in the missing errors, or give one for all with error= (--error)."
             matter = f"have no error for {self.name!r}, and {outcome}"
-            warn_of(run_checks(self.survey, [StationCheck(self.on_stations(unknown, False), matter, remedy)])[0])
+            self.issues += run_checks(self.survey, [StationCheck(self.on_stations(unknown, False), matter, remedy)])[0]
             errors[unknown] = assumed
         return errors
 

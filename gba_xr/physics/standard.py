@@ -1,6 +1,7 @@
 """The conventions of a reduction."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -10,7 +11,7 @@ from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr._quality import warn
 from gba_xr.physics.constants import CAP_RADIUS, EARTH_RADIUS
 
-_ELLIPSOIDS = {
+ELLIPSOIDS = {
     "GRS80": boule.GRS80,
     "WGS84": boule.WGS84,
     # Geodetic Reference System 1967, which Boule does not ship.
@@ -22,6 +23,8 @@ _ELLIPSOIDS = {
         angular_velocity=7.2921151467e-5,
     ),
 }
+#: What defines a level ellipsoid, by Boule's names.
+ELLIPSOID_CONSTANTS = ("semimajor_axis", "flattening", "geocentric_grav_const", "angular_velocity")
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,12 @@ class Standard:
         How high the terrain beyond the terrain zone is assumed to be: as high as the station, or as the zone's rim.
         ``"auto"`` is the first for stations on the ground, and the second for those at sea or in the air.
     atmosphere : bool
-        Take the pull of the air above the station off normal gravity.
+        Take the attraction of the air above the station off normal gravity.
+
+    References
+    ----------
+    Hinze et al. (2005). New standards for reducing gravity data: the North American gravity database. Geophysics 70,
+    J25–J32.
 
     Examples
     --------
@@ -64,7 +72,7 @@ class Standard:
 
     def __post_init__(self) -> None:
         if not isinstance(self.ellipsoid, boule.Ellipsoid):
-            require_choice("ellipsoid", self.ellipsoid, _ELLIPSOIDS)
+            require_choice("ellipsoid", self.ellipsoid, ELLIPSOIDS)
         require_choice("free_air", self.free_air, ("exact", "second_order", "linear"))
         require_choice("cap", self.cap, ("exact", "thin", "slab"))
         require_choice("outer", self.outer, ("auto", "station", "rim"))
@@ -98,24 +106,29 @@ def as_standard(standard: Standard | str) -> Standard:
 
 def ellipsoid_of(standard: Standard) -> boule.Ellipsoid:
     """The normal Earth of a standard."""
-    return _ELLIPSOIDS[standard.ellipsoid] if isinstance(standard.ellipsoid, str) else standard.ellipsoid
+    return ELLIPSOIDS[standard.ellipsoid] if isinstance(standard.ellipsoid, str) else standard.ellipsoid
 
 
-def settings_of(standard: Standard) -> dict[str, Any]:
-    """A standard as attributes that netCDF can hold."""
-    settings = {field.name: getattr(standard, field.name) for field in fields(standard)}
-    name = next((name for name, preset in PRESETS.items() if preset == standard), "custom")
-    return {
-        "standard": name,
-        **settings,
-        "ellipsoid": ellipsoid_of(standard).name,
+def standard_attributes(standard: Standard) -> dict[str, Any]:
+    """A standard as attributes that netCDF can hold. An ellipsoid of the user's own comes with its constants."""
+    ellipsoid = ellipsoid_of(standard)
+    attributes = {
+        "standard": next((name for name, preset in PRESETS.items() if preset == standard), "custom"),
+        **{field.name: getattr(standard, field.name) for field in fields(standard)},
+        "ellipsoid": ellipsoid.name,
         "atmosphere": int(standard.atmosphere),
     }
+    if ellipsoid not in ELLIPSOIDS.values():
+        attributes |= {f"ellipsoid_{name}": float(getattr(ellipsoid, name)) for name in ELLIPSOID_CONSTANTS}
+    return attributes
 
 
-def standard_in(settings: dict[Any, Any]) -> Standard:
-    """The Standard that a result's attributes record. An ellipsoid of the user's own comes back as the default."""
-    stated = {field.name: settings[field.name] for field in fields(Standard) if field.name in settings}
-    if stated.get("ellipsoid") not in _ELLIPSOIDS:
+def standard_from_attributes(attributes: Mapping[Any, Any]) -> Standard:
+    """The Standard that a result's attributes record. An unknown ellipsoid without its constants becomes GRS80."""
+    stated = {field.name: attributes[field.name] for field in fields(Standard) if field.name in attributes}
+    constants = {name: attributes.get(f"ellipsoid_{name}") for name in ELLIPSOID_CONSTANTS}
+    if None not in constants.values():
+        stated["ellipsoid"] = boule.Ellipsoid(name=str(stated.get("ellipsoid")), **constants)
+    elif stated.get("ellipsoid") not in ELLIPSOIDS:
         stated.pop("ellipsoid", None)
     return Standard(**stated)

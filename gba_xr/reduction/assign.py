@@ -1,4 +1,4 @@
-"""Steps that bring in what was made elsewhere: a geoid, and terrain corrections."""
+"""Assign what was made elsewhere: a geoid, and terrain corrections."""
 
 import functools
 from typing import Any
@@ -16,7 +16,8 @@ from gba_xr.dataset.survey import Survey
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import GridSource, label_of
 from gba_xr.reduction import consistency
-from gba_xr.reduction.parameters import as_density, per_station, setting
+from gba_xr.reduction.parameters import as_density, per_station
+from gba_xr.reduction.settings import as_attribute
 from gba_xr.terrain import checksum
 
 #: The geoid lies within 110 m of any ellipsoid in use.
@@ -25,7 +26,8 @@ _LARGEST_GEOID = 200.0
 
 def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
     """`geoid` is a number, a grid, or values on the dataset's own stations."""
-    warn_if_eager(survey := Survey(dataset), concatenation.join_checks(survey))  # while a result still shows its parts
+    survey = Survey(dataset)
+    warn_if_eager(survey, concatenation.join_checks(survey))  # while a result still shows its parts
     dataset = outputs.without_derived(dataset)
     survey = Survey(dataset)
     if not isinstance(geoid, xr.DataArray) or geoid.ndim == 0:
@@ -43,7 +45,8 @@ def assign_geoid(dataset: xr.Dataset, geoid: Any) -> xr.Dataset:
         raise InputError(f"The geoid {label!r} has no value at any station. Check its extent and the CRS of each.")
     described = outputs.describe(values, "geoid_height", outputs.ASSIGNED, geoid=label, **outputs.credit_of(geoid))
     result = outputs.joined(dataset, {"geoid_height": described}, outputs.call("assign_geoid", geoid=label))
-    warn_if_eager(survey := Survey(result), consistency.three_heights(survey))
+    survey = Survey(result)
+    warn_if_eager(survey, consistency.three_height_checks(survey))
     return result
 
 
@@ -58,7 +61,8 @@ def _is_on(geoid: xr.DataArray, position: Position) -> bool:
 
 
 def _require_geoid(values: np.ndarray, label: Any) -> None:
-    if (largest := np.nanmax(np.abs(values), initial=0)) > _LARGEST_GEOID:
+    largest = np.nanmax(np.abs(values), initial=0)
+    if largest > _LARGEST_GEOID:
         raise InputError(
             f"The geoid {label!r} reaches {largest:.0f} m, but geoid heights lie within about 110 m of zero. "
             "Check that it is the geoid, in metres, and not a DEM."
@@ -85,10 +89,10 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
             corrections = _on_stations(survey, np.asarray(corrections))
         values = per_station(survey, "terrain correction", corrections, "mGal", "acceleration")
     density = as_density(survey, density)
-    if setting(density) == 0:
+    if as_attribute(density) == 0:
         raise InputError("density=0 cannot have made terrain corrections. Give the density that did, in kg/m³.")
 
-    unit_terrain, settings = values / density, {"corrections": label, "corrections_density": setting(density)}
+    unit_terrain, settings = values / density, {"corrections": label, "corrections_density": as_attribute(density)}
     dataset = outputs.without_derived(dataset)
     if add:
         unit_terrain = unit_terrain + survey.unit_terrain
@@ -100,7 +104,7 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
             [name for name in stale if name in dataset and outputs.ORIGIN in dataset[name].attrs]
         )
     described = outputs.describe(unit_terrain, "unit_terrain_correction", outputs.ASSIGNED, **settings)
-    step = outputs.call("assign_terrain_correction", corrections=label, density=setting(density), add=add)
+    step = outputs.call("assign_terrain_correction", corrections=label, density=as_attribute(density), add=add)
     return outputs.joined(dataset, {"unit_terrain_correction": described}, step)
 
 

@@ -1,4 +1,4 @@
-"""Stations whose height does not suit their platform or the DEM. Each gets the one doubt that explains it."""
+"""Checks of the stations' heights against their platform and the DEM. A station fails only the first that fits."""
 
 from collections.abc import Iterator
 
@@ -34,42 +34,46 @@ _IN_THE_AIR = (
 )
 
 
-def _measured(context: StationContext) -> tuple[xr.DataArray, float] | None:
+def _measured_heights(context: StationContext) -> tuple[xr.DataArray, float] | None:
     """The heights that the user gave, and how far they may be from those above sea level."""
     survey = context.survey
     if survey.height_role is None:
         return None
     if survey.dataset[survey.name_of(survey.height_role)].attrs.get(outputs.ORIGIN) == outputs.FROM_DEM:
         return None
-    return context.height, _GEOID_RANGE * (survey.heights_given == {"ellipsoidal_height"})
+    return context.height, _GEOID_RANGE if survey.heights_given == {"ellipsoidal_height"} else 0.0
 
 
 def _soundings(context: StationContext) -> xr.DataArray:
     """Heights that seem to be depths: all that are negative, if any is too low for dry land or lies in open water."""
-    if (measured := _measured(context)) is None:
+    measured = _measured_heights(context)
+    if measured is None:
         return xr.DataArray(False)
-    (height, slack), guessed = measured, context.is_on(UNSTATED)
+    height, slack = measured
+    guessed = context.is_on(UNSTATED)
     if context.dem_height is not None and context.terrain.get("station_height") == "given":
         guessed = guessed & ~(context.dem_height > 0)  # in a mine or a borehole
     certain = (height < LOWEST_LAND - slack) | (context.afloat & (height < DEEPEST_SHIP - slack))
     return guessed & (height < -slack) & (guessed & certain).any()
 
 
-def height_doubts(context: StationContext) -> Iterator[StationCheck]:
-    """Those that need no DEM."""
+def platform_checks(context: StationContext) -> Iterator[StationCheck]:
+    """Of the heights against the platforms. They need no DEM."""
     dataset = context.survey.dataset
-    if (stated := platforms.codes_in(dataset)) is not None:
+    stated = platforms.codes_in(dataset)
+    if stated is not None:
         yield StationCheck(
             stated == platforms.UNKNOWN,
             "have a 'platform' that is not known, and it is ignored",
             f"Use {platforms.CHOICES}, or rename that variable if it means something else.",
             "platform",
         )
-    if (measured := _measured(context)) is None:
+    measured = _measured_heights(context)
+    if measured is None:
         return
     height, slack = measured
-    matter = "lie up to SIZE m below sea level, where no dry land is, and are reduced as if the meter was down there"
-    yield StationCheck(_soundings(context), matter, _AT_SEA, "platform", height, effect=_PER_METRE * height)
+    problem = "lie up to SIZE m below sea level, where no dry land is, and are reduced as if the meter was down there"
+    yield StationCheck(_soundings(context), problem, _AT_SEA, "platform", height, effect=_PER_METRE * height)
     if stated is None:
         return
     yield StationCheck(
@@ -90,23 +94,24 @@ def height_doubts(context: StationContext) -> Iterator[StationCheck]:
     )
 
 
-def dem_doubts(context: StationContext) -> Iterator[StationCheck]:
+def dem_checks(context: StationContext) -> Iterator[StationCheck]:
+    """Of the heights against the DEM, for the stations that pass `platform_checks`."""
     if context.dem_height is None or not context.survey.has_any_height:
         return
-    open_ = context.dem_height.notnull()
-    for doubt in height_doubts(context):
-        open_ = open_ & ~doubt.where
+    unexplained = context.dem_height.notnull()
+    for check in platform_checks(context):
+        unexplained = unexplained & ~check.where
     at_sea = context.is_on(SHIP) | context.is_on(SEABED)
     sees_water, dry = context.has_flag(Flag.SEA_IN_ZONE), context.has_flag(Flag.BELOW_SEA_LEVEL)
     yield StationCheck(
-        at_sea & open_ & ~sees_water & ~context.has_flag(Flag.MISSING_INPUT),
+        at_sea & unexplained & ~sees_water & ~context.has_flag(Flag.MISSING_INPUT),
         "are at sea, but have no water in their zone, so the sea counts as rock or air",
         "Give a DEM with the depths of the sea, negative, and leave out sea=False. Check their positions too.",
         "platform",
     )
-    open_ = open_ & (sees_water | ~at_sea)
+    unexplained = unexplained & (sees_water | ~at_sea)
     yield StationCheck(
-        open_ & context.is_on(GROUND) & context.afloat,
+        unexplained & context.is_on(GROUND) & context.afloat,
         "lie at exactly 0 m over water up to SIZE m deep, so they are taken for ships and not for ground stations",
         "If one is on land, give it its true height.",
         "afloat",
@@ -115,10 +120,10 @@ def dem_doubts(context: StationContext) -> Iterator[StationCheck]:
     )
     # A ship's meter keeps one height, and its survey has no stations on land.
     low = context.afloat & (context.height > 1) & (context.height < _HIGHEST_SHIP)
-    guessed_afloat = open_ & context.is_on(UNSTATED) & low & (context.terrain.get("station_height") == "ground")
+    guessed_afloat = unexplained & context.is_on(UNSTATED) & low & (context.terrain.get("station_height") == "ground")
     heights = context.height.where(guessed_afloat)
     yield StationCheck(
-        guessed_afloat & ((open_ & ~context.afloat).any() | (heights.max() - heights.min() > _DECKS)),
+        guessed_afloat & ((unexplained & ~context.afloat).any() | (heights.max() - heights.min() > _DECKS)),
         "lie a little above sea level over cells of the DEM that are up to SIZE m deep, so they are taken to be afloat",
         "If they are on land, give platform='ground' (--platform ground) or a finer DEM. Otherwise give "
         "platform='ship', or a column of platforms.",
@@ -126,9 +131,9 @@ def dem_doubts(context: StationContext) -> Iterator[StationCheck]:
         context.dem_height,
         effect=_PER_METRE_OF_SEA * context.dem_height + (FREE_AIR_GRADIENT - _PER_METRE) * context.height,
     )
-    # Where the user has said that they are on land, only their neighbours' view of the basin is in doubt.
+    # Where the user has said that they are on land, only their neighbours' view of the basin may be wrong.
     yield StationCheck(
-        open_ & dry & (context.is_on(UNSTATED) | sees_water.any()),
+        unexplained & dry & (context.is_on(UNSTATED) | sees_water.any()),
         "lie below sea level and were taken to be on dry land, with no water in their zone",
         "In a dry basin, which their neighbours still see as sea, give sea=False (--sea false) or a sea mask. "
         + _AT_SEA,
@@ -136,14 +141,14 @@ def dem_doubts(context: StationContext) -> Iterator[StationCheck]:
         effect=_PER_METRE * context.height,
     )
 
-    given, guessed = context.terrain.get("station_height") == "given", context.is_on(UNSTATED)
+    guessed = context.is_on(UNSTATED)
     offset = xr.where(context.afloat, context.height.clip(min=0), context.height - context.dem_height)
-    judged = open_ & offset.notnull() & (guessed | context.is_on(GROUND) | context.is_on(AIR))
-    stands = context.is_on(GROUND) | (guessed & (not given))
+    compared = unexplained & offset.notnull() & (guessed | context.is_on(GROUND) | context.is_on(AIR))
+    stands = context.is_on(GROUND) | (guessed & (context.terrain.get("station_height") != "given"))
     for side, beyond in (("below", offset < -_MEDIAN_OFFSET), ("above", (offset > _MEDIAN_OFFSET) & stands)):
         # The median is beyond a limit if more than half of the stations are, and counts need no sorting.
-        where = judged & beyond & (2 * (judged & beyond).sum() > judged.sum())
-        open_ = open_ & ~where
+        where = compared & beyond & (2 * (compared & beyond).sum() > compared.sum())
+        unexplained = unexplained & ~where
         yield StationCheck(
             where,
             f"lie {_MEDIAN_OFFSET:.0f} to SIZE m {side} the DEM",
@@ -154,7 +159,7 @@ def dem_doubts(context: StationContext) -> Iterator[StationCheck]:
             effect=_PER_METRE * offset,
         )
     yield StationCheck(
-        open_ & context.has_flag(Flag.HEIGHT_MISMATCH),
+        unexplained & context.has_flag(Flag.HEIGHT_MISMATCH),
         "are up to SIZE m above or below the DEM, too far to stand on it",
         f"Check their heights and positions, and any sea mask, or give a finer DEM. {_IN_THE_AIR}",
         "height_mismatch",
@@ -173,5 +178,5 @@ def require_surface(context: StationContext) -> None:
             f"The slab under a ship or an aircraft ends at the ground, whose height is not known. {remedy}",
             "terrain corrections",
         )
-    matter = "are afloat or in the air over ground of unknown height, so their simple Bouguer quantities are NaN"
-    warn_if_eager(context.survey, [StationCheck(unknown, matter, remedy, "platform")])
+    problem = "are afloat or in the air over ground of unknown height, so their simple Bouguer quantities are NaN"
+    warn_if_eager(context.survey, [StationCheck(unknown, problem, remedy, "platform")])

@@ -1,7 +1,5 @@
 """Whether the stored isostatic effects suit a reduction."""
 
-from typing import Any
-
 import xarray as xr
 
 from gba_xr._quality import warn
@@ -9,6 +7,7 @@ from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.dataset.survey import MissingInputError
 from gba_xr.isostasy.assign import CHECKSUM, EFFECTS, is_stale
 from gba_xr.physics.standard import Standard
+from gba_xr.reduction.settings import isostasy_attributes
 from gba_xr.reduction.station_context import StationContext
 
 ISOSTATIC = ("isostatic_anomaly", "isostatic_disturbance")
@@ -20,12 +19,11 @@ def has_effects(dataset: xr.Dataset) -> bool:
     return all(name in dataset and "crust" in dataset[name].attrs for name in EFFECTS)
 
 
-def settings_of_effects(dataset: xr.Dataset) -> dict[str, Any]:
-    return {key: dataset[EFFECTS[1]].attrs[key] for key in ("crust", "contrast", "relief")}
-
-
 def effects(context: StationContext, density: xr.DataArray, standard: Standard) -> xr.DataArray:
-    """Their sum. Each is large and they nearly cancel, so both must be of the masses that the reduction takes off."""
+    """The sum of the distant relief's and the roots' attraction, mGal.
+
+    Each is large and they nearly cancel, so both must be of the masses that the reduction takes off.
+    """
     survey = context.survey
     if not has_effects(survey.dataset):
         raise MissingInputError(
@@ -33,12 +31,13 @@ def effects(context: StationContext, density: xr.DataArray, standard: Standard) 
             "assign_isostasy, or with relief= in reduce (--relief).",
             LACK,
         )
-    stored = survey.dataset[EFFECTS[1]].attrs
+    stored = isostasy_attributes(survey.dataset)
     if density.ndim:
         raise MissingInputError("The isostatic quantities need one density, or a density map with its base.", LACK)
-    wanted = {"density": float(density), "cap_radius": standard.cap_radius if standard.cap != "slab" else float("inf")}
-    wanted |= {"water_density": context.terrain["water_density"]} if "water_density" in context.terrain else {}
-    for name, value in wanted.items():
+    needed = {"density": float(density), "cap_radius": standard.cap_radius if standard.cap != "slab" else float("inf")}
+    if "water_density" in context.terrain:
+        needed["water_density"] = context.terrain["water_density"]
+    for name, value in needed.items():
         if abs(stored[name] - value) > 0.5:
             raise MissingInputError(
                 f"The isostatic effects were computed with {name}={stored[name]:g}, and this reduction has {value:g}. "
@@ -51,8 +50,8 @@ def effects(context: StationContext, density: xr.DataArray, standard: Standard) 
             "water for rock. Give the same layers= to both, as reduce does when it has a DEM and a relief."
         )
     if CHECKSUM in survey.dataset:
-        matter = "have another height or position than their isostatic effects were computed for"
-        warn_if_eager(survey, [StationCheck(is_stale(survey), matter, REMEDY)])
+        problem = "have another height or position than their isostatic effects were computed for"
+        warn_if_eager(survey, [StationCheck(is_stale(survey), problem, REMEDY)])
     distant, root = (survey.optional(name, "acceleration") for name in EFFECTS)
     assert distant is not None and root is not None
     return distant + root

@@ -4,10 +4,14 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr._quality import QualityIssue
 from gba_xr.dataset import platforms
 from gba_xr.dataset.flags import Flag
+from gba_xr.dataset.station_checks import StationCheck, eager_issues
 from gba_xr.physics.cap import Cap, ring
+from gba_xr.physics.constants import CRUST_DENSITY
 from gba_xr.reduction.parameters import blockwise
+from gba_xr.reduction.settings import reduction_attributes
 from gba_xr.reduction.station_context import StationContext
 
 #: What a ring adds to T and to W.
@@ -19,15 +23,16 @@ def has_rim(context: StationContext) -> bool:
 
 
 def ring_of(context: StationContext, cap: Cap, outer: str) -> Ring:
-    """A ring at the station's own level adds nothing."""
+    """The ring under a standard's `outer`. One at the station's own level adds nothing."""
     if outer == "station" or (outer == "auto" and not has_rim(context)):
         return 0.0, 0.0
     if outer == "rim":
         return ring_at_rim(context, cap)
-    if (where := context.off_ground).chunks is None and not where.any():
+    off_ground = context.off_ground
+    if off_ground.chunks is None and not off_ground.any():
         return 0.0, 0.0
     rock, water = ring_at_rim(context, cap)
-    return rock.where(where, 0.0), water.where(where, 0.0)
+    return rock.where(off_ground, 0.0), water.where(off_ground, 0.0)
 
 
 def ring_at_rim(context: StationContext, cap: Cap) -> tuple[xr.DataArray, xr.DataArray]:
@@ -49,3 +54,24 @@ def ring_at_rim(context: StationContext, cap: Cap) -> tuple[xr.DataArray, xr.Dat
     flooded = context.has_flag(Flag.SEA_IN_ZONE) & (rim < 0)
     water = blockwise(ring, -height, start, cap=cap) - rock
     return rock, context.water_density * water.where(flooded, 0.0)
+
+
+def stored_ring_issues(context: StationContext, cap: Cap) -> list[QualityIssue]:
+    """In files of format 1, every preset has the ring at the station's level, also for ships and aircraft."""
+    stored = reduction_attributes(context.survey.dataset)
+    if stored.get("outer") != "station" or stored.get("standard") == "custom" or not has_rim(context):
+        return []
+    rock, water = ring_of(context, cap, "auto")
+    change = xr.DataArray(CRUST_DENSITY * rock + water)
+    problem = "were stored with outer='station', and are not on the ground. outer='auto' now changes them"
+    remedy = (
+        "Give Standard(outer='station') (--outer station) for the stored values, or outer='auto' for the right ones."
+    )
+    if change.chunks is None:
+        problem += " by up to SIZE mGal"
+        check = StationCheck(abs(change) > 0.01, problem, remedy, "stored_settings", change, ".2f")
+        return eager_issues(context.survey, [check])
+    if not cap.angle or context.terrain["radius"] < stored.get("cap_radius", 0):
+        text = f"Any {context.survey.position.points} at sea or in the air {problem}. {remedy}"
+        return [QualityIssue(text, "stored_settings")]
+    return []

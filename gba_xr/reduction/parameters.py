@@ -41,19 +41,13 @@ def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | No
             raise InputError(f"{name} is a plain array. Give a number, or a DataArray with the dataset's dimensions.")
         return xr.DataArray(require_number(name, value, unit))
     dataset = survey.dataset
-    if "dim_0" in value.dims and "dim_0" not in dataset.dims and 1 < value.size in dataset.sizes.values():
+    is_unnamed = "dim_0" in value.dims and "dim_0" not in dataset.dims
+    if is_unnamed and value.size > 1 and value.size in dataset.sizes.values():
         raise InputError(
             f"{name} has an unnamed dimension. If it has one value a station, give it the dataset's dims=. "
             "If the values are alternatives, give it a name of its own, such as dims='trial'."
         )
-    foreign = [role for role in ("longitude", "latitude", "x", "y")
-               for n in roles.variables_by_role(value).get(role, [])
-               if n in value.dims and n not in dataset.dims]  # fmt: skip
-    try:
-        xr.align(dataset, value, join="exact", copy=False)
-    except ValueError:
-        foreign.append("other coordinates")
-    if foreign:
+    if _has_foreign_axes(value, dataset):
         raise InputError(
             f"{name} is not on the dataset's stations or nodes: it has the dimensions {dict(value.sizes)}, with "
             "coordinates of its own. Bring it to them first, for instance with .interp or .sel. "
@@ -61,6 +55,19 @@ def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | No
         )
     value = value.rename(name)
     return roles.in_standard_units(value, kind) if kind else roles.as_numbers(value)
+
+
+def _has_foreign_axes(value: xr.DataArray, dataset: xr.Dataset) -> bool:
+    """Whether values lie on a grid of their own, or on the dataset's dimensions with other coordinates."""
+    candidates = roles.variables_by_role(value)
+    positions = {name for role in ("longitude", "latitude", "x", "y") for name in candidates.get(role, [])}
+    if positions & (set(value.dims) - set(dataset.dims)):
+        return True
+    try:
+        xr.align(dataset, value, join="exact", copy=False)
+    except ValueError:
+        return True
+    return False
 
 
 def as_density(survey: Survey, density: Any) -> xr.DataArray:
@@ -71,13 +78,14 @@ def as_density(survey: Survey, density: Any) -> xr.DataArray:
 
 
 def _require_density(values: np.ndarray) -> None:
-    if (largest := np.nanmax(values, initial=0)) > 23_000:
+    largest = np.nanmax(values, initial=0)
+    if largest > 23_000:
         raise InputError(f"density={largest:g} is more than any matter has. Give it in kg/m³, such as 2670.")
-    wrong = np.asarray(values)[(values != 0) & (values < 30)]
-    if wrong.size and wrong[0] < 0:
-        raise InputError(f"density={wrong[0]:g} is negative. Give the rock's density in kg/m³, such as 2670.")
-    if wrong.size:
-        raise InputError(f"density={wrong[0]:g} looks like g/cm³. Give it in kg/m³: {1000 * wrong[0]:g}.")
+    too_small = np.asarray(values)[(values != 0) & (values < 30)]
+    if too_small.size and too_small[0] < 0:
+        raise InputError(f"density={too_small[0]:g} is negative. Give the rock's density in kg/m³, such as 2670.")
+    if too_small.size:
+        raise InputError(f"density={too_small[0]:g} looks like g/cm³. Give it in kg/m³: {1000 * too_small[0]:g}.")
 
 
 def as_gradient(survey: Survey, anomaly: Any) -> xr.DataArray:
@@ -88,17 +96,11 @@ def as_gradient(survey: Survey, anomaly: Any) -> xr.DataArray:
 
 
 def _require_gradient(values: np.ndarray) -> None:
-    if (largest := np.nanmax(np.abs(values), initial=0)) > 1:
+    largest = np.nanmax(np.abs(values), initial=0)
+    if largest > 1:
         raise InputError(
             f"vgg_anomaly reaches {largest:g}, far beyond the whole gradient. Give mGal/m: 1 Eötvös is 1e-4."
         )
-
-
-def setting(value: xr.DataArray | str) -> float | str:
-    """An argument as an attribute."""
-    if isinstance(value, str):
-        return value
-    return float(value) if value.ndim == 0 and value.chunks is None else "variable"
 
 
 _BATCH = 16_384

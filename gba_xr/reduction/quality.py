@@ -1,4 +1,4 @@
-"""Count the flags of a result, and warn of each kind of doubt."""
+"""Quality control of a result: its flags, and an issue for each check that its stations fail."""
 
 import functools
 import operator
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gba_xr._quality import warn, warn_of
+from gba_xr._quality import QualityIssue, warn_of
 from gba_xr.dataset import outputs
 from gba_xr.dataset.batching import in_batches, is_lazy
 from gba_xr.dataset.flags import Flag
@@ -15,10 +15,10 @@ from gba_xr.dataset.station_checks import StationCheck, run_checks
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics.cap import Cap
 from gba_xr.physics.constants import CRUST_DENSITY, EARTH_RADIUS
-from gba_xr.physics.standard import standard_in
+from gba_xr.physics.standard import standard_from_attributes
 from gba_xr.reduction import consistency, outer_ring
-from gba_xr.reduction.height_checks import dem_doubts
-from gba_xr.reduction.settings import stored_settings
+from gba_xr.reduction.height_checks import dem_checks
+from gba_xr.reduction.settings import reduction_attributes
 from gba_xr.reduction.station_context import StationContext
 
 #: A ground station gets a warning if the terrain beyond its zone seems to matter by more than this, mGal.
@@ -31,7 +31,7 @@ _REMEDIES = {
 }
 
 
-def _missing(context: StationContext, density: xr.DataArray | None) -> Iterator[tuple[str, xr.DataArray]]:
+def _missing_inputs(context: StationContext, density: xr.DataArray | None) -> Iterator[tuple[str, xr.DataArray]]:
     """Each input, and where it is missing. What follows from the lack of another comes after that."""
     survey = context.survey
     dataset, position = survey.dataset, survey.position.chunked_like(survey.template)
@@ -42,10 +42,9 @@ def _missing(context: StationContext, density: xr.DataArray | None) -> Iterator[
         attributes = dataset[survey.name_of(role)].attrs
         if "max_distance" not in attributes:  # A gridded variable is NaN far from the stations by design.
             missing = (getattr(survey, role) if role.endswith("height") else survey.read(role)).isnull()
-            yield (
-                outputs.word_for(role),
-                missing & on_dem if attributes.get(outputs.ORIGIN) == outputs.FROM_DEM else missing,
-            )
+            if attributes.get(outputs.ORIGIN) == outputs.FROM_DEM:
+                missing = missing & on_dem
+            yield outputs.word_for(role), missing
     if density is None and "flags" in dataset and outputs.origin_of("density", dataset.get("density", xr.DataArray())):
         density = dataset["density"].reset_coords(drop=True)
     if density is not None and density.ndim and set(density.dims) <= {*position.x.dims, *position.y.dims}:
@@ -57,30 +56,34 @@ def _missing(context: StationContext, density: xr.DataArray | None) -> Iterator[
 def flags_of(survey: Survey, density: xr.DataArray | None = None) -> xr.DataArray:
     """The stored flags, with missing_input as the inputs now stand."""
     context = StationContext(survey)
-    missing = functools.reduce(operator.or_, (where for _, where in _missing(context, density)))
-    return (context.flags & (0xFF ^ Flag.MISSING_INPUT.value) | missing).astype(np.uint8)
+    missing = functools.reduce(operator.or_, (where for _, where in _missing_inputs(context, density)))
+    other_flags = context.flags & (0xFF ^ Flag.MISSING_INPUT.value)
+    return (other_flags | missing).astype(np.uint8)
 
 
-def _gaps(context: StationContext) -> Iterator[StationCheck]:
+def _gap_checks(context: StationContext) -> Iterator[StationCheck]:
     """In the inputs and in the DEM. Each station counts for the first that it has."""
     off_dem, explained = context.has_flag(Flag.OFF_DEM), xr.DataArray(False)
-    for lack, where in _missing(context, None):
+    for lack, where in _missing_inputs(context, None):
         where = where & ~explained & ~(off_dem & (lack in ("geoid height", "density")))
         explained = explained | where
-        matter = f"have no {lack}, and so have NaN wherever that is needed"
-        yield StationCheck(where, matter, _REMEDIES.get(lack, _FILL_IN), "missing_input", cause=lack)
+        problem = f"have no {lack}, and so have NaN wherever that is needed"
+        yield StationCheck(where, problem, _REMEDIES.get(lack, _FILL_IN), "missing_input", cause=lack)
     yield StationCheck(
         off_dem,
         "lie off the DEM or on a void in it, and have no terrain correction",
         "Check their positions. Add a DEM that covers them, or give the voids a height with fill_voids (--fill-voids).",
         "off_dem",
     )
-    coverage, reach = context.survey.dataset.get("dem_coverage"), context.terrain.get("radius", np.nan) / 1000
+    coverage = context.survey.dataset.get("dem_coverage")
+    reach = f"{context.terrain['radius'] / 1000:.4g} km" if "radius" in context.terrain else "further"
+    problem = "have a terrain zone that the DEM does not wholly cover"
+    if coverage is not None:
+        problem += ": up to SIZE% of it is missing, and counts as level ground"
     yield StationCheck(
         context.has_flag(Flag.INCOMPLETE_DEM),
-        "have a terrain zone that the DEM does not wholly cover"
-        + ("" if coverage is None else ": up to SIZE% of it is missing, and counts as level ground"),
-        f"Add a DEM that reaches {f'{reach:.4g} km' if reach > 0 else 'further'} beyond them, in a list or with "
+        problem,
+        f"Add a DEM that reaches {reach} beyond them, in a list or with "
         "another --dem; a coarse one will do, and 'auto' downloads one (--dem auto). Voids of a known height "
         "can be filled with fill_voids (--fill-voids).",
         "incomplete_dem",
@@ -93,19 +96,21 @@ def rim_change(context: StationContext) -> xr.DataArray | None:
     """What it changes if the terrain beyond the zone, or beyond the DEM, is as high as the rim; mGal."""
     if not (outer_ring.has_rim(context) and context.survey.has_any_height):
         return None
-    settings = stored_settings(context.survey.dataset)
-    rock, water = outer_ring.ring_at_rim(context, Cap.of(standard_in(settings)))
+    settings = reduction_attributes(context.survey.dataset)
+    rock, water = outer_ring.ring_at_rim(context, Cap.of(standard_from_attributes(settings)))
     density = settings.get("density")
     return (CRUST_DENSITY if density is None or isinstance(density, str) else density) * rock + water
 
 
-def _outer_ring(context: StationContext) -> Iterator[StationCheck]:
+def _outer_ring_checks(context: StationContext) -> Iterator[StationCheck]:
     """Ground stations for which the customary ring, level with the station, is far from the terrain's."""
-    settings = stored_settings(context.survey.dataset)
+    settings = reduction_attributes(context.survey.dataset)
     if not outer_ring.has_rim(context) or settings.get("outer", "auto") != "auto":
         return
-    has_ring = not 0 < Cap.of(standard_in(settings)).angle * EARTH_RADIUS < context.terrain["radius"] + 0.5
-    if not has_ring or (change := rim_change(context)) is None:
+    cap_radius = Cap.of(standard_from_attributes(settings)).angle * EARTH_RADIUS
+    has_ring = cap_radius == 0 or cap_radius >= context.terrain["radius"] + 0.5
+    change = rim_change(context) if has_ring else None
+    if change is None:
         return
     explained = Flag.INCOMPLETE_DEM | Flag.HEIGHT_MISMATCH | Flag.BELOW_SEA_LEVEL
     yield StationCheck(
@@ -121,32 +126,42 @@ def _outer_ring(context: StationContext) -> Iterator[StationCheck]:
     )
 
 
-def doubts_of(context: StationContext, fresh_terrain: bool = False, with_ring: bool = True) -> list[StationCheck]:
-    return [
-        *consistency.contradictions(context, with_terrain=not fresh_terrain, compute=True),
-        *_gaps(context),
-        *dem_doubts(context),
-        *(_outer_ring(context) if with_ring else ()),
+def find_issues(
+    dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True
+) -> tuple[list[QualityIssue], dict[str, int]]:
+    """A result's quality issues, and the number of its stations with each flag. This computes lazy flags, once.
+
+    Terrain that is fresh from the DEM cannot belong to another place, and needs no checksum.
+    """
+    survey = Survey(dataset)
+    context, flags = StationContext(survey), flags_of(survey)
+    checks = [
+        *consistency.consistency_checks(context, with_terrain=not fresh_terrain, compute=True),
+        *_gap_checks(context),
+        *dem_checks(context),
+        *(_outer_ring_checks(context) if with_ring else ()),
     ]
+    sums = {str(flag.name).lower(): (flags & flag.value > 0).sum() for flag in Flag}
+    if "density" in dataset and "base_density" in dataset["density"].attrs:
+        density = dataset["density"].reset_coords(drop=True)
+        sums["mapped"] = (density != density.attrs["base_density"]).sum()
+    issues, counts = run_checks(survey, checks, sums)
+    issues += consistency.latitude_issues(survey)
+    if counts.pop("mapped", None) == 0:
+        issues.append(
+            QualityIssue(
+                f"The density map is NaN at all {survey.position.points}, so base_density holds throughout. "
+                "Check its extent and window."
+            )
+        )
+    return issues, {name: int(count) for name, count in counts.items()}
 
 
 def check(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True) -> dict[str, int]:
-    """Terrain that is fresh from the DEM cannot belong to another place, and needs no checksum."""
-    survey = Survey(dataset)
-    context, flags = StationContext(survey), flags_of(survey)
-    names = {str(flag.name).lower(): flag for flag in Flag}
-    counts = {name: (flags & flag.value > 0).sum() for name, flag in names.items()}
-    if "density" in dataset and (base := dataset["density"].attrs.get("base_density")) is not None:
-        counts["mapped"] = (dataset["density"].reset_coords(drop=True) != base).sum()
-    issues, tally = run_checks(survey, doubts_of(context, fresh_terrain, with_ring), counts)
+    """Warn of a result's issues, and give the counts of its flags."""
+    issues, counts = find_issues(dataset, fresh_terrain, with_ring)
     warn_of(issues)
-    consistency.warn_of_loose_datum(survey)
-    if tally.get("mapped") == 0:
-        warn(
-            f"The density map is NaN at all {survey.position.points}, so base_density holds throughout. "
-            "Check its extent and window."
-        )
-    return {name: int(tally[name]) for name in names}
+    return counts
 
 
 def checked(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True) -> xr.Dataset:

@@ -8,21 +8,21 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError, require_choice
-from gba_xr._quality import warn
-from gba_xr.dataset import outputs
-from gba_xr.dataset.station_checks import warn_if_eager
+from gba_xr._quality import QualityIssue, warn, warn_of
+from gba_xr.dataset import outputs, platforms
+from gba_xr.dataset.station_checks import eager_issues
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics import bouguer
 from gba_xr.physics.cap import Cap, thickness_term
 from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR
 from gba_xr.physics.normal import normal_gravity
-from gba_xr.physics.standard import Standard, as_standard, settings_of
+from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction import isostatic
-from gba_xr.reduction.consistency import contradictions, warn_of_loose_datum
+from gba_xr.reduction.consistency import consistency_checks, latitude_issues
 from gba_xr.reduction.height_checks import require_surface
-from gba_xr.reduction.outer_ring import Ring, ring_of
-from gba_xr.reduction.parameters import ReliefDensity, as_density, as_gradient, blockwise, per_station, setting
-from gba_xr.reduction.settings import warn_of_stored_ring
+from gba_xr.reduction.outer_ring import Ring, ring_of, stored_ring_issues
+from gba_xr.reduction.parameters import ReliefDensity, as_density, as_gradient, blockwise, per_station
+from gba_xr.reduction.settings import Settings, isostasy_attributes, quantity_attributes, warn_of_defaults
 from gba_xr.reduction.station_context import StationContext
 
 LEVELS = ("hd0", "hd1", "hd2")
@@ -46,7 +46,7 @@ QUANTITIES = (
 DATUMS = ("geoid", "ellipsoid", "hd0", "hd1", "hd2")
 
 #: The arguments, beside the standard, that each quantity depends on and records.
-_DEPENDS = {
+_DEPENDS_ON = {
     "terrain_correction": ("density",),
     "simple_bouguer_anomaly": ("density",),
     "simple_bouguer_disturbance": ("density",),
@@ -68,7 +68,7 @@ _WITHOUT_TERRAIN = (
 
 
 class Reduction:
-    """Each quantity is a property. `quantity` adds its name, attributes and coordinates."""
+    """Each quantity is a property, on xarray objects. The formulas on plain arrays are in physics/."""
 
     def __init__(
         self,
@@ -78,43 +78,62 @@ class Reduction:
         datum: Any = "geoid",
         vgg_anomaly: Any = 0.0,
     ) -> None:
-        self.survey = survey = Survey(dataset)
-        self.context = StationContext(survey)
-        self._terrain, self._is_preset = self.context.terrain, isinstance(standard, str)
-        self.standard = as_standard(standard)
+        self.survey = Survey(dataset)
+        self.context = StationContext(self.survey)
+        self.standard, self.is_preset = as_standard(standard), isinstance(standard, str)
         self.cap = Cap.of(self.standard)
-        self.relief = density if isinstance(density, ReliefDensity) else None
-        self.density = as_density(survey, self.relief.base_density if self.relief else density)
-        self.vgg_anomaly = as_gradient(survey, vgg_anomaly)
+        self.density_map = density if isinstance(density, ReliefDensity) else None
+        self.density = as_density(self.survey, self.density_map.base_density if self.density_map else density)
+        self.vgg_anomaly = as_gradient(self.survey, vgg_anomaly)
         if isinstance(datum, str):
             require_choice("datum", datum, DATUMS)
-        self.datum = datum if isinstance(datum, str) else per_station(survey, "datum", datum, "metres", "length")
+        self.datum = datum if isinstance(datum, str) else per_station(self.survey, "datum", datum, "metres", "length")
 
-    def settings(self, name: str) -> dict[str, Any]:
-        settings = settings_of(self.standard) | {key: setting(getattr(self, key)) for key in _DEPENDS.get(name, ())}
-        settings["atmosphere"] = int(self._for_normal_gravity.atmosphere)
-        if self.relief and "density" in settings:
-            settings |= {"density": "map", "base_density": settings["density"]}
+    def attributes(self, name: str) -> dict[str, Any]:
+        """The settings that a quantity depends on."""
+        settings = {key: getattr(self, key) for key in _DEPENDS_ON.get(name, ())}
+        attributes = quantity_attributes(self.standard, **settings)
+        attributes["atmosphere"] = int(self._for_normal_gravity.atmosphere)
+        if self.density_map and "density" in settings:
+            attributes |= {"density": "map", "base_density": attributes["density"]}
         if name not in _WITHOUT_TERRAIN:
-            settings |= {
-                key: self._terrain[key] for key in ("radius", "method", "dem", "layers") if key in self._terrain
-            }
+            terrain = self.context.terrain
+            attributes |= {key: terrain[key] for key in ("radius", "method", "dem", "layers") if key in terrain}
         if name in isostatic.ISOSTATIC:
-            settings |= isostatic.settings_of_effects(self.survey.dataset)
-        return settings
+            roots = isostasy_attributes(self.survey.dataset)
+            attributes |= {key: roots[key] for key in ("crust", "contrast", "relief")}
+        if self._is_draped:
+            attributes[outputs.DRAPED] = 1
+        return attributes
 
-    def quantity(self, name: str, check: bool = True) -> xr.DataArray:
-        described = outputs.describe(getattr(self, name), name, **self.settings(name))
-        if check:
-            self.warn_of_inputs(with_terrain=name not in _WITHOUT_TERRAIN)
-        described.attrs["history"] = outputs.add_history(self.survey.dataset.attrs, name)
-        return outputs.with_coordinates(described, self.survey.dataset)
+    @cached_property
+    def _is_draped(self) -> bool:
+        """Whether this is a grid whose observation is known to follow the ground."""
+        survey = self.survey
+        names = [name for candidates in survey.variables_by_role.values() for name in candidates]
+        marks = [survey.dataset[name].attrs for name in names]
+        is_on_dem = any(attributes.get(outputs.ORIGIN) == outputs.FROM_DEM for attributes in marks)
+        if is_on_dem and survey.has_observation and not platforms.may_hold(survey.platform, platforms.SHIP):
+            return True
+        return any(attributes.get(outputs.DRAPED) for attributes in marks)
 
-    def warn_of_inputs(self, with_terrain: bool = True) -> None:
-        warn_if_eager(self.survey, contradictions(self.context, with_terrain))
-        warn_of_loose_datum(self.survey)
-        if with_terrain and self._is_preset:
-            warn_of_stored_ring(self.context, self.cap)
+    def described(self, name: str) -> xr.DataArray:
+        """A quantity with its name and attributes."""
+        return outputs.describe(getattr(self, name), name, **self.attributes(name))
+
+    def quantity(self, name: str) -> xr.DataArray:
+        """A quantity as the user gets it, with coordinates and history."""
+        values = self.described(name)
+        values.attrs["history"] = outputs.add_history(self.survey.dataset.attrs, name)
+        return outputs.with_coordinates(values, self.survey.dataset)
+
+    def input_issues(self, with_terrain: bool = True) -> list[QualityIssue]:
+        """Those that show without computing anything."""
+        issues = eager_issues(self.survey, consistency_checks(self.context, with_terrain))
+        issues += latitude_issues(self.survey)
+        if with_terrain and self.is_preset:
+            issues += stored_ring_issues(self.context, self.cap)
+        return issues
 
     # Normal gravity and the observation
 
@@ -125,23 +144,23 @@ class Reduction:
             return dataclasses.replace(self.standard, atmosphere=False)
         return self.standard
 
-    def _gamma(self, height: xr.DataArray) -> xr.DataArray:
+    def _normal_at(self, height: xr.DataArray) -> xr.DataArray:
         return blockwise(normal_gravity, self.survey.latitude, height, standard=self._for_normal_gravity)
 
     @cached_property
     def normal_gravity(self) -> xr.DataArray:
-        return self._gamma(self.survey.ellipsoidal_height)
+        return self._normal_at(self.survey.ellipsoidal_height)
 
     @cached_property
-    def _gamma_at_telluroid(self) -> xr.DataArray:
-        return self._gamma(self.survey.height)
+    def _normal_at_telluroid(self) -> xr.DataArray:
+        return self._normal_at(self.survey.height)
 
     @cached_property
     def gravity(self) -> xr.DataArray:
         observed, values = self.survey.observation_role, self.survey.observation
         if observed == "gravity":
             return values
-        return values + (self.normal_gravity if observed == "gravity_disturbance" else self._gamma_at_telluroid)
+        return values + (self.normal_gravity if observed == "gravity_disturbance" else self._normal_at_telluroid)
 
     @cached_property
     def gravity_disturbance(self) -> xr.DataArray:
@@ -153,7 +172,7 @@ class Reduction:
     def free_air_anomaly(self) -> xr.DataArray:
         if self.survey.observation_role == "free_air_anomaly":
             return self.survey.observation
-        return self.gravity - self._gamma_at_telluroid
+        return self.gravity - self._normal_at_telluroid
 
     # Terrain
 
@@ -167,14 +186,14 @@ class Reduction:
 
     @cached_property
     def water(self) -> Any:
-        """W."""
+        """W, the correction for the sea, ice and lakes, mGal."""
         water = self.survey.optional("water_correction", "acceleration")
         return 0.0 if water is None else water + self._rings[1]
 
     @cached_property
     def unit_terrain(self) -> xr.DataArray:
-        """T, or T′ for an exact cap."""
-        unit_terrain, radius = self.survey.unit_terrain, self._terrain.get("radius", 0.0)
+        """T, the terrain correction per unit density; or T′, which also makes a thin cap exact."""
+        unit_terrain, radius = self.survey.unit_terrain, self.context.terrain.get("radius", 0.0)
         if self.standard.cap != "slab" and radius > self.standard.cap_radius + 0.5:
             raise InputError(
                 f"The terrain correction reaches {radius:,.0f} m, beyond the standard's cap of "
@@ -193,21 +212,21 @@ class Reduction:
 
     @cached_property
     def local_density(self) -> xr.DataArray:
-        return self.density if self.relief is None else self.relief.density.fillna(self.density)
+        return self.density if self.density_map is None else self.density_map.density.fillna(self.density)
 
     def _relief_excess(self, unit_attraction: xr.DataArray, curved: bool) -> Any:
         """What the map adds to the attraction of the relief about its base. `unit_attraction` is that above zero."""
-        if self.relief is None:
+        if self.density_map is None:
             return 0.0
-        base = self.relief.base_height
+        base = self.density_map.base_height
         below = SLAB_FACTOR * (self.cap.above if curved else 1.0) * base
         if curved and self.standard.cap == "exact":
             below = below - blockwise(thickness_term, base, cap=self.cap)
-        return ((self.relief.density - self.density) * (unit_attraction - below)).fillna(0.0)
+        return ((self.density_map.density - self.density) * (unit_attraction - below)).fillna(0.0)
 
     @cached_property
     def unit_attraction(self) -> xr.DataArray:
-        """The pull per unit density of all rock above sea level: k·H+·Hd1."""
+        """The attraction per unit density of all rock above sea level: k·H+·Hd1."""
         return SLAB_FACTOR * self.cap.above * self.height - self.unit_terrain
 
     @cached_property
@@ -223,6 +242,7 @@ class Reduction:
 
     @cached_property
     def hd0(self) -> xr.DataArray:
+        """Nozaki's Eq. 14."""
         level = -self.survey.geoid_height
         if self.cap.is_whole_shell:
             return self._missing_on_whole_shell("Hd0")
@@ -230,10 +250,12 @@ class Reduction:
 
     @cached_property
     def hd1(self) -> xr.DataArray:
+        """Nozaki's Eq. 16."""
         return bouguer.lower_datum_level(self.survey.height, self.unit_terrain, self.cap)
 
     @cached_property
     def hd2(self) -> xr.DataArray:
+        """Nozaki's Eq. 17."""
         if self.cap.is_whole_shell:
             return self._missing_on_whole_shell("Hd2")
         return bouguer.upper_datum_level(self.survey.height, self.unit_terrain, self.cap)
@@ -267,15 +289,15 @@ class Reduction:
 
     @cached_property
     def reduced_gravity(self) -> xr.DataArray:
-        """Eq. 11."""
+        """Nozaki's Eq. 11."""
         level = self.datum_above_ellipsoid
-        return self.gravity_disturbance + self._gamma(level) + self._reduction_to(level)
+        return self.gravity_disturbance + self._normal_at(level) + self._reduction_to(level)
 
     @cached_property
     def reference_gravity(self) -> xr.DataArray:
-        """Eq. 8."""
+        """Nozaki's Eq. 8."""
         level = self.datum_above_ellipsoid
-        return self._gamma(level) + bouguer.prey_term(level, self.density)
+        return self._normal_at(level) + bouguer.prey_term(level, self.density)
 
     @cached_property
     def bouguer_anomaly(self) -> xr.DataArray:
@@ -305,7 +327,7 @@ class Reduction:
         return -self._isostatic_effects + self.bouguer_disturbance
 
     def _slabs(self, thickness: xr.DataArray) -> xr.DataArray:
-        """The pull of a slab up to the station. Under a ship or an aircraft it ends at the ground or seabed."""
+        """The attraction of a slab up to the station. Under a ship or an aircraft it ends at the ground or seabed."""
         context = self.context
         if context.dem_height is None:
             require_surface(context)
@@ -314,11 +336,20 @@ class Reduction:
         return rock + water + self._relief_excess(SLAB_FACTOR * context.surface, curved=False)
 
 
+def quantity_of(dataset: xr.Dataset, name: str, settings: Settings, method: str = "") -> xr.DataArray:
+    """One quantity, with the warnings of its inputs and of the defaults that it falls back on."""
+    reduction = Reduction(dataset, *map(settings.value, ("standard", "density", "datum", "vgg_anomaly")))
+    values = reduction.quantity(name)
+    warn_of(reduction.input_issues(with_terrain=name not in _WITHOUT_TERRAIN))
+    warn_of_defaults(dataset, settings, (*_DEPENDS_ON.get(name, ()), "standard"), method)
+    return values
+
+
 def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
     """A variable or, if it is not there, that quantity with the default settings."""
     if name in dataset.variables and dataset[name].dtype.kind in "fiub":
         return dataset[name]
     if name in (*QUANTITIES, *isostatic.ISOSTATIC):
-        return Reduction(dataset).quantity(name)
+        return quantity_of(dataset, name, Settings(), "datum_levels" if name in LEVELS else name)
     numeric = [repr(key) for key, values in dataset.data_vars.items() if values.dtype.kind in "fiub" and values.ndim]
     raise InputError(f"There is no numeric variable {name!r}. Choose one of: {', '.join(numeric)}.")

@@ -1,4 +1,4 @@
-"""Stations in another CRS."""
+"""Move the positions of stations to another CRS."""
 
 from typing import Any
 

@@ -1,99 +1,223 @@
-"""The settings that a result was made with, and warnings when a new reduction silently leaves them behind."""
+"""The settings of a reduction: the record of what the user gave, and the attributes that store what was used.
 
-import ast
+Each variable's attributes are the stored truth, since they survive taking one variable, and two variables may differ.
+No method takes its settings from them. It only warns where a default that it falls back on is not what they say.
+"""
+
 import dataclasses
-import re
-from collections.abc import Collection
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 
-from gba_xr._quality import warn
+from gba_xr._quality import QualityIssue, warn_of
 from gba_xr.dataset import outputs
-from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
-from gba_xr.physics.cap import Cap
-from gba_xr.physics.constants import CRUST_DENSITY
-from gba_xr.physics.standard import Standard, settings_of
-from gba_xr.reduction import outer_ring
-from gba_xr.reduction.station_context import StationContext
+from gba_xr.isostasy.airy import AiryModel
+from gba_xr.physics.constants import CAP_RADIUS, CRUST_DENSITY
+from gba_xr.physics.standard import ELLIPSOIDS, Standard, as_standard, standard_attributes
+from gba_xr.terrain.layers import Layer
 from gba_xr.terrain.options import TERRAIN_OPTIONS, TerrainOptions
 
-_DEFAULTS = {"density": CRUST_DENSITY, "standard": "default", "datum": "geoid", "vgg_anomaly": 0.0}
-_OF_STANDARD = [field.name for field in dataclasses.fields(Standard)]
+#: The settings that the anomalies depend on, and those of the Airy roots.
+ANOMALY_OPTIONS = ("density", "standard", "datum", "vgg_anomaly")
+ISOSTASY_OPTIONS = ("crust", "contrast")
+DEFAULTS: dict[str, Any] = {
+    "density": CRUST_DENSITY,
+    "base_density": CRUST_DENSITY,
+    "standard": "default",
+    "datum": "geoid",
+    "vgg_anomaly": 0.0,
+    **{name: getattr(AiryModel, name) for name in ISOSTASY_OPTIONS},
+    **{name: getattr(TerrainOptions, name) for name in TERRAIN_OPTIONS},
+}
+#: A Dataset's attribute: as JSON, the settings of its last reduction that were not the defaults. It outlives the
+#: quantities, which a new geoid or terrain drops.
+REDUCED_WITH = "reduced_with"
+_STANDARD_FIELDS = tuple(field.name for field in dataclasses.fields(Standard))
 
 
-def stored_settings(dataset: xr.Dataset) -> dict[str, Any]:
-    """From the quantities that the dataset holds."""
-    settings: dict[str, Any] = {}
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The arguments of `reduce`, under the same names. None stands for one that was left out.
+
+    The accessor builds it from its keywords, and the command from its flags. Both open the files first.
+    """
+
+    dem: list[xr.DataArray] | None = None
+    geoid: float | xr.DataArray | None = None
+    density: float | str | xr.DataArray | xr.Dataset | None = None
+    base_density: float | None = None
+    datum: float | str | xr.DataArray | None = None
+    standard: Standard | str | None = None
+    vgg_anomaly: float | xr.DataArray | None = None
+    relief: list[xr.DataArray] | None = None
+    crust: float | None = None
+    contrast: float | None = None
+    radius: float | None = None
+    inner_radius: float | None = None
+    method: str | None = None
+    station_height: str | None = None
+    sea: str | bool | xr.DataArray | None = None
+    water_density: float | None = None
+    fill_voids: float | None = None
+    dem_datum: str | None = None
+    layers: list[Layer] | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Settings":
+        """The settings among a method's arguments or a command's flags, by their names."""
+        return cls(**{field.name: arguments.get(field.name) for field in dataclasses.fields(cls)})
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """The settings that were given, as keywords: those of these names, or else all."""
+        names = names or tuple(field.name for field in dataclasses.fields(self))
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def without(self, *names: str) -> "Settings":
+        return dataclasses.replace(self, **dict.fromkeys(names))
+
+    def default(self, name: str) -> Any:
+        """What holds if a setting is left out. The terrain zone is no wider than the standard's cap."""
+        if name == "radius":
+            standard = as_standard(self.value("standard"))
+            return CAP_RADIUS if standard.cap == "slab" else min(CAP_RADIUS, standard.cap_radius)
+        return DEFAULTS[name]
+
+    def value(self, name: str) -> Any:
+        """A setting as it was given, or its default."""
+        given = getattr(self, name)
+        return self.default(name) if given is None else given
+
+
+# Writing the attributes
+
+
+def as_attribute(value: xr.DataArray | str) -> float | str:
+    """A setting as an attribute. One that differs from station to station is recorded as "variable"."""
+    if isinstance(value, str):
+        return value
+    return float(value) if value.ndim == 0 and value.chunks is None else "variable"
+
+
+def quantity_attributes(standard: Standard, **settings: xr.DataArray | str) -> dict[str, Any]:
+    """The attributes of a quantity that was computed under a standard, with some of ANOMALY_OPTIONS."""
+    return standard_attributes(standard) | {name: as_attribute(value) for name, value in settings.items()}
+
+
+def with_reduction_noted(dataset: xr.Dataset) -> xr.Dataset:
+    """With REDUCED_WITH as its quantities now stand. A reduction with the defaults needs no note."""
+    stored = reduction_attributes(dataset)
+    noted = dataset.copy(deep=False)
+    noted.attrs = {key: value for key, value in dataset.attrs.items() if key != REDUCED_WITH}
+    if any(stored.get(name, DEFAULTS[name]) != DEFAULTS[name] for name in ANOMALY_OPTIONS):
+        noted.attrs[REDUCED_WITH] = json.dumps(stored, default=lambda number: number.item())
+    return noted
+
+
+# Reading them back
+
+
+def reduction_attributes(dataset: xr.Dataset) -> dict[str, Any]:
+    """The settings and the standard of the quantities that a Dataset holds or, if it has lost them, once held."""
+    stored: dict[str, Any] = {}
     for name, variable in dataset.variables.items():
+        # A measured density records the conventions of its estimator.
         if outputs.origin_of(name, variable) == outputs.DERIVED and "estimator" not in variable.attrs:
-            settings |= {key: variable.attrs[key] for key in (*_DEFAULTS, *_OF_STANDARD) if key in variable.attrs}
-    return settings
-
-
-def _last_reduction(dataset: xr.Dataset) -> dict[str, Any]:
-    """The history outlives the quantities, which each new geoid or terrain drops. A new grid starts afresh."""
-    calls = re.findall(r"^gba-xr \S+ ((?:reduce|grid|density_map)\(.*\))$", str(dataset.attrs.get("history", "")), re.M)
+            keys = (*ANOMALY_OPTIONS, *_STANDARD_FIELDS)
+            stored |= {key: variable.attrs[key] for key in keys if key in variable.attrs}
     try:
-        call: Any = ast.parse(calls[-1], mode="eval").body
-        return {word.arg: ast.literal_eval(word.value) for word in call.keywords if word.arg in _DEFAULTS}
-    except (IndexError, SyntaxError, ValueError, AttributeError):
-        return {}
+        return dict(json.loads(dataset.attrs.get(REDUCED_WITH, "{}"))) | stored
+    except (TypeError, ValueError):  # the user has edited it
+        return stored
 
 
-def _spelled(name: str, stored: dict[str, Any]) -> tuple[str, str]:
-    """A stored setting as an argument, and as flags."""
-    value, flag = stored[name], f"--{name.replace('_', '-')}"
+def terrain_attributes(dataset: xr.Dataset) -> dict[Any, Any]:
+    """How the terrain corrections were made; empty if there are none."""
+    return dataset["unit_terrain_correction"].attrs if "unit_terrain_correction" in dataset else {}
+
+
+def isostasy_attributes(dataset: xr.Dataset) -> dict[Any, Any]:
+    """How the isostatic effects were made; empty if there are none."""
+    return dataset["root_effect"].attrs if "root_effect" in dataset else {}
+
+
+def all_attributes(variable: xr.DataArray, *datasets: xr.Dataset) -> dict[Any, Any]:
+    """All that some results record of their methods. Where variables differ, `variable` counts, then the quantities."""
+
+    def precedence(name: Any, values: xr.DataArray) -> tuple[bool, bool]:
+        is_ours = outputs.origin_of(name, values) is not None
+        return is_ours, "ellipsoid" in values.attrs and "estimator" not in values.attrs
+
+    variables = [item for dataset in datasets for item in dataset.items()]
+    variables.sort(key=lambda item: precedence(*item))
+    attributes = {key: value for _, values in variables for key, value in values.attrs.items()}
+    return attributes if "estimator" in variable.attrs else attributes | variable.attrs
+
+
+def default_issues(
+    dataset: xr.Dataset, settings: Settings, names: Iterable[str], method: str = ""
+) -> list[QualityIssue]:
+    """An issue if any of these settings was left out, and its default is not what the Dataset was made with.
+
+    `method` is the one to call instead, where the caller has no such arguments.
+    """
+    stored = reduction_attributes(dataset)
+    stored |= {name: value for name, value in isostasy_attributes(dataset).items() if name in ISOSTASY_OPTIONS}
+    stored |= {name: value for name, value in terrain_attributes(dataset).items() if name in TERRAIN_OPTIONS}
+    defaults = {name: settings.default(name) for name in names if getattr(settings, name) is None}
+    lost = [name for name, default in defaults.items() if stored.get(name, default) != default]
+    if not lost:
+        return []
+
+    arguments = ", ".join(_spelled(name, stored)[0] for name in lost)
+    flags = " ".join(filter(None, (_spelled(name, stored)[1] for name in lost)))
+    now = ", ".join(_spelled(name, defaults)[0] for name in lost if defaults[name] is not None)
+    text = f"This is a result that was made with {arguments}. You left that out, so the defaults now hold"
+    text += f" ({now}). " if now else ". "
+    if method:
+        text += f"To keep the stored settings, give them to ds.gba.{method}, and use its result."
+    else:
+        text += "To keep the stored settings, give them again" + (f" ({flags})." if flags else ".")
+    if stored.get("density") == "map" and "density" in lost:
+        text += " Only reduce takes a density map."
+    return [QualityIssue(text, "stored_settings")]
+
+
+def warn_of_defaults(dataset: xr.Dataset, settings: Settings, names: Iterable[str], method: str = "") -> None:
+    warn_of(default_issues(dataset, settings, names, method))
+
+
+def _spelled(name: str, attributes: Mapping[str, Any]) -> tuple[str, str]:
+    """A stored setting as the user would give it: as an argument, and as flags if it has any."""
+    value, flag = attributes[name], f"--{name.replace('_', '-')}"
     if name == "standard" and value == "custom":
-        usual = settings_of(Standard())
-        own = {key: stored[key] for key in _OF_STANDARD if stored.get(key, usual[key]) != usual[key]}
-        own |= {"atmosphere": True} if "atmosphere" in own else {}
-        flags = (f"--{key.replace('_', '-')} {value}".removesuffix(" True") for key, value in own.items())
-        return f"standard=Standard({', '.join(f'{key}={value!r}' for key, value in own.items()) or '...'})", " ".join(
-            flags
-        )
+        return _spelled_standard(attributes)
     if name == "layers":
         return f"layers=<{value}>", "--layer FILE=RHO"
-    if value in ("map", "variable", "mask"):
-        return f"{name}=<your {value}>", f"{flag} FILE" if value == "mask" else ""
-    value = {"all": True, "none": False}.get(value, value)
-    text = repr(value) if isinstance(value, str | bool) else f"{value:.10g}"
-    return f"{name}={text}", f"{flag} {text.strip(chr(39)).lower()}"
+    if value == "mask":
+        return f"{name}=<your mask>", f"{flag} FILE"
+    if value in ("map", "variable"):
+        return f"{name}=<your {value}>", ""
+    if name == "sea":
+        value = {"all": True, "none": False}.get(value, value)
+    if isinstance(value, str | bool):
+        return f"{name}={value!r}", f"{flag} {str(value).lower()}"
+    return f"{name}={value:.10g}", f"{flag} {value:.10g}"
 
 
-def warn_of_settings_left_out(dataset: xr.Dataset, given: Collection[str], new_terrain: bool, radius: float) -> None:
-    """A reduction never takes settings from its input. `given` names the arguments that the user gave."""
-    stored, defaults = _last_reduction(dataset) | stored_settings(dataset), dict(_DEFAULTS)
-    if new_terrain:
-        terrain = dataset.get("unit_terrain_correction", xr.DataArray()).attrs
-        stored |= {name: terrain[name] for name in TERRAIN_OPTIONS if name in terrain}
-        defaults |= {name: getattr(TerrainOptions, name) for name in TERRAIN_OPTIONS} | {"radius": radius}
-    lost = [name for name, value in defaults.items() if name not in given and stored.get(name, value) != value]
-    if lost:
-        arguments, flags = zip(*(_spelled(name, stored) for name in lost), strict=True)
-        now = ", ".join(_spelled(name, defaults)[0] for name in lost if defaults[name] is not None)
-        warn(
-            f"stored_settings: This is a result that was made with {', '.join(arguments)}. You left that out, so the "
-            f"defaults now hold{f' ({now})' * bool(now)}. To keep the stored settings, give them again"
-            f"{' (' * any(flags)}{' '.join(filter(None, flags))}{')' * any(flags)}."
-        )
-
-
-def warn_of_stored_ring(context: StationContext, cap: Cap) -> None:
-    """In files of format 1, every preset has the ring at the station's level, also for ships and aircraft."""
-    stored = stored_settings(context.survey.dataset)
-    if stored.get("outer") != "station" or stored.get("standard") == "custom" or not outer_ring.has_rim(context):
-        return
-    rock, water = outer_ring.ring_of(context, cap, "auto")
-    change = xr.DataArray(CRUST_DENSITY * rock + water)
-    matter = "were stored with outer='station', and are not on the ground. outer='auto' now changes them"
-    remedy = (
-        "Give Standard(outer='station') (--outer station) for the stored values, or outer='auto' for the right ones."
-    )
-    if change.chunks is None:
-        doubt = StationCheck(
-            abs(change) > 0.01, f"{matter} by up to SIZE mGal", remedy, "stored_settings", change, ".2f"
-        )
-        warn_if_eager(context.survey, [doubt])
-    elif not cap.angle or context.terrain["radius"] < stored.get("cap_radius", 0):
-        warn(f"stored_settings: Any {context.survey.position.points} at sea or in the air {matter}. {remedy}")
+def _spelled_standard(attributes: Mapping[str, Any]) -> tuple[str, str]:
+    usual = standard_attributes(Standard())
+    changed = {key: attributes[key] for key in _STANDARD_FIELDS if attributes.get(key, usual[key]) != usual[key]}
+    arguments, flags = [], []
+    for key, value in changed.items():
+        if key == "atmosphere":
+            arguments.append("atmosphere=True")
+            flags.append("--atmosphere")
+        elif key == "ellipsoid" and value not in ELLIPSOIDS:
+            arguments.append(f"ellipsoid=<your {value}>")
+        else:
+            arguments.append(f"{key}={value!r}" if isinstance(value, str) else f"{key}={float(value)!r}")
+            flags.append(f"--{key.replace('_', '-')} {value}")
+    return f"standard=Standard({', '.join(arguments) or '...'})", " ".join(flags)

@@ -1,7 +1,6 @@
-"""How each station stands, from what the terrain correction stored of it."""
+"""Whether each station is on the ground, afloat, aloft or on the seabed, and what lies under it."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,16 +9,17 @@ from gba_xr.dataset import platforms
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics.constants import WATER_DENSITY
+from gba_xr.reduction.settings import terrain_attributes
 from gba_xr.terrain.placement import MISMATCH_RANGE, is_aloft
 
 
 class StationContext:
-    """Without a DEM, only the platform tells anything."""
+    """From the stations' platforms, and from what the terrain correction stored of them."""
 
     def __init__(self, survey: Survey) -> None:
-        self.survey, dataset = survey, survey.dataset
+        self.survey = survey
         #: The settings of the terrain correction.
-        self.terrain: dict[Any, Any] = dataset.get("unit_terrain_correction", xr.DataArray()).attrs
+        self.terrain = terrain_attributes(survey.dataset)
         self.water_density = self.terrain.get("water_density", WATER_DENSITY)
 
     @cached_property

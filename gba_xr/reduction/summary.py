@@ -24,9 +24,9 @@ def summary(dataset: xr.Dataset) -> str:
         position = survey.position
         lines.append(f"  {'grid' if position.is_grid else 'stations'} in {crs_name(position.crs)}")
         # On a corner of the data, so that looking costs nothing.
-        found, lacking = available(Reduction(dataset.head(2).chunk()), QUANTITIES)
+        computable, lacking = available(Reduction(dataset.head(2).chunk()), QUANTITIES)
     except InputError as error:
         return "\n".join([*lines, f"Cannot be used as it is: {error}"])
-    lines.append(f"Can compute: {', '.join(found) or 'nothing yet'}")
+    lines.append(f"Can compute: {', '.join(computable) or 'nothing yet'}")
     lines += [f"Needs {lack}: {', '.join(quantities)}" for lack, quantities in lacking.items()]
     return "\n".join(lines)

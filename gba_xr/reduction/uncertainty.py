@@ -17,6 +17,8 @@ _COMPUTED = ("normal_gravity", "terrain_correction", "water_correction", "refere
 
 
 def as_errors(values: xr.DataArray) -> xr.DataArray:
+    """Standard errors, which must not be negative."""
+
     def require_positive(block: np.ndarray) -> None:
         if (block < 0).any():
             raise InputError(
@@ -30,17 +32,17 @@ def as_errors(values: xr.DataArray) -> xr.DataArray:
 def stated_error(dataset: xr.Dataset, quantity: str, kind: str) -> xr.DataArray | None:
     """From a variable such as "gravity_error" or "Gravity error (µGal)", in mGal or metres."""
     for name in sorted(map(str, dataset.variables), key=len):
-        found = re.fullmatch(rf"(?i){quantity}[ _]?error(.*)", name.strip())
-        if found and (not found[1] or units.lookup(found[1].strip(" _,()[]{}"), kind) is not None):
+        match = re.fullmatch(rf"(?i){quantity}[ _]?error(.*)", name.strip())
+        if match and (not match[1] or units.lookup(match[1].strip(" _,()[]{}"), kind) is not None):
             return as_errors(roles.in_standard_units(dataset[name], kind))
     return None
 
 
-def propagated(survey: Survey, density: Any = None) -> xr.DataArray | None:
+def propagated_error(survey: Survey, density: Any = None) -> xr.DataArray | None:
     """The error of a free-air quantity or, with a density, of a Bouguer one. None if the stations state none.
 
-    A station that is put a metre too high gains the free-air gradient, less the pull of the metre of rock that is put
-    under it. Under a ship or an aircraft the ground stays where it is.
+    A station that is put a metre too high gains the free-air gradient, less the attraction of the metre of rock
+    that is put under it. Under a ship or an aircraft the ground stays where it is.
     """
     of_gravity = stated_error(survey.dataset, "gravity", "acceleration")
     of_height = stated_error(survey.dataset, "height", "length")
@@ -64,7 +66,7 @@ def error_of(survey: Survey, variable: xr.DataArray, error: float | str | xr.Dat
             raise InputError(f"error={error!r} is no variable of the stations. Name one, or give a number.")
         error = dataset[error]
     if isinstance(error, xr.DataArray):
-        return as_errors(roles.as_numbers(error, _ratio(error, variable)))
+        return as_errors(roles.as_numbers(error, _unit_ratio(error, variable)))
     if error is not None:
         return xr.DataArray(error)
     to_mgal = units.lookup(str(roles.unit_of(variable, "acceleration") or "mGal"), "acceleration")
@@ -73,13 +75,14 @@ def error_of(survey: Survey, variable: xr.DataArray, error: float | str | xr.Dat
         return None
     density = variable.attrs.get("density")
     density = density if isinstance(density, int | float | np.number) else CRUST_DENSITY
-    found = propagated(survey, density if names.is_reduced(name) or name == "reduced_gravity" else None)
-    return None if found is None else found / to_mgal
+    propagated = propagated_error(survey, density if names.is_reduced(name) or name == "reduced_gravity" else None)
+    return None if propagated is None else propagated / to_mgal
 
 
-def _ratio(error: xr.DataArray, variable: xr.DataArray) -> float:
+def _unit_ratio(error: xr.DataArray, variable: xr.DataArray) -> float:
     """From the error's unit to the variable's. An error without one has the variable's."""
     for kind in ("acceleration", "length"):
-        if own := units.lookup(str(roles.unit_of(error, kind)), kind):
-            return own / (units.lookup(str(roles.unit_of(variable, kind)), kind) or 1.0)
+        factor = units.lookup(str(roles.unit_of(error, kind)), kind)
+        if factor:
+            return factor / (units.lookup(str(roles.unit_of(variable, kind)), kind) or 1.0)
     return 1.0

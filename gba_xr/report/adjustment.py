@@ -18,7 +18,7 @@ from gba_xr.network.adjust import NetworkSolution
 from gba_xr.plot.axes import literal
 from gba_xr.plot.map_frame import frame
 from gba_xr.raster.target_grid import unwrap_longitudes
-from gba_xr.report import page
+from gba_xr.report import HTML_SUFFIXES, page
 
 #: So many stations are named on the map.
 _MOST_NAMES = 25
@@ -26,7 +26,7 @@ _TIDES = {"computed": "computed, without ocean loading", "meter": "the meter's o
 
 
 def write_network_report(solved: NetworkSolution, readings: xr.Dataset, path: str | os.PathLike) -> None:
-    write_file(path, page.SUFFIXES, lambda: _render(solved, readings))
+    write_file(path, HTML_SUFFIXES, lambda: _render(solved, readings))
 
 
 def _render(solved: NetworkSolution, readings: xr.Dataset) -> bytes:

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import jinja2
+import pandas as pd
 from matplotlib.figure import Figure
 
 from gba_xr._version import __version__
 
-SUFFIXES = (".html", ".htm")
 #: A longer table is cut, and says so.
 MOST_ROWS = 200
 
@@ -23,7 +23,9 @@ def render(template: str, **context: Any) -> bytes:
 
 
 def encoded(figure: Figure, **options: Any) -> str:
-    figure.savefig(file := io.BytesIO(), format="png", metadata={"Software": None}, **options)
+    """A figure as a PNG in base 64."""
+    file = io.BytesIO()
+    figure.savefig(file, format="png", metadata={"Software": None}, **options)
     return base64.b64encode(file.getvalue()).decode()
 
 
@@ -37,13 +39,17 @@ def table(columns: dict[str, tuple[Any, str | None]], count: int | None = None) 
     """For each heading, the values and their format. Those without one are text."""
 
     def cell(value: Any, form: str | None) -> str:
-        return str(value) if form is None else "" if value != value else format(value, form)
+        if form is None:
+            return str(value)
+        return "" if pd.isna(value) else format(value, form)
 
     cells = [[cell(value, form) for value in list(values)[:MOST_ROWS]] for values, form in columns.values()]
     if not cells[0]:
         return None
+    if count is None:
+        count = len(next(iter(columns.values()))[0])
     return {
         "columns": [(heading, form is not None) for heading, (_, form) in columns.items()],
         "rows": list(zip(*cells, strict=True)),
-        "more": (len(next(iter(columns.values()))[0]) if count is None else count) - len(cells[0]),
+        "more": count - len(cells[0]),
     }

@@ -9,24 +9,25 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr._quality import issue_log
 from gba_xr.dataset import names, outputs
 from gba_xr.dataset.crs import crs_name
 from gba_xr.dataset.geocentric import neighbour_distances
+from gba_xr.dataset.position import Position
 from gba_xr.dataset.station_checks import label_variable
 from gba_xr.dataset.survey import Survey
-from gba_xr.density.estimate import estimate_with_points, in_words, with_error
+from gba_xr.density.estimate import estimate_density, in_words, with_error
 from gba_xr.io.writing.output import write_file
 from gba_xr.physics.constants import CRUST_DENSITY
-from gba_xr.physics.standard import standard_in
+from gba_xr.physics.standard import standard_from_attributes
 from gba_xr.plot.axes import label_of, title_of, unit_of
 from gba_xr.plot.density import draw_diagram
 from gba_xr.plot.maps import draw_map, mappable
-from gba_xr.reduction.quantities import QUANTITIES, variable_of
+from gba_xr.reduction.quantities import variable_of
+from gba_xr.reduction.settings import all_attributes
 from gba_xr.reduction.station_context import StationContext
-from gba_xr.report import page, summary
-from gba_xr.report.methods import methods_of
-from gba_xr.report.summary import Finding
+from gba_xr.report import HTML_SUFFIXES, page, summary
+from gba_xr.report.methods import methods_paragraph
+from gba_xr.report.summary import SummaryItem
 
 _CONVENTIONS = {
     "standard": "Standard", "ellipsoid": "Ellipsoid", "free_air": "Free-air formula", "cap": "Bouguer cap",
@@ -46,7 +47,7 @@ _RANGES = (
 _MOST_NODES = 1000
 #: Of stations whose density can be believed, m.
 _WIDEST_SPACING = 20_000.0
-#: A doubt of more stations than this, and than a twentieth of all, is one of the whole survey and not of each.
+#: An issue of more stations than this, and than a twentieth of all, is one of the whole survey and not of each.
 _MOST_SUSPECTS = 25
 _MOST_LISTED = 80
 
@@ -58,7 +59,7 @@ def write_report(
     variable: str | None,
     dems: Sequence[xr.DataArray] | None,
 ) -> None:
-    write_file(path, page.SUFFIXES, lambda: _render(dataset, stations, variable, dems))
+    write_file(path, HTML_SUFFIXES, lambda: _render(dataset, stations, variable, dems))
 
 
 def _render(
@@ -66,48 +67,37 @@ def _render(
 ) -> bytes:
     position = Survey(dataset).position
     position.require_points()
-    size = " × ".join(f"{dataset.sizes[name]:,}" for name in dict.fromkeys((*position.y.dims, *position.x.dims)))
     step = math.ceil(max(position.x.size, position.y.size) / _MOST_NODES) if position.is_grid else 1
     result = dataset.isel({axis.dims[0]: slice(None, None, step) for axis in (position.x, position.y)}).compute()
     variable = variable or mappable(result)[0]
     values = variable_of(result, variable)
-    survey = summary.screened(result if stations is None else stations.compute(), variable)
-    result, settings = survey if stations is None else result, _settings(survey, result)
+    survey = summary.with_residuals(result if stations is None else stations.compute(), variable)
+    if stations is None:
+        result = survey
+    attributes = all_attributes(values, survey, result)
+    reduced = result if "density" in result else survey
 
-    estimate, density = _density(survey, settings)
-    reduced = _with_one_density(result if "density" in result else survey)
-    found = [
-        *summary.of_stations(survey),
-        *summary.of_outliers(survey),
-        *summary.of_density(survey, reduced, estimate),
-    ]
-    found.sort(key=lambda finding: finding.rank)
-    source = "" if stations is None else f", from {Survey(survey).position.x.size:,} stations"
-    options: dict[str, Any] = {
-        "hillshade": dems or ("dem_height" in result and position.is_grid),
-        "stations": None if stations is None else survey,
-    }
-    used = _density_used(reduced)
-    methods, references = methods_of(reduced, settings, used and used[0])
-    listed = [name for name in mappable(result) if name == variable or name in _RANGES]
+    estimate, density_section = _measured_density(survey, attributes)
+    density_used = _density_used(reduced, values)
+    items = summary.summarise(survey, reduced, estimate)
+    methods, references = methods_paragraph(survey, result, attributes, density_used and density_used[0])
+    hillshade = dems or ("dem_height" in result and position.is_grid)
     return page.render(
         "report.html",
         title=dataset.attrs.get("title", "Gravity reduction"),
-        summary=f"{size} {position.points} in {crs_name(position.crs)}{source}."
-        + f" Figures and counts use one node in {step} along each axis." * (step > 1),
-        findings=found,
-        scope=_scope(values, survey, settings),
+        summary=_subtitle(position, stations, step),
+        items=items,
+        scope=_scope(values, survey, attributes),
         name=title_of(values).replace(r"\$", "$"),
-        map=page.picture(draw_map, result, variable, **options),
-        errors=_error_map(result, survey, variable, dems),
-        suspects=_suspects(survey, found),
-        density=density | {"used": used},
-        ranges=page.table(
-            {"": ([label_of(result[name]) for name in listed], None)}
-            | {word: ([float(getattr(result[name], how)()) for name in listed], "z,.2f") for word, how in _STATISTICS}
+        map=page.picture(
+            draw_map, result, variable, hillshade=hillshade, stations=None if stations is None else survey
         ),
-        inputs=_inputs(survey, settings),
-        conventions=[(label, _text(key, settings[key])) for key, label in _CONVENTIONS.items() if key in settings],
+        errors=_error_map(result, survey, variable, dems),
+        suspects=_suspects(survey, items),
+        density=density_section | {"used": density_used},
+        ranges=_ranges(result, variable),
+        inputs=_inputs(survey, attributes),
+        conventions=[(label, _text(key, attributes[key])) for key, label in _CONVENTIONS.items() if key in attributes],
         methods=methods,
         references=references,
         credits=outputs.credit_of(*result.values(), *survey.values()).get(outputs.CREDIT, "").splitlines(),
@@ -115,11 +105,27 @@ def _render(
     )
 
 
-_STATISTICS = (("Least", "min"), ("Median", "median"), ("Greatest", "max"))
+def _subtitle(position: Position, stations: xr.Dataset | None, step: int) -> str:
+    size = " × ".join(f"{length:,}" for length in {**position.y.sizes, **position.x.sizes}.values())
+    source = "" if stations is None else f", from {Survey(stations).position.x.size:,} stations"
+    thinning = f" Figures and counts use one node in {step} along each axis." if step > 1 else ""
+    return f"{size} {position.points} in {crs_name(position.crs)}{source}.{thinning}"
 
 
-def _scope(values: xr.DataArray, survey: xr.Dataset, settings: dict[Any, Any]) -> str:
-    """What the doubts are to be measured against, and what was not looked at."""
+def _ranges(result: xr.Dataset, variable: str) -> dict[str, Any] | None:
+    listed = [result[name] for name in mappable(result) if name == variable or name in _RANGES]
+    return page.table(
+        {
+            "": ([label_of(values) for values in listed], None),
+            "Least": ([float(values.min()) for values in listed], "z,.2f"),
+            "Median": ([float(values.median()) for values in listed], "z,.2f"),
+            "Greatest": ([float(values.max()) for values in listed], "z,.2f"),
+        }
+    )
+
+
+def _scope(values: xr.DataArray, survey: xr.Dataset, attributes: dict[Any, Any]) -> str:
+    """What the issues are to be measured against, and what was not looked at."""
     sentences = [f"The map runs from {values.min():,.4g} to {values.max():,.4g} {unit_of(values)}.".replace(" .", ".")]
     if "residual" in survey and survey["residual"].notnull().any():
         typical = float(abs(survey["residual"]).median())
@@ -128,8 +134,11 @@ def _scope(values: xr.DataArray, survey: xr.Dataset, settings: dict[Any, Any]) -
             "predict."
         )
     elif not Survey(survey).position.is_grid:
-        sentences.append(f"Outliers were not looked for: that needs from 20 to {summary.MOST_SCREENED:,} stations.")
-    elif "cross_validated_rms" in settings:
+        sentences.append(
+            "Outliers were not looked for: that needs from "
+            f"{summary.FEWEST_SCREENED} to {summary.MOST_SCREENED:,} stations."
+        )
+    elif "cross_validated_rms" in attributes:
         sentences.append("The stations were not given to this report, so they were not checked.")
     return " ".join(sentences)
 
@@ -137,10 +146,14 @@ def _scope(values: xr.DataArray, survey: xr.Dataset, settings: dict[Any, Any]) -
 def _error_map(
     result: xr.Dataset, survey: xr.Dataset, variable: str, dems: Sequence[xr.DataArray] | None
 ) -> dict[str, str] | None:
-    own = [f"{variable}_error", *["standard_error"] * (variable == "density")]
-    own += ["bouguer_anomaly_error"] * ("anomaly" in variable or "disturbance" in variable)
+    candidates = [f"{variable}_error"]
+    if variable == "density":
+        candidates.append("standard_error")
+    if "anomaly" in variable or "disturbance" in variable:
+        candidates.append("bouguer_anomaly_error")
     is_grid = Survey(result).position.is_grid
-    if (name := next((name for name in own if name in mappable(result)), None)) is not None:
+    name = next((name for name in candidates if name in mappable(result)), None)
+    if name is not None:
         caption = "One standard deviation. " + (
             "It grows away from the stations. Errors of the DEM, the density and the base station are not in it."
             if is_grid
@@ -156,24 +169,16 @@ def _error_map(
     return {"picture": page.picture(draw_map, residuals, "residual", coast=dems), "caption": caption}
 
 
-def _settings(*datasets: xr.Dataset) -> dict[Any, Any]:
-    """Those of the reduction. An estimate has its own, and so may a copy that the user kept: those give way."""
-    variables = [(name, variable) for dataset in datasets for name, variable in dataset.items()]
-    variables.sort(key=lambda pair: (outputs.origin_of(*pair) is not None, pair[0] in QUANTITIES))
-    return {key: value for _, variable in variables for key, value in variable.attrs.items()}
-
-
 def _text(key: str, value: Any) -> str:
+    """An attribute as the table of settings shows it."""
     if key == "atmosphere":
         return "yes" if value else "no"
-    return (
-        f"{value:,.{0 if abs(value) >= 100 else 3}f}".removesuffix(".000")
-        if isinstance(value, float | int)
-        else str(value)
-    )
+    if not isinstance(value, float | int):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:,.3f}".removesuffix(".000")
 
 
-def _inputs(dataset: xr.Dataset, settings: dict[Any, Any]) -> list[tuple[str, Any]]:
+def _inputs(dataset: xr.Dataset, attributes: dict[Any, Any]) -> list[tuple[str, Any]]:
     survey = Survey(dataset)
     files = {
         "source_file": "Observations",
@@ -182,9 +187,8 @@ def _inputs(dataset: xr.Dataset, settings: dict[Any, Any]) -> list[tuple[str, An
         "relief": "Relief",
         "corrections": "Terrain corrections",
     }
-    rows = [
-        (label, value) for key, label in files.items() if (value := (dataset.attrs | settings).get(key)) is not None
-    ]
+    recorded = dataset.attrs | attributes
+    rows = [(label, recorded[key]) for key, label in files.items() if recorded.get(key) is not None]
     for role in filter(survey.variables_by_role.__contains__, names.KINDS):
         variable = dataset[survey.variables_by_role[role][0]]
         if outputs.ORIGIN not in variable.attrs:
@@ -192,57 +196,61 @@ def _inputs(dataset: xr.Dataset, settings: dict[Any, Any]) -> list[tuple[str, An
     return rows
 
 
-def _with_one_density(result: xr.Dataset) -> xr.Dataset:
-    """A table that was written and read again has it in each row."""
-    own = [result[name] for name in ("density", "density_standard_error") if name in result]
-    return result.assign({values.name: values.max(keep_attrs=True) for values in own if values.min() == values.max()})
-
-
-def _density_used(result: xr.Dataset) -> tuple[str, str] | None:
-    """The density, and where it is from."""
-    if "density" not in result or "base_height" in result:
+def _density_used(result: xr.Dataset, mapped: xr.DataArray) -> tuple[str, str] | None:
+    """The density in words, and where it is from. The mapped variable's own counts, where it has another."""
+    if "base_height" in result:  # a density map
         return None
-    used = result["density"]
-    if used.ndim:
-        return f"{used.min():.0f} to {used.max():.0f} kg/m³", "from a map"
-    if "density_standard_error" in result:
-        return with_error(used, result["density_standard_error"]), "measured from the survey"
-    return f"{float(used):.0f} kg/m³", "the customary value and the default" if used == CRUST_DENSITY else "as given"
+    density = result.get("density")
+    stated = mapped.attrs.get("density")
+    if isinstance(stated, int | float | np.number) and (
+        density is None or density.ndim or not math.isclose(density, stated, abs_tol=0.5)
+    ):
+        density = xr.DataArray(stated)
+    elif density is None:
+        return None
+    elif density.ndim:
+        return f"{density.min():.0f} to {density.max():.0f} kg/m³", "from a map"
+    elif "density_standard_error" in result:
+        return with_error(density, result["density_standard_error"]), "measured from the survey"
+    source = "the customary value and the default" if density == CRUST_DENSITY else "as given"
+    return f"{float(density):.0f} kg/m³", source
 
 
-def _density(survey: xr.Dataset, settings: dict[Any, Any]) -> tuple[xr.Dataset | None, dict[str, Any]]:
-    """What the stations themselves say."""
-    gradient = settings.get("vgg_anomaly")
+def _measured_density(survey: xr.Dataset, attributes: dict[Any, Any]) -> tuple[xr.Dataset | None, dict[str, Any]]:
+    """The density that the stations themselves give, if any, and the page's section on it."""
+    gradient = attributes.get("vgg_anomaly")
+    standard = standard_from_attributes(attributes)
     try:
-        with issue_log(lambda issue: None):  # the page says it
-            found = estimate_with_points(
-                survey, "local", standard_in(settings), gradient if isinstance(gradient, float) else 0.0
-            )
+        fit = estimate_density(survey, "local", standard, gradient if isinstance(gradient, float) else 0.0)
     except InputError as error:
-        return None, {"words": f"The survey gives no density of its own. {error}", "doubt": None, "diagram": None}
-    if (spacing := np.median(neighbour_distances(found[1]["place"], 4))) > _WIDEST_SPACING:
-        found[0].attrs["doubt"] = (
+        return None, {"words": f"The survey gives no density of its own. {error}", "objection": None, "diagram": None}
+    estimate = fit.estimate
+    spacing = np.median(neighbour_distances(fit.points["place"], 4))
+    if spacing > _WIDEST_SPACING:
+        estimate.attrs["doubt"] = (
             f"The data are about {spacing / 1000:.0f} km apart. Relief that wide has roots, which lower the estimate."
         )
-    diagram = page.picture(draw_diagram, *found, size=(6, 4.2))
-    return found[0], {"words": in_words(found[0]), "doubt": found[0].attrs.get("doubt"), "diagram": diagram}
+    diagram = page.picture(draw_diagram, estimate, fit.points, size=(6, 4.2))
+    return estimate, {"words": in_words(estimate), "objection": estimate.attrs.get("doubt"), "diagram": diagram}
 
 
-def _suspects(dataset: xr.Dataset, found: list[Finding]) -> dict[str, Any] | None:
-    """The stations with a doubt of their own, the largest first."""
+def _suspects(dataset: xr.Dataset, items: list[SummaryItem]) -> dict[str, Any] | None:
+    """The stations with an issue of their own, the largest first."""
     survey = Survey(dataset)
     position = survey.position
     if position.is_grid or position.x.ndim != 1:
         return None
-    sizes, reasons = np.full(position.x.size, np.nan), dict[int, list[str]]()
-    for finding in found:
-        if finding.where is not None and finding.where.sum() <= max(_MOST_SUSPECTS, sizes.size / 20):
-            sizes = sizes if finding.effect is None else np.fmax(sizes, finding.effect)
-            for row in np.flatnonzero(finding.where).tolist():
-                reasons.setdefault(row, []).append(finding.heading)
+    sizes = np.full(position.x.size, np.nan)
+    reasons: dict[int, list[str]] = {}
+    for item in items:
+        if item.where is not None and item.where.sum() <= max(_MOST_SUSPECTS, sizes.size / 20):
+            sizes = sizes if item.effect is None else np.fmax(sizes, item.effect)
+            for row in np.flatnonzero(item.where).tolist():
+                reasons.setdefault(row, []).append(item.heading)
     rows = sorted(reasons, key=lambda row: -np.nan_to_num(sizes[row], nan=-1))[:_MOST_LISTED]
     columns: dict[str, tuple[Any, str | None]] = {"Index": (rows, "d")}
-    if (label := label_variable(survey)) is not None:
+    label = label_variable(survey)
+    if label is not None:
         columns["Station"] = dataset[label].values[rows], None
     columns |= {"Size (mGal)": (sizes[rows], ".1f"), "Why": (["; ".join(reasons[row]) for row in rows], None)}
     form = ".5f" if position.crs.is_geographic else ".0f"

@@ -50,8 +50,9 @@ class TerrainOptions:
     @property
     def limits(self) -> tuple[float, float]:
         """The zone as a range of the squared chord. The whole Earth has no edge."""
-        whole = self.radius > 3.1 * EARTH_RADIUS
-        return float(chord(self.inner_radius)) ** 2, float(3 * EARTH_RADIUS if whole else chord(self.radius)) ** 2
+        is_whole_earth = self.radius > 3.1 * EARTH_RADIUS
+        outer = 3 * EARTH_RADIUS if is_whole_earth else chord(self.radius)
+        return float(chord(self.inner_radius)) ** 2, float(outer) ** 2
 
     @property
     def area(self) -> float:
