@@ -15,6 +15,7 @@ _PRINTED = ("free_air_anomaly", "gravity_disturbance", "terrain_correction", "bo
 
 
 def run_demo(flags: Flags) -> None:
+    """Make the survey's files, then adjust, reduce, grid and map it, and leave every result in the folder."""
     folder = Path(flags["output"])
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
@@ -23,12 +24,7 @@ def run_demo(flags: Flags) -> None:
     dems = [dem, demo_data.plain(dem)]
     print("Making a SYNTHETIC survey over the real Jacksboro DEM (Tennessee), with Harmonica ...", flush=True)
     truth = demo_data.survey(dem)
-    table = truth.to_dataframe()
-    demo_data.field_book(truth).to_csv(folder / "synthetic-book.csv", index=False)
-    table.drop(columns="gravity").to_csv(folder / "synthetic-positions.csv", index=False)
-    table[["name", "gravity"]][:1].round(3).to_csv(folder / "synthetic-base.csv", index=False)
-    for grid in dems:
-        grid.to_dataset().gba.write(folder / f"{grid.name}.tif")
+    _write_inputs(truth, dems, folder)
 
     print("Adjusting its field book, reducing the stations and gridding them ...", flush=True)
     readings = open_readings(folder / "synthetic-book.csv", positions=folder / "synthetic-positions.csv")
@@ -41,20 +37,39 @@ def run_demo(flags: Flags) -> None:
     model = result.gba.fit("bouguer_disturbance")
     level = model.grid(spacing=250, to_crs="EPSG:32616", height=1100)
     level.gba.write(folder / "level.nc")
-    screened = result.assign({name: values.variable for name, values in model.residuals.items()})
-    screened.gba.report(folder / "report.html", variable="bouguer_disturbance")
+    with_residuals = result.assign({name: values.variable for name, values in model.residuals.items()})
+    with_residuals.gba.report(folder / "report.html", variable="bouguer_disturbance")
     _figure(result, level, dem).savefig(folder / "demo.png", dpi=100)
 
+    _print_summary(result)
+    _print_next_steps(folder)
+
+
+def _write_inputs(truth: xr.Dataset, dems: list[xr.DataArray], folder: Path) -> None:
+    """The files that a user would bring: a field book, the stations' positions, one base, and DEMs."""
+    table = truth.to_dataframe()
+    demo_data.field_book(truth).to_csv(folder / "synthetic-book.csv", index=False)
+    table.drop(columns="gravity").to_csv(folder / "synthetic-positions.csv", index=False)
+    table[["name", "gravity"]][:1].round(3).to_csv(folder / "synthetic-base.csv", index=False)
+    for dem in dems:
+        dem.to_dataset().gba.write(folder / f"{dem.name}.tif")
+
+
+def _print_summary(result: xr.Dataset) -> None:
     print(
         f"\n{result.sizes['station']} synthetic stations, {result.height.min():.0f} to {result.height.max():.0f} m high"
     )
-    for values in (result[name] for name in _PRINTED):
+    for name in _PRINTED:
+        values = result[name]
         print(f"  {values.long_name:<30}{values.min():9.2f} to {values.max():8.2f} {values.units}")
     print(
         f"Density measured from the survey: {with_error(result.density, result.density_standard_error)}. "
         f"The true one is {demo_data.DENSITY:.0f}."
     )
     print("With the terrain gone, the Bouguer disturbance shows the buried block, and its gradient the block's edges.")
+
+
+def _print_next_steps(folder: Path) -> None:
     print(
         f"\nLook at demo.png and report.html in {folder}. To take the first two steps as you would with your own files:"
     )
@@ -67,13 +82,14 @@ def run_demo(flags: Flags) -> None:
 
 
 def _figure(result: xr.Dataset, level: xr.Dataset, dem: xr.DataArray) -> Figure:
+    """Four panels: the stations, the density's diagram, the Bouguer disturbance and its horizontal gradient."""
     figure = Figure(figsize=(11, 9.6))
     figure.suptitle(result.title)
-    places = {"left": 0.08, "right": 0.91, "bottom": 0.09, "top": 0.92, "hspace": 0.27, "wspace": 0.5}
-    stations, diagram, bouguer, edges = figure.subplots(2, 2, gridspec_kw=places).flat
-    result.gba.plot.map("gravity_disturbance", ax=stations, hillshade=dem)
-    result.gba.plot.diagram(ax=diagram)
-    level.gba.plot.map("bouguer_disturbance", ax=bouguer, stations=result)
+    margins = {"left": 0.08, "right": 0.91, "bottom": 0.09, "top": 0.92, "hspace": 0.27, "wspace": 0.5}
+    stations_ax, diagram_ax, bouguer_ax, gradient_ax = figure.subplots(2, 2, gridspec_kw=margins).flat
+    result.gba.plot.map("gravity_disturbance", ax=stations_ax, hillshade=dem)
+    result.gba.plot.diagram(ax=diagram_ax)
+    level.gba.plot.map("bouguer_disturbance", ax=bouguer_ax, stations=result)
     gradient = level.gba.horizontal_gradient("bouguer_disturbance").assign_attrs(long_name="its horizontal gradient")
-    level.assign(edges=gradient).gba.plot.map("edges", ax=edges, contours=False)
+    level.assign(edges=gradient).gba.plot.map("edges", ax=gradient_ax, contours=False)
     return figure

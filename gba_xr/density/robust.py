@@ -1,4 +1,4 @@
-"""A slope that blunders cannot move, and a standard error that allows for correlated neighbours."""
+"""Robust regression through the origin: Tukey's biweight, and a block jackknife for its standard error."""
 
 import numpy as np
 from scipy.special import stdtrit
@@ -6,24 +6,25 @@ from scipy.special import stdtrit
 #: Tukey's biweight gives nothing to a residual beyond this many scales; 95% efficient for normal errors.
 _CUTOFF = 4.685
 #: No scale is taken to be smaller, mGal.
-SMALLEST_SCALE = 1e-3
+_MIN_SCALE = 1e-3
 
 
-def scale_of(residuals: np.ndarray, axis: int | None = None) -> np.ndarray:
+def robust_scale(residuals: np.ndarray, axis: int | None = None) -> np.ndarray:
     """The standard deviation, from the median absolute residual."""
-    return np.maximum(1.4826 * np.median(np.abs(residuals), axis=axis), SMALLEST_SCALE)
+    return np.maximum(1.4826 * np.median(np.abs(residuals), axis=axis), _MIN_SCALE)
 
 
 def median_slope(x: np.ndarray, y: np.ndarray) -> float:
-    """The median of y/x. Weights grow with |x|, but not so far that a few wrong heights could outvote the rest."""
+    """The weighted median of y/x. Weights grow with |x|, but not so far that a few wrong heights could dominate."""
     weights = np.minimum(np.abs(x), np.quantile(np.abs(x), 0.9))
     ratios = y / np.where(x == 0, np.inf, x)
     order = np.argsort(ratios)
-    return float(ratios[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+    middle = np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)
+    return float(ratios[order[middle]])
 
 
 def _biweight(residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """ψ(r)/r and ψ′(r)."""
+    """The weight ψ(r)/r and the derivative ψ′(r) of Tukey's ψ, for residuals r in scales."""
     square = np.minimum((residuals / _CUTOFF) ** 2, 1)
     return (1 - square) ** 2, (1 - square) * (1 - 5 * square)
 
@@ -31,27 +32,39 @@ def _biweight(residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def robust_slope(
     x: np.ndarray, y: np.ndarray, start: float, scale: np.ndarray, weights: np.ndarray | float = 1.0
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The slope through the origin, and each point's score and information for `block_error`."""
-    x, y, slope = x / scale, y / scale, start
+    """The M-estimate of the slope through the origin, by iteratively reweighted least squares from `start`.
+
+    `scale` is the standard deviation of y's errors. Beside the slope it returns, for `block_error`, each point's
+    score x·ψ(r) and information x²·ψ′(r).
+    """
+    x, y = x / scale, y / scale
+    slope = start
     for _ in range(50):
-        weighted = weights * _biweight(y - slope * x)[0] * x
-        previous, slope = slope, float(weighted @ y / max(weighted @ x, 1e-300))
+        biweights = _biweight(y - slope * x)[0]
+        weighted_x = weights * biweights * x
+        previous = slope
+        slope = float(weighted_x @ y / max(weighted_x @ x, 1e-300))
         if abs(slope - previous) < 1e-3:
             break
-    share, derivative = _biweight(y - slope * x)
-    return slope, weights * share * x * (y - slope * x), weights * derivative * x * x
+    residuals = y - slope * x
+    biweights, derivatives = _biweight(residuals)
+    return slope, weights * biweights * x * residuals, weights * derivatives * x * x
 
 
 def block_error(scores: np.ndarray, information: np.ndarray, labels: np.ndarray) -> float:
-    """The standard error from leaving out one block at a time, with no random numbers.
+    """The slope's standard error by a one-step block jackknife, which allows for correlated neighbours.
 
-    It is widened by Student's t, so that two of them span 95% also when few blocks carry the information.
+    `labels` numbers each point's block from zero. The error is widened by Student's t, so that two of them span 95%
+    also when few blocks carry the information. It is infinite if one block carries all.
     """
-    scores, information = np.bincount(labels, scores), np.bincount(labels, information)
-    rest = information.sum() - information
-    if not (rest > 0).all():
+    block_scores = np.bincount(labels, scores)
+    block_information = np.bincount(labels, information)
+    other_information = block_information.sum() - block_information
+    if not (other_information > 0).all():
         return np.inf
-    shifts = scores / rest
-    effective = np.abs(information).sum() ** 2 / (information**2).sum()
-    widening = stdtrit(max(effective - 1, 2), 0.975) / 1.96
-    return float(widening * np.sqrt(((shifts - shifts.mean()) ** 2).sum() * (1 - 1 / shifts.size)))
+    # How far the slope would move without each block.
+    shifts = block_scores / other_information
+    variance = ((shifts - shifts.mean()) ** 2).sum() * (1 - 1 / shifts.size)
+    effective_blocks = np.abs(block_information).sum() ** 2 / (block_information**2).sum()
+    widening = stdtrit(max(effective_blocks - 1, 2), 0.975) / 1.96
+    return float(widening * np.sqrt(variance))
