@@ -1,6 +1,7 @@
-"""The topocentric frame of Oliveira et al. (2018), and the disturbance of a model in it."""
+"""The topocentric frame of Oliveira et al. (2018), and the forward model of prisms in it."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,91 +9,125 @@ import pyproj
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
-from gba_xr._quality import warn
+from gba_xr._quality import QualityIssue, warn_of
 from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.crs import WGS84, ellipsoid_shape, to_wgs84
 from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
 
+#: Longitude and latitude in degrees on WGS84, and the height above the ellipsoid in metres.
+Origin = tuple[float, ...]
 _AXES = ("north", "east", "down")
-_SIDES = ("west", "east", "south", "north", "bottom", "top")
-#: No station within this many metres of the origin is a mistake.
-_FAR = 1e6
-
-
-def _frame(
-    x: np.ndarray, y: np.ndarray, height: np.ndarray, crs: pyproj.CRS, origin: tuple[float, ...]
-) -> tuple[np.ndarray, ...]:
-    """Along v, w and −u of their Eq. 1 at the origin."""
-    major, eccentricity2 = ellipsoid_shape(WGS84)
-    shape = f"+a={major!r} +es={eccentricity2!r}"
-    place = "+lon_0={!r} +lat_0={!r} +h_0={!r}".format(*origin)
-    pipeline = pyproj.Transformer.from_pipeline(
-        f"+proj=pipeline +step +proj=cart {shape} +step +proj=topocentric {shape} {place}"
-    )
-    inputs = np.broadcast_arrays(*to_wgs84(x, y, crs), height)
-    x, y, height = (a.ravel() if a.size > 1 else a.item() for a in inputs)
-    east, north, up = (np.reshape(a, inputs[0].shape) for a in pipeline.transform(x, y, height))
-    return tuple(np.where(np.isfinite(a), a, np.nan) for a in (north, east, -up))
-
-
-def _coordinates(survey: Survey, origin: Any) -> tuple[tuple[float, ...], tuple[xr.DataArray, ...]]:
-    if np.shape(origin) != (3,) or abs(require_number("origin's latitude", origin[1], "degrees")) > 90:
-        raise InputError(
-            f"origin={origin!r} is not (longitude, latitude, height above the ellipsoid). Give those three."
-        )
-    origin = tuple(require_number("origin", value, "degrees and metres") for value in origin)
-    warn_if_eager(survey, concatenation.join_checks(survey))
-    position = survey.position.chunked_like(survey.template)
-    frame = functools.partial(_frame, crs=position.crs, origin=origin)
-    return origin, xr.apply_ufunc(
-        frame, position.x, position.y, survey.ellipsoidal_height,
-        output_core_dims=[[]] * 3, dask="parallelized", output_dtypes=[float] * 3,
-    )  # fmt: skip
+_PRISM_COLUMNS = ("west", "east", "south", "north", "bottom", "top")
+#: An origin with no station within this many metres is probably a mistake.
+_MAX_DISTANCE = 1e6
 
 
 def to_topocentric(dataset: xr.Dataset, origin: Any) -> xr.Dataset:
-    origin, axes = _coordinates(Survey(dataset), origin)
+    """The Dataset with each station's north, east and down from the origin, m."""
+    origin = _as_origin(origin)
+    coordinates = _topocentric_coordinates(Survey(dataset), origin)
     described = {
         name: outputs.describe(values, name, origin_of_frame=list(origin))
-        for name, values in zip(_AXES, axes, strict=True)
+        for name, values in zip(_AXES, coordinates, strict=True)
     }
     return outputs.joined(dataset, described, outputs.call("to_topocentric", origin=origin))
 
 
-def _pull(
-    north: np.ndarray, east: np.ndarray, down: np.ndarray, prisms: np.ndarray, density: np.ndarray, parallel: bool
-) -> np.ndarray:
-    import harmonica
-
-    return harmonica.prism_gravity((east, north, -down), prisms, density, "g_z", parallel=parallel)
-
-
-def _warn_if_far(north: xr.DataArray, east: xr.DataArray, down: xr.DataArray) -> None:
-    if north.size and north.chunks is None and (nearest := float((north**2 + east**2 + down**2).min()) ** 0.5) > _FAR:
-        warn(f"No station is within {nearest / 1000:,.0f} km of the origin. Give it as (longitude, latitude, height).")
-
-
 def model_disturbance(dataset: xr.Dataset, prisms: Any, density: Any, origin: Any) -> xr.DataArray:
-    if set(_SIDES) <= set(getattr(prisms, "columns", ())):
-        prisms = prisms[list(_SIDES)]
+    """The downward attraction of prisms at the stations, mGal (Oliveira et al. 2018, Eq. 14)."""
+    prisms, density = _as_model(prisms, density)
+    origin = _as_origin(origin)
+    north, east, down = _topocentric_coordinates(Survey(dataset), origin)
+    warn_of(_distant_origin(north, east, down))
+    # Lazy chunks already run in parallel.
+    attraction = functools.partial(_prism_attraction, prisms=prisms, density=density, parallel=north.chunks is None)
+    values = xr.apply_ufunc(attraction, north, east, down, dask="parallelized", output_dtypes=[float])
+    history = outputs.add_history(dataset.attrs, outputs.call("model_disturbance", prisms=len(prisms), origin=origin))
+    result = outputs.describe(values, "model_disturbance", origin_of_frame=list(origin), history=history)
+    return outputs.with_coordinates(result, dataset)
+
+
+def _as_origin(origin: Any) -> Origin:
+    values = np.asarray(origin, object)
+    if values.shape != (3,) or abs(require_number("origin's latitude", values[1], "degrees")) > 90:
+        raise InputError(
+            f"origin={origin!r} is not (longitude, latitude, height above the ellipsoid). Give those three."
+        )
+    return tuple(require_number("origin", value, "degrees and metres") for value in values)
+
+
+def _as_model(prisms: Any, density: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The user's prisms as rows of six numbers, and a density contrast for each."""
+    if set(_PRISM_COLUMNS) <= set(getattr(prisms, "columns", ())):
+        prisms = prisms[list(_PRISM_COLUMNS)]
+    remedy = "Give the prisms as rows of six numbers, and one density contrast or one for each."
     try:
         prisms = np.atleast_2d(np.asarray(prisms, float))
-        density = np.broadcast_to(np.asarray(density, float), prisms.shape[:1]).copy()
-    except ValueError as error:
-        raise InputError("Give the prisms as rows of six numbers, and one density contrast or one for each.") from error
-    if prisms.shape[1:] != (6,) or not (prisms[:, ::2] <= prisms[:, 1::2]).all() or not np.isfinite(density).all():
+        contrasts = np.broadcast_to(np.asarray(density, float), prisms.shape[:1]).copy()
+    except (TypeError, ValueError) as error:
+        raise InputError(remedy) from error
+    if not len(prisms) or np.asarray(density).dtype == bool:
+        raise InputError(remedy)
+    are_boxes = prisms.shape[1:] == (6,) and np.isfinite(prisms).all() and (prisms[:, ::2] <= prisms[:, 1::2]).all()
+    if not (are_boxes and np.isfinite(contrasts).all()):
         raise InputError(
             "Each prism is (west, east, south, north, bottom, top) in metres from the origin, with up positive: "
             "a body 1 to 2 km down has bottom -2000 and top -1000. Each needs a finite density contrast."
         )
-    if 0 < np.abs(density).max() < 3:
-        raise InputError(f"A density contrast of {np.abs(density).max():g} looks like g/cm³. Give it in kg/m³.")
-    origin, axes = _coordinates(Survey(dataset), origin)
-    _warn_if_far(*axes)
-    pull = functools.partial(_pull, prisms=prisms, density=density, parallel=axes[0].chunks is None)
-    values = xr.apply_ufunc(pull, *axes, dask="parallelized", output_dtypes=[float])
-    history = outputs.add_history(dataset.attrs, outputs.call("model_disturbance", prisms=len(prisms), origin=origin))
-    return outputs.with_coordinates(
-        outputs.describe(values, "model_disturbance", origin_of_frame=list(origin), history=history), dataset
+    largest = np.abs(contrasts).max()
+    if 0 < largest < 3:
+        raise InputError(f"A density contrast of {largest:g} looks like g/cm³. Give it in kg/m³.")
+    return prisms, contrasts
+
+
+def _topocentric_coordinates(survey: Survey, origin: Origin) -> tuple[xr.DataArray, ...]:
+    """North, east and down, m; lazy if the survey is."""
+    warn_if_eager(survey, concatenation.join_checks(survey))
+    position = survey.position.chunked_like(survey.template)
+    return xr.apply_ufunc(
+        functools.partial(_north_east_down, crs=position.crs, origin=origin),
+        position.x,
+        position.y,
+        survey.ellipsoidal_height,
+        output_core_dims=[[], [], []],
+        dask="parallelized",
+        output_dtypes=[float, float, float],
     )
+
+
+def _north_east_down(
+    x: np.ndarray, y: np.ndarray, height: np.ndarray, crs: pyproj.CRS, origin: Origin
+) -> tuple[np.ndarray, ...]:
+    """The components along v, w and −u at the origin (Oliveira et al. 2018, Eq. 1), m."""
+    semimajor_axis, eccentricity_squared = ellipsoid_shape(WGS84)
+    ellipsoid = f"+a={semimajor_axis!r} +es={eccentricity_squared!r}"
+    centre = "+lon_0={!r} +lat_0={!r} +h_0={!r}".format(*origin)
+    transformer = pyproj.Transformer.from_pipeline(
+        f"+proj=pipeline +step +proj=cart {ellipsoid} +step +proj=topocentric {ellipsoid} {centre}"
+    )
+    geodetic = np.broadcast_arrays(*to_wgs84(x, y, crs), height)
+    # pyproj takes an array of one value for a number, and NumPy warns of that.
+    longitude, latitude, height = (values.item() if values.size == 1 else values.ravel() for values in geodetic)
+    east, north, up = np.reshape(transformer.transform(longitude, latitude, height), (3, *geodetic[0].shape))
+    # PROJ marks what it cannot transform with infinity.
+    return tuple(np.where(np.isfinite(values), values, np.nan) for values in (north, east, -up))
+
+
+def _distant_origin(north: xr.DataArray, east: xr.DataArray, down: xr.DataArray) -> Iterator[QualityIssue]:
+    """An issue if the origin is far from all stations, as when longitude and latitude are swapped."""
+    if not north.size or north.chunks is not None:
+        return
+    nearest = float((north**2 + east**2 + down**2).min()) ** 0.5
+    if nearest > _MAX_DISTANCE:
+        yield QualityIssue(
+            f"No station is within {nearest / 1000:,.0f} km of the origin. Give it as (longitude, latitude, height)."
+        )
+
+
+def _prism_attraction(
+    north: np.ndarray, east: np.ndarray, down: np.ndarray, prisms: np.ndarray, density: np.ndarray, parallel: bool
+) -> np.ndarray:
+    import harmonica  # It is slow to import.
+
+    return harmonica.prism_gravity((east, north, -down), prisms, density, "g_z", parallel=parallel)
