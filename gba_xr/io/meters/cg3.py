@@ -1,54 +1,71 @@
-"""Scintrex CG-3 and CG-3M."""
+"""The files of Scintrex CG-3 and CG-3M meters: a header for each day and line, and rows that have no date."""
 
 import datetime
 import re
 
 import pandas as pd
 
-from gba_xr.io.meters.dump_lines import Row, collected, label, number, serial
+from gba_xr.io.meters.dump_lines import Row, parse_label, parse_lines, parse_number, parse_serial
 
-_NUMBER = r"\s*([-+]?[\d.]+)"
-#: To another station, and at the same.
-_LONGEST_STEP = datetime.timedelta(hours=6), datetime.timedelta(hours=18)
+#: The pattern and the sign of each number in a header. Longitude and the difference from GMT count to the west.
+_HEADER_NUMBERS = {"latitude": (r"Deg\.Lat", 1), "longitude": (r"Deg\.Long", -1), "utc_offset": ("GMT Diff", -1)}
+#: The longest time from one row to the next.
+_LONGEST_MOVE = datetime.timedelta(hours=6)
+_LONGEST_STAY = datetime.timedelta(hours=18)
 
 
-def is_own(start: str) -> bool:
+def recognises(start: str) -> bool:
     return bool(re.search(r"AUTOGRAV|Ser No:.*\n.*Line:", start))
 
 
 def read(text: str, name: str) -> pd.DataFrame:
-    header: Row = {"position_source": "header"}
-    #: The header's date, and the station and time of the row above.
-    last: Row = {}
+    return parse_lines(text, name, _Parser().parse_line)
 
-    def read_header(line: str) -> None:
-        if found := re.search(r"Ser No:\s*(\S+)", line):
-            header["meter"] = serial(found[1])
-        if found := re.search(r"Line:\s*(\S+).*Date:\s*(\d+)/\s*(\d+)/\s*(\d+)", line):
-            year, month, day = map(int, found.groups()[1:])
-            header["survey_line"] = label(found[1])
-            last.update(date=datetime.date(year if year > 99 else 1970 + (year - 70) % 100, month, day), time=None)
-        # Its longitudes, and its difference from GMT, count to the west.
-        for key, pattern, sign in (
-            ("latitude", r"Deg\.Lat", 1),
-            ("longitude", r"Deg\.Long", -1),
-            ("utc_offset", "GMT Diff", -1),
-        ):
-            if found := re.search(rf"{pattern}[a-z.]*:{_NUMBER}", line):
-                header[key] = sign * float(found[1]) + 0.0
 
-    def parse(line: str) -> Row | None:
+class _Parser:
+    """Keeps the last header, and the station and the time of the row above."""
+
+    def __init__(self) -> None:
+        self.header: Row = {"position_source": "header"}
+        self.date: datetime.date | None = None
+        self.last_station = ""
+        self.last_time: datetime.datetime | None = None
+
+    def parse_line(self, line: str) -> Row | None:
         if not re.match(r"-?\d", line):
-            read_header(line)
+            self._parse_header(line)
             return None
         station, gravity, _, _, _, _, tide, _, _, clock = re.sub(r"(?<=\d)\*(?!\*)", " ", line).split()
-        time = datetime.datetime.combine(last["date"], datetime.time.fromisoformat(clock.zfill(8)))
-        # The rows have no date, and are often sorted by station. Midnight shows as a short step from the row above.
-        if last["time"] is not None:
-            step = (time - last["time"]) % datetime.timedelta(days=1)
-            time = last["time"] + step if step < _LONGEST_STEP[station == last["station"]] else time
-        last.update(station=station, time=time)
-        readings = {"meter_reading": number(gravity) - number(tide), "meter_tide": -number(tide)}
-        return header | {"name": label(station), "time": time} | readings
+        return self.header | {
+            "name": parse_label(station),
+            "time": self._time(station, clock),
+            "meter_reading": parse_number(gravity) - parse_number(tide),
+            "meter_tide": -parse_number(tide),
+        }
 
-    return collected(text, name, parse)
+    def _parse_header(self, line: str) -> None:
+        if match := re.search(r"Ser No:\s*(\S+)", line):
+            self.header["meter"] = parse_serial(match[1])
+        if match := re.search(r"Line:\s*(\S+).*Date:\s*(\d+)/\s*(\d+)/\s*(\d+)", line):
+            year, month, day = map(int, match.groups()[1:])
+            if year < 100:
+                year = 1970 + (year - 70) % 100
+            self.header["survey_line"] = parse_label(match[1])
+            self.date = datetime.date(year, month, day)
+            self.last_time = None
+        for key, (pattern, sign) in _HEADER_NUMBERS.items():
+            if match := re.search(rf"{pattern}[a-z.]*:\s*([-+]?[\d.]+)", line):
+                self.header[key] = sign * float(match[1]) + 0.0  # which makes 0.0 of -0.0
+
+    def _time(self, station: str, clock: str) -> datetime.datetime:
+        """The rows are often sorted by station, so only a short step from the row above can pass midnight."""
+        if self.date is None:
+            raise ValueError
+        time = datetime.datetime.combine(self.date, datetime.time.fromisoformat(clock.zfill(8)))
+        if self.last_time is not None:
+            step = (time - self.last_time) % datetime.timedelta(days=1)
+            if step < (_LONGEST_STAY if station == self.last_station else _LONGEST_MOVE):
+                time = self.last_time + step
+        self.last_station = station
+        self.last_time = time
+        return time

@@ -1,4 +1,4 @@
-"""Scintrex CG-5."""
+"""The files of Scintrex CG-5 meters. A row begins with the line and the station, or with latitude and longitude."""
 
 import datetime
 import math
@@ -6,90 +6,108 @@ import re
 
 import pandas as pd
 
-from gba_xr.io.meters.dump_lines import Row, collected, label, number, serial
+from gba_xr.io.meters.dump_lines import Row, parse_label, parse_lines, parse_number, parse_serial
 
 #: The sensor is this far below the meter's top, m.
 _SENSOR_DEPTH = 0.211
 _ROW = re.compile(r"^[ \t]*(?:[-\d.*NSEW]+[ \t]+){11}\d\d:\d\d:\d\d[ \t]+\d+\.\d+[ \t]", re.M)
+#: A number with more decimals than a station's or a line's would have.
+_COORDINATE = re.compile(r"-?\d{1,3}\.\d{3}0*[1-9]\d*")
 
 
-def is_own(start: str) -> bool:
+def recognises(start: str) -> bool:
     return bool(re.search(r"^/\s*CG-5 S|^/-+(LINE|LAT)-+", start, re.M) or _ROW.search(start))
 
 
-def _date(text: str) -> datetime.date:
+def read(text: str, name: str) -> pd.DataFrame:
+    return parse_lines(text, name, _Parser().parse_line)
+
+
+def _parse_date(text: str) -> datetime.date:
     year, month, day = map(int, text.split("/"))
     return datetime.date(year, month, day)
 
 
-def _noted_station(note: str) -> Row:
+def _station_in_note(note: str) -> Row:
     """A note is the name, and then the height of the meter's top in cm: above the ground, and above the mark."""
-    name, *rest = note.split()
-    if not (1 <= len(rest) <= 2 and all(re.fullmatch(r"-?\d+\.?\d*", part) for part in rest)):
+    name, *heights = note.split()
+    if not (1 <= len(heights) <= 2 and all(re.fullmatch(r"-?\d+\.?\d*", height) for height in heights)):
         return {"name": note}
-    return {"name": name, "sensor_height": float(rest[-1]) / 100 - _SENSOR_DEPTH}
+    return {"name": name, "sensor_height": float(heights[-1]) / 100 - _SENSOR_DEPTH}
 
 
 class _Parser:
+    """Keeps what the headers above a row have said."""
+
     def __init__(self) -> None:
         self.settings: dict[str, str] = {}
-        self.has_places: bool | None = None
+        #: Whether rows begin with latitude and longitude. None until that is known.
+        self.has_coordinates: bool | None = None
         #: The date at which the rows' decimal time is zero.
-        self.origin: datetime.date | None = None
-        self.fields = 0
+        self.epoch: datetime.date | None = None
+        #: Of the row above.
+        self.field_count = 0
 
-    def __call__(self, line: str) -> Row | None:
+    def parse_line(self, line: str) -> Row | None:
         if line.startswith("/-"):
-            self.has_places, self.fields = "-LAT-" in line, 0
+            self.has_coordinates = "-LAT-" in line
+            self.field_count = 0
         elif line.startswith("/"):
             key, _, value = (part.strip() for part in line[1:].partition(":"))
             self.settings[key.upper().rstrip(".")] = value
-            self.origin = None if key == "Date" else self.origin
+            if key == "Date":
+                self.epoch = None
         elif not line.startswith(("Line", "#")):
-            return self._row(re.sub(r"/\s+", "/", line).split())
+            return self._parse_row(re.sub(r"/\s+", "/", line).split())
         return None
 
-    def _header(self) -> Row:
-        settings, found = self.settings, dict[str, object](position_source="header")
+    def _from_header(self) -> Row:
+        settings = self.settings
+        row: Row = {"position_source": "header"}
         for role, key in (("longitude", "LONG"), ("latitude", "LAT")):
             if key in settings:
-                value, letter = settings[key].rstrip("NSEW "), settings[key][-1]
-                found[role] = -abs(float(value)) if letter in "SW" else float(value)
-        found |= {"meter": serial(settings["INSTRUMENT S/N"])} if "INSTRUMENT S/N" in settings else {}
-        return found | {"utc_offset": 0.0 - float(settings.get("GMT DIFF", 0)), "note": settings.get("NOTE", "")}
+                degrees = float(settings[key].rstrip("NSEW "))
+                row[role] = -abs(degrees) if settings[key][-1] in "SW" else degrees
+        if "INSTRUMENT S/N" in settings:
+            row["meter"] = parse_serial(settings["INSTRUMENT S/N"])
+        row["utc_offset"] = 0.0 - float(settings.get("GMT DIFF", 0))
+        row["note"] = settings.get("NOTE", "")
+        return row
 
-    def _time(self, clock: str, decimal: str, date: list[str]) -> datetime.datetime:
+    def _time(self, clock: str, decimal_days: str, date: str | None) -> datetime.datetime:
+        """Older files have no date in their rows, so it comes from the header's and the decimal time."""
         time = datetime.time.fromisoformat(clock)
         if date:
-            return datetime.datetime.combine(_date(*date), time)
-        days = math.floor(float(decimal))
-        if self.origin is None:
-            is_next_day = clock < self.settings.get("TIME", "")[:2]
-            self.origin = _date(self.settings["DATE"]) - datetime.timedelta(days - is_next_day)
-        return datetime.datetime.combine(self.origin + datetime.timedelta(days), time)
+            return datetime.datetime.combine(_parse_date(date), time)
+        days = datetime.timedelta(math.floor(float(decimal_days)))
+        if self.epoch is None:
+            self.epoch = _parse_date(self.settings["DATE"]) - days
+            if clock < self.settings.get("TIME", "")[:2]:  # midnight has passed since the header
+                self.epoch += datetime.timedelta(1)
+        return datetime.datetime.combine(self.epoch + days, time)
 
-    def _row(self, fields: list[str]) -> Row:
-        first, second, _, gravity, _, _, _, _, tide, _, _, clock, decimal, terrain, *date = fields
-        if len(date) > 1 or len(fields) < self.fields:
+    def _parse_row(self, fields: list[str]) -> Row:
+        first, second, _, gravity, _, _, _, _, tide, _, _, clock, decimal_days, terrain, *date = fields
+        if len(date) > 1 or len(fields) < self.field_count:
             raise ValueError
-        row, self.fields = self._header(), len(fields)
-        if self.has_places is None:  # no line of columns has said it
-            self.has_places = all(re.fullmatch(r"-?\d{1,3}\.\d{3}0*[1-9]\d*", part) for part in (first, second))
-        if self.has_places:
-            row |= {"latitude": float(first), "longitude": float(second), "position_source": "meter"}
-            row |= _noted_station(row["note"]) if row["note"] else {"name": f"{float(first):.4f} {float(second):.4f}"}
+        row = self._from_header()
+        self.field_count = len(fields)
+        if self.has_coordinates is None:
+            self.has_coordinates = bool(_COORDINATE.fullmatch(first) and _COORDINATE.fullmatch(second))
+        if self.has_coordinates:
+            latitude, longitude = float(first), float(second)
+            row |= {"latitude": latitude, "longitude": longitude, "position_source": "meter"}
+            row |= _station_in_note(row["note"]) if row["note"] else {"name": f"{latitude:.4f} {longitude:.4f}"}
         else:
-            row |= {"name": label(second), "survey_line": label(first)}
+            row |= {"name": parse_label(second), "survey_line": parse_label(first)}
             self.settings.pop("NOTE", None)
-        # The columns of the corrections are filled in even if they were not applied.
-        applied = number(tide) * (self.settings.get("TIDE CORRECTION") != "NO")
-        applied += number(terrain) * (self.settings.get("TERRAIN CORR") == "YES")
+
+        # The columns of the corrections are filled in even if they were not applied. One that is NaN voids the row.
+        tide_share = 0.0 if self.settings.get("TIDE CORRECTION") == "NO" else 1.0
+        terrain_share = 1.0 if self.settings.get("TERRAIN CORR") == "YES" else 0.0
+        applied = tide_share * parse_number(tide) + terrain_share * parse_number(terrain)
         return row | {
-            "time": self._time(clock, decimal, date),
-            "meter_reading": number(gravity) - applied,
-            "meter_tide": -number(tide),
+            "time": self._time(clock, decimal_days, date[0] if date else None),
+            "meter_reading": parse_number(gravity) - applied,
+            "meter_tide": -parse_number(tide),
         }
-
-
-def read(text: str, name: str) -> pd.DataFrame:
-    return collected(text, name, _Parser())

@@ -1,46 +1,65 @@
-"""Scintrex CG-6, as the meter itself writes it."""
+"""The files of Scintrex CG-6 meters, as the meter itself writes them."""
 
 import re
 
 import pandas as pd
 
-from gba_xr.io.meters.dump_lines import Row, collected, number, serial, typed_or_gnss
+from gba_xr.io.meters.dump_lines import Position, Row, parse_lines, parse_number, parse_serial, typed_or_gnss
 
-_COLUMNS = re.compile(r"^/Station([\t,; ])\s*Date", re.M)
+#: The line that names the columns. Its group is the delimiter.
+_COLUMN_LINE = re.compile(r"^/Station([\t,; ])\s*Date", re.M)
 
 
-def is_own(start: str) -> bool:
-    return bool(_COLUMNS.search(start))
+def recognises(start: str) -> bool:
+    return bool(_COLUMN_LINE.search(start))
 
 
 def read(text: str, name: str) -> pd.DataFrame:
-    header: Row = {}
-    columns: list[str] = []
-    delimiter = next(_COLUMNS.finditer(text))[1].strip(" ") or None
+    delimiter = next(_COLUMN_LINE.finditer(text))[1]
+    return parse_lines(text, name, _Parser(None if delimiter == " " else delimiter).parse_line)
 
-    def parse(line: str) -> Row | None:
+
+def _position(cells: dict[str, str], source: str) -> Position:
+    """`source` is "User" or "GPS"."""
+    longitude, latitude, height = (parse_number(cells.get(axis + source, "")) for axis in ("Lon", "Lat", "Elev"))
+    return longitude, latitude, height
+
+
+def _is_tide_applied(cells: dict[str, str]) -> bool:
+    """A column such as Corrections[drift-temp-na-tide-tilt] has a digit for each correction."""
+    header = next(header for header in cells if header.startswith("Corrections["))
+    corrections = header.rstrip("]").partition("[")[2].split("-")
+    return cells[header].zfill(len(corrections))[corrections.index("tide")] == "1"
+
+
+class _Parser:
+    """Keeps the meter's number and the columns from the last header."""
+
+    def __init__(self, delimiter: str | None) -> None:
+        self.delimiter = delimiter
+        self.header: Row = {}
+        self.columns: list[str] = []
+
+    def _split(self, line: str) -> list[str]:
+        return line.rstrip(self.delimiter).split(self.delimiter)
+
+    def parse_line(self, line: str) -> Row | None:
         if line.startswith("/"):
-            if _COLUMNS.match(line):
-                columns[:] = line[1:].rstrip(delimiter).split(delimiter)
-            elif found := re.search(r"Serial Number:\W*(\w+)", line):
-                header["meter"] = serial(found[1])
+            if _COLUMN_LINE.match(line):
+                self.columns = self._split(line[1:])
+            elif match := re.search(r"Serial Number:\W*(\w+)", line):
+                self.header["meter"] = parse_serial(match[1])
             return None
-        cells = dict(zip(columns, (cell.strip() for cell in line.rstrip(delimiter).split(delimiter)), strict=True))
-        switches = next(column for column in columns if column.startswith("Corrections["))
-        kinds = switches.rstrip("]").partition("[")[2].split("-")
-        has_tide = cells[switches].zfill(len(kinds))[kinds.index("tide")] == "1"
-
-        def place(source: str) -> tuple[float, float, float]:
-            x, y, height = (number(cells.get(axis + source, "")) for axis in ("Lon", "Lat", "Elev"))
-            return x, y, height
-
-        return header | typed_or_gnss(place("User"), place("GPS")) | {
+        cells = {column: cell.strip() for column, cell in zip(self.columns, self._split(line), strict=True)}
+        tide = parse_number(cells["TideCorr"])
+        tide_share = 1.0 if _is_tide_applied(cells) else 0.0
+        return {
+            **self.header,
+            **typed_or_gnss(_position(cells, "User"), _position(cells, "GPS")),
             "name": cells["Station"],
             "survey_line": cells.get("Line", ""),
             "stamp": f"{cells['Date']} {cells['Time']}",
-            "meter_reading": number(cells["CorrGrav"]) - has_tide * number(cells["TideCorr"]),
-            "meter_tide": -number(cells["TideCorr"]),
-            "sensor_height": number(cells.get("InstrHeight", "0")),
-        }  # fmt: skip
-
-    return collected(text, name, parse)
+            "meter_reading": parse_number(cells["CorrGrav"]) - tide_share * tide,
+            "meter_tide": -tide,
+            "sensor_height": parse_number(cells.get("InstrHeight", "0")),
+        }

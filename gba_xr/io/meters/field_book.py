@@ -1,5 +1,6 @@
 """Field books: any table with stations, times and readings."""
 
+import functools
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -11,13 +12,15 @@ from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr.dataset.units import fold
 from gba_xr.io.meters import positions, times
-from gba_xr.io.meters.sheets import STATION, Sheet, columns_of, numbers_in, stated_unit, stem
 from gba_xr.io.reading.tables import numbers
-from gba_xr.io.reading.tables.columns import find_column
-from gba_xr.io.reading.tables.table import Table
+from gba_xr.io.reading.tables.columns import STATION_SPELLINGS, columns_by_spelling, find_column, header_stem
+from gba_xr.io.reading.tables.formats import find_table
+from gba_xr.io.reading.tables.table import Sheet, Table
+from gba_xr.io.reading.tables.values import strict_numbers, unit_factor
 
-ROLES = {
-    "name": STATION,
+#: What the column for each role may be headed, the likeliest first.
+SPELLINGS = {
+    "name": STATION_SPELLINGS,
     "reading": """meterreading reading readings dialreading counterreading gravityreading counter dial corrgrav lectura
         lecture leitura ablesung messwert gravity grav""",
     "date": "datetime timestamp dateandtime date datum fecha data",
@@ -34,127 +37,171 @@ ROLES = {
     "sensor_height": "sensorheight instrumentheight meterheight instrheight instheight",
     "note": "note notes comment comments remark remarks",
 }
-_YES, _NO = "1 true t yes y x on wahr vrai ja oui si", "0 false f no n off falsch faux nein non"
+_TIME_ROLES = ("date", "time", "year", "month", "day", "hour", "minute", "second")
+_YES = ("1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "ja", "oui", "si")
+_NO = ("0", "false", "f", "no", "n", "off", "falsch", "faux", "nein", "non")
+_DITTO_MARKS = ("", '"', "''", "〃")
+#: No sensor stands this many metres from its mark.
+_HIGHEST_SENSOR = 5
 
 
-def _columns(headers: list[str], stated: Mapping[str, Any], name: str) -> dict[str, int]:
-    chosen = {role: find_column(headers, choice, name) for role, choice in stated.items()}
-    others = ["" if number in chosen.values() else header for number, header in enumerate(headers)]
-    return columns_of(others, {role: words for role, words in ROLES.items() if role not in chosen}) | chosen
+def read_field_book(sheet: Sheet, stated: Mapping[str, Any], date_order: str | None, crs: Any) -> pd.DataFrame | None:
+    """The readings in a book, with the times of its clock. None if the sheet is no field book.
+
+    `stated` has the columns that the user chose, by role. The result's column `unit` is "mGal", "counter", or empty
+    where the book does not show it.
+    """
+    table = find_table(sheet, functools.partial(_is_header, stated=stated))
+    if table is None:
+        return None
+    columns = _role_columns(table.headers, stated, table.name)
+    if not table.lines.size:
+        raise InputError(f"{table.name} has a header and no readings.")
+    _drop_cut_row(table, columns)
+
+    labels = [role for role in ("name", "meter", "loop") if role in columns]
+    readings = pd.DataFrame({role: _carried_down(_without_decimals(table.columns[columns[role]])) for role in labels})
+    readings["time"], readings["utc_offset"] = _clock_times(table, columns, date_order)
+    readings["meter_reading"], readings["unit"] = _meter_readings(table, columns["reading"])
+    readings["active"] = _is_active(table, columns["active"]) if "active" in columns else True
+    readings["note"] = table.columns[columns["note"]] if "note" in columns else ""
+    readings["file"] = table.name
+    readings["file_line"] = table.lines
+    if "sensor_height" in columns:
+        # A height that is entered once holds for the whole occupation.
+        occupation = (readings["name"] != readings["name"].shift()).cumsum()
+        readings["sensor_height"] = _sensor_heights(table, columns["sensor_height"]).groupby(occupation).ffill()
+    if positions.has_positions(table.headers):
+        readings = readings.join(positions.positions_of_rows(table, list(columns.values()), crs))
+    return readings
 
 
-def table_in(sheet: Sheet, stated: Mapping[str, Any]) -> Table | None:
-    def is_header(headers: list[str]) -> bool:
-        try:
-            found = _columns(headers, stated, "")
-        except InputError:
-            return False
-        is_text = not any(numbers.is_number(headers[column]) for column in found.values())
-        return is_text and {"name", "reading"} <= set(found) and bool({"date", "time", "day"} & set(found))
+def _role_columns(headers: list[str], stated: Mapping[str, Any], name: str) -> dict[str, int]:
+    stated_columns = {role: find_column(headers, choice, name) for role, choice in stated.items()}
+    free_headers = ["" if column in stated_columns.values() else header for column, header in enumerate(headers)]
+    free_roles = {role: words for role, words in SPELLINGS.items() if role not in stated_columns}
+    return columns_by_spelling(free_headers, free_roles) | stated_columns
 
-    return sheet.table(is_header)
+
+def _is_header(headers: list[str], stated: Mapping[str, Any]) -> bool:
+    try:
+        columns = _role_columns(headers, stated, "")
+    except InputError:
+        return False
+    if any(numbers.is_number(headers[column]) for column in columns.values()):
+        return False
+    return {"name", "reading"} <= set(columns) and bool({"date", "time", "day"} & set(columns))
+
+
+def _drop_cut_row(table: Table, columns: dict[str, int]) -> None:
+    """Leave out a last line with no end, if its last cell is shorter than any above it."""
+    if not table.ends_in_row or table.lines.size < 2:
+        return
+    always_filled = [column for column, cells in enumerate(table.columns) if (cells[:-1] != "").all()]
+    if not always_filled:
+        return
+    last_column = always_filled[-1]
+    lengths = table.columns[last_column].str.len()
+    is_free_text = last_column in (columns["name"], columns.get("note"), columns.get("loop"))
+    if lengths.iloc[-1] < (1 if is_free_text else lengths[:-1].min()):
+        warn(
+            f"{table.name} seems to end in the middle of line {table.lines[-1]}, at "
+            f"{table.columns[columns['name']].iloc[-1]!r}, which is left out. If the row is whole, add a line end "
+            "after it.",
+            label="cut_off",
+        )
+        table.columns = [cells[:-1] for cells in table.columns]
+        table.lines = table.lines[:-1]
 
 
 def _carried_down(cells: pd.Series) -> pd.Series:
     """An empty cell or a ditto mark repeats the one above."""
-    return cells.where(~cells.isin(["", '"', "''", "〃"])).ffill().fillna("").astype(object)
+    return cells.where(~cells.isin(_DITTO_MARKS)).ffill().fillna("").astype(object)
 
 
-def _whole(cells: pd.Series) -> pd.Series:
+def _without_decimals(cells: pd.Series) -> pd.Series:
+    """7.0 becomes 7."""
     return cells.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
 
 
-def _stamps(table: Table, found: dict[str, int]) -> pd.Series:
-    cells = {role: _whole(table.columns[column]) for role, column in found.items() if role in list(ROLES)[2:10]}
+def _clock_times(table: Table, columns: dict[str, int], date_order: str | None) -> tuple[pd.Series, np.ndarray]:
+    """The times on the clock, and its hours ahead of UTC: NaN where the book does not say."""
+    date_order = date_order or _date_order_in_headers(table, columns)
+    clock_times, utc_offsets = times.parse_stamps(_stamps(table, columns), date_order, table.name, table.lines)
+    time_headers = [table.headers[columns[role]] for role in ("date", "time", "hour") if role in columns]
+    if any(re.search("utc|gmt", header, re.I) for header in time_headers):
+        utc_offsets = np.nan_to_num(utc_offsets)
+
+    time = pd.Series(clock_times)
+    if "date" in columns:  # A date that is only carried down ends at midnight.
+        is_carried = table.columns[columns["date"]] == ""
+        passes_midnight = is_carried & (time.diff() < pd.Timedelta(hours=-12))
+        days_passed = passes_midnight.groupby((~is_carried).cumsum()).cumsum()
+        time += pd.to_timedelta(days_passed, "D")
+    return time, utc_offsets
+
+
+def _date_order_in_headers(table: Table, columns: dict[str, int]) -> str | None:
+    """As in "Date (dd/mm/yyyy)"."""
+    for column in (columns[role] for role in ("date", "time") if role in columns):
+        doubled_letters = re.findall(r"(d|m|y)\1", fold(table.headers[column]) + table.unit(column).lower())
+        order = "".join(dict.fromkeys(doubled_letters))
+        if order in times.DATE_ORDERS:
+            return order
+    return None
+
+
+def _stamps(table: Table, columns: dict[str, int]) -> pd.Series:
+    """Each row's date and time as one text, from however many columns they are in."""
+    cells = {role: _without_decimals(table.columns[columns[role]]) for role in _TIME_ROLES if role in columns}
+    date_role = "date" if "date" in cells else "day"
     if {"year", "month", "day"} <= set(cells):
         year, month, day = (_carried_down(cells[role]) for role in ("year", "month", "day"))
-        date = day + "." + month.map(lambda word: str(times.month_of(word))) + "." + year
-    elif "date" in cells or "day" in cells:
-        date = _carried_down(cells["date" if "date" in cells else "day"])
+        date = day + "." + month.map(lambda word: str(times.month_number(word))) + "." + year
+    elif date_role in cells:
+        date = _carried_down(cells[date_role])
     else:
         return cells["time"]
+
     if {"hour", "minute"} <= set(cells):
-        minute = cells["minute"].str.zfill(2)
-        clock = _carried_down(cells["hour"]) + ":" + minute + ":" + cells.get("second", minute.str[:0]).str.zfill(2)
+        second = cells["second"].str.zfill(2) if "second" in cells else "00"
+        clock = _carried_down(cells["hour"]) + ":" + cells["minute"].str.zfill(2) + ":" + second
         clock = clock.where(cells["minute"] != "", "")
     elif "time" in cells or "hour" in cells:
         clock = cells["time" if "time" in cells else "hour"].str.replace(r"^(\d\d?)(\d\d)$", r"\1:\2", regex=True)
-        clock = clock.str.replace(r"^(1899|1900|1970)-\S+ ", "", regex=True)
+        clock = clock.str.replace(r"^(1899|1900|1970)-\S+ ", "", regex=True)  # the date that programs give a bare time
     else:
-        return cells["date" if "date" in cells else "day"]
+        return cells[date_role]
+
     stamps = date.str.replace(r"[ T]00:00(:00)?$", "", regex=True) + " " + clock
-    return stamps.where(~clock.str.match(r"\d{4}-\d\d-\d\d"), clock).where(clock != "", "")
+    clock_has_date = clock.str.match(r"\d{4}-\d\d-\d\d")
+    return stamps.where(~clock_has_date, clock).where(clock != "", "")
 
 
-def _active(table: Table, column: int) -> np.ndarray:
+def _meter_readings(table: Table, column: int) -> tuple[np.ndarray, str]:
+    """The readings and their unit: "mGal", "counter", or empty if the book does not show it."""
+    readings = strict_numbers(table, column)
+    if to_mgal := unit_factor(table, column, "acceleration"):
+        return readings * to_mgal, "mGal"
+    return readings, "counter" if re.match("dial|counter", header_stem(table.headers[column])) else ""
+
+
+def _is_active(table: Table, column: int) -> np.ndarray:
     """An empty cell is active, unless the others are all ticks."""
-    words = _whole(table.columns[column]).map(fold)
-    if (odd := np.flatnonzero(~words.isin(["", *_YES.split(), *_NO.split()]))).size:
+    words = _without_decimals(table.columns[column]).map(fold)
+    unknown = np.flatnonzero(~words.isin(["", *_YES, *_NO]))
+    if unknown.size:
         raise InputError(
-            f"{table.place(column, odd[0])}: {words.iloc[odd[0]]!r} is neither 1 nor 0. Write one of those."
+            f"{table.place(column, unknown[0])}: {words.iloc[unknown[0]]!r} is neither 1 nor 0. Write one of those."
         )
-    return (words != "" if set(words) == {"", "x"} else ~words.isin(_NO.split())).to_numpy()
+    if set(words) == {"", "x"}:
+        return (words == "x").to_numpy()
+    return ~words.isin(_NO).to_numpy()
 
 
-def _without_cut_row(table: Table, sheet: Sheet, found: dict[str, int]) -> None:
-    """A last line with no end is cut if its last cell is shorter than any above it."""
-    if not sheet.is_text or table.lines.size < 2 or table.lines[-1] != sheet.text.count("\n") + 1:
-        return
-    last = max(column for column, cells in enumerate(table.columns) if (cells[:-1] != "").all())
-    lengths = table.columns[last].str.len()
-    is_free = last in (found["name"], found.get("note"), found.get("loop"))
-    if lengths.iloc[-1] < (1 if is_free else lengths[:-1].min()):
-        warn(
-            f"cut_off: {table.name} seems to end in the middle of line {table.lines[-1]}, at "
-            f"{table.columns[found['name']].iloc[-1]!r}, which is left out. If the row is whole, add a line end after "
-            "it."
-        )
-        table.columns, table.lines = [cells[:-1] for cells in table.columns], table.lines[:-1]
-
-
-def read(table: Table, sheet: Sheet, stated: Mapping[str, Any], order: str | None, crs: Any) -> pd.DataFrame:
-    """`unit` is "mGal", "counter", or empty where the book does not show it."""
-    found = _columns(table.headers, stated, table.name)
-    if not table.lines.size:
-        raise InputError(f"{table.name} has a header and no readings.")
-    _without_cut_row(table, sheet, found)
-    stamps = _stamps(table, found)
-    for column in (found[role] for role in ("date", "time") if role in found and order is None):
-        hint = "".join(
-            dict.fromkeys(re.findall(r"(d|m|y)\1", fold(table.headers[column]) + table.unit(column).lower()))
-        )
-        order = order or (hint if hint in times.ORDERS else None)
-    time, zones = times.parse_stamps(stamps, order, lambda row: f"{table.name}, line {table.lines[row]}")
-    is_utc = any(
-        re.search("utc|gmt", table.headers[found[role]], re.I) for role in ("date", "time", "hour") if role in found
-    )
-    factor = stated_unit(table, found["reading"], "acceleration")
-    frame = pd.DataFrame(
-        {role: _carried_down(_whole(table.columns[found[role]])) for role in ("name", "meter", "loop") if role in found}
-    )
-    frame = frame.assign(
-        time=time,
-        utc_offset=np.nan_to_num(zones) if is_utc else zones,
-        meter_reading=numbers_in(table, found["reading"]) * (factor or 1),
-        active=_active(table, found["active"]) if "active" in found else True,
-        note=table.columns[found["note"]] if "note" in found else "",
-        file=table.name,
-        file_line=table.lines,
-        unit="mGal" if factor else "counter" if re.match("dial|counter", stem(table.headers[found["reading"]])) else "",
-    )
-    if "date" in found:  # A date that is only carried down ends at midnight.
-        is_carried = table.columns[found["date"]] == ""
-        turns = ((frame["time"].diff() < pd.Timedelta(hours=-12)) & is_carried).groupby((~is_carried).cumsum()).cumsum()
-        frame["time"] += pd.to_timedelta(turns, "D")
-    if "sensor_height" in found:
-        heights = numbers_in(table, found["sensor_height"]) * (
-            stated_unit(table, found["sensor_height"], "length") or 1
-        )
-        if (np.abs(heights) > 5).any():
-            raise InputError(
-                f"{table.place(found['sensor_height'])} is not in metres. Name its unit in the header, as in (cm)."
-            )
-        frame["sensor_height"] = pd.Series(heights).groupby((frame["name"] != frame["name"].shift()).cumsum()).ffill()
-    if positions.has_positions(table.headers):
-        frame = frame.join(positions.places_in(table, list(found.values()), crs))
-    return frame
+def _sensor_heights(table: Table, column: int) -> pd.Series:
+    """Above the station's mark, m."""
+    heights = strict_numbers(table, column) * (unit_factor(table, column, "length") or 1)
+    if (np.abs(heights) > _HIGHEST_SENSOR).any():
+        raise InputError(f"{table.place(column)} is not in metres. Name its unit in the header, as in (cm).")
+    return pd.Series(heights)

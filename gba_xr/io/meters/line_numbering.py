@@ -5,37 +5,53 @@ import pandas as pd
 from gba_xr._quality import warn
 from gba_xr.network.readings import describe_rows
 
+#: The values of columns={"name": ...} that settle it.
+BY_STATION = "station"
+BY_LINE_AND_STATION = "line+station"
 #: Readings of one station differ by less than this in a day, mGal.
-_SAME = 1.0
+_DAILY_SPREAD = 1.0
+#: A longer pause than this ends a day's work.
+_OVERNIGHT = pd.Timedelta(hours=6)
 
 
-def _by_line(readings: pd.DataFrame, chosen: pd.Series) -> pd.DataFrame:
-    chosen = chosen & (readings["survey_line"] != "")
-    return readings.assign(name=readings["name"].where(~chosen, readings["survey_line"] + "/" + readings["name"]))
-
-
-def named(readings: pd.DataFrame, rule: str | None) -> pd.DataFrame:
-    """Without a rule, the readings decide. If some numbers are reused, all are but one that opens a day."""
-    if rule is not None:
-        return _by_line(readings, pd.Series(rule == "line+station", readings.index))
-    own = readings[
-        (readings["survey_line"] != "") & readings["name"].str.fullmatch(r"-?[\d.]+[NSEW]?") & readings["active"]
-    ]
-    if own["survey_line"].nunique() < 2:
+def with_station_names(readings: pd.DataFrame, rule: object) -> pd.DataFrame:
+    """The readings with names of the form LINE/STATION where `rule` asks for them or, without one, the readings do."""
+    if rule in (BY_STATION, BY_LINE_AND_STATION):
+        needs_line = pd.Series(rule == BY_LINE_AND_STATION, readings.index)
+    else:
+        needs_line = readings["name"].isin(_reused_numbers(readings))
+    needs_line &= readings["survey_line"] != ""
+    if not needs_line.any():
         return readings
-    own = own.sort_values(["meter", "time"])
-    day = ((own["meter"] != own["meter"].shift()) | (own["time"].diff() > pd.Timedelta(hours=6))).cumsum()
-    levels = own.groupby([day.rename("day"), "name", "survey_line"])["meter_reading"].median().groupby(["day", "name"])
-    spans = (levels.max() - levels.min()).groupby("name").max()
-    lines = own.groupby("name")["survey_line"].nunique()
-    # A tare between two lines would part one station's readings too.
-    if (spans > _SAME).sum() < 2:
-        return readings
-    opens = set(own["name"].groupby(day).first())
-    reused = [name for name in lines.index[lines > 1] if name not in opens or spans[name] > _SAME]
+    return readings.assign(name=readings["name"].where(~needs_line, readings["survey_line"] + "/" + readings["name"]))
+
+
+def _reused_numbers(readings: pd.DataFrame) -> list[str]:
+    """The numbers that stand for other stations on other lines, with a warning.
+
+    If gravity shows that some do, all do, but for a base: one that opens a day and reads alike on all lines.
+    """
+    is_numbered = (readings["survey_line"] != "") & readings["name"].str.fullmatch(r"-?[\d.]+[NSEW]?")
+    numbered = readings[is_numbered & readings["active"]]
+    if numbered["survey_line"].nunique() < 2:
+        return []
+    numbered = numbered.sort_values(["meter", "time"])
+    opens_day = (numbered["meter"] != numbered["meter"].shift()) | (numbered["time"].diff() > _OVERNIGHT)
+    day = opens_day.cumsum().rename("day")
+    line_medians = numbered.groupby([day, "name", "survey_line"])["meter_reading"].median().groupby(["day", "name"])
+    spreads = (line_medians.max() - line_medians.min()).groupby("name").max()
+    # One number is not enough, since a tare between two lines would part one station's readings too.
+    if (spreads > _DAILY_SPREAD).sum() < 2:
+        return []
+
+    line_counts = numbered.groupby("name")["survey_line"].nunique()
+    on_several_lines = line_counts.index[line_counts > 1]
+    first_of_day = set(numbered["name"].groupby(day).first())
+    reused = [name for name in on_several_lines if name not in first_of_day or spreads[name] > _DAILY_SPREAD]
     warn(
-        f"names: these numbers stand for other stations on other lines, so each is now named LINE/STATION: "
-        f"{describe_rows(own[own['name'].isin(reused)].drop_duplicates('name'))}. To settle it yourself, give "
-        "columns={'name': 'station'} or 'line+station' (--column name=station)."
+        "these numbers stand for other stations on other lines, so each is now named LINE/STATION: "
+        f"{describe_rows(numbered[numbered['name'].isin(reused)].drop_duplicates('name'))}. To settle it yourself, "
+        "give columns={'name': 'station'} or 'line+station' (--column name=station).",
+        label="names",
     )
-    return _by_line(readings, readings["name"].isin(reused))
+    return reused

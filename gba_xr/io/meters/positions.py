@@ -1,6 +1,5 @@
 """The positions and heights of stations, by their names."""
 
-import dataclasses
 import os
 from typing import Any
 
@@ -8,23 +7,59 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gba_xr._errors import InputError
+from gba_xr._errors import ArgumentError, InputError
 from gba_xr._quality import warn
 from gba_xr.dataset import names
 from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.station_checks import label_variable
 from gba_xr.dataset.survey import Survey
-from gba_xr.io.meters.sheets import STATION, Sheet, columns_of
+from gba_xr.io.paths import expand
 from gba_xr.io.reading.options import ReaderOptions
-from gba_xr.io.reading.stations import from_table, open_stations
-from gba_xr.io.reading.tables.table import Table
+from gba_xr.io.reading.stations import open_stations, stations_from_table
+from gba_xr.io.reading.tables.columns import STATION_SPELLINGS, columns_by_spelling
+from gba_xr.io.reading.tables.formats import find_table, open_sheets
+from gba_xr.io.reading.tables.table import Sheet, Table
 from gba_xr.network.readings import POSITION_COLUMNS, abridged_list, describe_row, describe_rows, name_keys
 from gba_xr.network.stations import HEIGHT_TOLERANCE, POSITION_TOLERANCE, chord_distance
 from gba_xr.reduction.uncertainty import stated_error
 
-_LABELS = {"name": STATION, "line": "line"}
-#: A table's position is this far from the meter's before that is said, m. A header's is often rounded to 0.1°.
-_FAR = 100_000.0
+_LABEL_SPELLINGS = {"name": STATION_SPELLINGS, "line": "line"}
+_HEIGHTS = ["height", "ellipsoidal_height"]
+#: Two rows of a table with one name may be this far apart, m.
+_REPEAT_TOLERANCE = POSITION_TOLERANCE / 50
+#: A table's position may be this far from the meter's, m. That in a meter's header is often rounded to 0.1°.
+_METER_TOLERANCE = 100_000.0
+
+
+def read_positions(source: Any, encoding: str | None, crs: Any) -> pd.DataFrame:
+    """Names, and positions on WGS84 with heights in metres, from a path, a DataFrame or a Dataset."""
+    if not isinstance(source, str | os.PathLike | pd.DataFrame | xr.Dataset):
+        raise ArgumentError(f"positions cannot be a {type(source).__name__}. Give a path, a DataFrame or a Dataset.")
+    if isinstance(source, str | os.PathLike):
+        source = expand(source)[0]
+        if source.endswith((".nc", ".zarr")):
+            source = open_stations(source, crs=crs)
+    if isinstance(source, xr.Dataset):
+        return _named_positions(source)
+    sheets = open_sheets(source, encoding=encoding)
+    tables = position_tables(sheets, crs)
+    if not tables:
+        raise InputError(
+            f"{sheets[0].name} is no table of positions. Head its columns station, longitude, latitude and height."
+        )
+    return pd.concat(tables, ignore_index=True)
+
+
+def position_tables(sheets: list[Sheet], crs: Any) -> list[pd.DataFrame]:
+    """The names and positions on each sheet that has them."""
+    tables = []
+    for sheet in sheets:
+        if table := find_table(sheet, _is_header):
+            label_columns = columns_by_spelling(table.headers, _LABEL_SPELLINGS)
+            labels = {role: table.columns[column] for role, column in label_columns.items()}
+            positions = positions_of_rows(table, list(label_columns.values()), crs)
+            tables.append(positions.assign(**labels, file=table.name, file_line=table.lines))
+    return tables
 
 
 def has_positions(headers: list[str]) -> bool:
@@ -32,114 +67,104 @@ def has_positions(headers: list[str]) -> bool:
     return {"longitude", "latitude"} <= roles or {"x", "y"} <= roles
 
 
-def _places(dataset: xr.Dataset) -> pd.DataFrame:
+def _is_header(headers: list[str]) -> bool:
+    return has_positions(headers) and "name" in columns_by_spelling(headers, _LABEL_SPELLINGS)
+
+
+def positions_of_rows(table: Table, other_columns: list[int], crs: Any) -> pd.DataFrame:
+    """Each row's position, as `open_stations` reads it. `other_columns` are known to hold something else."""
+    columns = [
+        column
+        for column, header in enumerate(table.headers)
+        if column not in other_columns and names.role_in(header) not in names.OBSERVATIONS
+    ]
+    return _positions_of_stations(stations_from_table(table.select(columns), ReaderOptions(crs=crs), {}))
+
+
+def _positions_of_stations(dataset: xr.Dataset) -> pd.DataFrame:
     survey = Survey(dataset)
-    columns = dict(
-        zip(
-            POSITION_COLUMNS,
-            to_wgs84(survey.position.x.values, survey.position.y.values, survey.position.crs),
-            strict=False,
-        )
-    )
-    columns |= {role: getattr(survey, role).values for role in POSITION_COLUMNS[2:4] if role in survey.heights_given}
-    if (error := stated_error(dataset, "height", "length")) is not None:
-        columns["height_error"] = error.values
+    position = survey.position
+    longitude, latitude = to_wgs84(position.x.values, position.y.values, position.crs)
+    columns = {"longitude": longitude, "latitude": latitude}
+    columns |= {role: getattr(survey, role).values for role in _HEIGHTS if role in survey.heights_given}
+    height_error = stated_error(dataset, "height", "length")
+    if height_error is not None:
+        columns["height_error"] = height_error.values
     return pd.DataFrame(columns).reindex(columns=POSITION_COLUMNS)
 
 
-def places_in(table: Table, without: list[int], crs: Any = None) -> pd.DataFrame:
-    """For each row, as `open_stations` reads them. Some columns are known to be something else."""
-    kept = [
-        i
-        for i, header in enumerate(table.headers)
-        if i not in without and names.role_in(header) not in names.OBSERVATIONS
-    ]
-    own = dataclasses.replace(
-        table,
-        headers=[table.headers[i] for i in kept],
-        columns=[table.columns[i] for i in kept],
-        units=[table.units[i] for i in kept] if table.units else [],
-    )
-    return _places(from_table(own, ReaderOptions(crs=crs), {}))
+def _named_positions(dataset: xr.Dataset) -> pd.DataFrame:
+    variables = [str(name) for name in dataset.variables]
+    column = columns_by_spelling(variables, _LABEL_SPELLINGS).get("name")
+    label = label_variable(Survey(dataset)) if column is None else variables[column]
+    if label is None:
+        raise InputError("The positions have no variable with the stations' names. Add one called 'name'.")
+    return _positions_of_stations(dataset).assign(name=dataset[label].values.astype(str), file="", file_line=0)
 
 
-def table_in(sheet: Sheet, crs: Any = None) -> pd.DataFrame | None:
-    if (
-        table := sheet.table(lambda headers: has_positions(headers) and "name" in columns_of(headers, _LABELS))
-    ) is None:
-        return None
-    labels = columns_of(table.headers, _LABELS)
-    places = places_in(table, list(labels.values()), crs)
-    return places.assign(
-        **{role: table.columns[column] for role, column in labels.items()}, file=table.name, file_line=table.lines
+def _distances(first: pd.DataFrame, second: pd.DataFrame) -> np.ndarray:
+    """From each row of one table to that of the other, m."""
+    return chord_distance(
+        first["longitude"].to_numpy(float),
+        first["latitude"].to_numpy(float),
+        second["longitude"].to_numpy(float),
+        second["latitude"].to_numpy(float),
     )
 
 
-def read_positions(source: Any, encoding: str | None, crs: Any) -> pd.DataFrame:
-    if not isinstance(source, xr.Dataset | pd.DataFrame) and os.fspath(source).endswith((".nc", ".zarr")):
-        source = open_stations(source, crs=crs)
-    if isinstance(source, xr.Dataset):
-        variables = list(map(str, source.variables))
-        column = columns_of(variables, _LABELS).get("name")
-        if (label := label_variable(Survey(source)) if column is None else variables[column]) is None:
-            raise InputError("The positions have no variable with the stations' names. Add one called 'name'.")
-        return _places(source).assign(name=source[label].values.astype(str), file="", file_line=0)
-    sheets = Sheet.all_of(source, encoding)
-    if not (tables := [table for sheet in sheets if (table := table_in(sheet, crs)) is not None]):
-        raise InputError(
-            f"{sheets[0].name} is no table of positions. Head its columns station, longitude, latitude and height."
-        )
-    return pd.concat(tables, ignore_index=True)
-
-
-def _by_key(table: pd.DataFrame, wanted: np.ndarray) -> pd.DataFrame:
+def _indexed_by_key(table: pd.DataFrame, keys: np.ndarray) -> pd.DataFrame:
+    """One row for each of the names' `keys` that the table has, also as LINE/STATION. Repeats must agree."""
     table = table[table["latitude"].notna() & table["longitude"].notna()]
     if "line" in table:
         table = pd.concat([table, table.assign(name=table["line"].astype(str) + "/" + table["name"])])
     table = table.assign(key=name_keys(table["name"]))
-    table = table[table["key"].isin(wanted)].reset_index(drop=True)
-    first = table.drop_duplicates("key").set_index("key")
-    others = first.loc[table["key"]]
-    gaps = chord_distance(*(frame[axis].to_numpy() for frame in (table, others) for axis in POSITION_COLUMNS[:2]))
-    rise = np.abs(table[POSITION_COLUMNS[2:4]].to_numpy(float) - others[POSITION_COLUMNS[2:4]].to_numpy(float))
-    if (apart := np.flatnonzero((gaps > POSITION_TOLERANCE / 50) | (rise > HEIGHT_TOLERANCE).any(1))).size:
+    table = table[table["key"].isin(keys)].reset_index(drop=True)
+    by_key = table.drop_duplicates("key").set_index("key")
+
+    first_rows = by_key.loc[table["key"]]
+    distances = _distances(table, first_rows)
+    height_gaps = np.abs(table[_HEIGHTS].to_numpy(float) - first_rows[_HEIGHTS].to_numpy(float))
+    conflicts = np.flatnonzero((distances > _REPEAT_TOLERANCE) | (height_gaps > HEIGHT_TOLERANCE).any(1))
+    if conflicts.size:
+        row = conflicts[0]
         raise InputError(
-            f"The positions have one name at two places, {gaps[apart[0]]:,.0f} m apart: "
-            f"{describe_row(others.iloc[apart[0]])} "
-            f"and {describe_row(table.iloc[apart[0]])}. Delete the wrong one or, if they are two stations, rename one."
+            f"The positions have one name at two places, {distances[row]:,.0f} m apart: "
+            f"{describe_row(first_rows.iloc[row])} and {describe_row(table.iloc[row])}. Delete the wrong one or, if "
+            "they are two stations, rename one."
         )
-    return first
+    return by_key
 
 
 def with_positions(readings: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    """The table beats what the meter recorded."""
-    keys, readings = name_keys(readings["name"]), readings.copy()
-    found = _by_key(table, keys).reindex(keys).set_axis(readings.index)
-    known = found["latitude"].notna()
-    if not known.any():
+    """The readings with the table's positions in place of those that the meter recorded."""
+    keys = name_keys(readings["name"])
+    positions = _indexed_by_key(table, keys).reindex(keys).set_axis(readings.index)
+    is_listed = positions["latitude"].notna()
+    if not is_listed.any():
         raise InputError(
-            f"The positions name none of the stations. They have {abridged_list(map(repr, table['name']))}, "
-            "and the readings "
-            f"{describe_rows(readings.drop_duplicates('name'))}. Spell them alike."
+            f"The positions name none of the stations. They have {abridged_list(map(repr, table['name']))}, and the "
+            f"readings {describe_rows(readings.drop_duplicates('name'))}. Spell them alike."
         )
-    if len(lacking := readings[~known & readings["active"]].drop_duplicates("name")):
-        spare = table["name"][~np.isin(name_keys(table["name"]), keys)]
-        hint = f" No reading has the table's {abridged_list(map(repr, spare))}." * (0 < len(spare) <= 3)
+
+    unlisted = readings[~is_listed & readings["active"]].drop_duplicates("name")
+    if len(unlisted):
+        unread = table["name"][~np.isin(name_keys(table["name"]), keys)]
+        hint = f" No reading has the table's {abridged_list(map(repr, unread))}." if 0 < len(unread) <= 3 else ""
         warn(
-            f"positions: the table lacks {describe_rows(lacking)}.{hint} Add or rename them there, or they "
-            "keep what the "
-            "meter recorded, if anything."
+            f"the table lacks {describe_rows(unlisted)}.{hint} Add or rename them there, or they keep what the meter "
+            "recorded, if anything.",
+            label="positions",
         )
-    gaps = chord_distance(
-        *(frame[axis].to_numpy(float) for frame in (readings, found) for axis in POSITION_COLUMNS[:2])
-    )
-    if len(far := found[gaps > _FAR].drop_duplicates("name")):
+    distances = _distances(readings, positions)
+    distant = positions[distances > _METER_TOLERANCE].drop_duplicates("name")
+    if len(distant):
         warn(
-            f"hemisphere: the table puts {describe_rows(far)} up to {np.nanmax(gaps) / 1000:,.0f} km from where the "
-            "meter was set. The table counts: check its signs, and the order of its columns."
+            f"the table puts {describe_rows(distant)} up to {np.nanmax(distances) / 1000:,.0f} km from where the "
+            "meter was set. The table counts: check its signs, and the order of its columns.",
+            label="hemisphere",
         )
-    readings.loc[known, POSITION_COLUMNS], readings.loc[known, "position_source"] = (
-        found.loc[known, POSITION_COLUMNS],
-        "table",
-    )
+
+    readings = readings.copy()
+    readings.loc[is_listed, POSITION_COLUMNS] = positions.loc[is_listed, POSITION_COLUMNS]
+    readings.loc[is_listed, "position_source"] = "table"
     return readings

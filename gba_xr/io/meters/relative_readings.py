@@ -1,30 +1,31 @@
-"""Open the readings of a survey, from any meters."""
+"""Open the readings of a survey, from any relative gravimeters and field books."""
 
-import dataclasses
 import os
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError, require_choice
 from gba_xr._public import public
-from gba_xr._quality import issue_log, warn
+from gba_xr._quality import QualityIssue, issue_log, warn, warn_of
 from gba_xr.dataset import outputs
-from gba_xr.io.meters import burris, cg3, cg5, cg6, field_book, line_numbering, lynx, times
-from gba_xr.io.meters import positions as places
-from gba_xr.io.meters.calibration import Calibration, meter_key
-from gba_xr.io.meters.sheets import Sheet
+from gba_xr.io.meters import field_book, times
+from gba_xr.io.meters.calibration import meter_key, read_calibration
+from gba_xr.io.meters.instruments import read_meter_file
+from gba_xr.io.meters.line_numbering import BY_LINE_AND_STATION, with_station_names
+from gba_xr.io.meters.positions import position_tables, read_positions, with_positions
 from gba_xr.io.paths import expand
+from gba_xr.io.reading.options import as_dict, require_encoding
+from gba_xr.io.reading.tables.formats import open_sheets
+from gba_xr.io.reading.tables.table import Sheet
 from gba_xr.network.readings import describe_row, describe_rows, name_keys, readings_to_dataset, with_all_variables
 
-_METERS = (lynx, cg6, cg3, cg5, burris)
-_NUMBERINGS = ("station", "line+station")
-#: The names of LaCoste & Romberg's meters.
-_HAS_COUNTER = re.compile(r"(?i)(l\W?[&c]?\W?r\W*)?[gd]\W?\d{1,4}")
+_ROLE_SYNONYMS = {"station": "name", "meter_reading": "reading"}
+#: The names of LaCoste & Romberg's meters, which have a counter.
+_LACOSTE_ROMBERG = re.compile(r"(?i)(l\W?[&c]?\W?r\W*)?[gd]\W?\d{1,4}")
 
 
 @public
@@ -76,169 +77,174 @@ def open_readings(
     >>> open_readings("book.csv").meter_reading.attrs["units"]
     'mGal'
     """
-    stated = {
-        {"station": "name", "meter_reading": "reading"}.get(role, role): choice
-        for role, choice in (columns or {}).items()
-    }
+    columns = as_dict("columns", columns, "{'name': 'Site'}")
+    stated = {_ROLE_SYNONYMS.get(role, role): choice for role, choice in columns.items()}
     for role in stated:
-        require_choice("columns", role, field_book.ROLES)
+        require_choice("columns", role, field_book.SPELLINGS)
     if date_order is not None:
-        require_choice("date_order", date_order, times.ORDERS)
-    opener = _Opener(stated, date_order, crs, encoding)
-    files = [] if isinstance(paths, pd.DataFrame) else expand(paths)
-    bare = len({os.path.basename(file) for file in files}) == len(set(files))
-    labels = [os.path.basename(file) if bare else os.path.relpath(file) for file in files]
-    sources: list[tuple[Any, str]] = list(zip(files, labels, strict=True)) or [(paths, "")]
-    with issue_log() as issues:  # for the report too
-        frames = [frame for source, name in sources for frame in opener.frames(source, name)]
-        frame = pd.concat([part.assign(part=number) for number, part in enumerate(frames)], ignore_index=True)
-        frame = _in_utc(opener.calibrated(frame, calibration), utc_offset)
-        rule = str(stated.get("name"))
-        frame = opener.placed(
-            line_numbering.named(with_all_variables(_once(frame)), rule if rule in _NUMBERINGS else None), positions
-        )
-        _warn_of_night_work(frame, np.isnan(frame["utc_offset"]))
+        require_choice("date_order", date_order, times.DATE_ORDERS)
+    require_encoding(encoding)
+    sources = _named_sources(paths)
 
-    dataset = readings_to_dataset(frame.fillna({"utc_offset": 0.0, "sensor_height": 0.0, "dial": 0.0}))
+    with issue_log() as issues:  # for the report too
+        parts = []
+        tables_of_positions = []
+        for source, name in sources:
+            sheets = open_sheets(source, name=name, encoding=encoding)
+            source_parts, other_sheets = _read_sheets(sheets, name, stated, date_order, crs)
+            parts += source_parts
+            tables_of_positions += position_tables(other_sheets, crs)
+        readings = pd.concat([part.assign(part=number) for number, part in enumerate(parts)], ignore_index=True)
+        readings, files_assumed_in_mgal = _calibrated(readings, calibration, encoding)
+        readings = _without_repeats(_in_utc(readings, utc_offset))
+        readings = with_station_names(with_all_variables(readings), str(stated.get("name")))
+        if positions is not None:
+            tables_of_positions = [read_positions(positions, encoding, crs)]
+        if tables_of_positions:
+            readings = with_positions(readings, pd.concat(tables_of_positions))
+        warn_of(_check_for_night_work(readings))
+
+    dataset = readings_to_dataset(readings.fillna({"utc_offset": 0.0, "sensor_height": 0.0, "dial": 0.0}))
     names = ", ".join(dict.fromkeys(name or "a DataFrame" for _, name in sources))
     dataset.attrs = {"source_file": names, "history": outputs.add_history({}, "open_readings")}
     dataset.encoding["issues"] = issues
     dataset.encoding["assumed"] = {
-        "UTC": frame["file"][frame["utc_offset"].isna()].unique().tolist(),
-        "mGal": opener.unitless,
+        "UTC": readings["file"][readings["utc_offset"].isna()].unique().tolist(),
+        "mGal": files_assumed_in_mgal,
     }
     return dataset
 
 
-@dataclasses.dataclass
-class _Opener:
-    stated: dict[str, Any]
-    order: str | None
-    crs: Any
-    encoding: str | None
-    #: The tables of positions beside the books, and the books taken to be in mGal.
-    positions: list[pd.DataFrame] = dataclasses.field(default_factory=list)
-    unitless: list[str] = dataclasses.field(default_factory=list)
+def _named_sources(paths: Any) -> list[tuple[Any, str]]:
+    """Each file with its base name, or with its relative path if base names repeat. A DataFrame has no name."""
+    if isinstance(paths, pd.DataFrame):
+        return [(paths, "")]
+    files = expand(paths)
+    base_names_differ = len({os.path.basename(file) for file in files}) == len(set(files))
+    return [(file, os.path.basename(file) if base_names_differ else os.path.relpath(file)) for file in files]
 
-    def path(self, source: Any) -> Any:
-        if isinstance(source, str | os.PathLike):
-            return expand(source)[0]
-        return source
 
-    def frames(self, source: Any, name: str) -> list[pd.DataFrame]:
-        sheets, found, others = Sheet.all_of(source, self.encoding, name), [], []
-        for sheet in sheets:
-            frame = self._frame(sheet)
-            found.append(frame) if frame is not None else others.append(sheet)
-        if not found:
-            first = sheets[0].text.lstrip().partition("\n")[0][:120] if sheets else ""
-            raise InputError(
-                f"{name or 'The DataFrame'} is neither a known meter's file nor a field book; it begins {first!r}. A "
-                "book needs columns headed station, date, time and reading, or say which they are with columns= "
-                "(--column). Bases, positions and calibrations each have an option of their own."
-            )
-        self.positions += [table for sheet in others if (table := places.table_in(sheet, self.crs)) is not None]
-        return found
-
-    def _frame(self, sheet: Sheet) -> pd.DataFrame | None:
-        meter = next((meter for meter in _METERS if meter.is_own(sheet.text[:20_000])), None)
-        if meter is None:
-            stated = {role: choice for role, choice in self.stated.items() if choice != _NUMBERINGS[1]}
-            if (table := field_book.table_in(sheet, stated)) is None:
-                return None
-            frame = field_book.read(table, sheet, stated, self.order, self.crs)
+def _read_sheets(
+    sheets: list[Sheet], name: str, stated: dict[str, Any], date_order: str | None, crs: Any
+) -> tuple[list[pd.DataFrame], list[Sheet]]:
+    """The readings on each sheet of one source that has any, and the other sheets."""
+    book_columns = {role: choice for role, choice in stated.items() if choice != BY_LINE_AND_STATION}
+    parts = []
+    other_sheets = []
+    for sheet in sheets:
+        readings = read_meter_file(sheet, date_order)
+        if readings is None:
+            readings = field_book.read_field_book(sheet, book_columns, date_order, crs)
+        if readings is None:
+            other_sheets.append(sheet)
         else:
-            frame = meter.read(sheet.text, sheet.name)
-            if "stamp" in frame:
-                lines = frame["file_line"]
-                frame["time"] = times.parse_stamps(
-                    frame.pop("stamp"), self.order, lambda row: f"{sheet.name}, line {lines[row]}"
-                )[0]
-            frame = frame.assign(utc_offset=frame.get("utc_offset", 0.0))
-        # Two books with no meter's name may be of two meters.
-        frame = frame.assign(
-            time=frame["time"].astype("M8[ns]"), meter=frame.get("meter", sheet.name), has_meter="meter" in frame
+            parts.append(_with_common_columns(readings, sheet.name))
+    if not parts:
+        first_line = sheets[0].text.lstrip().partition("\n")[0][:120]
+        raise InputError(
+            f"{name or 'The DataFrame'} is neither a known meter's file nor a field book; it begins {first_line!r}. A "
+            "book needs columns headed station, date, time and reading, or say which they are with columns= "
+            "(--column). Bases, positions and calibrations each have an option of their own."
         )
-        return (
-            with_all_variables(frame)
-            .assign(has_meter=frame["has_meter"], unit=frame.get("unit", "meter"))
-            .astype({"height": float})
-        )
-
-    def placed(self, frame: pd.DataFrame, given: Any) -> pd.DataFrame:
-        tables = self.positions if given is None else [places.read_positions(self.path(given), self.encoding, self.crs)]
-        return places.with_positions(frame, pd.concat(tables)) if tables else frame
-
-    def calibrated(self, frame: pd.DataFrame, given: Any) -> pd.DataFrame:
-        books = frame[frame["unit"].isin(["", "counter"])]
-        each = given if isinstance(given, Mapping) else {} if given is None else {None: given}
-        tables = {key: Calibration.of(self.path(source), self.encoding) for key, source in each.items()}
-        tables = {meter_key(table.meter if key is None else key): table for key, table in tables.items()}
-        meters, used = books["meter"][books["has_meter"]].map(meter_key).nunique(), set()
-        for meter, rows in books.groupby("meter"):
-            fits_any = len(tables) == 1 and (not rows["has_meter"].all() or ("" in tables and meters == 1))
-            if (
-                table := tables.get(meter_key(meter)) or (next(iter(tables.values())) if fits_any else None)
-            ) is not None:
-                frame.loc[rows.index, "meter_reading"] = table(rows)
-                used.add(table)
-            elif tables or (rows["unit"] == "counter").any() or _HAS_COUNTER.fullmatch(str(meter)):
-                raise InputError(
-                    f"The readings of the meter {meter!r}, from {describe_row(rows.iloc[0])} on, need its "
-                    "calibration. Give "
-                    f"its table with calibration={{{meter!r}: FILE}} (--calibration {meter}=FILE), or 1 if they are "
-                    "in mGal."
-                )
-            else:
-                self.unitless += rows["file"].unique().tolist()
-        if len(used) < len(tables):
-            warn("calibration: a table was given that no readings need: theirs are in mGal already. Leave it out.")
-        return frame
+    return parts, other_sheets
 
 
-def _in_utc(frame: pd.DataFrame, given: Any) -> pd.DataFrame:
-    for key, offset in (given if isinstance(given, Mapping) else {} if given is None else {None: given}).items():
-        files = frame["file"].str.replace(r", sheet .*", "", regex=True)
-        chosen = (
-            (files == os.path.basename(str(key)))
-            | (frame["file"] == key)
-            | (frame["meter"] == str(key))
-            | (key is None)
-        )
-        if not chosen.any():
+def _with_common_columns(readings: pd.DataFrame, sheet_name: str) -> pd.DataFrame:
+    """With every variable of a reading, `has_meter` for whether the file names its meter, and `unit`."""
+    has_meter = "meter" in readings
+    unit = readings.get("unit", "mGal")
+    # Two books with no meter's name may be of two meters, so each gets its own.
+    readings = readings.assign(time=readings["time"].astype("M8[ns]"), meter=readings.get("meter", sheet_name))
+    return with_all_variables(readings).assign(has_meter=has_meter, unit=unit).astype({"height": float})
+
+
+def _by_key(argument: Any) -> Mapping[Any, Any]:
+    """An argument that may be a dict. One value for all files or meters gets the key None."""
+    if argument is None:
+        return {}
+    return argument if isinstance(argument, Mapping) else {None: argument}
+
+
+def _calibrated(readings: pd.DataFrame, calibration: Any, encoding: str | None) -> tuple[pd.DataFrame, list[str]]:
+    """The readings in mGal, and the names of the books that state no unit and were taken to be in mGal."""
+    tables = {}
+    for meter, source in _by_key(calibration).items():
+        table = read_calibration(source, encoding)
+        tables[meter_key(table.meter if meter is None else meter)] = table
+    uncalibrated = readings[readings["unit"] != "mGal"]
+    named_meter_count = uncalibrated["meter"][uncalibrated["has_meter"]].map(meter_key).nunique()
+
+    used = set()
+    files_assumed_in_mgal = []
+    for meter, rows in uncalibrated.groupby("meter"):
+        key = meter_key(meter)
+        # A single table serves a book that names no meter; and if it names none itself, the only meter.
+        if len(tables) == 1 and (not rows["has_meter"].all() or ("" in tables and named_meter_count == 1)):
+            key = next(iter(tables))
+        if key in tables:
+            readings.loc[rows.index, "meter_reading"] = tables[key].to_mgal(rows)
+            used.add(key)
+        elif tables or (rows["unit"] == "counter").any() or _LACOSTE_ROMBERG.fullmatch(str(meter)):
+            raise InputError(
+                f"The readings of the meter {meter!r}, from {describe_row(rows.iloc[0])} on, need its calibration. "
+                f"Give its table with calibration={{{meter!r}: FILE}} (--calibration {meter}=FILE), or 1 if they are "
+                "in mGal."
+            )
+        else:
+            files_assumed_in_mgal += rows["file"].unique().tolist()
+    if len(used) < len(tables):
+        warn("a table was given that no readings need: theirs are in mGal already. Leave it out.", label="calibration")
+    return readings, files_assumed_in_mgal
+
+
+def _in_utc(readings: pd.DataFrame, utc_offset: Any) -> pd.DataFrame:
+    """With times in UTC. `utc_offset` is the user's, for all readings or by file or meter, and overrides the files."""
+    for key, offset in _by_key(utc_offset).items():
+        files = readings["file"].str.replace(r", sheet .*", "", regex=True)
+        is_its_file = (files == os.path.basename(str(key))) | (readings["file"] == key)
+        applies = is_its_file | (readings["meter"] == str(key)) | (key is None)
+        if not applies.any():
             raise InputError(
                 f"utc_offset names {key!r}, which is none of the files or meters: {', '.join(files.unique())}."
             )
-        frame.loc[chosen, "utc_offset"] = times.hours_ahead(frame["time"][chosen], offset, files[chosen].iloc[0])
-    return frame.assign(time=frame["time"] - pd.to_timedelta(frame["utc_offset"].fillna(0), "h"))
+        hours = times.hours_ahead(readings["time"][applies], offset, files[applies].iloc[0])
+        readings.loc[applies, "utc_offset"] = hours
+    return readings.assign(time=readings["time"] - pd.to_timedelta(readings["utc_offset"].fillna(0), "h"))
 
 
-def _once(frame: pd.DataFrame) -> pd.DataFrame:
+def _without_repeats(readings: pd.DataFrame) -> pd.DataFrame:
     """Without the readings that an earlier file has too, as when one dump holds another."""
-    if frame["part"].nunique() == 1:
-        return frame
-    by = [
-        name_keys(frame["name"]),
-        frame["time"],
-        frame["meter_reading"].round(5),
-        frame["meter"].where(frame["has_meter"], ""),
+    if readings["part"].nunique() == 1:
+        return readings
+    identity = [
+        name_keys(readings["name"]),
+        readings["time"],
+        readings["meter_reading"].round(5),
+        readings["meter"].where(readings["has_meter"], ""),
     ]
-    first = frame.groupby(by, dropna=False)[["part", "file"]].transform("first")
-    if (again := frame["part"] != first["part"]).any():
+    first_seen = readings.groupby(identity, dropna=False)[["part", "file"]].transform("first")
+    is_repeat = readings["part"] != first_seen["part"]
+    if is_repeat.any():
         warn(
-            f"repeated: {again.sum():,} readings are in {first['file'][again].iloc[0]} already, and count once. They "
-            f"begin at {describe_rows(frame[again].drop_duplicates('part'))}. Give each file once."
+            f"{is_repeat.sum():,} readings are in {first_seen['file'][is_repeat].iloc[0]} already, and count once. "
+            f"They begin at {describe_rows(readings[is_repeat].drop_duplicates('part'))}. Give each file once.",
+            label="repeated",
         )
-    return frame[~again].reset_index(drop=True)
+    return readings[~is_repeat].reset_index(drop=True)
 
 
-def _warn_of_night_work(frame: pd.DataFrame, is_assumed: pd.Series) -> None:
+def _check_for_night_work(readings: pd.DataFrame) -> list[QualityIssue]:
     """A book that says nothing of its clock is taken to be in UTC. That is unlikely if it puts the work at night."""
-    for _, rows in frame[is_assumed & frame["longitude"].notna()].groupby("file"):
-        hours, ahead = rows["time"].dt.hour, round(((rows["longitude"].iloc[0] + 180) % 360 - 180) / 15)
-        if hours.between(6, 19).mean() > 0.95 and ((hours + ahead) % 24).between(5, 20).mean() < 0.7:
-            warn(
-                f"clock: the times from {describe_row(rows.iloc[0])} on are taken as UTC, which puts the work "
-                "at night. If "
-                f"they are local, give utc_offset= (--utc-offset), which is near {ahead} there. If not, give 0."
+    issues = []
+    assumed_utc = readings[readings["utc_offset"].isna() & readings["longitude"].notna()]
+    for _, rows in assumed_utc.groupby("file"):
+        solar_offset = round(((rows["longitude"].iloc[0] + 180) % 360 - 180) / 15)
+        clock_hours = rows["time"].dt.hour
+        solar_hours = (clock_hours + solar_offset) % 24
+        if clock_hours.between(6, 19).mean() > 0.95 and solar_hours.between(5, 20).mean() < 0.7:
+            text = (
+                f"the times from {describe_row(rows.iloc[0])} on are taken as UTC, which puts the work at night. If "
+                f"they are local, give utc_offset= (--utc-offset), which is near {solar_offset} there. If not, give 0."
             )
+            issues.append(QualityIssue(text, label="clock"))
+    return issues

@@ -2,8 +2,9 @@
 
 from gba_xr._errors import InputError
 
-#: A table, or a compressed grid, once unpacked. A million stations take some 60 MB.
+#: The bytes of a table, or of a compressed grid, once unpacked. A million stations take some 60 MB.
 UNPACKED_BYTES = 2**30
+#: The columns of a table, and the length of one of its lines.
 COLUMNS = 1000
 LINE_BYTES = 100_000
 #: The side of any grid, and the cells of one that has to be read whole.
@@ -12,6 +13,7 @@ LOADED_CELLS = 400_000_000
 
 
 def too_large(path: str) -> InputError:
+    """The error for a file that holds more than UNPACKED_BYTES."""
     return InputError(
         f"{path} holds more than {UNPACKED_BYTES / 2**20:,.0f} MiB, which is the limit for tables and for compressed "
         "files. Split it, or store it as netCDF, Zarr or GeoTIFF, which are read piece by piece."
@@ -19,6 +21,7 @@ def too_large(path: str) -> InputError:
 
 
 def require_grid_size(path: str, shape: tuple[int, ...], loaded: bool) -> None:
+    """Refuse a grid that is too large. `loaded` says that its format can only be read whole."""
     rows, columns = shape[-2:]
     if max(rows, columns) > GRID_SIDE:
         raise InputError(f"{path} has {rows:,} x {columns:,} cells, and the limit is {GRID_SIDE:,} a side. Cut it up.")

@@ -7,7 +7,7 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import names
 from gba_xr.dataset.crs import WGS84, transform
 from gba_xr.io.reading import unpacking
-from gba_xr.io.reading.tables.decoding import as_utf8
+from gba_xr.io.reading.tables.table import Sheet, TableOptions
 from gba_xr.io.reading.tables.text import read_text
 from gba_xr.io.reading.tables.values import role_values
 from gba_xr.raster.geometry import MERCATORS, unevenness
@@ -61,7 +61,7 @@ def pivoted(x: np.ndarray, y: np.ndarray, columns: dict[str, np.ndarray], axes: 
 def open_xyz(path: str) -> xr.Dataset:
     """Without a header, the columns are x, y and the value."""
     (content,) = unpacking.unpack(path).values()
-    table = read_text(as_utf8(content, path, None), path, (), None)
+    table = read_text(Sheet(path, content), TableOptions())
     found = {names.role_in(header): number for number, header in enumerate(table.headers)}
     axes = ("latitude", "longitude") if {"longitude", "latitude"} <= set(found) else ("y", "x")
     places = [found.get(axes[1], 0), found.get(axes[0], 1)]

@@ -4,32 +4,50 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gba_xr._errors import InputError, require_number
+from gba_xr._errors import ArgumentError, InputError, require_number
 from gba_xr._quality import warn
 from gba_xr.dataset import names, platforms
 from gba_xr.dataset.survey import already_reduced_message
 
-_FAMILIES = (("longitude", "latitude", "x", "y"), ("height", "ellipsoidal_height"), names.OBSERVATIONS)
+#: Roles that a user may take for one another.
+_SIMILAR_ROLES = (("longitude", "latitude", "x", "y"), ("height", "ellipsoidal_height"), names.OBSERVATIONS)
+
+
+def as_dict(name: str, value: Any, example: str) -> dict[Any, Any]:
+    """A copy of an argument that is a mapping by role, or None."""
+    try:
+        return {} if value is None else dict(value)
+    except (TypeError, ValueError):
+        raise ArgumentError(f"{name}={value!r:.60} is not a dict. Give one by role, as in {name}={example}.") from None
+
+
+def require_encoding(encoding: object) -> None:
+    if encoding is not None and not isinstance(encoding, str):
+        raise ArgumentError(f"encoding={encoding!r:.60} is not a name. Give one such as 'cp1250'.")
 
 
 def role_named(key: str) -> str:
-    if (role := names.role_in(str(key))) is None:
+    """The role that a key of `columns=` or `units=` stands for, in any of its spellings."""
+    role = names.role_in(str(key))
+    if role is None:
         raise InputError(f"{key!r} is not a role of a column. The roles are: {', '.join(names.KINDS)}.")
     return role
 
 
 @dataclass(frozen=True)
 class ReaderOptions:
-    """`columns` and `units` are by role."""
+    """The arguments of `open_stations` that hold for any format. `columns` and `units` are by role."""
 
     columns: dict[str, Any] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     crs: Any = None
+    #: Added to the gravity, mGal.
     gravity_offset: float = 0.0
     #: A word, or one for each station.
     platform: Any = None
+    #: The header or the number of the column with those words.
     platform_column: Any = None
-    #: For whichever observation the file has.
+    #: The unit of whichever observation the file has.
     observation_unit: str | None = None
 
     @classmethod
@@ -41,12 +59,18 @@ class ReaderOptions:
         platform: Any = None,
         gravity_offset: float = 0.0,
     ) -> "ReaderOptions":
-        columns = dict(columns or {})
-        if (platform_column := columns.pop(platforms.NAME, None)) is not None and platform is not None:
+        """From the user's arguments, which are checked."""
+        columns = as_dict("columns", columns, "{'height': 'Elev'}")
+        units = as_dict("units", units, "{'height': 'ft'}")
+        for role, unit in units.items():
+            if unit is not None and not isinstance(unit, str):
+                raise ArgumentError(f"units has {unit!r:.60} for the {role}. Give the unit's name, such as 'ft'.")
+        platform_column = columns.pop(platforms.NAME, None)
+        if platform_column is not None and platform is not None:
             raise InputError("The platform is given twice, as a word and as a column. Leave one out.")
         return cls(
             {role_named(role): choice for role, choice in columns.items()},
-            {role_named(role): unit for role, unit in (units or {}).items()},
+            {role_named(role): unit for role, unit in units.items()},
             crs,
             require_number("gravity_offset", gravity_offset, "mGal"),
             platform,
@@ -54,25 +78,31 @@ class ReaderOptions:
         )
 
     def applied_to(self, source: str, roles: Collection[str]) -> "ReaderOptions":
-        """For a file that has these roles. What would silently miss its aim is refused."""
+        """The options for a file that has these roles. One that would silently miss its aim is refused."""
         if self.gravity_offset and "gravity" not in roles:
             raise InputError(
                 f"gravity_offset is added to absolute gravity, and {source} has none. Say which column it is with "
                 "columns= (--column gravity=HEADER), or leave the offset out."
             )
-        for role in (role for role in self.units if role not in roles):
-            family = next((family for family in _FAMILIES if role in family), ())
+        for role in self.units:
+            if role in roles:
+                continue
+            similar = next((group for group in _SIMILAR_ROLES if role in group), ())
             message = f"A unit was given for the {role}, which is not read from {source}."
-            if meant := [other for other in family if other in roles and other not in self.units]:
+            meant = [other for other in similar if other in roles and other not in self.units]
+            if meant:
                 raise InputError(
                     f"{message} If it is for the {meant[0]}, say so: --unit {meant[0]}={self.units[role]}."
                 )
             warn(f"{message} It has no effect.")
-        observed = [role for role in names.OBSERVATIONS if role in roles and self.observation_unit][:1]
-        return replace(self, units=dict.fromkeys(observed, str(self.observation_unit)) | self.units)
+        observation = next((role for role in names.OBSERVATIONS if role in roles), None)
+        if observation and self.observation_unit:
+            return replace(self, units={observation: str(self.observation_unit)} | self.units)
+        return self
 
 
 def warn_if_reduced(role: str, *labels: Any) -> None:
-    """For what the user has named as the observation. `labels` are what the file calls it."""
-    if role in names.OBSERVATIONS and (label := next((str(a) for a in labels if names.is_reduced(str(a))), None)):
-        warn(f"It is taken as the {role}, as you said, but {already_reduced_message(label)}")
+    """Warn if what the user chose as the observation seems reduced already. `labels` are the file's names for it."""
+    reduced = [str(label) for label in labels if names.is_reduced(str(label))]
+    if role in names.OBSERVATIONS and reduced:
+        warn(f"It is taken as the {role}, as you said, but {already_reduced_message(reduced[0])}")

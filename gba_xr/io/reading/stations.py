@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,20 +19,19 @@ from gba_xr.dataset.survey import Survey
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.io.format import STORE_MAGIC, is_store, require_format, upgraded
 from gba_xr.io.paths import expand
-from gba_xr.io.reading import stored_settings, unpacking
+from gba_xr.io.reading import axis_order, stored_settings
 from gba_xr.io.reading.netcdf_zarr import open_packed_store, open_store
-from gba_xr.io.reading.options import ReaderOptions
+from gba_xr.io.reading.options import ReaderOptions, require_encoding
 from gba_xr.io.reading.station_platforms import with_platform
-from gba_xr.io.reading.tables import mgd77
-from gba_xr.io.reading.tables.decoding import as_utf8
-from gba_xr.io.reading.tables.station_dataset import assemble
-from gba_xr.io.reading.tables.table import Table
-from gba_xr.io.reading.tables.text import read_text
-from gba_xr.io.reading.tables.values import require_unswapped
-from gba_xr.io.reading.tables.workbook import read_workbook
+from gba_xr.io.reading.tables.formats import TABLE_FORMATS, open_sheets, read_table
+from gba_xr.io.reading.tables.layout import SAMPLE_LINES, count_roles, infer_layout
+from gba_xr.io.reading.tables.station_dataset import table_to_dataset
+from gba_xr.io.reading.tables.table import Sheet, Table, TableOptions
+from gba_xr.io.reading.tables.workbook import SETTINGS_TITLE, is_worksheet
 from gba_xr.io.reading.variable_roles import with_roles
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".xlsx", ".xls", ".ast", ".mgd77", ".a77", ".m77t")
+#: Of the file in an archive that holds the stations.
+_SUFFIXES = (".nc", *(suffix for table_format in TABLE_FORMATS for suffix in table_format.suffixes))
 _TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -83,108 +82,149 @@ def open_stations(
     Returns
     -------
     xarray.Dataset
-        With the dimension ``station``.
+        With the dimension ``station``. Gravity is in mGal, heights in metres, and longitude and latitude in degrees,
+        or in grads if the CRS is. x and y keep their unit.
 
     Examples
     --------
     >>> open_stations("survey.csv").gravity.attrs["units"]
     'mGal'
     """
-    choices = ReaderOptions.of(columns, units, crs, platform, gravity_offset)
-    return read_stations(path_or_dataframe, choices, sheet=sheet, encoding=encoding, decimal=decimal)
+    options = ReaderOptions.of(columns, units, crs, platform, gravity_offset)
+    return read_stations(path_or_dataframe, options, sheet=sheet, encoding=encoding, decimal=decimal)
 
 
 def read_stations(
     source: Any,
-    choices: ReaderOptions,
+    options: ReaderOptions,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> xr.Dataset:
-    if decimal is not None:
-        require_choice("decimal", decimal, ".,")
+    """`open_stations`, for a caller that has the ReaderOptions already."""
+    require_encoding(encoding)
+    if decimal not in (None, ""):
+        require_choice("decimal", decimal, (".", ","))
+    table_options = TableOptions(named_headers=[str(header) for header in options.columns.values()], decimal=decimal)
     if isinstance(source, pd.DataFrame):
         warn_of_idle("a DataFrame", sheet=sheet, encoding=encoding)
-        return from_table(_from_dataframe(source, decimal), choices, {})
-    path, *others = expand(source)
-    if others:
-        raise InputError(f"{source} names {len(others) + 1} files. Open each, and join them with xarray.concat.")
-    name, wanted = os.path.basename(path), [str(header) for header in choices.columns.values()]
-    content = b""
-    if not is_store(path):
-        files = unpacking.unpack(path)
-        content = files.pop(unpacking.only_file(files, name, (*TABLE_SUFFIXES, ".nc")))
-    if is_store(path) or content.startswith(STORE_MAGIC):
-        warn_of_idle(name, sheet=sheet, encoding=encoding, decimal=decimal)
-        dataset = _from_store(open_packed_store(content, path) if content else open_store(path), name, choices)
-    elif content.startswith(_TIFF_MAGIC):
-        raise _not_stations(name)
-    elif unpacking.is_workbook(content):
+        return stations_from_table(read_table(open_sheets(source)[0], table_options), options, {})
+
+    path, *other_paths = expand(source)
+    if other_paths:
+        raise InputError(f"{source} names {len(other_paths) + 1} files. Open each, and join them with xarray.concat.")
+    name = os.path.basename(path)
+    sheets = [] if is_store(path) else open_sheets(path, encoding=encoding, worksheet=sheet, only_suffixes=_SUFFIXES)
+    if sheets and is_worksheet(sheets[0]):
         warn_of_idle(name, encoding=encoding)
-        table, settings = read_workbook(content, name, wanted, decimal, sheet)
-        dataset = from_table(table, choices, settings or {})
+        dataset = _stations_from_workbook(sheets, name, sheet, options, table_options)
+    elif not sheets or sheets[0].content.startswith(STORE_MAGIC):
+        warn_of_idle(name, sheet=sheet, encoding=encoding, decimal=decimal)
+        store = open_packed_store(sheets[0].content, path) if sheets else open_store(path)
+        dataset = _stations_from_store(store, name, options)
+    elif sheets[0].content.startswith(_TIFF_MAGIC):
+        raise _grid_error(name)
     else:
         warn_of_idle(name, sheet=sheet)
-        settings, unedited = stored_settings.settings_beside(path, content)
-        text, marks = as_utf8(content, name, encoding), (decimal or ".", ",") if unedited else (decimal, None)
-        table = mgd77.read_mgd77(text, name) if mgd77.is_mgd77(text) else read_text(text, name, wanted, *marks)
-        dataset = from_table(table, choices, stored_settings.fitted(table, settings))
+        dataset = _stations_from_file(sheets[0], path, options, table_options)
     dataset.attrs["source_file"] = name
     dataset.encoding["source"] = path
     return dataset
 
 
 def warn_of_idle(name: str, **options: Any) -> None:
-    """Options for another format do no harm, and a script may give them for all its files."""
-    for option in (option for option, value in options.items() if value is not None):
-        warn(f"{option}= (--{option}) has no effect on {name}. Check that this is the file you meant, or leave it out.")
+    """Warn of options for another format. They are no error, since a script may give them for all its files."""
+    for option, value in options.items():
+        if value is not None:
+            warn(
+                f"{option}= (--{option}) has no effect on {name}. "
+                "Check that this is the file you meant, or leave it out."
+            )
 
 
-def _from_dataframe(frame: pd.DataFrame, decimal: str | None) -> Table:
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(named) if named else frame
-    if frame.empty or frame.columns.astype(str).has_duplicates:
-        raise InputError("The DataFrame is empty or repeats a column's name. Give it rows, and distinct names.")
-    series = [column.reset_index(drop=True) for _, column in frame.items()]
-    return Table(
-        "The DataFrame", list(map(str, frame.columns)), series, np.arange(len(frame)), "position", decimal or "."
-    )
+def _stations_from_file(sheet: Sheet, path: str, options: ReaderOptions, table_options: TableOptions) -> xr.Dataset:
+    settings, is_unedited = stored_settings.read_sidecar(path, sheet.content)
+    if is_unedited:
+        table_options = dataclasses.replace(table_options, decimal=table_options.decimal or ".", delimiter=",")
+    table = read_table(sheet, table_options)
+    if not (settings and stored_settings.sidecar_fits(table, settings)):
+        return stations_from_table(table, options, {})
+    stored_settings.remove_formula_guards(table)
+    return stations_from_table(table, options, settings)
 
 
-def from_table(table: Table, choices: ReaderOptions, settings: dict[str, Any]) -> xr.Dataset:
+def _stations_from_workbook(
+    sheets: list[Sheet], name: str, choice: str | int | None, options: ReaderOptions, table_options: TableOptions
+) -> xr.Dataset:
+    """`choice` is the worksheet that the user asked for."""
+    by_title = {sheet.title: sheet for sheet in sheets}
+    settings = {}
+    if SETTINGS_TITLE in by_title:
+        settings = stored_settings.read_settings_worksheet(by_title[SETTINGS_TITLE])
+        if len(by_title) > 1 and (settings or choice not in (None, SETTINGS_TITLE)):
+            del by_title[SETTINGS_TITLE]
+    sheet = _worksheet_of_stations(list(by_title.values()), name, table_options.named_headers)
+    sheet = dataclasses.replace(sheet, name=f"{name}, sheet {sheet.title!r}")
+    return stations_from_table(read_table(sheet, table_options), options, settings)
+
+
+def _worksheet_of_stations(sheets: list[Sheet], name: str, named_headers: Collection[str]) -> Sheet:
+    """The only one with rows of numbers under known headers, or else the only one with rows of numbers."""
+    with_numbers = []
+    with_headers = []
+    for sheet in sheets:
+        layout = infer_layout(sheet.text.split("\n", SAMPLE_LINES), named_headers, "\t")
+        if layout.rows:
+            with_numbers.append(sheet)
+            if count_roles(layout.headers, named_headers) > 1:
+                with_headers.append(sheet)
+    candidates = with_headers or with_numbers or sheets[:1]
+    if len(candidates) > 1:
+        titles = ", ".join(repr(sheet.title) for sheet in candidates)
+        raise InputError(f"{name} has tables on the sheets {titles}. Choose one with sheet= (--sheet).")
+    return candidates[0]
+
+
+def stations_from_table(table: Table, options: ReaderOptions, settings: dict[str, Any]) -> xr.Dataset:
+    """A table's stations, with their CRS and platform. `settings` are those that gba-xr stored with it, if any."""
     require_format(settings.get("attributes", {}), table.name)
-    choices = dataclasses.replace(choices, crs=choices.crs or settings.get("crs"))
-    if choices.platform is None and {"SURVEY_ID", "GRA_OBS"} <= set(table.headers):  # MGD77T, the form with tabs
-        choices = dataclasses.replace(choices, platform="ship")
-    dataset, crs = assemble(table, choices, settings)
-    dataset = with_platform(_located(upgraded(dataset), table.name, crs), choices, table.name, table.headers)
+    options = dataclasses.replace(options, crs=options.crs or settings.get("crs"))
+    if options.platform is None and {"SURVEY_ID", "GRA_OBS"} <= set(table.headers):  # MGD77T, the form with tabs
+        options = dataclasses.replace(options, platform="ship")
+    dataset, crs = table_to_dataset(table, options, settings)
+    dataset = _with_position(upgraded(dataset), table.name, crs)
+    dataset = with_platform(dataset, options, table.name, table.headers)
     if "longitude" in dataset.coords and dataset["longitude"].attrs["units"] != "gon":
-        require_unswapped(
-            {role: dataset[role].values for role in Survey(dataset).variables_by_role if role in dataset}, table.name
-        )
-    return _marked(dataset, Vertical.of(crs))
+        values = {role: np.asarray(dataset[role]) for role in Survey(dataset).variables_by_role if role in dataset}
+        axis_order.check_latitude_by_gravity(values, table.name)
+    dataset = _with_crs_checksum(dataset, Vertical.of(crs))
+    return stored_settings.restore_scalars(dataset) if settings else dataset
 
 
-def _marked(dataset: xr.Dataset, vertical: Vertical | None) -> xr.Dataset:
+def _stations_from_store(dataset: xr.Dataset, name: str, options: ReaderOptions) -> xr.Dataset:
+    """The stations of a netCDF file or a Zarr store, in memory."""
+    vertical = Vertical.of(options.crs) or Vertical.stated(dataset)
+    dataset = _with_position(with_roles(dataset, name, options), name, options.crs)
+    position = find_position(dataset)
+    if position.is_grid or position.x.ndim != 1:
+        raise _grid_error(name)
+    (dimension,) = position.x.dims
+    if dimension != "station":
+        dataset = dataset.swap_dims({dimension: "station"})
+    return _with_crs_checksum(with_platform(dataset.load(), options, name), vertical)
+
+
+def _with_crs_checksum(dataset: xr.Dataset, vertical: Vertical | None) -> xr.Dataset:
     return concatenation.with_crs_checksum(dataset, vertical.datum if vertical else "")
 
 
-def _located(dataset: xr.Dataset, name: str, crs: Any) -> xr.Dataset:
-    dataset = dataset if crs is None else with_crs(dataset, as_crs(crs))
+def _with_position(dataset: xr.Dataset, name: str, crs: Any) -> xr.Dataset:
+    """With the CRS, if there is one, and the position as coordinates."""
+    if crs is not None:
+        dataset = with_crs(dataset, as_crs(crs))
     position = find_position(dataset, name)
     return dataset.set_coords([position.x.name, position.y.name])
 
 
-def _not_stations(name: str) -> InputError:
+def _grid_error(name: str) -> InputError:
     return InputError(f"{name} holds a grid, not stations. Open it with open_grid or open_dataset.")
-
-
-def _from_store(dataset: xr.Dataset, name: str, choices: ReaderOptions) -> xr.Dataset:
-    vertical = Vertical.of(choices.crs) or Vertical.stated(dataset)
-    dataset = _located(with_roles(dataset, name, choices), name, choices.crs)
-    position = find_position(dataset)
-    if position.is_grid or position.x.ndim != 1:
-        raise _not_stations(name)
-    (dimension,) = position.x.dims
-    dataset = (dataset if dimension == "station" else dataset.swap_dims({dimension: "station"})).load()
-    return _marked(with_platform(dataset, choices, name), vertical)

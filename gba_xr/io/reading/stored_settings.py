@@ -1,20 +1,31 @@
-"""Read the settings that gba-xr wrote beside a CSV file."""
+"""The settings that gba-xr stores with a table: in a JSON file beside a CSV, and on a worksheet of an xlsx.
 
+They are a dict with the Dataset's "attributes", its "crs", and under "variables" the attributes of each column.
+"""
+
+import csv
 import hashlib
+import io
 import json
 import re
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from gba_xr._quality import warn
+from gba_xr.dataset import outputs
 from gba_xr.io.format import FORMULA_START, SETTINGS_SUFFIX
-from gba_xr.io.reading.tables.table import Table
+from gba_xr.io.reading.tables.table import Sheet, Table
 
-_GUARD = re.compile(FORMULA_START.replace("^", "^'"))
+#: The apostrophe that the writer puts before text that a spreadsheet would take for a formula.
+_FORMULA_GUARD = re.compile(FORMULA_START.replace("^", "^'"))
 
 
-def settings_beside(path: str, content: bytes) -> tuple[dict[str, Any], bool]:
-    """The settings, empty if there are none, and whether the table is unedited."""
+def read_sidecar(path: str, content: bytes) -> tuple[dict[str, Any], bool]:
+    """The settings beside a CSV file, empty if there are none, and whether its `content` is as it was written."""
     try:
         settings = json.loads(Path(path + SETTINGS_SUFFIX).read_text(encoding="utf-8"))
         if not all(isinstance(settings[key], dict) for key in ("attributes", "variables")):
@@ -24,17 +35,66 @@ def settings_beside(path: str, content: bytes) -> tuple[dict[str, Any], bool]:
         return {}, False
 
 
-def fitted(table: Table, settings: dict[str, Any]) -> dict[str, Any]:
-    """The settings if the table still has all their columns. Its text then loses the guards against formulas."""
-    if not settings:
-        return {}
-    headers = [_GUARD.sub("", header) for header in table.headers]
-    if gone := [name for name in settings["variables"] if name not in headers]:
+def sidecar_fits(table: Table, settings: dict[str, Any]) -> bool:
+    """Whether the table still has every column that the settings describe. It warns if not."""
+    headers = [_FORMULA_GUARD.sub("", header) for header in table.headers]
+    missing = [name for name in settings["variables"] if name not in headers]
+    if missing:
         warn(
-            f"{table.name} lacks the column {gone[0]!r} that {table.name}{SETTINGS_SUFFIX} describes, so those "
+            f"{table.name} lacks the column {missing[0]!r} that {table.name}{SETTINGS_SUFFIX} describes, so those "
             "settings are not used, and every column counts as your own. Delete that file, or restore the column."
         )
+    return not missing
+
+
+def remove_formula_guards(table: Table) -> None:
+    table.headers = [_FORMULA_GUARD.sub("", header) for header in table.headers]
+    for column, cells in enumerate(table.columns):
+        if cells.dtype.kind not in "iuf":
+            table.columns[column] = cells.str.replace(_FORMULA_GUARD, "", regex=True)
+
+
+def read_settings_worksheet(sheet: Sheet) -> dict[str, Any]:
+    """The settings on a worksheet, empty if it is not one of ours."""
+    rows = csv.reader(io.StringIO(sheet.text), delimiter="\t")
+    if next(rows, None) != ["variable", "attribute", "value"]:
         return {}
-    table.headers = headers
-    table.columns = [c if c.dtype.kind in "iuf" else c.str.replace(_GUARD, "", regex=True) for c in table.columns]
-    return settings
+    # The Dataset's own attributes have no variable's name.
+    by_variable: dict[str, dict[str, Any]] = {"": {}}
+    for row in rows:
+        variable, key, text = [*row, "", "", ""][:3]
+        attributes = by_variable.setdefault(variable, {})
+        try:
+            attributes[key] = text if key in ("units", "source_column") else json.loads(text)
+        except ValueError:
+            attributes[key] = text
+    attributes = by_variable.pop("")
+    crs = attributes.pop("crs", None) or None
+    return {"crs": crs, "attributes": attributes, "variables": by_variable}
+
+
+def restore_scalars(dataset: xr.Dataset) -> xr.Dataset:
+    """A result with its scalars as they were in memory. A table has to repeat them in every row.
+
+    One whose rows differ, as after joining two results, keeps a value for each station.
+    """
+    scalars = {}
+    for name in _scalar_outputs(dataset):
+        variable = dataset.variables[name]
+        if np.unique(variable.values).size == 1:
+            scalars[name] = variable[0]
+    return dataset.assign(scalars)
+
+
+def _scalar_outputs(dataset: xr.Dataset) -> list[str]:
+    """Our outputs that were one number. Equal rows do not show that, since flags and corrections can be equal too."""
+    ours = {name: variable.attrs for name, variable in dataset.variables.items() if outputs.origin_of(name, variable)}
+    is_density_map = "base_height" in ours
+    # The anomalies record their density as a number, or else as the word "map" or "variable".
+    density_varies = any(isinstance(attributes.get("density"), str) for attributes in ours.values())
+    was_scalar = {
+        "density": not (is_density_map or density_varies or "base_density" in ours.get("density", {})),
+        "density_standard_error": True,
+        "geoid_height": isinstance(ours.get("geoid_height", {}).get("geoid"), Real),
+    }
+    return [name for name in was_scalar if name in ours and was_scalar[name]]

@@ -1,4 +1,4 @@
-"""The user's choice of roles and units, for files that are not tables."""
+"""Apply the user's choice of roles and units to the variables of a netCDF file or a grid."""
 
 import xarray as xr
 
@@ -7,33 +7,43 @@ from gba_xr.io.reading.options import ReaderOptions, warn_if_reduced
 from gba_xr.io.reading.tables.columns import find_column
 
 
-def with_roles(dataset: xr.Dataset, name: str, choices: ReaderOptions) -> xr.Dataset:
-    """Give the variables of a netCDF file or a grid the roles, the units and the offset that the user states."""
+def with_roles(dataset: xr.Dataset, name: str, options: ReaderOptions) -> xr.Dataset:
+    """The dataset with the roles, the units and the gravity offset that the user states. `name` is the file's."""
+    dataset = _renamed_to_roles(dataset, name, options)
+    candidates = roles.variables_by_role(dataset)
+    options = options.applied_to(name, candidates)
+    for role, unit in options.units.items():
+        for variable in candidates.get(role, []):
+            dataset[variable].attrs["units"] = unit
+    vertical_axis = vertical.Vertical.of(options.crs) or vertical.Vertical.stated(dataset)
+    for variable in candidates.get("height", []):
+        dataset[variable].attrs = vertical.height_attributes(variable, dataset[variable].attrs, vertical_axis)
+    if options.gravity_offset:
+        gravity = dataset[roles.choose(candidates, "gravity")]
+        in_mgal = roles.in_standard_units(gravity if gravity.ndim < 2 else gravity.chunk(512), "acceleration")
+        attributes = gravity.attrs | {"units": "mGal", "gravity_offset": options.gravity_offset}
+        dataset[gravity.name] = (in_mgal.dims, in_mgal.data + options.gravity_offset, attributes)
+    return dataset
+
+
+def _renamed_to_roles(dataset: xr.Dataset, name: str, options: ReaderOptions) -> xr.Dataset:
+    """A copy in which each chosen variable has its role's name. One that had that name gets the suffix _input."""
     headers = [str(key) for key, variable in dataset.variables.items() if variable.ndim]
-    chosen = {role: headers[find_column(headers, choice, name)] for role, choice in choices.columns.items()}
-    displaced = [role for role in chosen if role in dataset.variables and role not in chosen.values()]
-    dataset = dataset.rename(
-        {**{role: f"{role}_input" for role in displaced}, **{h: role for role, h in chosen.items() if h != role}}
-    ).copy()
+    header_of_role = {role: headers[find_column(headers, choice, name)] for role, choice in options.columns.items()}
+    displaced = [role for role in header_of_role if role in dataset.variables and role not in header_of_role.values()]
+    new_names = {role: f"{role}_input" for role in displaced}
+    new_names |= {header: role for role, header in header_of_role.items() if header != role}
+    dataset = dataset.rename(new_names).copy()
     for role in displaced:
         dataset[f"{role}_input"].attrs[roles.UNUSED] = 1
-    for role, header in chosen.items():
-        attributes = dataset[role].attrs
-        warn_if_reduced(role, header, attributes.get("long_name"), name if len(dataset.data_vars) == 1 else None)
-        unit = attributes.get("units") or names.unit_in(header, names.KINDS[role])
-        dataset[role].attrs = {"source_column": header, **({"units": unit} if unit else {})}
-        dataset[role].attrs |= {"positive": "down"} if vertical.is_depth(attributes) else {}
-    found = roles.variables_by_role(dataset)
-    choices = choices.applied_to(name, found)
-    for role, unit in choices.units.items():
-        for variable in found.get(role, []):
-            dataset[variable].attrs["units"] = unit
-    stated = vertical.Vertical.of(choices.crs) or vertical.Vertical.stated(dataset)
-    for variable in found.get("height", []):
-        dataset[variable].attrs = vertical.height_attributes(variable, dataset[variable].attrs, stated)
-    if choices.gravity_offset:
-        gravity = dataset[roles.choose(found, "gravity")]
-        absolute = roles.in_standard_units(gravity if gravity.ndim < 2 else gravity.chunk(512), "acceleration")
-        attributes = gravity.attrs | {"units": "mGal", "gravity_offset": choices.gravity_offset}
-        dataset[gravity.name] = (absolute.dims, absolute.data + choices.gravity_offset, attributes)
+
+    for role, header in header_of_role.items():
+        stored = dataset[role].attrs
+        warn_if_reduced(role, header, stored.get("long_name"), name if len(dataset.data_vars) == 1 else None)
+        attributes = {"source_column": header}
+        if unit := stored.get("units") or names.unit_in(header, names.KINDS[role]):
+            attributes["units"] = unit
+        if vertical.is_depth(stored):
+            attributes["positive"] = "down"
+        dataset[role].attrs = attributes
     return dataset

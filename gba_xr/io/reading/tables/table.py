@@ -1,6 +1,9 @@
-"""A table's cells, as every reader gives them."""
+"""What passes through the table reader: a Sheet and TableOptions go in, and a Table comes out."""
 
+import dataclasses
+import functools
 import re
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,47 +12,124 @@ import pandas as pd
 
 from gba_xr._errors import InputError
 from gba_xr.dataset import names, units
+from gba_xr.io.reading.tables.decoding import as_utf8
 
-_NAME_HEADER = re.compile(
+_LABEL_HEADER = re.compile(
     r"\b(station|stn|sta|stat|name|id|no|nr|num|number|site|point|line|code"
     r"|nom|nombre|nome|estacion|estacao|punkt|punto|ponto)\b"
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """What may hold one table: an unpacked file, a worksheet of a workbook, or a DataFrame."""
+
+    #: What messages call it.
+    name: str
+    #: A file's bytes, or a worksheet's cells as UTF-8 with tabs between them.
+    content: bytes = b""
+    #: Of a text file, if the user has stated it.
+    encoding: str | None = None
+    #: Only a worksheet has one.
+    title: str | None = None
+    #: A worksheet's cells, such as "B7", whose formula has no stored value.
+    empty_formulas: Sequence[str] = ()
+    frame: pd.DataFrame | None = None
+
+    @property
+    def is_file(self) -> bool:
+        """Only in a file can a row be cut short, or a stray delimiter shift its cells."""
+        return self.title is None and self.frame is None
+
+    @functools.cached_property
+    def utf8(self) -> bytes:
+        """The content as UTF-8 with plain line ends. A binary file is an InputError."""
+        if self.frame is not None:
+            return self.frame.to_csv(sep="\t", index=False, lineterminator="\n").encode("utf-8", "replace")
+        return as_utf8(self.content, self.name, self.encoding) if self.is_file else self.content
+
+    @functools.cached_property
+    def text(self) -> str:
+        return self.utf8.decode()
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """How to read a table. The defaults suit stations."""
+
+    #: Says whether a row's cells are the header. Without it, the header is sought above the rows of numbers.
+    is_header: Callable[[list[str]], bool] | None = None
+    #: Headers that the user has named. They help that search.
+    named_headers: Collection[str] = ()
+    #: Keep every cell as text. Each line is then split by itself, which is slow, but suits tables that were typed.
+    as_text: bool = False
+    #: These two are worked out from the table unless they are given.
+    decimal: str | None = None
+    delimiter: str | None = None
+
+
+class HeaderNotFoundError(InputError):
+    """No row of a sheet passes `TableOptions.is_header`."""
+
+    def __init__(self, sheet_name: str) -> None:
+        super().__init__(f"{sheet_name} has no row with the expected headers. Check the file.")
+
+
 @dataclass
 class Table:
-    """Columns that are numbers where that is plain, and otherwise text as it was typed."""
+    """The cells of a table in any format. A column is numeric where that is plain, and otherwise text as typed."""
 
+    #: What messages call it.
     name: str
     headers: list[str]
     columns: list[pd.Series]
-    #: Each row's line in the file, or its place in a DataFrame.
+    #: Each row's line in the file, or its position in a DataFrame.
     lines: np.ndarray
+    #: What messages call one of `lines`.
     row_word: str = "line"
     decimal: str = "."
+    #: The cells of the row of units under the header. Empty if there is none.
     units: list[str] = field(default_factory=list)
     has_header: bool = True
     #: For a header that spans several columns, the names of those after the first.
     spans: dict[str, list[str]] = field(default_factory=dict)
+    #: The last row has no line end after it, so the file may have been cut short.
+    ends_in_row: bool = False
 
     def unit(self, column: int) -> str:
         """What the row of units has for a column."""
         return self.units[column].strip("()[] -") if self.units else ""
 
     def place(self, column: int, row: Any = None) -> str:
+        """A column or a cell, as messages name it."""
         line = "" if row is None else f", {self.row_word} {self.lines[row]}"
         return f"{self.name}{line}, column {self.headers[column]!r}"
 
+    def select(self, columns: Sequence[int]) -> "Table":
+        """A table of only these columns."""
+        return dataclasses.replace(
+            self,
+            headers=[self.headers[column] for column in columns],
+            columns=[self.columns[column] for column in columns],
+            units=[self.units[column] for column in columns] if self.units else [],
+        )
 
-def is_name(header: str) -> bool:
+
+def cells_as_text(cells: pd.Series) -> pd.Series:
+    """A column as Python strings, empty where a value is missing."""
+    return cells.astype(object).where(cells.notna(), "").astype(str).astype(object)
+
+
+def is_label_header(header: str) -> bool:
     """Whether a column holds labels, which stay text even if they look like numbers."""
-    return names.role_in(header) is None and bool(
-        _NAME_HEADER.search(re.sub(r"[\W_]+|(?=id$|no$|name$)", " ", units.fold(header)))
-    )
+    if names.role_in(header) is not None:
+        return False
+    words = re.sub(r"[\W_]+|(?=id$|no$|name$)", " ", units.fold(header))
+    return bool(_LABEL_HEADER.search(words))
 
 
-def uneven_row(name: str, line: int, found: int, expected: int) -> InputError:
+def uneven_row_error(name: str, line: int, cell_count: int, column_count: int) -> InputError:
     return InputError(
-        f"{name}, line {line} has {found} cells where the table has {expected} columns. Mend that line: put quotes "
-        "around a cell that holds the separator, and a * in an aligned table's empty cell."
+        f"{name}, line {line} has {cell_count} cells where the table has {column_count} columns. Mend that line: put "
+        "quotes around a cell that holds the separator, and a * in an aligned table's empty cell."
     )
