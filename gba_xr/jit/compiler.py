@@ -1,5 +1,6 @@
-"""How the kernels are compiled."""
+"""How kernels are compiled with numba, and how their cache on disk is kept up to date."""
 
+import functools
 import hashlib
 from collections.abc import Callable
 from importlib import resources
@@ -16,36 +17,40 @@ from gba_xr._version import __version__
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _digest() -> str:
-    """Of all that a kernel is made from: the kernels' files, the constants, and Choclo's formulas."""
-    package = resources.files("gba_xr")
-    folders = (package / "jit", package / "terrain" / "kernels", package / "physics", package / "isostasy")
-    files = [file for folder in folders for file in folder.iterdir()]
+#: Kernels anywhere may take code and constants from these packages, as well as from their own.
+_SHARED_PACKAGES = ("gba_xr.jit", "gba_xr.physics")
+#: The Python functions that `kernel` has wrapped.
+_KERNELS: set[Callable[..., Any]] = set()
+
+
+@functools.cache
+def _digest(package: str) -> str:
+    """A hash of all that a package's kernels are made from: its files, the shared ones, and Choclo's formulas."""
+    files = [file for name in (*_SHARED_PACKAGES, package) for file in resources.files(name).iterdir()]
     sources = sorted(file.read_bytes() for file in files if file.name.endswith((".py", ".pyc")))
     return hashlib.sha256(b"".join([*sources, __version__.encode(), choclo.__version__.encode()])).hexdigest()[:12]
 
 
-_DIGEST = _digest()
-
-
-class _Herald(event.Listener):
-    """numba tells it of each function that is not in the cache."""
+class _CompilationListener(event.Listener):
+    """Tells the user why a first run is slow. numba calls it for each function that is not in the cache."""
 
     def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"].py_func.__qualname__.endswith(_DIGEST):
+        if started.data["dispatcher"].py_func in _KERNELS:
             announce("Compiling for this processor. That takes some seconds, and is kept for later runs.")
 
     def on_end(self, ended: event.Event) -> None:
         pass
 
 
-event.register("numba:compile", _Herald())
+event.register("numba:compile", _CompilationListener())
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
-    # numba watches only the function's own file, and names the cache after the function.
-    function.__qualname__ += f"_{_DIGEST}"
+    # numba watches only the function's own file. It names the cache after the function, so the digest goes there.
+    package = function.__module__.rpartition(".")[0]
+    function.__qualname__ += f"_{_digest(package)}"
+    _KERNELS.add(function)
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder that numba may write to

@@ -18,6 +18,7 @@ from gba_xr.jit.compiler import inline
 #: A vector inside a kernel. In most places a number will do as well.
 Lanes: TypeAlias = Any
 
+#: The number of lanes in a vector.
 WIDTH = 16
 
 _INDEX = ir.IntType(32)
@@ -27,6 +28,8 @@ _FLAGS = ("contract", "arcp", "afn", "nsz")
 
 
 class _LanesType(types.Type):
+    """numba's type for a vector."""
+
     def __init__(self) -> None:
         super().__init__(name=f"gba_lanes{WIDTH}")
 
@@ -36,11 +39,14 @@ _LANES = _LanesType()
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """Stores that type as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
+    """The lanes that `order` picks from two vectors laid end to end."""
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, WIDTH), list(order)))
 
 
@@ -60,27 +66,34 @@ def _lanewise(emit: Callable[..., Any], kinds: Sequence[Any], result: Any = _LAN
     return result(*kinds), generate
 
 
-def _llvm(builder: Any, name: str, vector: Any, flags: Sequence[str] = ()) -> Any:
+def _call_llvm(builder: Any, name: str, vector: Any, flags: Sequence[str] = ()) -> Any:
+    """Call one of LLVM's functions of one vector, such as sqrt."""
     kind = ir.FunctionType(_VECTOR, [_VECTOR])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
     return builder.call(function, [vector], fastmath=flags)
 
 
-def _define(operation: Any, instruction: str) -> None:
-    """Without `overload`, which would compile a function for each pair of types and each constant."""
+def _define_operator(operation: Any, instruction: str) -> None:
+    """Give vectors an arithmetic operator.
+
+    numba's `overload` is not used, since it would compile a function for each pair of types and each constant.
+    """
 
     def emit(builder: Any, x: Any, y: Any) -> Any:
         return getattr(builder, instruction)(x, y, flags=_FLAGS)
 
-    type_callable(operation)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+    def result_type(a: Any, b: Any) -> Any:
+        return _LANES if _LANES in (a, b) else None
+
+    type_callable(operation)(lambda context: result_type)
     for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
         lower_builtin(operation, *kinds)(_lanewise(emit, ())[1])
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 
 @intrinsic
@@ -91,42 +104,48 @@ def repeat(_: Any, number: Any) -> Any:
 
 @intrinsic
 def lane_numbers(_: Any) -> Any:
-    """0, 1, 2, ..."""
+    """The vector 0, 1, 2, ..."""
     return _lanewise(lambda builder: ir.Constant(_VECTOR, [float(lane) for lane in range(WIDTH)]), ())
 
 
 @intrinsic
 def absolute(_: Any, a: Any) -> Any:
-    return _lanewise(lambda builder, x: _llvm(builder, "fabs", x), (a,))
+    """|a| in each lane."""
+    return _lanewise(lambda builder, x: _call_llvm(builder, "fabs", x), (a,))
 
 
 def _inverse_root(builder: Any, x: Any) -> Any:
-    root = _llvm(builder, "sqrt", x, (*_FLAGS, "ninf"))
+    root = _call_llvm(builder, "sqrt", x, (*_FLAGS, "ninf"))
     return builder.fdiv(ir.Constant(_VECTOR, [1.0] * WIDTH), root, flags=(*_FLAGS, "ninf"))
 
 
 @intrinsic
 def inverse_root(_: Any, a: Any) -> Any:
+    """1/√a in each lane."""
     return _lanewise(_inverse_root, (a,))
 
 
 def _avx_estimate(builder: Any, x: Any) -> Any:
-    half, order = ir.VectorType(ir.FloatType(), WIDTH // 2), ir.VectorType(_INDEX, WIDTH // 2)
-    estimate = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(half, [half]), "llvm.x86.avx.rsqrt.ps.256"
-    )
-    halves = (builder.shuffle_vector(x, x, ir.Constant(order, list(range(k, k + WIDTH // 2)))) for k in (0, WIDTH // 2))
-    low, high = (builder.call(estimate, [part]) for part in halves)
-    return _shuffle(builder, low, high, range(WIDTH))
+    """The processor's estimate of 1/√x, whose instruction takes half a vector at a time."""
+    half = WIDTH // 2
+    half_vector = ir.VectorType(ir.FloatType(), half)
+    signature = ir.FunctionType(half_vector, [half_vector])
+    estimate = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx.rsqrt.ps.256")
+    estimates = []
+    for start in (0, half):
+        lanes = ir.Constant(ir.VectorType(_INDEX, half), list(range(start, start + half)))
+        estimates.append(builder.call(estimate, [builder.shuffle_vector(x, x, lanes)]))
+    return _shuffle(builder, estimates[0], estimates[1], range(WIDTH))
 
 
 @intrinsic
 def rough_inverse_root(_: Any, a: Any) -> Any:
-    """Good to 4e-4, for formulas that have a step of Newton's folded into them."""
+    """1/√a to a relative 4e-4, for formulas that have a step of Newton's method folded into them."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         has_avx = "+avx" in context.codegen().magic_tuple()[2].split(",")
-        return (_avx_estimate if has_avx else _inverse_root)(builder, values[0])
+        emit = _avx_estimate if has_avx else _inverse_root
+        return emit(builder, values[0])
 
     return (_LANES(a), generate) if a == _LANES else None
 
@@ -161,9 +180,10 @@ def total(_: Any, a: Any) -> Any:
     """The sum over the lanes."""
 
     def emit(builder: Any, x: Any) -> Any:
-        step = WIDTH
-        while step := step // 2:
+        step = WIDTH // 2
+        while step:
             x = builder.fadd(x, _shuffle(builder, x, x, [lane ^ step for lane in range(WIDTH)]))
+            step //= 2
         return builder.extract_element(x, _INDEX(0))
 
     return _lanewise(emit, (a,), types.float32)
@@ -188,6 +208,7 @@ def halves(_: Any, a: Any, b: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """A pointer to the vector that starts at an index of an array."""
     kind, index_kinds = signature.args[:2]
     index = [
         context.cast(builder, value, index_kind, types.intp)
@@ -213,7 +234,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """The reverse of `load`."""
+    """Write a vector to an array, from an index tuple on. Nothing checks bounds."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
@@ -223,5 +244,6 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @inline
 def clamp(x: Lanes) -> Lanes:
+    """x limited to the range from 0 to 1. NaN gives 0."""
     low = if_less(0.0, x, x, 0.0)
     return if_less(low, 1.0, low, 1.0)
