@@ -1,4 +1,4 @@
-"""Where the cells of a regular grid lie."""
+"""The geometry of a regular grid: where its cells lie, and rectangular windows of them."""
 
 import math
 from dataclasses import dataclass
@@ -11,14 +11,14 @@ from gba_xr._errors import InputError
 from gba_xr.dataset.crs import WGS84, degrees_per_unit, ellipsoid_shape, is_as_wgs84, on_own_ellipsoid, transform
 from gba_xr.dataset.position import Position
 
-#: An axis may miss even steps by this part of one.
-_SLACK = 0.02
-#: On the sphere, and on the ellipsoid.
+#: An axis counts as evenly spaced while its values miss even steps by less than this fraction of a step.
+_SPACING_TOLERANCE = 0.02
+#: The Mercator projections of the sphere and of the ellipsoid.
 MERCATORS = (pyproj.CRS.from_epsg(3857), pyproj.CRS.from_epsg(3395))
 
 
 class Window(NamedTuple):
-    """Rows top to bottom and columns left to right, each without its end."""
+    """A rectangle of cells: rows `top` to `bottom` and columns `left` to `right`, each without its end."""
 
     top: int
     bottom: int
@@ -27,12 +27,12 @@ class Window(NamedTuple):
 
     @classmethod
     def around(cls, u: np.ndarray, v: np.ndarray) -> "Window | None":
-        """The cells that hold some positions."""
+        """The smallest window that holds some positions; None if none of them is finite."""
         u, v = np.asarray(u), np.asarray(v)
-        known = np.isfinite(u) & np.isfinite(v)
-        if not known.any():
+        is_finite = np.isfinite(u) & np.isfinite(v)
+        if not is_finite.any():
             return None
-        u, v = u[known], v[known]
+        u, v = u[is_finite], v[is_finite]
         return cls(math.floor(v.min()), math.floor(v.max()) + 1, math.floor(u.min()), math.floor(u.max()) + 1)
 
     @property
@@ -40,10 +40,12 @@ class Window(NamedTuple):
         return self.bottom - self.top, self.right - self.left
 
     def grown(self, rows: float, columns: float) -> "Window":
+        """This window with a margin on every side, rounded up to whole cells."""
         rows, columns = math.ceil(rows), math.ceil(columns)
         return Window(self.top - rows, self.bottom + rows, self.left - columns, self.right + columns)
 
     def overlap(self, other: "Window") -> "Window | None":
+        """The cells that both windows have; None if there are none."""
         top, bottom = max(self.top, other.top), min(self.bottom, other.bottom)
         left, right = max(self.left, other.left), min(self.right, other.right)
         return Window(top, bottom, left, right) if top < bottom and left < right else None
@@ -53,9 +55,11 @@ class Window(NamedTuple):
         return Window(self.top // size, -(-self.bottom // size), self.left // size, -(-self.right // size))
 
     def in_cells(self, size: int) -> "Window":
+        """The cells of a window that is counted in blocks of size × size."""
         return Window(*(edge * size for edge in self))
 
     def moved(self, columns: int) -> "Window":
+        """This window shifted along its rows."""
         return Window(self.top, self.bottom, self.left + columns, self.right + columns)
 
     def within(self, outer: "Window") -> tuple[slice, slice]:
@@ -73,6 +77,7 @@ class GridGeometry:
     A grid that wraps is treated as endless: column j is column j modulo `turn`.
     """
 
+    #: The outer corner of the first cell, in the CRS's units.
     x: float
     y: float
     step_x: float
@@ -82,27 +87,33 @@ class GridGeometry:
     crs: pyproj.CRS
     #: Columns in 360° of longitude; infinite where the projection does not repeat.
     turn: float
+    #: Whether a whole number of columns goes around the Earth, and the grid has more than half of them.
     wraps: bool
 
     @classmethod
     def of(cls, position: Position, what: str) -> "GridGeometry":
+        """The geometry of a grid whose nodes are the centres of its cells. `what` names the grid in errors."""
         if not position.is_grid:
             raise InputError(
                 f"{what} is not a regular grid: {position.x.name!r} and {position.y.name!r} are not two "
                 "one-dimensional axes. Resample it to one, for instance with .rio.reproject."
             )
         x, y, crs = position.x.values, position.y.values, position.crs
-        if is_as_wgs84(crs) and not _is_even(y) and (mercator := _mercator_of_rows(y)):
+        mercator = _mercator_of_rows(y) if is_as_wgs84(crs) and not _is_even(y) else None
+        if mercator is not None:
             x = np.radians(np.unwrap(x, period=360)) * ellipsoid_shape(mercator)[0]
-            y, crs = transform(0.0, y, crs, mercator)[1], mercator
+            y = transform(0.0, y, crs, mercator)[1]
+            crs = mercator
         period = _period(crs, float(np.median(x)), float(np.median(y)))
         if crs.is_geographic and x.size > 2:
             x = np.unwrap(x, period=period)
         step_x, step_y = _step(x, f"{what}: {position.x.name!r}"), _step(y, f"{what}: {position.y.name!r}")
-        turn, columns = period / abs(step_x), x.size
+        turn = period / abs(step_x)
+        columns = x.size
         wraps = columns > turn / 2 and abs(turn - round(turn)) < 0.05
         if wraps:
-            turn, columns = round(turn), min(columns, round(turn))
+            turn = round(turn)
+            columns = min(columns, turn)
             step_x = math.copysign(period / turn, step_x)
         return cls(x[0] - step_x / 2, y[0] - step_y / 2, step_x, step_y, columns, y.size, crs, float(turn), wraps)
 
@@ -112,14 +123,24 @@ class GridGeometry:
 
     @property
     def bounds(self) -> Window:
+        """The cells that have values. A grid that wraps has no first or last column."""
         endless = 1 << 40
         return Window(0, self.rows, -endless, endless) if self.wraps else Window(0, self.rows, 0, self.columns)
 
+    @property
+    def stored_cells(self) -> Window:
+        """The cells of the stored array, whether or not the grid wraps."""
+        return Window(0, self.rows, 0, self.columns)
+
     def coordinates(self, u: Any, v: Any) -> tuple[Any, Any]:
+        """(x, y) of positions, in the grid's CRS."""
         return self.x + u * self.step_x, self.y + v * self.step_y
 
     def locate(self, x: Any, y: Any, crs: pyproj.CRS, near: float | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """(u, v) of coordinates. Of the values of u that mean one meridian, that next to `near` or the middle."""
+        """(u, v) of coordinates in any CRS.
+
+        Values of u that differ by `turn` mean one meridian. The one given is nearest to `near`, or to the middle.
+        """
         x, y = transform(x, y, crs, self.crs)
         u, v = (x - self.x) / self.step_x, (y - self.y) / self.step_y
         if math.isfinite(self.turn):
@@ -127,7 +148,7 @@ class GridGeometry:
         return u, v
 
     def on_ellipsoid(self, u: Any, v: Any) -> np.ndarray:
-        """Geocentric Cartesian coordinates of places at sea level, along a last axis of three."""
+        """Geocentric Cartesian coordinates of positions at sea level, m, along a last axis of three."""
         return on_own_ellipsoid(*self.coordinates(u, v), self.crs)
 
     def cell_size(self) -> tuple[float, float]:
@@ -145,7 +166,7 @@ def unevenness(axis: np.ndarray) -> float:
 
 
 def _is_even(axis: np.ndarray) -> bool:
-    return axis.size < 2 or unevenness(axis) < _SLACK
+    return axis.size < 2 or unevenness(axis) < _SPACING_TOLERANCE
 
 
 def _mercator_of_rows(latitude: np.ndarray) -> pyproj.CRS | None:
@@ -154,10 +175,11 @@ def _mercator_of_rows(latitude: np.ndarray) -> pyproj.CRS | None:
         return None
     misfits = {crs: unevenness(transform(0.0, latitude, WGS84, crs)[1]) for crs in MERCATORS}
     best = min(misfits, key=misfits.__getitem__)
-    return best if misfits[best] < _SLACK else None
+    return best if misfits[best] < _SPACING_TOLERANCE else None
 
 
 def _step(axis: np.ndarray, what: str) -> float:
+    """The spacing of an axis, which must be regular."""
     if axis.size < 2:
         raise InputError(f"{what} has {axis.size} value(s). A grid needs at least two along each axis.")
     step = (axis[-1] - axis[0]) / (axis.size - 1)

@@ -1,4 +1,4 @@
-"""The values of a grid at stations."""
+"""Bilinear sampling of a grid at stations, and the windows that match one another in two grids."""
 
 import functools
 
@@ -13,29 +13,44 @@ from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.source import GridSource
 
+#: One cell that reads as NaN.
+_OFF_THE_GRID = Window(-1, 0, 0, 1)
+#: A station this far off a grid's edge, in cells, is on it.
+_EDGE_TOLERANCE = 1e-6
+
 
 def sample(source: GridSource, position: Position, template: xr.DataArray) -> xr.DataArray:
-    """Bilinear values, level in the outer half of the edge cells, and NaN off the grid or on a void."""
+    """A grid's values at stations, by bilinear interpolation. `template` gives the chunks.
+
+    The values are constant across the outer half of the edge cells, and NaN off the grid or on a void.
+    """
     return map_stations(_Sampling(source), position, [], template)[0]
 
 
 class _Sampling:
-    label, outputs, min_stations, settings = "sample", 1, 250_000, None
+    """Bilinear sampling, as a job for `map_stations`."""
+
+    label = "sample"
+    outputs = 1
+    min_stations = 250_000
+    settings = None
 
     def __init__(self, source: GridSource) -> None:
-        self.sources, self.geometries = [source], [source.geometry]
+        self.sources = [source]
+        self.geometries = [source.geometry]
 
     def task(self, boxes: list[Window | None], name: str, graph: dict) -> Task:
-        geometry = self.geometries[0]
-        window = (boxes[0] and boxes[0].grown(2, 2).overlap(geometry.bounds)) or Window(-1, 0, 0, 1)
-        return Task(
-            None, functools.partial, functools.partial(interpolate, geometry, window), self.sources[0].task(window)
-        )
+        source, box = self.sources[0], boxes[0]
+        window = box.grown(2, 2).overlap(source.geometry.bounds) if box else None
+        window = window or _OFF_THE_GRID
+        in_window = functools.partial(interpolate, source.geometry, window)
+        return Task(None, functools.partial, in_window, source.task(window))
 
 
 def interpolate(
     geometry: GridGeometry, window: Window, cells: np.ndarray, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
 ) -> np.ndarray:
+    """Bilinear values at coordinates, from the `cells` of one window. Neighbours that are voids get no weight."""
     u, v = locate_in(geometry, window, x, y, crs)
     u, v = u - window.left + 1, v - window.top + 1
     cells = np.pad(cells, 1, constant_values=np.nan)
@@ -46,26 +61,34 @@ def interpolate(
     for down, across in np.ndindex(2, 2):
         value = cells[row + down, column + across]
         weight = (1 - abs(v - 0.5 - row - down)) * (1 - abs(u - 0.5 - column - across)) * np.isfinite(value)
-        total, weights = total + weight * np.nan_to_num(value), weights + weight
+        total += weight * np.nan_to_num(value)
+        weights += weight
     result = np.full(x.size, np.nan)
-    result[inside] = total / np.where(np.isfinite(cells[v.astype(int), u.astype(int)]), weights, np.nan)
+    on_void = ~np.isfinite(cells[v.astype(int), u.astype(int)])
+    result[inside] = total / np.where(on_void, np.nan, weights)
     return result
 
 
 def locate_in(
     geometry: GridGeometry, window: Window, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(u, v) in the turn of the Earth that the window is in. A station on the grid's very edge is on the grid."""
-    u, v = geometry.locate(x, y, crs, near=(window.left + window.right) / 2 if geometry.wraps else None)
-    hair = 1e-6
-    v = np.where((v > -hair) & (v < geometry.rows + hair), np.clip(v, 0, geometry.rows - hair), v)
-    if not geometry.wraps:
-        u = np.where((u > -hair) & (u < geometry.columns + hair), np.clip(u, 0, geometry.columns - hair), u)
-    return u, v
+    """(u, v) of coordinates, with u next to the window if the grid wraps. The grid's very edge counts as inside."""
+    if geometry.wraps:
+        u, v = geometry.locate(x, y, crs, near=(window.left + window.right) / 2)
+    else:
+        u, v = geometry.locate(x, y, crs)
+        u = _snapped_inside(u, geometry.columns)
+    return u, _snapped_inside(v, geometry.rows)
+
+
+def _snapped_inside(along: np.ndarray, count: int) -> np.ndarray:
+    """Positions along an axis of `count` cells, with those on its two edges moved into its cells."""
+    is_inside = (along > -_EDGE_TOLERANCE) & (along < count + _EDGE_TOLERANCE)
+    return np.where(is_inside, np.clip(along, 0, count - _EDGE_TOLERANCE), along)
 
 
 def approximate_window(source: GridGeometry, cells: Window, target: GridGeometry, samples: int) -> Window | None:
-    """About where some cells lie in another lattice."""
+    """The window of `target` around samples × samples points of some cells of `source`."""
     x, y = source.coordinates(
         np.linspace(cells.left, cells.right, samples), np.linspace(cells.top, cells.bottom, samples)
     )
@@ -82,6 +105,9 @@ def approximate_window(source: GridGeometry, cells: Window, target: GridGeometry
 
 
 def covering_window(source: GridGeometry, cells: Window, target: GridGeometry) -> Window | None:
-    """Cells of another lattice that are sure to hold what it has of some cells."""
+    """A window of `target` that is sure to hold all that it has of some cells of `source`; None if it has none."""
     box = approximate_window(source, cells, target, 33)
-    return box and box.grown(*(2 + 0.02 * side for side in box.shape)).overlap(target.bounds)
+    if box is None:
+        return None
+    rows, columns = box.shape
+    return box.grown(2 + 0.02 * rows, 2 + 0.02 * columns).overlap(target.bounds)

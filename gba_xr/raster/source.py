@@ -21,24 +21,27 @@ from gba_xr.dataset.position import find_position
 from gba_xr.dataset.voids import DUMMIES, Voids, unpacked
 from gba_xr.raster.geometry import GridGeometry, Window
 
-#: In metres, no height is as large as this, even if it is really in feet. -32767 and its kin are.
-_LARGEST = 32_000.0
+#: A larger number is a no-data value such as -32767. No height reaches it, even one that is really in feet.
+_LARGEST_HEIGHT = 32_000.0
 #: No ground or seabed is further from sea level, m.
 _DEEPEST = 11_500.0
 
 
 @dataclass(frozen=True)
-class Cleaning:
+class Decoder:
     """How stored numbers become float32 values with NaN for voids."""
 
+    #: To metres, positive up.
     scale: float = 1.0
-    #: Those that whoever opened the file did not mask.
+    #: The no-data values that were not masked when the file was opened.
     voids: Voids = field(default_factory=Voids)
-    #: Whether the usual dummies of a DEM are voids even when the file does not say so.
+    #: Whether the values are heights. If so, the usual no-data values of DEMs are voids even when undeclared.
     heights: bool = False
+    #: Takes the place of voids.
     fill: float | None = None
 
     def apply(self, stored: Any, out: np.ndarray) -> None:
+        """Write the decoded values to `out`."""
         with np.errstate(over="ignore"):
             out[...] = stored
         if self.voids.are_declared or not self.heights:
@@ -51,17 +54,24 @@ class Cleaning:
             out[np.isnan(out)] = self.fill
 
     def _is_dummy(self, values: np.ndarray) -> np.ndarray:
-        size, unit = np.abs(values), abs(self.scale)
-        if unit >= 1:
-            return (size > _LARGEST) | (size == 9999)
-        return (size > _DEEPEST / unit) | np.isin(values, DUMMIES) | ((values == 32767) & (unit > 0.3))
+        """Whether stored heights, not yet scaled, are no-data values."""
+        magnitude = np.abs(values)
+        metres_per_unit = abs(self.scale)
+        if metres_per_unit >= 1:
+            return (magnitude > _LARGEST_HEIGHT) | (magnitude == 9999)
+        is_impossible = magnitude > _DEEPEST / metres_per_unit
+        is_largest_int16_in_feet = (values == 32767) & (metres_per_unit > 0.3)
+        return is_impossible | np.isin(values, DUMMIES) | is_largest_int16_in_feet
 
 
 class GridSource:
-    """A grid's lattice, and tasks that read windows of its values."""
+    """A grid's geometry, and tasks that read windows of its values.
 
-    #: Its place in the user's list.
-    order = 0
+    `what` names the grid in messages. With `heights`, the values are converted to metres, positive up.
+    """
+
+    #: Its index in the list that the user gave.
+    given_order = 0
 
     def __init__(self, grid: xr.DataArray, what: str, *, heights: bool = True, fill: float | None = None) -> None:
         if not isinstance(grid, xr.DataArray):
@@ -72,82 +82,91 @@ class GridSource:
         position = find_position(grid, self.what)
         self.geometry = GridGeometry.of(position, self.what)
         axes = (*position.y.dims, *position.x.dims)
-        others = [dimension for dimension in grid.dims if dimension not in axes]
-        if any(grid.sizes[dimension] != 1 for dimension in others):
-            raise InputError(f"{self.what} has the further dimensions {others}. Select one layer with .isel.")
+        other_dimensions = [dimension for dimension in grid.dims if dimension not in axes]
+        if any(grid.sizes[dimension] != 1 for dimension in other_dimensions):
+            raise InputError(f"{self.what} has the further dimensions {other_dimensions}. Select one layer with .isel.")
         if grid.dtype.kind not in "iufb":
             raise InputError(f"{self.what} holds {grid.dtype} values. Give a grid of numbers.")
         grid = unpacked(grid)
-        self.variable = grid.variable.isel(dict.fromkeys(others, 0))
+        self.variable = grid.variable.isel(dict.fromkeys(other_dimensions, 0))
         self._axes = axes
         scale = _to_metres_up(grid, self.what) if heights else 1.0
-        self.cleaning = Cleaning(scale, Voids.of(grid), heights, fill)
+        self.decoder = Decoder(scale, Voids.of(grid), heights, fill)
         self.is_lazy = grid.chunks is not None
         #: The side of a square as large as a chunk.
         self.chunk_side = math.sqrt(math.prod(map(max, self.variable.chunks or [[math.inf]])))
-        self._name = grid.data.name if self.is_lazy else None
-        if self.is_lazy and (stored := _in_its_file(grid.variable)) is not None:
-            self.variable = stored.isel(dict.fromkeys(others, 0))
-        elif self.is_lazy:
-            self._adopt_chunks()
+        self._dask_name = grid.data.name if self.is_lazy else None
+        if self.is_lazy:
+            in_file = _file_variable(grid.variable)
+            if in_file is None:
+                self._index_chunks()
+            else:
+                self.variable = in_file.isel(dict.fromkeys(other_dimensions, 0))
 
-    def _adopt_chunks(self) -> None:
+    def _index_chunks(self) -> None:
+        """Put the variable in (row, column) order, and note where its chunks begin."""
         self.variable = self.variable.transpose(*self._axes)
-        self._edges = [[0, *itertools.accumulate(sizes)] for sizes in self.variable.chunks or ()]
+        self._chunk_edges = [[0, *itertools.accumulate(sizes)] for sizes in self.variable.chunks or ()]
 
-    def share(self) -> None:
+    def chunk_if_in_memory(self) -> None:
         """Prepare for a lazy graph: values in memory become chunks of their own, not parts of each task."""
         if self.variable.chunks is None and self.variable._in_memory:
             self.variable = self.variable.chunk(dict.fromkeys(self._axes, 1024))
-            self._adopt_chunks()
+            self._index_chunks()
 
     def as_dask(self) -> Any:
         """The stored values, as (row, column)."""
-        chunked = self.variable if self.arrays else self.variable.chunk(dict.fromkeys(self._axes, 1024))
+        chunked = self.variable if self.dask_arrays else self.variable.chunk(dict.fromkeys(self._axes, 1024))
         return chunked.transpose(*self._axes).data
 
     @property
-    def arrays(self) -> list[Any]:
+    def dask_arrays(self) -> list[Any]:
         """The dask arrays that the tasks refer to."""
         return [] if self.variable.chunks is None else [self.variable.data]
 
     def token(self) -> str:
+        """A dask token that identifies the grid and its values."""
         # A file's reader stands for its values: Variable's own token would read them all.
-        stored = self._name or (self.variable.data if self.arrays else self.variable._data)
-        return tokenize(stored, self.variable.dims, repr(self.geometry), self.geometry.crs.srs, self.cleaning)
+        stored = self._dask_name or (self.variable.data if self.dask_arrays else self.variable._data)
+        return tokenize(stored, self.variable.dims, repr(self.geometry), self.geometry.crs.srs, self.decoder)
 
     def task(self, window: Window) -> Task:
         """A task that gives the window as float32, with NaN outside the grid."""
-        places, parts = [], []
-        for part, shift in self._parts(window):
-            if self.arrays:
-                for index, cells, chunk in self._chunks(part):
-                    places.append((cells.moved(shift).within(window), cells.within(chunk)))
+        placements, parts = [], []
+        for part, shift in self._stored_parts(window):
+            if self.dask_arrays:
+                for index, cells, chunk in self._chunks_of(part):
+                    placements.append((cells.moved(shift).within(window), cells.within(chunk)))
                     parts.append(TaskRef((self.variable.data.name, *index)))
             else:
-                places.append((part.moved(shift).within(window), (slice(None), slice(None))))
-                cut = dict(zip(self._axes, (slice(*part[:2]), slice(*part[2:])), strict=True))
-                parts.append(Task(None, _Loader(self.variable.isel(cut), self._axes, self.what)))
-        return Task(None, _Assembler(window.shape, places, self.cleaning), List(*parts))
+                placements.append((part.moved(shift).within(window), (slice(None), slice(None))))
+                y, x = self._axes
+                stored = self.variable.isel({y: slice(part.top, part.bottom), x: slice(part.left, part.right)})
+                parts.append(Task(None, _Loader(stored, self._axes, self.what)))
+        return Task(None, _Assembler(window.shape, placements, self.decoder), List(*parts))
 
     def read(self, window: Window) -> np.ndarray:
-        """The same at once. It computes the chunks that it needs."""
+        """What `task` would give, read now. It computes the chunks that it needs."""
         task = self.task(window)
-        if not (keys := list(task.dependencies)):
+        keys = list(task.dependencies)
+        if not keys:
             return task()
         chunks = dask.compute(*(self.variable.data.blocks[key[1:]] for key in keys))
         return task(dict(zip(keys, chunks, strict=True)))
 
-    def _parts(self, window: Window) -> Iterator[tuple[Window, int]]:
-        """The stored cells in a window, and how many columns further on the window has them."""
-        geometry = self.geometry
-        turn = int(geometry.turn) if geometry.wraps else 0
-        for shift in range(window.left // turn * turn, window.right, turn) if turn else [0]:
-            if part := window.moved(-shift).overlap(Window(0, geometry.rows, 0, geometry.columns)):
+    def _stored_parts(self, window: Window) -> Iterator[tuple[Window, int]]:
+        """The stored cells in a window, and by how many columns they are shifted in it if the grid wraps."""
+        shifts = [0]
+        if self.geometry.wraps:
+            turn = int(self.geometry.turn)
+            shifts = list(range(window.left // turn * turn, window.right, turn))
+        for shift in shifts:
+            if part := window.moved(-shift).overlap(self.geometry.stored_cells):
                 yield part, shift
 
-    def _chunks(self, part: Window) -> Iterator[tuple[tuple[int, int], Window, Window]]:
-        rows, columns = self._edges
+    def _chunks_of(self, part: Window) -> Iterator[tuple[tuple[int, int], Window, Window]]:
+        """For each chunk that holds some of `part`: its index, those cells, and its own window."""
+        rows, columns = self._chunk_edges
         for i in range(bisect.bisect_right(rows, part.top) - 1, bisect.bisect_left(rows, part.bottom)):
             for j in range(bisect.bisect_right(columns, part.left) - 1, bisect.bisect_left(columns, part.right)):
                 chunk = Window(rows[i], rows[i + 1], columns[j], columns[j + 1])
@@ -156,6 +175,7 @@ class GridSource:
 
 
 def _to_metres_up(grid: xr.DataArray, what: str) -> float:
+    """The factor that turns a grid's values into metres, positive up."""
     attributes = vertical.height_attributes(grid.name, grid.attrs, vertical.Vertical.stated(grid))
     scale = units.factor(attributes.get("units") or roles.unit_of(grid, "length"), "length", what)
     if vertical.is_depth(attributes):
@@ -172,7 +192,7 @@ def label_of(grid: xr.DataArray) -> str:
     return str(grid.encoding.get("source") or grid.name or "").replace("\\", "/").rsplit("/", 1)[-1]
 
 
-def _in_its_file(variable: xr.Variable) -> xr.Variable | None:
+def _file_variable(variable: xr.Variable) -> xr.Variable | None:
     """The variable before it was chunked, if its chunks do nothing but read a file.
 
     Tasks then read their own windows. Chunks would have to stay in memory from the building of the pyramid until
@@ -189,6 +209,8 @@ def _in_its_file(variable: xr.Variable) -> xr.Variable | None:
 
 @dataclass(frozen=True, eq=False)
 class _Loader:
+    """A task that reads part of a variable from memory or from its file, as (row, column)."""
+
     variable: xr.Variable
     axes: tuple[Any, ...]
     what: str
@@ -203,12 +225,15 @@ class _Loader:
 
 @dataclass(frozen=True, eq=False)
 class _Assembler:
+    """A task that decodes stored parts into one window."""
+
     shape: tuple[int, int]
-    places: list[tuple[tuple[slice, slice], tuple[slice, slice]]]
-    cleaning: Cleaning
+    #: For each part: where it goes in the window, and which of its cells do.
+    placements: list[tuple[tuple[slice, slice], tuple[slice, slice]]]
+    decoder: Decoder
 
     def __call__(self, parts: list[np.ndarray]) -> np.ndarray:
         values = np.full(self.shape, np.nan, np.float32)
-        for (target, cut), part in zip(self.places, parts, strict=True):
-            self.cleaning.apply(part[cut], values[target])
+        for (target, origin), part in zip(self.placements, parts, strict=True):
+            self.decoder.apply(part[origin], values[target])
         return values

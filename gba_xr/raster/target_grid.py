@@ -1,4 +1,4 @@
-"""The nodes of a new grid over a survey."""
+"""The nodes of a new grid over a survey, from a spacing, a CRS and an extent."""
 
 import math
 from typing import Any
@@ -11,29 +11,40 @@ from gba_xr._errors import InputError, require_number
 from gba_xr.dataset.crs import as_crs, full_turn, transform, with_crs
 from gba_xr.dataset.position import Position
 
-#: No grid has more nodes than this, nor more than these few and so many for each station.
-_MOST_NODES, _FEW_NODES, _NODES_PER_STATION = 4e9, 2e7, 2e4
+#: A larger grid is taken for a mistake in the spacing.
+_MAX_NODES = 4e9
+#: So is one with more than a fixed allowance of nodes, plus so many for each station.
+_NODE_ALLOWANCE = 2e7
+_NODES_PER_STATION = 2e4
+
+#: West, east, south and north.
+_Extent = tuple[float, float, float, float]
 
 
 def unwrap_longitudes(longitude: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
-    """Longitudes that jump in the widest gap between the data, if they have a clear one."""
+    """Longitudes that run without a jump across the data: the jump is put in their widest gap, if that is clear."""
     if not crs.is_geographic:
         return longitude
     turn = full_turn(crs)
-    known = np.unique(longitude[np.isfinite(longitude)])
-    if known.size < 2 or known[-1] - known[0] < turn / 2:
+    distinct = np.unique(longitude[np.isfinite(longitude)])
+    if distinct.size < 2 or distinct[-1] - distinct[0] < turn / 2:
         return longitude
-    gaps = np.diff(known)
-    if gaps.max() < 1.01 * max(turn - (known[-1] - known[0]), np.median(gaps)):
+    gaps = np.diff(distinct)
+    if gaps.max() < 1.01 * max(turn - (distinct[-1] - distinct[0]), np.median(gaps)):
         return longitude
-    return np.where(longitude <= known[gaps.argmax()], longitude + turn, longitude)
+    return np.where(longitude <= distinct[gaps.argmax()], longitude + turn, longitude)
 
 
-def _bounds(position: Position, crs: pyproj.CRS) -> tuple[float, float, float, float]:
+def _thinned(axis: np.ndarray) -> np.ndarray:
+    """At most 200 values of an axis, with both its ends."""
+    return axis[np.unique(np.linspace(0, axis.size - 1, 200).round().astype(int))]
+
+
+def _data_extent(position: Position, crs: pyproj.CRS) -> _Extent:
+    """The extent of stations in a CRS. Of a grid's nodes, only a sample is transformed."""
     x, y = position.x.values, position.y.values
     if position.is_grid:
-        x, y = (axis[np.unique(np.linspace(0, axis.size - 1, 200).round().astype(int))] for axis in (x, y))
-        x, y = x[None, :], y[:, None]
+        x, y = _thinned(x)[None, :], _thinned(y)[:, None]
     x, y = transform(x, y, position.crs, crs)
     if np.isnan(x + y).all():
         raise InputError(f"No station has a position in {crs.name!r}. Choose a to_crs that suits the survey.")
@@ -42,7 +53,38 @@ def _bounds(position: Position, crs: pyproj.CRS) -> tuple[float, float, float, f
 
 
 def target_crs(position: Position, to_crs: Any) -> pyproj.CRS:
+    """The CRS of the new grid: that of the stations, unless another is asked for."""
     return position.crs if to_crs is None else as_crs(to_crs)
+
+
+def _checked_extent(extent: Any, spacing: float, crs: pyproj.CRS, unit: str) -> _Extent:
+    """The user's extent. In longitude, an east that is less than the west crosses the antimeridian."""
+    if np.asarray(extent, dtype=object).shape != (4,):
+        raise InputError(f"extent={extent!r} is not four numbers. Give (west, east, south, north) in {unit}.")
+    west, east, south, north = (require_number("extent", value, unit) for value in extent)
+    turn = full_turn(crs)
+    if crs.is_geographic and east < west:
+        east += turn
+    passes_a_pole = crs.is_geographic and max(-south, north) > turn / 4
+    if not (west < east and south < north) or passes_a_pole:
+        raise InputError(f"extent={extent!r} is no area. Give (west, east, south, north) in {unit}.")
+    if spacing > max(east - west, north - south):
+        raise InputError(f"extent={extent!r} is narrower than spacing={spacing:g}. Give both in the grid's {unit}.")
+    return west, east, south, north
+
+
+def _default_extent(position: Position, spacing: float, crs: pyproj.CRS, unit: str) -> _Extent:
+    """The extent of the data, widened to multiples of the spacing."""
+    west, east, south, north = _data_extent(position, crs)
+    if spacing > max(east - west, north - south):
+        in_metres = ", or name a projected CRS with to_crs (--to-crs) to give it in metres" if crs.is_geographic else ""
+        raise InputError(
+            f"spacing={spacing:g} is wider than the data, which span {east - west:.4g} by {north - south:.4g} "
+            f"{unit}. Give a smaller one in {unit}{in_metres}."
+        )
+    west, south = (spacing * math.floor(edge / spacing + 1e-9) for edge in (west, south))
+    east, north = (spacing * math.ceil(edge / spacing - 1e-9) for edge in (east, north))
+    return west, east, south, north
 
 
 def make_nodes(position: Position, spacing: float, to_crs: Any, extent: Any) -> xr.Dataset:
@@ -53,28 +95,12 @@ def make_nodes(position: Position, spacing: float, to_crs: Any, extent: Any) -> 
     unit = "degrees" if crs.is_geographic and turn == 360 else crs.axis_info[0].unit_name
     spacing = require_number("spacing", spacing, f"the units of the grid's CRS, {unit}", positive=True)
     if extent is None:
-        west, east, south, north = _bounds(position, crs)
+        west, east, south, north = _default_extent(position, spacing, crs, unit)
     else:
-        if np.shape(extent) != (4,):
-            raise InputError(f"extent={extent!r} is not four numbers. Give (west, east, south, north) in {unit}.")
-        west, east, south, north = (require_number("extent", value, unit) for value in extent)
-        east += turn * (crs.is_geographic and east < west)
-        if not (west < east and south < north) or (crs.is_geographic and max(-south, north) > turn / 4):
-            raise InputError(f"extent={extent!r} is no area. Give (west, east, south, north) in {unit}.")
-        if spacing > max(east - west, north - south):
-            raise InputError(f"extent={extent!r} is narrower than spacing={spacing:g}. Give both in the grid's {unit}.")
-    if spacing > max(east - west, north - south):
-        other = ", or name a projected CRS with to_crs (--to-crs) to give it in metres" if crs.is_geographic else ""
-        raise InputError(
-            f"spacing={spacing:g} is wider than the data, which span {east - west:.4g} by {north - south:.4g} "
-            f"{unit}. Give a smaller one in {unit}{other}."
-        )
-    if extent is None:
-        west, south = (spacing * math.floor(edge / spacing + 1e-9) for edge in (west, south))
-        east, north = (spacing * math.ceil(edge / spacing - 1e-9) for edge in (east, north))
+        west, east, south, north = _checked_extent(extent, spacing, crs, unit)
     columns, rows = (max(math.floor(span / spacing + 1e-6) + 1, 2) for span in (east - west, north - south))
-    stations = position.x.size * (position.y.size if position.is_grid else 1)
-    if columns * rows > min(_MOST_NODES, _FEW_NODES + _NODES_PER_STATION * stations):
+    stations = position.x.size * position.y.size if position.is_grid else position.x.size
+    if columns * rows > min(_MAX_NODES, _NODE_ALLOWANCE + _NODES_PER_STATION * stations):
         raise InputError(
             f"spacing={spacing:g} {unit} makes {rows:,} x {columns:,} nodes for {stations:,} stations, which is "
             f"too many to be meant. Give a wider spacing, in {unit}, or a smaller extent."

@@ -1,7 +1,8 @@
-"""The terrain variables of a Dataset."""
+"""Compute the terrain corrections of a Dataset, and add them to it as variables."""
 
 import copy
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,20 +10,18 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr._quality import warn
+from gba_xr._quality import warn, warn_of
 from gba_xr.dataset import outputs, platforms
 from gba_xr.dataset.crs import stated_crs, to_wgs84
 from gba_xr.dataset.flags import Flag
-from gba_xr.dataset.position import Position
+from gba_xr.dataset.position import Position, dem_datum_shift_issues
 from gba_xr.dataset.survey import GEOID_REMEDY, Survey
-from gba_xr.dataset.vertical import Vertical
-from gba_xr.raster.geometry import GridGeometry, Window
+from gba_xr.raster.geometry import GridGeometry
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.sampling import covering_window
 from gba_xr.raster.source import GridSource, label_of
-from gba_xr.terrain import checksum
+from gba_xr.terrain import checksum, dem_checks
 from gba_xr.terrain.averaging import averaged_to_grid
-from gba_xr.terrain.dem_checks import finest_first, inspect
 from gba_xr.terrain.graph.at_stations import outputs_for
 from gba_xr.terrain.graph.tasks import TerrainJob
 from gba_xr.terrain.layers import Layer, describe_layers, thickness_source
@@ -38,83 +37,120 @@ def assign_terrain(
     average: bool = True,
     **given: Any,
 ) -> xr.Dataset:
-    """The accessor's method without its closing check. `average` allows a DEM to be averaged to a coarser grid."""
+    """The Dataset with the terrain variables from some DEMs: the accessor's method, without its closing check.
+
+    A grid without heights has its nodes put on the surface. With `average`, a DEM that is much finer than such a grid
+    is averaged to its spacing first.
+    """
     options = TerrainOptions(sea=_sea_rule(sea), layers=describe_layers(layers), **given)
+    survey = Survey(_without_earlier_results(dataset))
+    dataset = survey.dataset
+    on_surface = not survey.has_own_height and survey.position.is_grid and "gravity" not in survey.variables_by_role
+    settings = {name: getattr(options, name) for name in TERRAIN_OPTIONS if getattr(options, name) is not None}
+    settings["dem"] = ", ".join(label_of(dem) or "unnamed" for dem in dems if isinstance(dem, xr.DataArray))
+
+    sources = _finest_first(dems, options.fill_voids)
+    warn_of(dem_checks.check_nesting(sources))
+    # Copies, since a lazy graph chunks its sources, and the check of zeros leaves chunked ones alone.
+    unchunked_sources = [copy.copy(source) for source in sources]
+    if on_surface and platforms.may_hold(survey.platform, platforms.AIR) and survey.platform.chunks is None:
+        raise InputError("A grid from the air needs its flight height. Give it as the variable 'height'.")
+    if options.dem_datum == "geoid":
+        warn_of(dem_checks.check_vertical_datum(dems))
+    if has_own_corrections(dataset):
+        warn("The DEM's terrain corrections replace those from assign_terrain_correction. To keep them, give no DEM.")
+    warn_of(dem_checks.check_radius_unit(options.radius, sources[0]))
+
+    averaged = averaged_to_grid(sources, survey.position) if on_surface and average else None
+    if averaged:
+        sources, settings["dem_averaged"] = averaged
+    mask = _sea_mask(sea, dems[0], sources) if options.sea == "mask" else None
+    is_ellipsoidal = options.dem_datum == "ellipsoid"
+    heights = []
+    if not on_surface:
+        heights.append(survey.ellipsoidal_height if is_ellipsoidal else survey.height)
+    sea_level = xr.DataArray(0.0)
+    if is_ellipsoidal:
+        sea_level, options = _ellipsoidal_sea(survey, options)
+
+    position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)
+    thicknesses = _thickness_sources(layers, sources)
+    has_sea_off_zero = is_ellipsoidal and options.sea != "none"
+    nodes = None if has_sea_off_zero else position
+    job = TerrainJob(sources, mask, thicknesses, options, nodes)
+    rows = map_stations(job, position, [sea_level, survey.platform, *heights], survey.template)
+    results = dict(zip(outputs_for(options), rows, strict=True))
+    results["flags"] = results["flags"].astype(np.uint8)
+    _require_overlap(job, position, results["flags"])
+
+    if layers:
+        # The stations keep the placement that they had on the DEM's surface.
+        sea_level_seen = xr.where(results["flags"] & Flag.BELOW_SEA_LEVEL.value, np.nan, sea_level)
+        placement = [sea_level_seen, survey.platform, results.pop("evaluation_height"), results.pop("bend").fillna(0)]
+        # A layer attracts as the rock between its top and its bed would, times its own density.
+        for number, layer in enumerate(layers, 1):
+            bed_job = TerrainJob(sources, mask, thicknesses, dataclasses.replace(options, stripped=number), nodes)
+            bed_correction = map_stations(bed_job, position, placement, survey.template)[0]
+            attraction = layer.density * (bed_correction - results["unit_terrain_correction"])
+            results["unit_terrain_correction"] = bed_correction
+            results["water_correction"] = results["water_correction"] - attraction
+
+    for source in unchunked_sources:
+        warn_of(dem_datum_shift_issues(position, source.geometry.crs, source.what))
+        warn_of(dem_checks.check_zeros(source, unchunked_sources, position, options))
+
+    height_name, vertical_datum = "height", "geoid"
+    if is_ellipsoidal and survey.has_geoid:
+        for name in ("dem_height", "rim_height", "height"):
+            results[name] = results[name] - sea_level
+    elif is_ellipsoidal:
+        height_name, vertical_datum = "ellipsoidal_height", "ellipsoid"
+    surface_height = results.pop("height")
+    if not on_surface:
+        results[checksum.NAME] = checksum.checksum(survey, settings)
+    extra_attributes: dict[str, dict[str, Any]] = {
+        "dem_height": {"vertical_datum": vertical_datum, "cell_size": max(sources[0].geometry.cell_size())},
+        "rim_height": {"vertical_datum": vertical_datum},
+    }
+    credit = outputs.credit_of(*dems)
+    variables = {
+        name: outputs.describe(values, name, outputs.ASSIGNED, **settings, **credit, **extra_attributes.get(name, {}))
+        for name, values in results.items()
+    }
+    if on_surface:
+        variables[height_name] = outputs.describe(surface_height, height_name, outputs.FROM_DEM, **settings)
+    return outputs.joined(dataset, variables, outputs.call("assign_terrain", **settings))
+
+
+def _without_earlier_results(dataset: xr.Dataset) -> xr.Dataset:
+    """The Dataset without what this package computed from an earlier DEM."""
     dataset = outputs.without_derived(dataset)
     dataset = outputs.without(dataset, outputs.FROM_DEM)
     if checksum.NAME in dataset and outputs.origin_of(checksum.NAME, dataset[checksum.NAME]):
         dataset = dataset.drop_vars(checksum.NAME)
-    survey = Survey(dataset)
-    dataset = survey.dataset
-    on_surface = not survey.has_own_height and survey.position.is_grid and "gravity" not in survey.variables_by_role
-    settings = {name: value for name in TERRAIN_OPTIONS if (value := getattr(options, name)) is not None}
-    settings["dem"] = ", ".join(label_of(dem) or "unnamed" for dem in dems if isinstance(dem, xr.DataArray))
-
-    sources = finest_first(dems, options.fill_voids)
-    as_given = [copy.copy(source) for source in sources]
-    if on_surface and platforms.may_hold(survey.platform, platforms.AIR) and survey.platform.chunks is None:
-        raise InputError("A grid from the air needs its flight height. Give it as the variable 'height'.")
-    if options.dem_datum == "geoid":
-        _warn_of_ellipsoidal(dems)
-    if has_own_corrections(dataset):
-        warn("The DEM's terrain corrections replace those from assign_terrain_correction. To keep them, give no DEM.")
-    _warn_of_kilometres(options.radius, sources[0])
-    if on_surface and average and (averaged := averaged_to_grid(sources, survey.position)):
-        sources, settings["dem_averaged"] = averaged
-    mask = _sea_mask(sea, dems[0], sources) if options.sea == "mask" else None
-    ellipsoidal = options.dem_datum == "ellipsoid"
-    heights = [] if on_surface else [survey.ellipsoidal_height if ellipsoidal else survey.height]
-    sea_level = xr.DataArray(0.0)
-    if ellipsoidal:
-        sea_level, options = _ellipsoidal_sea(survey, options)
-
-    position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)
-    thicknesses, nodes = _thicknesses(layers, sources), None if ellipsoidal and options.sea != "none" else position
-    job = TerrainJob(sources, mask, thicknesses, options, nodes)
-    found = map_stations(job, position, [sea_level, survey.platform, *heights], survey.template)
-    results = dict(zip(outputs_for(options), found, strict=True))
-    results["flags"] = results["flags"].astype(np.uint8)
-    _require_overlap(job, position, results["flags"])
-    if layers:
-        wet = xr.where(results["flags"] & Flag.BELOW_SEA_LEVEL.value, np.nan, sea_level)
-        stance = [wet, survey.platform, results.pop("level"), results.pop("bend").fillna(0)]
-        # A layer pulls as the rock between its top and its bed would, by its own density.
-        for number, layer in enumerate(layers, 1):
-            to_bed = TerrainJob(sources, mask, thicknesses, dataclasses.replace(options, stripped=number), nodes)
-            of_bed = map_stations(to_bed, position, stance, survey.template)[0]
-            pull = layer.density * (of_bed - results["unit_terrain_correction"])
-            results |= {"unit_terrain_correction": of_bed, "water_correction": results["water_correction"] - pull}
-    inspect(as_given, position, options)
-
-    surface_name, levels = "height", {"vertical_datum": "geoid"}
-    if ellipsoidal and survey.has_geoid:
-        results |= {name: results[name] - sea_level for name in ("dem_height", "rim_height", "height")}
-    elif ellipsoidal:
-        surface_name, levels = "ellipsoidal_height", {"vertical_datum": "ellipsoid"}
-    extra: dict[str, dict[str, Any]] = {
-        "dem_height": {**levels, "cell_size": max(sources[0].geometry.cell_size())},
-        "rim_height": levels,
-    }
-    surface = results.pop("height")
-    if not on_surface:
-        results[checksum.NAME] = checksum.checksum(survey, settings)
-    variables = {
-        name: outputs.describe(
-            values, name, outputs.ASSIGNED, **settings, **outputs.credit_of(*dems), **extra.get(name, {})
-        )
-        for name, values in results.items()
-    }
-    if on_surface:
-        variables[surface_name] = outputs.describe(surface, surface_name, outputs.FROM_DEM, **settings)
-    return outputs.joined(dataset, variables, outputs.call("assign_terrain", **settings))
+    return dataset
 
 
-def _thicknesses(layers: Sequence[Layer], dems: list[GridSource]) -> list[GridSource]:
+def _finest_first(dems: Sequence[xr.DataArray], fill_voids: float | None) -> list[GridSource]:
+    """The DEMs in order of resolution. Only the last has its voids filled: the others' fall through to the next."""
+    if not dems:
+        raise InputError("The list of DEMs is empty. Give at least one.")
+    sources = [GridSource(dem, "The DEM") for dem in dems]
+    for index, source in enumerate(sources):
+        source.given_order = index
+    # Rounded, so that DEMs of one resolution stay in the order given.
+    sources.sort(key=lambda source: round(10 * math.log(math.prod(source.geometry.cell_size()) or 1)))
+    sources[-1].decoder = dataclasses.replace(sources[-1].decoder, fill=fill_voids)
+    return sources
+
+
+def _thickness_sources(layers: Sequence[Layer], dems: list[GridSource]) -> list[GridSource]:
+    """The layers' thicknesses, each of which must overlap a DEM."""
     sources = [thickness_source(layer) for layer in layers]
     for source in sources:
-        whole = Window(0, source.geometry.rows, 0, source.geometry.columns)
-        if not any(covering_window(source.geometry, whole, dem.geometry) for dem in dems):
-            raise InputError(f"{source.what} covers {_extent(source.geometry)}, where no DEM is. Check its CRS.")
+        geometry = source.geometry
+        if not any(covering_window(geometry, geometry.stored_cells, dem.geometry) for dem in dems):
+            raise InputError(f"{source.what} covers {_describe_extent(geometry)}, where no DEM is. Check its CRS.")
     return sources
 
 
@@ -123,24 +159,8 @@ def has_own_corrections(dataset: xr.Dataset) -> bool:
     return "corrections" in dataset.get("unit_terrain_correction", xr.DataArray()).attrs
 
 
-def _warn_of_kilometres(radius: float, finest: GridSource) -> None:
-    """The customary 166.7, or a small number that hardly reaches the next cell."""
-    if 166 <= radius <= 167 or radius < min(200, 2 * min(finest.geometry.cell_size())):
-        warn(f"radius={radius:g} is in metres, and takes in hardly any terrain. Did you mean {radius * 1000:.0f}?")
-
-
-def _warn_of_ellipsoidal(dems: Sequence[xr.DataArray]) -> None:
-    for dem in dems:
-        stated = Vertical.stated(dem)
-        says_so = dem.attrs.get("standard_name") == "height_above_reference_ellipsoid"
-        if says_so or dem.attrs.get("vertical_datum") == "ellipsoid" or (stated and not stated.datum):
-            warn(
-                f"The DEM {label_of(dem)!r} says that its heights are above the ellipsoid, but they are taken as above "
-                "sea level. Give dem_datum='ellipsoid' (--dem-datum ellipsoid)."
-            )
-
-
 def _sea_rule(sea: Any) -> str:
+    """The word that `TerrainOptions` has for the argument `sea`."""
     if isinstance(sea, xr.DataArray):
         return "mask"
     if isinstance(sea, bool | np.bool_):
@@ -151,17 +171,19 @@ def _sea_rule(sea: Any) -> str:
 
 
 def _sea_mask(sea: xr.DataArray, dem: xr.DataArray, dems: list[GridSource]) -> GridSource:
+    """The user's mask, which must cover every DEM. Without a CRS, it takes that of `dem`."""
     if stated_crs(sea) is None and stated_crs(dem) is not None and set(sea.dims) <= set(dem.dims):
         sea = sea.rio.write_crs(stated_crs(dem))
     mask = GridSource(sea, "The sea mask", heights=False)
-    own = mask.geometry
     for source in dems:
         geometry = source.geometry
         x, y = geometry.coordinates(
             np.linspace(0.5, geometry.columns - 0.5, 5), np.linspace(0.5, geometry.rows - 0.5, 5)
         )
-        u, v = own.locate(x[None, :], y[:, None], geometry.crs)
-        if not ((v > -1) & (v < own.rows + 1) & (own.wraps | ((u > -1) & (u < own.columns + 1)))).all():
+        u, v = mask.geometry.locate(x[None, :], y[:, None], geometry.crs)
+        within_rows = (v > -1) & (v < mask.geometry.rows + 1)
+        within_columns = mask.geometry.wraps | ((u > -1) & (u < mask.geometry.columns + 1))
+        if not (within_rows & within_columns).all():
             raise InputError(f"{mask.what} does not cover {source.what}. Extend the mask, or crop the DEM to it.")
     return mask
 
@@ -184,13 +206,14 @@ def _ellipsoidal_sea(survey: Survey, options: TerrainOptions) -> tuple[xr.DataAr
     return geoid, dataclasses.replace(options, sea_level=float(high if options.sea == "mask" else low))
 
 
-def _extent(geometry: GridGeometry) -> str:
+def _describe_extent(geometry: GridGeometry) -> str:
+    """A grid's range of longitude and latitude, for a message."""
     x, y = geometry.coordinates(np.array([0, geometry.columns]), np.array([0, geometry.rows]))
     longitude, latitude = to_wgs84(x[None, :], y[:, None], geometry.crs)
-    return _range_in_degrees(longitude, latitude)
+    return _describe_range(longitude, latitude)
 
 
-def _range_in_degrees(longitude: np.ndarray, latitude: np.ndarray) -> str:
+def _describe_range(longitude: np.ndarray, latitude: np.ndarray) -> str:
     if np.isnan(longitude + latitude).all():
         return "no known place"
     return (
@@ -200,15 +223,16 @@ def _range_in_degrees(longitude: np.ndarray, latitude: np.ndarray) -> str:
 
 
 def _require_overlap(job: TerrainJob, position: Position, flags: xr.DataArray) -> None:
+    """Refuse a survey that has no station on a DEM. Lazy flags are not computed to find that out."""
     if job.meets_a_dem and (flags.chunks is not None or (flags.values != Flag.OFF_DEM).any()):
         return
     position.require_points()
     dems = "; ".join(
-        f"{source.what} covers {_extent(source.geometry)}" for source in job.sources[: len(job.geometries)]
+        f"{source.what} covers {_describe_extent(source.geometry)}" for source in job.sources[: len(job.geometries)]
     )
     raise InputError(
         "No station lies on the DEM. The stations span "
-        f"{_range_in_degrees(*to_wgs84(*position.outline(), position.crs))}. "
+        f"{_describe_range(*to_wgs84(*position.outline(), position.crs))}. "
         f"{dems}. Check the CRS of each, that longitude and latitude are not swapped, and that the DEM is not "
         "all voids there."
     )

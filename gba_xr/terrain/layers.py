@@ -1,5 +1,6 @@
 """Ice and lakes: layers of known density under the DEM's surface."""
 
+import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +19,8 @@ from gba_xr.raster.source import GridSource, label_of
 _THINNEST = 0.01
 #: A grid of up to so many cells is checked before any work, and a larger one as it is read.
 _CHECKED_AT_ONCE = 20_000_000
-_MOST_SAMPLES = 8
+#: A layer is sampled at most so many times along each side of a DEM's cell.
+_MAX_SAMPLES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Layer:
         if isinstance(self.thickness, xr.DataArray):
             source = thickness_source(self)
             if not source.is_lazy and source.variable.size <= _CHECKED_AT_ONCE:
-                checked_thickness(source.read(Window(0, source.geometry.rows, 0, source.geometry.columns)), source.what)
+                checked_thickness(source.read(source.geometry.stored_cells), source.what)
 
     @property
     def _input_files(self) -> list[str]:
@@ -60,18 +62,24 @@ class Layer:
 
 
 def as_layers(layers: Any) -> list[Layer]:
-    found = [] if layers is None else list(layers) if isinstance(layers, list | tuple) else [layers]
-    if not all(isinstance(layer, Layer) for layer in found):
+    """The argument `layers` as a list. It may be None, one layer, or several."""
+    if layers is None:
+        return []
+    if not isinstance(layers, list | tuple):
+        layers = [layers]
+    if not all(isinstance(layer, Layer) for layer in layers):
         raise InputError("layers= takes a list of gba_xr.Layer(thickness, density).")
-    return found
+    return list(layers)
 
 
 def describe_layers(layers: Sequence[Layer]) -> str | None:
-    return ", ".join(f"{label_of(one.thickness) or 'unnamed'} at {one.density:g} kg/m3" for one in layers) or None
+    """The layers in words, for an attribute; None if there are none."""
+    descriptions = [f"{label_of(layer.thickness) or 'unnamed'} at {layer.density:g} kg/m3" for layer in layers]
+    return ", ".join(descriptions) or None
 
 
 def thickness_source(layer: Layer) -> GridSource:
-    """A thickness has no direction, even if its grid is marked as a depth."""
+    """A layer's thickness, ready to be read. It keeps its sign even if its grid is marked as a depth."""
     grid = layer.thickness.copy(deep=False)
     grid.attrs = {key: value for key, value in grid.attrs.items() if key not in ("standard_name", "long_name")}
     grid.attrs["positive"] = "up"
@@ -79,7 +87,7 @@ def thickness_source(layer: Layer) -> GridSource:
 
 
 def checked_thickness(values: np.ndarray, what: str) -> np.ndarray:
-    """With NaN where there is no layer."""
+    """Thicknesses with NaN where there is no layer. Negative ones are refused."""
     if (values < -_THINNEST).any():
         raise InputError(
             f"{what} is negative, down to {np.nanmin(values):.4g} m. If these are depths below the surface, turn their "
@@ -98,20 +106,20 @@ class LayerWindow:
     values: np.ndarray
 
     def on_cells(self, geometry: GridGeometry, cells: Window) -> tuple[np.ndarray, np.ndarray]:
-        """The mean thickness in some cells of a DEM, and whether the layer covers most of each."""
-        total, covered = np.zeros((2, *cells.shape), np.float32)
-        values, part = checked_thickness(self.values, self.what), cells
+        """The mean thickness in some cells of a DEM, m, and whether the layer covers most of each."""
+        thickness = checked_thickness(self.values, self.what)
+        overlap = cells
         if not geometry.wraps:
-            part = (covering_window(self.geometry, self.window, geometry) or cells).overlap(cells) or cells
-        ratios = np.divide(geometry.cell_size(), np.maximum(self.geometry.cell_size(), 1e-3))
-        count = min(max(round(ratios.max()), 1), _MOST_SAMPLES)
-        v, u = np.mgrid[part.top : part.bottom, part.left : part.right].reshape(2, -1)
-        for down, across in (
-            (np.array(list(np.ndindex(count, count))) + 0.5) / count if np.isfinite(values).any() else ()
-        ):
-            found = interpolate(
-                self.geometry, self.window, values, *geometry.coordinates(u + across, v + down), geometry.crs
-            )
-            total[part.within(cells)] += np.nan_to_num(found).reshape(part.shape)
-            covered[part.within(cells)] += np.isfinite(found).reshape(part.shape)
-        return total / count**2, covered > count**2 / 2
+            overlap = (covering_window(self.geometry, self.window, geometry) or cells).overlap(cells) or cells
+        size_ratios = np.divide(geometry.cell_size(), np.maximum(self.geometry.cell_size(), 1e-3))
+        per_side = min(max(round(size_ratios.max()), 1), _MAX_SAMPLES)
+        total, covered = np.zeros((2, *cells.shape), np.float32)
+        if np.isfinite(thickness).any():
+            v, u = np.mgrid[overlap.top : overlap.bottom, overlap.left : overlap.right].reshape(2, -1)
+            offsets = (np.arange(per_side) + 0.5) / per_side
+            for down, across in itertools.product(offsets, offsets):
+                x, y = geometry.coordinates(u + across, v + down)
+                samples = interpolate(self.geometry, self.window, thickness, x, y, geometry.crs).reshape(overlap.shape)
+                total[overlap.within(cells)] += np.nan_to_num(samples)
+                covered[overlap.within(cells)] += np.isfinite(samples)
+        return total / per_side**2, covered > per_side**2 / 2

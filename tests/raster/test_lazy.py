@@ -143,8 +143,10 @@ def test_a_corner_tile_reads_only_the_chunks_within_reach():
 def test_terrain_is_computed_once_for_all_that_comes_from_it(surveys, coast, monkeypatch):
     import gba_xr.terrain.graph.at_stations as piece
 
-    counted, batch = [], piece._batch
-    monkeypatch.setattr(piece, "_batch", lambda *arguments: counted.append(arguments[3].size) or batch(*arguments))
+    counted, batch = [], piece._terrain_of_batch
+    monkeypatch.setattr(
+        piece, "_terrain_of_batch", lambda *arguments: counted.append(arguments[3].size) or batch(*arguments)
+    )
     result = reduce(surveys["stations"].chunk(100), coast.chunk(200), 40.0)
     trials = {f"at{rho}": result.gba.generalized_bouguer_anomaly(density=rho, datum="hd1") for rho in (2000, 2500)}
     result.assign(trials).compute()

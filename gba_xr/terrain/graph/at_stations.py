@@ -1,4 +1,4 @@
-"""The terrain variables of one piece of stations, from all DEMs."""
+"""The terrain variables of one piece of stations, from all DEMs. This is the general method, for any position."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from gba_xr.dataset.flags import Flag
 from gba_xr.physics.constants import GRAVITATIONAL_CONSTANT
 from gba_xr.raster.geometry import Window
 from gba_xr.raster.sampling import locate_in
-from gba_xr.terrain.kernels.block_expansion import COVERED, PULL, RIM_HEIGHT, RIM_WEIGHT
+from gba_xr.terrain.kernels.block_expansion import ATTRACTION, COVERED_AREA, RIM_HEIGHT, RIM_WEIGHT
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, DemSample, StationPlacement, place_stations
 from gba_xr.terrain.pyramid import levels, windows
@@ -22,31 +22,36 @@ from gba_xr.terrain.pyramid.patch import Patch
 from gba_xr.terrain.pyramid.sums import Stations, empty_sums, pyramid_sums
 
 OUTPUTS = ("unit_terrain_correction", "water_correction", "dem_height", "rim_height", "dem_coverage", "flags", "height")
+#: The outputs that are sums over the zone, and so are NaN for a station off the DEM.
+_ZONE_ROWS = [
+    OUTPUTS.index(name) for name in ("unit_terrain_correction", "water_correction", "rim_height", "dem_coverage")
+]
+_FLAGS_ROW = OUTPUTS.index("flags")
+#: So many stations are summed at a time.
+_BATCH_SIZE = 16_384
 
 
 def outputs_for(options: TerrainOptions) -> tuple[str, ...]:
-    """The sums for the beds of layers need to know how each station stood on the surface."""
-    return (*OUTPUTS, "level", "bend") if options.layers and not options.stripped else OUTPUTS
+    """The names of a job's outputs. With layers, the sums for their beds need each station's placement too."""
+    return (*OUTPUTS, "evaluation_height", "bend") if options.layers and not options.stripped else OUTPUTS
 
 
-_OF_THE_ZONE = [OUTPUTS.index(name) for name in (*OUTPUTS[:2], "rim_height", "dem_coverage")]
-_BATCH = 16_384
-
-
-class Zone(NamedTuple):
+class ZoneSummary(NamedTuple):
     """What each station's zone holds, whatever the station's height."""
 
-    rim: np.ndarray
+    rim_height: np.ndarray
+    #: The share of the zone's area that has heights.
     coverage: np.ndarray
     has_sea: np.ndarray
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """What one DEM has around a piece."""
+class DemAroundPiece:
+    """All that the stations of a piece need of one DEM."""
 
     metric: GridMetric
     options: TerrainOptions
+    #: The cells that hold the stations.
     box: Window
     #: Whether no coarser DEM can fill this one's voids.
     is_last: bool
@@ -58,32 +63,39 @@ class Surroundings:
         cls,
         box: Window,
         is_last: bool,
-        wanted: dict[int, tuple[Window, int]],
+        shared_levels: dict[int, tuple[Window, int]],
         options: TerrainOptions,
         metric: GridMetric,
         patch: Patch | None,
         pages: list[list[Pyramid]],
-    ) -> "Surroundings":
-        """`wanted` has, for each shared level, its window and which of the lists of pages holds it."""
+    ) -> "DemAroundPiece":
+        """Build the finest levels from the patch, and cut the others from pages.
+
+        `shared_levels` has, for each of those, its window and the tier of `pages` that holds it.
+        """
         pyramid: Pyramid = {}
         if patch is not None and options.method != "exact":
-            pyramid = levels.build(patch, levels.OWN_LEVELS, is_last)
-        for number, (window, tier) in wanted.items():
-            for layer, level in levels.join(pages[tier], number, window).items():
-                pyramid.setdefault(layer, {})[number] = level
+            pyramid = levels.build(patch, levels.PATCH_LEVELS, is_last)
+        for number, (window, tier) in shared_levels.items():
+            for material, level in levels.join(pages[tier], number, window).items():
+                pyramid.setdefault(material, {})[number] = level
         return cls(metric, options, box, is_last, patch, pyramid)
 
     def sums(self, stations: Stations, finer: list[Patch]) -> np.ndarray:
-        if self.options.method != "exact":
-            alone = self.is_last and not finer and not (self.patch and self.patch.cover.size)
-            return pyramid_sums(self.metric, self.options, self.patch, self.pyramid, stations, None if alone else finer)
-        assert self.patch is not None
-        return exact_sums(self.patch, stations, finer, self.is_last)
+        """What this DEM adds to each station's sums, where the patches of `finer` DEMs have no height."""
+        if self.options.method == "exact":
+            assert self.patch is not None
+            return exact_sums(self.patch, stations, finer, self.is_last)
+        is_covered = self.patch is not None and self.patch.cover.size > 0
+        is_only_dem = self.is_last and not finer and not is_covered
+        return pyramid_sums(
+            self.metric, self.options, self.patch, self.pyramid, stations, None if is_only_dem else finer
+        )
 
 
 def terrain_of_piece(
     options: TerrainOptions,
-    dems: list[Surroundings],
+    dems: list[DemAroundPiece],
     x: np.ndarray,
     y: np.ndarray,
     crs: pyproj.CRS,
@@ -92,61 +104,90 @@ def terrain_of_piece(
     height: np.ndarray | None = None,
     bend: np.ndarray | None = None,
 ) -> np.ndarray:
-    """One row for each output. The DEMs come finest first. With `bend`, the stance is given."""
+    """One row for each of `outputs_for(options)`. The DEMs come finest first.
+
+    Without `height`, the stations lie on the surface. With `bend`, they have been placed before.
+    """
     result = np.full((len(outputs_for(options)), x.size), np.nan)
-    places = [locate_in(dem.metric.geometry, dem.box, x, y, crs) for dem in dems]
-    # Neighbours in turn find their blocks in the processor's cache.
-    order = np.argsort(places[0][1] // 32 * 1e7 + places[0][0]) if dems else np.arange(x.size)
-    for start in range(0, x.size, _BATCH):
-        batch = order[start : start + _BATCH]
-        own = [None if values is None else values[batch] for values in (height, bend)]
-        located = [(u[batch], v[batch]) for u, v in places]
-        result[:, batch] = _batch(options, dems, located, sea_level[batch], platform[batch], *own)
-    missing = np.isnan(x) | np.isnan(y) | (False if height is None else np.isnan(height))
-    result[OUTPUTS.index("flags"), missing] = Flag.MISSING_INPUT
+    positions = [locate_in(dem.metric.geometry, dem.box, x, y, crs) for dem in dems]
+    order = np.arange(x.size)
+    if dems:
+        # Along strips of 32 rows, so that each station finds its neighbour's blocks in the processor's cache.
+        finest_u, finest_v = positions[0]
+        order = np.argsort(finest_v // 32 * 1e7 + finest_u)
+    for start in range(0, x.size, _BATCH_SIZE):
+        batch = order[start : start + _BATCH_SIZE]
+        result[:, batch] = _terrain_of_batch(
+            options,
+            dems,
+            [(u[batch], v[batch]) for u, v in positions],
+            sea_level[batch],
+            platform[batch],
+            None if height is None else height[batch],
+            None if bend is None else bend[batch],
+        )
+    missing = np.isnan(x) | np.isnan(y)
+    if height is not None:
+        missing |= np.isnan(height)
+    result[_FLAGS_ROW, missing] = Flag.MISSING_INPUT
     return result
 
 
-def _batch(
+def _terrain_of_batch(
     options: TerrainOptions,
-    dems: list[Surroundings],
-    places: list[tuple[np.ndarray, np.ndarray]],
+    dems: list[DemAroundPiece],
+    positions: list[tuple[np.ndarray, np.ndarray]],
     sea_level: np.ndarray,
     platform: np.ndarray,
     height: np.ndarray | None,
     given_bend: np.ndarray | None,
 ) -> np.ndarray:
+    """Sample the DEMs at some stations, place the stations, and sum their zones. `positions` has (u, v) in each DEM."""
     count = sea_level.size
-    footing, home, coarsest = DemSample.unknown(count), np.full(count, -1), np.zeros(count)
-    frames = [dem.metric.frames(*map(np.nan_to_num, place)) for dem, place in zip(dems, places, strict=True)]
-    for number, (dem, place) in enumerate(zip(dems, places, strict=True)):
-        coarsest = dem.metric.scales(frames[number]).size
-        if dem.patch is not None:
-            found, sea = dem.patch.probe(*place)
-            new = np.isfinite(found) & (home < 0)
-            footing.height[new], footing.in_sea_cell[new], footing.cell_size[new] = found[new], sea[new], coarsest[new]
-            home[new] = number
-            if height is not None:
-                high = new & sea & (height - sea_level > SHORE_HEIGHT)
-                footing.near_land[high] = dem.patch.is_near_land(place[0][high], place[1][high], SHORE_CELLS)
+    frames = [
+        dem.metric.frames(np.nan_to_num(u), np.nan_to_num(v)) for dem, (u, v) in zip(dems, positions, strict=True)
+    ]
+    sample = DemSample.unknown(count)
+    dem_under_station = np.full(count, -1)  # the finest that has a height there
+    cell_size = np.zeros(count)  # after the loop, that of the coarsest DEM
+    for number, (dem, (u, v)) in enumerate(zip(dems, positions, strict=True)):
+        cell_size = dem.metric.scales(frames[number]).size
+        if dem.patch is None:
+            continue
+        dem_height, in_sea_cell = dem.patch.sample(u, v)
+        is_new = np.isfinite(dem_height) & (dem_under_station < 0)
+        dem_under_station[is_new] = number
+        sample.height[is_new] = dem_height[is_new]
+        sample.in_sea_cell[is_new] = in_sea_cell[is_new]
+        sample.cell_size[is_new] = cell_size[is_new]
+        if height is not None:
+            above_decks = is_new & in_sea_cell & (height - sea_level > SHORE_HEIGHT)
+            sample.near_land[above_decks] = dem.patch.is_near_land(u[above_decks], v[above_decks], SHORE_CELLS)
 
-    stance = place_stations(height, platform, footing, sea_level, options, given_bend)
-    valid = (home >= 0) & np.isfinite(stance.height)
+    placement = place_stations(height, platform, sample, sea_level, options, given_bend)
+    is_valid = (dem_under_station >= 0) & np.isfinite(placement.height)
     sums = empty_sums(count)
-    for number, (dem, (u, v)) in enumerate(zip(dems, places, strict=True)):
-        bend = np.where(home == number, stance.bend, 0.0)
-        chosen = np.flatnonzero(valid & in_reach(dem, frames[number], u, v))
-        if chosen.size:
-            stations = Stations(u, v, frames[number], stance.level, bend, stance.sea_level)[chosen]
-            sums[:, chosen] += dem.sums(stations, [finer.patch for finer in dems[:number] if finer.patch])
-    zone = zone_of(sums, stance.level, coarsest, options)
-    result = variables_of(sums[[ROCK, WATER], :, PULL], zone, stance, footing.height, options)
-    result[np.ix_(_OF_THE_ZONE, ~valid)] = np.nan
-    result[OUTPUTS.index("flags"), ~valid] = Flag.OFF_DEM.value
+    for number, (dem, (u, v)) in enumerate(zip(dems, positions, strict=True)):
+        in_reach = np.flatnonzero(is_valid & reaches_dem(dem, frames[number], u, v))
+        if in_reach.size:
+            bend = np.where(dem_under_station == number, placement.bend, 0.0)
+            stations = Stations(u, v, frames[number], placement.evaluation_height, bend, placement.sea_level)
+            sums[:, in_reach] += dem.sums(stations[in_reach], patches_of(dems[:number]))
+
+    zones = summarise_zones(sums, placement.evaluation_height, cell_size, options)
+    result = output_rows(sums[[ROCK, WATER], :, ATTRACTION], zones, placement, sample.height, options)
+    result[np.ix_(_ZONE_ROWS, ~is_valid)] = np.nan
+    result[_FLAGS_ROW, ~is_valid] = Flag.OFF_DEM.value
     return result
 
 
-def in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+def patches_of(dems: list[DemAroundPiece]) -> list[Patch]:
+    """The patches of those DEMs that are near enough to have one."""
+    return [dem.patch for dem in dems if dem.patch]
+
+
+def reaches_dem(dem: DemAroundPiece, frames: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Whether each station's zone overlaps the bounds of a DEM."""
     rows, columns = windows.zone_half_widths(dem.metric, dem.metric.scales(frames), dem.options.reach)
     bounds = dem.metric.geometry.bounds
     return (
@@ -157,28 +198,46 @@ def in_reach(dem: Surroundings, frames: np.ndarray, u: np.ndarray, v: np.ndarray
     )
 
 
-def zone_of(sums: np.ndarray, level: np.ndarray, cell_size: np.ndarray, options: TerrainOptions) -> Zone:
+def summarise_zones(
+    sums: np.ndarray, height: np.ndarray, cell_size: np.ndarray, options: TerrainOptions
+) -> ZoneSummary:
+    """The rim, coverage and sea of each zone, from its sums. A zone without a rim takes the station's `height`."""
     rock = sums[ROCK].T
-    rim = np.divide(rock[RIM_HEIGHT], rock[RIM_WEIGHT], out=level.copy(), where=rock[RIM_WEIGHT] > 0)
+    rim_height = np.divide(rock[RIM_HEIGHT], rock[RIM_WEIGHT], out=height.copy(), where=rock[RIM_WEIGHT] > 0)
 
     # The covered area is itself a sum of approximations, so a shortfall within their error says nothing.
     # Voids are measured on their own, and the smallest counts.
-    error = 0.002 * math.pi * options.limits[1] + 2 * cell_size**2
+    area_error = 0.002 * math.pi * options.limits[1] + 2 * cell_size**2
     if options.method == "exact":
-        error += 3 * cell_size * np.sqrt(cell_size * options.reach)
-    short, voids = options.area - rock[COVERED], sums[VOID, :, COVERED]
-    coverage = np.clip(1 - np.where(short - voids > error, short, voids) / options.area, 0, 1)
-    return Zone(rim, coverage, sums[WATER, :, COVERED] > 0)
+        area_error += 3 * cell_size * np.sqrt(cell_size * options.reach)
+    shortfall = options.area - rock[COVERED_AREA]
+    void_area = sums[VOID, :, COVERED_AREA]
+    missing_area = np.where(shortfall - void_area > area_error, shortfall, void_area)
+    coverage = np.clip(1 - missing_area / options.area, 0, 1)
+    return ZoneSummary(rim_height, coverage, sums[WATER, :, COVERED_AREA] > 0)
 
 
-def variables_of(
-    pulls: np.ndarray, zone: Zone, stance: StationPlacement, dem_height: np.ndarray, options: TerrainOptions
+def output_rows(
+    attractions: np.ndarray,
+    zones: ZoneSummary,
+    placement: StationPlacement,
+    dem_height: np.ndarray,
+    options: TerrainOptions,
 ) -> np.ndarray:
-    """One row for each output. `pulls` has the sums for rock and for water."""
-    wet = np.isfinite(stance.sea_level)
-    water = np.where(wet, -options.water_density * GRAVITATIONAL_CONSTANT * pulls[1], 0.0) + 0.0
-    flags = (
-        stance.flags + (zone.coverage < 1) * Flag.INCOMPLETE_DEM.value + (wet & zone.has_sea) * Flag.SEA_IN_ZONE.value
-    )
-    rows = [GRAVITATIONAL_CONSTANT * pulls[0], water, dem_height, zone.rim, zone.coverage, flags, stance.height]
-    return np.array([*rows, stance.level, stance.bend][: len(outputs_for(options))])
+    """One row for each of `outputs_for(options)`. `attractions` has a row for rock and one for water."""
+    sees_water = np.isfinite(placement.sea_level)
+    water_correction = np.where(sees_water, -options.water_density * GRAVITATIONAL_CONSTANT * attractions[WATER], 0.0)
+    incomplete = np.where(zones.coverage < 1, Flag.INCOMPLETE_DEM.value, 0)
+    sea_in_zone = np.where(sees_water & zones.has_sea, Flag.SEA_IN_ZONE.value, 0)
+    rows = {
+        "unit_terrain_correction": GRAVITATIONAL_CONSTANT * attractions[ROCK],
+        "water_correction": water_correction + 0.0,  # turns -0.0 into 0.0
+        "dem_height": dem_height,
+        "rim_height": zones.rim_height,
+        "dem_coverage": zones.coverage,
+        "flags": placement.flags + incomplete + sea_in_zone,
+        "height": placement.height,
+        "evaluation_height": placement.evaluation_height,
+        "bend": placement.bend,
+    }
+    return np.array([rows[name] for name in outputs_for(options)])

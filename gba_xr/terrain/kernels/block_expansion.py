@@ -1,11 +1,11 @@
-"""One level of the pyramid, summed around each station.
+"""One level of the pyramid, summed at each station by a second-order expansion about each block's centroid.
 
 A column of unit area whose top lies z above the station, at squared chord q, has the potential
 
     g(q, z) = (k·q + z²)^−½,    k = 1 − z/R,
 
 which is that of a flat column lowered by the Earth's curvature. The sum wanted is area·[g(z₀) − g(z)], where
-z₀ is the station's level for rock and sea level for water. Over a block, to second order about its centroid,
+z₀ is the station's height for rock and sea level for water. Over a block, to second order about its centroid,
 
     mean of g = g + g_q·E[δq] + ½·g_qq·E[δq²] + g_qz·E[δq·δz] + ½·g_zz·E[δz²].
 
@@ -40,8 +40,8 @@ from gba_xr.physics.constants import EARTH_RADIUS
 from gba_xr.terrain.kernels import distance
 from gba_xr.terrain.kernels.moments import AREA, COVARIANCE_U, COVARIANCE_V, MEAN, OFFSET_U, OFFSET_V, VARIANCE
 
-#: What is summed: the area, the weight and weighted height of the zone's rim, and area·[g(z₀) − g(z)].
-COVERED, RIM_WEIGHT, RIM_HEIGHT, PULL = range(4)
+#: What is summed: the area, the weight and weighted height of the zone's rim, and the attraction area·[g(z₀) − g(z)].
+COVERED_AREA, RIM_WEIGHT, RIM_HEIGHT, ATTRACTION = range(4)
 
 _CURVATURE = 1 / EARTH_RADIUS
 #: A block's centroid counts as its centre while the square of its offset is below this.
@@ -84,7 +84,7 @@ def flat_mean(q: Lanes, z: Lanes, weights: tuple[Lanes, Lanes, Lanes]) -> tuple[
 
 @inline
 def relief_weights(share: Lanes, lever: Lanes, variance: Lanes, covariance: Lanes) -> tuple[Lanes, ...]:
-    """`variance` is E[δz²], and `covariance` E[δq·δz]."""
+    """The factors that `relief_term` needs. `variance` is E[δz²], and `covariance` E[δq·δz]."""
     variance, shared = share * variance, share * covariance
     return 1.5 * variance, 1.5 * shared, lever * covariance, (0.5 * _CURVATURE) * shared - 0.5 * variance
 
@@ -127,7 +127,7 @@ def add_level(
     u: np.ndarray,
     v: np.ndarray,
     heights: np.ndarray,
-    lifts: tuple[float, ...],
+    height_offsets: tuple[float, ...],
     sea_levels: np.ndarray,
     windows: np.ndarray,
     holes: np.ndarray,
@@ -140,15 +140,15 @@ def add_level(
     """Add the blocks in each station's window, less its hole, to `sums`.
 
     A block is `size` cells wide, and `corner` is the first one's (row, column) in blocks. Windows and holes
-    are (top, bottom, left, right) in cells. With a band, there is a PULL for each of `lifts` above the station.
+    are (top, bottom, left, right) in cells. With a band, there is an attraction at each of `height_offsets`.
     `sea_levels` is empty for rock. `limits` is the zone's range of q, and `turn` the number of columns around the
-    Earth. A band weights the pull only. With `whole_cells`, a block counts fully or not at all.
-    `scratch` has four rows and one for each lift, longer than any window by WIDTH.
+    Earth. A band weights the attraction only. With `whole_cells`, a block counts fully or not at all.
+    `scratch` has four rows and one for each offset, longer than any window by WIDTH.
     """
     inner, outer = limits
     per_outer, is_water = 1 / outer, sea_levels.size > 0
     shift = round(math.log2(size))
-    lane, second = halves(lane_numbers(), lane_numbers()), halves(0.0, 1.0)
+    lane, in_second_row = halves(lane_numbers(), lane_numbers()), halves(0.0, 1.0)
     for station in range(u.size):
         top = max(windows[station, 0] >> shift, corner[0])
         bottom = min(windows[station, 1] >> shift, corner[0] + blocks.shape[0])
@@ -161,7 +161,7 @@ def add_level(
         length = distance.cell_shape(frame, geographic)[1] * size
         half_vv = repeat(length * length)
         first_v = np.float32((top + 0.5) * size - v[station])
-        if geographic:
+        if geographic:  # What depends on the row alone is worked out once.
             for row in range(0, bottom - top, WIDTH):
                 terms = distance.meridian_terms(frame, first_v + (lane_numbers() + row) * size)
                 store(scratch, (0, row), terms[0])
@@ -169,8 +169,8 @@ def add_level(
                 store(scratch, (2, row), terms[2])
                 store(scratch, (3, row), terms[3] * size)
 
-        covered = rim_weight = rim_height = plain = repeat(0.0)
-        for number in range(len(lifts)):
+        covered = rim_weight = rim_height = uncut_rock = repeat(0.0)
+        for number in range(len(height_offsets)):
             store(scratch, (4 + number, 0), covered)
         for column in range(left, right, WIDTH // 2):
             along = ((column + 0.5) * size - u[station]) + lane * size
@@ -189,7 +189,7 @@ def add_level(
             for row in range(top, bottom, 2):
                 i, j = (row - corner[0], min(row + 1, bottom - 1) - corner[0]), column - corner[1]
                 area = _two_rows(blocks, i, AREA, j) * in_window
-                counted = area = area if row + 1 < bottom else area * (1.0 - second)
+                counted = area = area if row + 1 < bottom else area * (1.0 - in_second_row)
                 if hole_top <= row + 1 and row < hole_bottom:
                     counted = area * halves(
                         off_hole if hole_top <= row else repeat(1.0), off_hole if row + 1 < hole_bottom else repeat(1.0)
@@ -199,14 +199,18 @@ def add_level(
                 if not any_less(0.0, area):
                     continue
 
+                # q at the blocks' centres, and its derivatives per block along u and v.
                 if geographic:
-                    at = row - top
-                    axis = halves(scratch[2, at], scratch[2, at + 1])
-                    q = halves(scratch[0, at], scratch[0, at + 1]) + axis * k0
-                    q_v = halves(scratch[1, at], scratch[1, at + 1]) + halves(scratch[3, at], scratch[3, at + 1]) * k0
+                    window_row = row - top
+                    axis = halves(scratch[2, window_row], scratch[2, window_row + 1])
+                    q = halves(scratch[0, window_row], scratch[0, window_row + 1]) + axis * k0
+                    q_v = (
+                        halves(scratch[1, window_row], scratch[1, window_row + 1])
+                        + halves(scratch[3, window_row], scratch[3, window_row + 1]) * k0
+                    )
                     q_u, half_uu = axis * k1, axis * k2
                 else:
-                    across = (first_v + np.float32((row - top) * size)) + second * size
+                    across = (first_v + np.float32((row - top) * size)) + in_second_row * size
                     cubic = k3 + across * frame[11]
                     square = k2 + across * cubic
                     linear = k1 + across * square
@@ -214,6 +218,7 @@ def add_level(
                     q_u = d0 + across * (d1 + across * d2)
                     q_v = (linear + across * (square + across * cubic)) * size
                     half_uu = repeat(frame[distance.UU] * np.float32(size * size))
+                # The same at their centroids, and the moments of δq about those.
                 centre = q
                 offset_u, offset_v = _two_rows(blocks, i, OFFSET_U, j), _two_rows(blocks, i, OFFSET_V, j)
                 spread_u = spread_v = repeat(1 / 12)
@@ -226,6 +231,7 @@ def add_level(
                 variance_q = q_u * q_u * spread_u + q_v * q_v * spread_v
                 covariance = q_u * _two_rows(blocks, i, COVARIANCE_U, j) + q_v * _two_rows(blocks, i, COVARIANCE_V, j)
 
+                # The share of each block that lies in the zone.
                 middle, reach = q + mean_q, 3.0 * variance_q
                 share, lever = if_less(middle, outer, 1.0, 0.0), repeat(0.0)
                 is_cut = inner > 0 or any_less((middle - outer) * (middle - outer), reach)
@@ -244,20 +250,21 @@ def add_level(
                 square = outward * outward
                 weight = area * share * square * square
                 if size > 4:
-                    slope, pulled = (4.0 * per_outer) * outward * share, lever * square
-                    rim_height = rim_height + area * square * covariance * (slope + pulled)
+                    slope, lever_term = (4.0 * per_outer) * outward * share, lever * square
+                    rim_height = rim_height + area * square * covariance * (slope + lever_term)
                     spread = 6.0 * per_outer * share + 4.0 * lever * outward
                     weight = weight + area * square * (variance_q * per_outer) * spread
                 rim_weight, rim_height = rim_weight + weight, rim_height + weight * mean
 
+                # The attraction. Blocks that do not count are moved far off, where g is finite.
                 if whole_cells:
                     share, lever = if_less(centre, outer, if_less(centre, inner, 0.0, 1.0), 0.0), repeat(0.0)
                 q = if_less(0.0, counted, q, 1e12)
                 if band is not None:
                     q = if_less(q, 0.25 * band.zero**2, 0.25 * band.zero**2, q)
-                    of_band, band_lever, curve = band_weight(band, q)
-                    of_band = of_band + band_lever * mean_q + curve * variance_q
-                    share, lever = share * of_band, lever * of_band + share * band_lever
+                    band_share, band_lever, curve = band_weight(band, q)
+                    band_share = band_share + band_lever * mean_q + curve * variance_q
+                    share, lever = share * band_share, lever * band_share + share * band_lever
                     if not any_less(0.0, counted * share):
                         continue
                 share, lever = counted * share, counted * lever
@@ -265,24 +272,24 @@ def add_level(
                 if band is None and not (is_cut or is_water):  # Most blocks are of this kind, which has no lever.
                     z, flat = mean - height, (repeat(1.0), -0.5 * mean_q, 0.375 * variance_q)
                     ground, cube, k_square = flat_mean(q, z, flat)
-                    pull = flat_mean(q, repeat(0.0), flat)[0] - ground
+                    attraction = flat_mean(q, repeat(0.0), flat)[0] - ground
                     relief = relief_weights(repeat(1.0), repeat(0.0), variance, covariance)
-                    plain = plain + share * (pull - relief_term(q, z, cube, k_square, relief))
+                    uncut_rock = uncut_rock + share * (attraction - relief_term(q, z, cube, k_square, relief))
                     continue
                 flat = flat_weights(share, lever, mean_q, variance_q)
                 relief = relief_weights(share, lever, variance, covariance)
-                level = flat_mean(q, repeat(0.0), flat)[0] if not is_water else share
-                for number in range(len(lifts)):
-                    lift = np.float32(lifts[number])
+                reference = flat_mean(q, repeat(0.0), flat)[0] if not is_water else share
+                for number in range(len(height_offsets)):
+                    offset = np.float32(height_offsets[number])
                     if is_water:
-                        level = flat_mean(q, repeat(sea_level - lift), flat)[0]
-                    z = mean - (height + lift)
+                        reference = flat_mean(q, repeat(sea_level - offset), flat)[0]
+                    z = mean - (height + offset)
                     ground, cube, k_square = flat_mean(q, z, flat)
-                    pull = (level - ground) - relief_term(q, z, cube, k_square, relief)
-                    store(scratch, (4 + number, 0), load(scratch, (4 + number, 0)) + pull)
-        for number in range(len(lifts)):
-            sums[station, PULL + number] += total(load(scratch, (4 + number, 0)))
-        sums[station, PULL] += total(plain)
-        sums[station, COVERED] += total(covered)
+                    attraction = (reference - ground) - relief_term(q, z, cube, k_square, relief)
+                    store(scratch, (4 + number, 0), load(scratch, (4 + number, 0)) + attraction)
+        for number in range(len(height_offsets)):
+            sums[station, ATTRACTION + number] += total(load(scratch, (4 + number, 0)))
+        sums[station, ATTRACTION] += total(uncut_rock)
+        sums[station, COVERED_AREA] += total(covered)
         sums[station, RIM_WEIGHT] += total(rim_weight)
         sums[station, RIM_HEIGHT] += total(rim_height)

@@ -12,15 +12,16 @@ import numpy as np
 from gba_xr.jit.compiler import inline, kernel
 
 PARTS = 8
+#: The bits of a cell that is covered all over.
 FULL = np.uint64(2**64 - 1)
 
 
-class Finer(NamedTuple):
+class FinerDems(NamedTuple):
     """The finer DEMs around some stations."""
 
     #: Their patches, end to end: True where there is a height.
-    known: np.ndarray
-    #: For each: where its patch starts in `known`, the patch's window, the DEM's bounds, and how many of its
+    has_height: np.ndarray
+    #: For each: where its patch starts in `has_height`, the patch's window, the DEM's bounds, and how many of its
     #: cells from a station the patch is sure to reach.
     table: np.ndarray
     #: For each station and each of them: the station's u there and its change along our u and v, then v's.
@@ -29,25 +30,30 @@ class Finer(NamedTuple):
 
 @inline
 def _has_bit(bits: np.uint64, s: float, t: float) -> bool:
+    """Whether the bit is set for the part of a cell that holds (s, t)."""
     part = min(int((t + 0.5) * PARTS), PARTS - 1) * PARTS + min(int((s + 0.5) * PARTS), PARTS - 1)
     return bool((bits >> np.uint64(part)) & np.uint64(1))
 
 
 @inline
-def is_covered(finer: Finer, station: int, u: float, v: float, bits: np.uint64, s: float, t: float) -> bool:
-    """For the point (s, t) of the cell with these bits, which is (u, v) cells from the station."""
-    unsure = False
+def is_covered(finer: FinerDems, station: int, u: float, v: float, bits: np.uint64, s: float, t: float) -> bool:
+    """Whether a finer DEM has a height at a point (u, v) cells from a station.
+
+    Beyond the finer patches, the answer comes from the `bits` of the point's cell, in which it lies at (s, t).
+    """
+    beyond_patch = False
     for dem in range(finer.table.shape[0]):
-        row, m = finer.table[dem], finer.maps[station, dem]
-        step_u, step_v = m[1] * u + m[2] * v, m[4] * u + m[5] * v
-        if not (row[5] <= m[3] + step_v < row[6] and row[7] <= m[0] + step_u < row[8]):
+        entry, mapping = finer.table[dem], finer.maps[station, dem]
+        step_u, step_v = mapping[1] * u + mapping[2] * v, mapping[4] * u + mapping[5] * v
+        # The entry has the start at 0, the patch's window at 1 to 4, the DEM's bounds at 5 to 8, and the reach at 9.
+        if not (entry[5] <= mapping[3] + step_v < entry[6] and entry[7] <= mapping[0] + step_u < entry[8]):
             continue
-        i, j = math.floor(m[3] + step_v), math.floor(m[0] + step_u)
-        if max(abs(step_u), abs(step_v)) > row[9] or not (row[1] <= i < row[2] and row[3] <= j < row[4]):
-            unsure = True
-        elif finer.known[row[0] + (i - row[1]) * (row[4] - row[3]) + j - row[3]]:
+        i, j = math.floor(mapping[3] + step_v), math.floor(mapping[0] + step_u)
+        if max(abs(step_u), abs(step_v)) > entry[9] or not (entry[1] <= i < entry[2] and entry[3] <= j < entry[4]):
+            beyond_patch = True
+        elif finer.has_height[entry[0] + (i - entry[1]) * (entry[4] - entry[3]) + j - entry[3]]:
             return True
-    return unsure and _has_bit(bits, s, t)
+    return beyond_patch and _has_bit(bits, s, t)
 
 
 @inline
@@ -68,7 +74,7 @@ def _corners(values: np.ndarray, row: int, column: int) -> tuple[float, float, f
 
 
 @inline
-def _blend(c: tuple[float, float, float, float], s: float, t: float) -> float:
+def _bilinear(c: tuple[float, float, float, float], s: float, t: float) -> float:
     return (1 - t) * (c[0] + s * (c[1] - c[0])) + t * (c[2] + s * (c[3] - c[2]))
 
 
@@ -89,6 +95,6 @@ def mark_covered(fine: np.ndarray, has_voids: bool, u: np.ndarray, v: np.ndarray
                 a, b = part % PARTS, part // PARTS
                 s = (a + (3 * b % PARTS + 0.5) / PARTS) / PARTS
                 t = (b + (3 * a % PARTS + 0.5) / PARTS) / PARTS
-                i, j = math.floor(_blend(vs, s, t)), math.floor(_blend(us, s, t))
+                i, j = math.floor(_bilinear(vs, s, t)), math.floor(_bilinear(us, s, t))
                 if 0 <= i < rows and 0 <= j < columns and not math.isnan(fine[i, j]):
                     out[row, column] |= np.uint64(1) << np.uint64(part)

@@ -65,23 +65,23 @@ def parallel_terms(frame: np.ndarray, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inline
-def polynomial_in_v(f: np.ndarray, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def polynomial_in_v(frame: np.ndarray, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The coefficients of 1, v, v² and v³ in a projected q."""
     return (
-        u * u * (f[0] + u * (f[3] + u * f[7])),
-        u * (f[1] + u * (f[4] + u * f[8])),
-        f[2] + u * (f[5] + u * f[9]),
-        f[6] + u * f[10],
+        u * u * (frame[0] + u * (frame[3] + u * frame[7])),
+        u * (frame[1] + u * (frame[4] + u * frame[8])),
+        frame[2] + u * (frame[5] + u * frame[9]),
+        frame[6] + u * frame[10],
     )
 
 
 @inline
-def derivative_in_v(f: np.ndarray, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def derivative_in_v(frame: np.ndarray, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The coefficients of 1, v and v² in ∂q/∂u."""
     return (
-        u * (2.0 * f[0] + u * (3.0 * f[3] + u * (4.0 * f[7]))),
-        f[1] + u * (2.0 * f[4] + u * (3.0 * f[8])),
-        f[5] + u * (2.0 * f[9]),
+        u * (2.0 * frame[0] + u * (3.0 * frame[3] + u * (4.0 * frame[7]))),
+        frame[1] + u * (2.0 * frame[4] + u * (3.0 * frame[8])),
+        frame[5] + u * (2.0 * frame[9]),
     )
 
 

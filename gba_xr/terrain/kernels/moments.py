@@ -17,17 +17,25 @@ CHANNELS = 7
 
 @inline
 def _store_block(blocks: np.ndarray, row: int, column: int, block: tuple[Lanes, ...]) -> None:
+    """Store a vector of blocks, with zeros for those that have no area."""
     for channel in range(CHANNELS):
         store(blocks, (row, channel, column), if_less(0.0, block[AREA], block[channel], 0.0))
 
 
 @kernel
 def from_cells(
-    heights: np.ndarray, areas: np.ndarray, offsets: np.ndarray, smooth: bool, ceiling: float, cut: int, out: np.ndarray
+    heights: np.ndarray,
+    areas: np.ndarray,
+    offsets: np.ndarray,
+    smooth: bool,
+    ceiling: float,
+    tile_side: int,
+    out: np.ndarray,
 ) -> None:
     """Level 0. `heights` has a border of one cell. `offsets` is each row's centroid, off the cell's centre.
 
-    No cell looks at a neighbour across a multiple of `cut` rows or columns.
+    Only cells whose mean height is below `ceiling` count. No cell looks at a neighbour across a multiple of
+    `tile_side` rows or columns.
     """
     zero = repeat(0.0)
     for row in range(out.shape[0]):
@@ -36,9 +44,9 @@ def from_cells(
             area = if_less(height, 1e9, load(areas, (row, column)), 0.0)
             mean, variance, along_u, along_v = height, zero, zero, zero
             if smooth:
-                west = if_less(lane_numbers(), 0.5, np.nan if column % cut == 0 else 0.0, 0.0)
-                east = if_less(lane_numbers(), WIDTH - 1.5, 0.0, np.nan if (column + WIDTH) % cut == 0 else 0.0)
-                south, north = np.nan if row % cut == 0 else 0.0, np.nan if (row + 1) % cut == 0 else 0.0
+                west = if_less(lane_numbers(), 0.5, np.nan if column % tile_side == 0 else 0.0, 0.0)
+                east = if_less(lane_numbers(), WIDTH - 1.5, 0.0, np.nan if (column + WIDTH) % tile_side == 0 else 0.0)
+                south, north = np.nan if row % tile_side == 0 else 0.0, np.nan if (row + 1) % tile_side == 0 else 0.0
                 hidden = (west, east, repeat(south), repeat(north))
                 mean, variance, along_u, along_v = moments_in_cell(coefficients(heights, row + 1, column + 1, hidden))
             area = if_less(mean, ceiling, area, 0.0)
@@ -47,6 +55,7 @@ def from_cells(
 
 @inline
 def _pair(blocks: np.ndarray, row: int, channel: int, column: int) -> tuple[Lanes, Lanes]:
+    """One channel of the even blocks, and of the odd ones, from a column on."""
     return alternate(load(blocks, (row, channel, column)), load(blocks, (row, channel, column + WIDTH)))
 
 
@@ -73,6 +82,7 @@ def _merge(a: tuple[Lanes, ...], b: tuple[Lanes, ...], step_u: float, step_v: fl
 
 @inline
 def _merge_columns(blocks: np.ndarray, row: int, column: int) -> tuple[Lanes, ...]:
+    """The moments of each pair of neighbours in a row."""
     a0, b0 = _pair(blocks, row, 0, column)
     a1, b1 = _pair(blocks, row, 1, column)
     a2, b2 = _pair(blocks, row, 2, column)

@@ -11,7 +11,7 @@ from gba_xr.terrain.kernels import moments
 
 SIZES = (1, 3, 9)
 #: The area that has heights and the moments of those; then how far off centre that area is, and its own moments.
-AREA, MEAN, VARIANCE, COVARIANCE_U, COVARIANCE_V, RAGGED, U, V, UU, VV, UV = range(11)
+AREA, MEAN, VARIANCE, COVARIANCE_U, COVARIANCE_V, OFF_CENTRE, U, V, UU, VV, UV = range(11)
 CHANNELS = 11
 
 
@@ -37,17 +37,20 @@ def _part(cells: np.ndarray, sea: np.ndarray, blocks: np.ndarray, size: int, i: 
 
 @kernel
 def fill_blocks(cells: np.ndarray, sea: np.ndarray, columns: int, blocks: np.ndarray) -> None:
-    """From the pyramid's first level: all of it or, if `sea` is not empty, the seabed. The rim gets none."""
+    """Fill `blocks` from the pyramid's first level: all of it or, if `sea` is not empty, the seabed.
+
+    Blocks that would reach beyond the array are left as they are.
+    """
     for row in range(blocks.shape[1]):
         for column in range(0, columns, WIDTH):
             cell = _part(cells, sea, blocks, 1, row, column)
-            for channel in range(RAGGED):
+            for channel in range(OFF_CENTRE):
                 store(blocks, (0, row, channel, column), cell[channel])
     for size in range(1, 3):
         step = 3 ** (size - 1)
-        rim = 3**size // 2
-        for row in range(rim, blocks.shape[1] - rim):
-            for column in range(rim, columns - rim, WIDTH):
+        border = 3**size // 2
+        for row in range(border, blocks.shape[1] - border):
+            for column in range(border, columns - border, WIDTH):
                 area = mean = repeat(0.0)
                 for k in range(9):
                     part = _part(cells, sea, blocks, size, row + (k // 3 - 1) * step, column + (k % 3 - 1) * step)
@@ -58,14 +61,14 @@ def fill_blocks(cells: np.ndarray, sea: np.ndarray, columns: int, blocks: np.nda
                 for k in range(9):
                     down, across = (k // 3 - 1) * step, (k % 3 - 1) * step
                     part = _part(cells, sea, blocks, size, row + down, column + across)
-                    share, rise, own_u, own_v = part[0] * per_area, part[1] - mean, part[5] + across, part[6] + down
+                    share, rise, part_u, part_v = part[0] * per_area, part[1] - mean, part[5] + across, part[6] + down
                     variance = variance + share * (part[2] + rise * rise)
-                    along_u = along_u + share * (part[3] + rise * own_u)
-                    along_v = along_v + share * (part[4] + rise * own_v)
-                    u, v = u + share * own_u, v + share * own_v
-                    uu = uu + share * (part[7] + across * (own_u + part[5]))
-                    vv = vv + share * (part[8] + down * (own_v + part[6]))
-                    uv = uv + share * (part[9] + across * own_v + down * part[5])
+                    along_u = along_u + share * (part[3] + rise * part_u)
+                    along_v = along_v + share * (part[4] + rise * part_v)
+                    u, v = u + share * part_u, v + share * part_v
+                    uu = uu + share * (part[7] + across * (part_u + part[5]))
+                    vv = vv + share * (part[8] + down * (part_v + part[6]))
+                    uv = uv + share * (part[9] + across * part_v + down * part[5])
                 block = area, mean, variance, along_u, along_v, absolute(u) + absolute(v), u, v, uu, vv, uv
                 for channel in range(CHANNELS):
                     store(blocks, (size, row, channel, column), block[channel])

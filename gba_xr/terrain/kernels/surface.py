@@ -1,4 +1,4 @@
-"""The surface of the DEM inside one cell.
+"""The bilinear surface of the DEM inside one cell.
 
 With s and t running from −½ to ½ across the cell, the bilinear surface through the cell centres is the
 product of the bases (1, s, |s|) and (1, t, |t|), with nine coefficients. A neighbour that is a void
@@ -15,6 +15,7 @@ from gba_xr.jit.simd import Lanes, first, if_less, load, repeat
 #: The DEM is bent to a station within this many cells. The seabed rises with the land, but never sinks.
 BEND_CELLS = 3.0
 
+#: Every height is less than this, and NaN is not.
 _ANY_HEIGHT = 1e9
 
 
@@ -26,7 +27,7 @@ def bend_share(q: Lanes, cell_size: float) -> Lanes:
 
 
 @inline
-def _or_else(value: Lanes, fallback: Lanes) -> Lanes:
+def _unless_void(value: Lanes, fallback: Lanes) -> Lanes:
     return if_less(value, _ANY_HEIGHT, value, fallback)
 
 
@@ -44,20 +45,20 @@ def coefficients(heights: np.ndarray, row: int, column: int, hidden: tuple[Lanes
     """
     w, e, s, n = hidden
     centre = load(heights, (row, column))
-    west = _or_else(load(heights, (row, column - 1)) + w, centre)
-    east = _or_else(load(heights, (row, column + 1)) + e, centre)
-    south = _or_else(load(heights, (row - 1, column)) + s, centre)
-    north = _or_else(load(heights, (row + 1, column)) + n, centre)
+    west = _unless_void(load(heights, (row, column - 1)) + w, centre)
+    east = _unless_void(load(heights, (row, column + 1)) + e, centre)
+    south = _unless_void(load(heights, (row - 1, column)) + s, centre)
+    north = _unless_void(load(heights, (row + 1, column)) + n, centre)
     a0, a1, a2 = _kinked(
-        _or_else(load(heights, (row - 1, column - 1)) + s + w, south + west - centre),
+        _unless_void(load(heights, (row - 1, column - 1)) + s + w, south + west - centre),
         south,
-        _or_else(load(heights, (row - 1, column + 1)) + s + e, south + east - centre),
+        _unless_void(load(heights, (row - 1, column + 1)) + s + e, south + east - centre),
     )
     b0, b1, b2 = _kinked(west, centre, east)
     c0, c1, c2 = _kinked(
-        _or_else(load(heights, (row + 1, column - 1)) + n + w, north + west - centre),
+        _unless_void(load(heights, (row + 1, column - 1)) + n + w, north + west - centre),
         north,
-        _or_else(load(heights, (row + 1, column + 1)) + n + e, north + east - centre),
+        _unless_void(load(heights, (row + 1, column + 1)) + n + e, north + east - centre),
     )
     _, t0, k0 = _kinked(a0, b0, c0)
     _, t1, k1 = _kinked(a1, b1, c1)
@@ -67,6 +68,7 @@ def coefficients(heights: np.ndarray, row: int, column: int, hidden: tuple[Lanes
 
 @inline
 def height_in_cell(c: tuple[Lanes, ...], s: Lanes, abs_s: Lanes, t: Lanes, abs_t: Lanes) -> Lanes:
+    """The surface at (s, t), from its nine `coefficients`."""
     return (
         (c[0] + c[1] * s + c[2] * abs_s)
         + t * (c[3] + c[4] * s + c[5] * abs_s)
@@ -107,6 +109,7 @@ def coefficients_of_cell(heights: np.ndarray, row: int, column: int) -> tuple[fl
 
 @inline
 def height_at(c: tuple[float, ...], s: float, t: float) -> float:
+    """`height_in_cell` for one point."""
     return height_in_cell(c, s, abs(s), t, abs(t))
 
 

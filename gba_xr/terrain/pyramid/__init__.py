@@ -1,1 +1,1 @@
-"""The pyramid of blocks around each station, and the sums over it."""
+"""The general terrain method: cells near a station, and beyond them a pyramid of blocks that double in size."""

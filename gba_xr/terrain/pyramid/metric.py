@@ -1,4 +1,4 @@
-"""True distances and areas on a DEM's own grid, in the form that the kernels take."""
+"""The metric of a DEM's grid: true distances and areas on the ellipsoid, in the form that the kernels take."""
 
 import math
 from typing import NamedTuple, TypeAlias
@@ -12,7 +12,7 @@ from gba_xr.terrain.kernels import distance
 
 
 class Scales(NamedTuple):
-    """What the size of a window depends on, per station."""
+    """The scale of the grid at each station, which sets the size of its windows."""
 
     #: The longer side of a cell, m.
     size: np.ndarray
@@ -25,7 +25,7 @@ class Scales(NamedTuple):
 
 
 class GeographicMetric:
-    """A grid of longitude and latitude."""
+    """The metric of a grid of longitude and latitude, in closed form."""
 
     is_geographic = True
     #: How much further than its scale at the station says a zone can reach.
@@ -34,22 +34,25 @@ class GeographicMetric:
     def __init__(self, geometry: GridGeometry) -> None:
         self.geometry = geometry
         radians = math.radians(degrees_per_unit(geometry.crs))
-        self._first, self._step_v = geometry.y * radians, geometry.step_y * radians
+        self._first_latitude = geometry.y * radians
+        self._step_v = geometry.step_y * radians
         self._step_u = abs(geometry.step_x) * radians
-        self._major, self._eccentricity2 = ellipsoid_shape(geometry.crs)
-        low, high = sorted((pole - self._first) / self._step_v for pole in (-math.pi / 2, math.pi / 2))
+        self._semimajor_axis, self._eccentricity2 = ellipsoid_shape(geometry.crs)
+        low, high = sorted((pole - self._first_latitude) / self._step_v for pole in (-math.pi / 2, math.pi / 2))
+        #: The range of v between the poles.
         self.poles = (low, high)
-        whole = Window(0, geometry.rows, 0, geometry.columns)
-        self.longest_side = float(self.scales(self.frames(*self.samples(whole))).size.max())
+        #: Of any cell, m.
+        self.longest_side = float(self.scales(self.frames(*self.samples(geometry.stored_cells))).size.max())
 
     def _radii(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The latitude's sine and cosine, the distance to the axis and the meridian's radius."""
-        latitude = self._first + np.clip(v, *self.poles) * self._step_v
+        """The latitude's sine and cosine, the distance to the axis and the meridian's radius of curvature, m."""
+        latitude = self._first_latitude + np.clip(v, *self.poles) * self._step_v
         sine, cosine = np.sin(latitude), np.maximum(np.cos(latitude), 0)
-        normal = self._major / np.sqrt(1 - self._eccentricity2 * sine**2)
-        return sine, cosine, normal * cosine, normal**3 * (1 - self._eccentricity2) / self._major**2
+        normal = self._semimajor_axis / np.sqrt(1 - self._eccentricity2 * sine**2)
+        return sine, cosine, normal * cosine, normal**3 * (1 - self._eccentricity2) / self._semimajor_axis**2
 
     def frames(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The frame of `kernels.distance` for a station at each position."""
         sine, cosine, axis, meridian = self._radii(v)
         frames = np.zeros((u.size, distance.FRAME_SIZE), np.float32)
         frames[:, distance.HALF_STEP_U], frames[:, distance.HALF_STEP_V] = self._step_u / 2, self._step_v / 2
@@ -59,22 +62,23 @@ class GeographicMetric:
         return frames
 
     def scales(self, frames: np.ndarray) -> Scales:
+        """The scale of the grid at stations with these frames."""
         axis = frames[:, distance.AXIS_DISTANCE].astype(float) + 1e-3
         width, length = axis * self._step_u, frames[:, distance.MERIDIAN_RADIUS] * abs(self._step_v)
         return Scales(np.maximum(width, length), 1 / length, 1 / width, axis)
 
     def columns_within(self, metres: np.ndarray | float, scales: Scales) -> np.ndarray:
         """How many columns to each side a circle reaches: half a turn if it holds a pole."""
-        sine = np.sin(np.minimum(metres / self._major, math.pi / 2)) * self._major / scales.axis
+        sine = np.sin(np.minimum(metres / self._semimajor_axis, math.pi / 2)) * self._semimajor_axis / scales.axis
         return np.where(sine < 0.99, np.arcsin(np.minimum(sine, 1)), math.pi) / self._step_u
 
     def samples(self, box: Window) -> tuple[np.ndarray, np.ndarray]:
-        """Places in a box among which every scale has its extremes."""
-        v = np.array([box.top, box.bottom, np.clip(-self._first / self._step_v, box.top, box.bottom)])
+        """Positions (u, v) in a box among which every scale has its extremes."""
+        v = np.array([box.top, box.bottom, np.clip(-self._first_latitude / self._step_v, box.top, box.bottom)])
         return v, v
 
     def areas(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        """The cells' areas, and for each row how far their centroid lies off their centre."""
+        """The cells' areas, m², and for each row how many rows their centroid lies off their centre."""
         edges = np.clip(np.arange(window.top, window.bottom + 1.0), *self.poles)
         middle, extent = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
         sine, _, axis, meridian = self._radii(middle)
@@ -85,41 +89,52 @@ class GeographicMetric:
 
 
 class ProjectedMetric:
-    """Any other grid. Frames are fitted at knots some 50 km apart, and interpolated between them."""
+    """The metric of any other grid.
+
+    At knots some 50 km apart, a quartic in u and v is fitted to the squared chords that PROJ gives. Frames are
+    interpolated bilinearly between the knots.
+    """
 
     is_geographic = False
     poles = (-math.inf, math.inf)
 
+    #: In metres.
     _KNOT_SPACING = 50_000.0
-    _MOST_KNOTS = 257
-    _STENCIL = 20_000.0
+    #: Along each axis.
+    _MAX_KNOTS = 257
+    #: A quartic is fitted to 5 × 5 points that reach this far from its knot, m.
+    _FIT_HALF_WIDTH = 20_000.0
     #: The largest relative error of q at the zone's edge that is accepted.
     _TOLERANCE = 0.01
 
     def __init__(self, geometry: GridGeometry, reach: float, margin: float, what: str) -> None:
         """Stations lie at most `margin` metres off the grid."""
-        self.geometry, self._what = geometry, what
+        self.geometry = geometry
+        self._what = what
         sides = np.array(geometry.cell_size())
         if not (sides > 0).all():
             raise InputError(f"{what} lies outside the area of its CRS, {geometry.crs.name!r}. Check that CRS.")
         counts = np.array([geometry.columns, geometry.rows])
         beyond = 1.2 * margin / sides + 2
-        knots = np.clip((counts + 2 * beyond) * sides / self._KNOT_SPACING + 2, 2, self._MOST_KNOTS).astype(int)
-        self._u, self._v = (np.linspace(-b, n + b, k) for n, b, k in zip(counts, beyond, knots, strict=True))
-        self._table = np.empty((self._v.size, self._u.size, distance.FRAME_SIZE + 1), np.float32)
+        knots = np.clip((counts + 2 * beyond) * sides / self._KNOT_SPACING + 2, 2, self._MAX_KNOTS).astype(int)
+        self._knots_u = np.linspace(-beyond[0], counts[0] + beyond[0], knots[0])
+        self._knots_v = np.linspace(-beyond[1], counts[1] + beyond[1], knots[1])
+        #: Each knot's frame, and then its relative error of q at the zone's edge.
+        self._table = np.empty((self._knots_v.size, self._knots_u.size, distance.FRAME_SIZE + 1), np.float32)
         farthest = min(reach, math.hypot(*(counts + beyond) * sides))
-        self.stretch = max(self._fit(row, sides, farthest) for row in range(self._v.size))
+        self.stretch = max(self._fit(row, sides, farthest) for row in range(self._knots_v.size))
         self.longest_side = math.sqrt(self._table[..., [distance.UU, distance.VV]].max())
 
     def _squared_chords(self, row: int, du: np.ndarray, dv: np.ndarray) -> np.ndarray:
-        u, v = self._u[:, None], self._v[row]
+        """q from each knot of a row to the places that lie du columns and dv rows from it."""
+        u, v = self._knots_u[:, None], self._knots_v[row]
         return ((self.geometry.on_ellipsoid(u + du, v + dv) - self.geometry.on_ellipsoid(u, v)) ** 2).sum(-1)
 
     def _fit(self, row: int, sides: np.ndarray, farthest: float) -> float:
-        """Fill a row of the table, and give its stretch."""
+        """Fill a row of the table, and give its stretch. The fit is tested `farthest` metres from each knot."""
         powers = np.array(distance.POWERS)
         s, t = np.mgrid[-1:1:5j, -1:1:5j].reshape(2, -1)
-        step_u, step_v = self._STENCIL / sides
+        step_u, step_v = self._FIT_HALF_WIDTH / sides
         design = s[:, None] ** powers[:, 0] * t[:, None] ** powers[:, 1]
         fit = self._squared_chords(row, s * step_u, t * step_v) @ np.linalg.pinv(design).T
         fit /= step_u ** powers[:, 0] * step_v ** powers[:, 1]
@@ -136,15 +151,20 @@ class ProjectedMetric:
         return 1.002 * float(stretch.max(initial=1.0)) ** 0.8
 
     @staticmethod
-    def _between(knots: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        place = np.clip((at - knots[0]) / (knots[1] - knots[0]), 0, knots.size - 1)
-        index = np.minimum(place.astype(int), knots.size - 2)
-        return index, (place - index).astype(np.float32)[:, None]
+    def _interval(knots: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The knot before each position, and how far that lies towards the next, from 0 to 1."""
+        in_steps = np.clip((at - knots[0]) / (knots[1] - knots[0]), 0, knots.size - 1)
+        index = np.minimum(in_steps.astype(int), knots.size - 2)
+        return index, (in_steps - index).astype(np.float32)[:, None]
 
     def frames(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        (j, s), (i, t) = self._between(self._u, u), self._between(self._v, v)
-        table, first, step = self._table.reshape(-1, self._table.shape[2]), i * self._u.size + j, self._u.size
-        a, b, c, d = (table.take(first + offset, axis=0) for offset in (0, 1, step, step + 1))
+        """The frame of `kernels.distance` for a station at each position."""
+        j, s = self._interval(self._knots_u, u)
+        i, t = self._interval(self._knots_v, v)
+        table = self._table.reshape(-1, self._table.shape[2])
+        row_length = self._knots_u.size
+        first = i * row_length + j
+        a, b, c, d = (table.take(first + offset, axis=0) for offset in (0, 1, row_length, row_length + 1))
         low, high = a + s * (b - a), c + s * (d - c)
         frames = low + t * (high - low)
         if (frames[:, -1] > self._TOLERANCE).any():
@@ -155,22 +175,26 @@ class ProjectedMetric:
         return frames
 
     def scales(self, frames: np.ndarray) -> Scales:
+        """The scale of the grid at stations with these frames."""
         width, length = np.sqrt(frames[:, distance.UU]), np.sqrt(frames[:, distance.VV])
         area = frames[:, distance.CELL_AREA]
         return Scales(np.maximum(width, length), width / area, length / area, area)
 
     def columns_within(self, metres: np.ndarray | float, scales: Scales) -> np.ndarray:
+        """How many columns to each side a circle reaches."""
         return metres * scales.columns
 
     def samples(self, box: Window) -> tuple[np.ndarray, np.ndarray]:
-        u = np.unique(np.clip(self._u, box.left, box.right))
-        v = np.unique(np.clip(self._v, box.top, box.bottom))
+        """Positions (u, v) in a box among which every scale has its extremes."""
+        u = np.unique(np.clip(self._knots_u, box.left, box.right))
+        v = np.unique(np.clip(self._knots_v, box.top, box.bottom))
         return np.tile(u, v.size), np.repeat(v, u.size)
 
     def areas(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """The cells' areas, m², and for each row the offset of their centroid, which is zero."""
         u = np.arange(window.left, window.right) + 0.5
-        j, s = self._between(self._u, u % self.geometry.turn if self.geometry.wraps else u)
-        i, t = self._between(self._v, np.arange(window.top, window.bottom) + 0.5)
+        j, s = self._interval(self._knots_u, u % self.geometry.turn if self.geometry.wraps else u)
+        i, t = self._interval(self._knots_v, np.arange(window.top, window.bottom) + 0.5)
         table = self._table[i.min() : i.max() + 2, :, distance.CELL_AREA]
         rows = table[:, j] + s.T * (table[:, j + 1] - table[:, j])
         areas = np.diff(rows, axis=0)[i - i.min()]
@@ -183,4 +207,7 @@ GridMetric: TypeAlias = GeographicMetric | ProjectedMetric
 
 
 def metric_of(geometry: GridGeometry, reach: float, margin: float, what: str) -> GridMetric:
-    return GeographicMetric(geometry) if geometry.is_geographic else ProjectedMetric(geometry, reach, margin, what)
+    """The metric for zones of `reach` metres, around stations at most `margin` metres off the grid."""
+    if geometry.is_geographic:
+        return GeographicMetric(geometry)
+    return ProjectedMetric(geometry, reach, margin, what)

@@ -31,7 +31,7 @@ class SeaMask:
     values: np.ndarray
 
     def at(self, geometry: GridGeometry, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """Whether places of another lattice are sea. The mask's edge goes on beyond it."""
+        """Whether positions on another grid are sea. The mask's edge goes on beyond it."""
         if (self.values < 0).any():
             raise InputError("The sea mask has negative values, as a DEM would. Give one that is true or 1 on the sea.")
         u, v = locate_in(self.geometry, self.window, *geometry.coordinates(u, v), geometry.crs)
@@ -41,7 +41,11 @@ class SeaMask:
 
 
 class Patch:
-    """`heights` holds the window, with NaN for voids. `sea` and `cover` are empty where there is none."""
+    """A window of a DEM.
+
+    `heights` has NaN for voids. `sea` is True in sea cells, and `cover` has the bits of `kernels.cover`. Either is
+    empty where there is none.
+    """
 
     def __init__(
         self,
@@ -53,26 +57,50 @@ class Patch:
         covers: list[Cover],
         layers: list[LayerWindow | None],
     ) -> None:
-        self.metric, self.window, self.options, self.heights = metric, window, options, heights
-        self.sea = np.zeros((0, 0), bool)
-        if options.sea != "none" and (low := heights < options.sea_level).any():
-            if mask is not None:
-                rows, columns = np.nonzero(low)
-                low[rows, columns] = mask.at(metric.geometry, columns + window.left + 0.5, rows + window.top + 0.5)
-            self.sea = low
-        found = {k: layer.on_cells(metric.geometry, window) for k, layer in enumerate(layers) if layer}
-        for _, is_covered in found.values() if self.sea.size else ():
-            self.sea &= ~is_covered
-        for thickness in (found[k][0] for k in found if k < options.stripped):
-            self.heights = self.heights - (thickness * ~self.sea if self.sea.size else thickness)
+        self.metric = metric
+        self.window = window
+        self.options = options
+        self.heights = heights
+        self.sea = self._find_sea(mask)
+        self._apply_layers(layers)
         self.cover = np.zeros(window.shape if covers else (0, 0), np.uint64)
-        for place, bits in covers:
-            if shared := place.overlap(window):
-                self.cover[shared.within(window)] |= bits[shared.within(place)]
+        for footprint, bits in covers:
+            if shared := footprint.overlap(window):
+                self.cover[shared.within(window)] |= bits[shared.within(footprint)]
+
+    def _find_sea(self, mask: SeaMask | None) -> np.ndarray:
+        """The cells below sea level that the mask, if any, calls sea."""
+        no_sea = np.zeros((0, 0), bool)
+        if self.options.sea == "none":
+            return no_sea
+        sea = self.heights < self.options.sea_level
+        if not sea.any():
+            return no_sea
+        if mask is not None:
+            rows, columns = np.nonzero(sea)
+            u, v = columns + self.window.left + 0.5, rows + self.window.top + 0.5
+            sea[rows, columns] = mask.at(self.metric.geometry, u, v)
+        return sea
+
+    def _apply_layers(self, layers: list[LayerWindow | None]) -> None:
+        """Take the sea off cells that a layer covers, and lower the land to the bed of the layers that are stripped."""
+        stripped = []
+        for number, layer in enumerate(layers):
+            if layer is None:
+                continue
+            thickness, is_covered = layer.on_cells(self.metric.geometry, self.window)
+            if self.sea.size:
+                self.sea &= ~is_covered
+            if number < self.options.stripped:
+                stripped.append(thickness)
+        for thickness in stripped:
+            if self.sea.size:
+                thickness[self.sea] = 0
+            self.heights = self.heights - thickness
 
     @cached_property
     def bordered(self) -> np.ndarray:
-        """The heights as the kernels want them."""
+        """The heights as the kernels take them: with a border of one void cell, and padded for whole vectors."""
         return np.pad(self.heights, ((1, 1), (1, 1 + PADDING)), constant_values=np.nan)
 
     def part(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
@@ -84,8 +112,8 @@ class Patch:
                 sea[shared.within(window)] = self.sea[shared.within(self.window)]
         return heights, sea
 
-    def open_share(self) -> np.ndarray | float:
-        """The share of each cell that is this DEM's to count."""
+    def uncovered_share(self) -> np.ndarray | float:
+        """The share of each cell that no finer DEM covers."""
         return 1 - np.bitwise_count(self.cover).astype(np.float32) / PARTS**2 if self.cover.size else 1.0
 
     def voids(self) -> np.ndarray:
@@ -95,24 +123,29 @@ class Patch:
             voids[inside.within(self.window)] = np.isnan(self.heights[inside.within(self.window)])
         return voids
 
-    def probe(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The height of the surface at some places, and whether their cell is sea."""
+    def sample(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The height of the surface at some positions, and whether their cell is sea."""
         u, v = u - self.window.left, v - self.window.top
         inside = (u >= 0) & (u < self.window.shape[1]) & (v >= 0) & (v < self.window.shape[0])
         u, v = u[inside], v[inside]
-        found, heights, sea = np.empty(u.size), np.full(inside.size, np.nan), np.zeros(inside.size, bool)
-        surface.sample(self.bordered, u + 1, v + 1, self.options.smooth, found)
-        heights[inside] = found
+        samples = np.empty(u.size)
+        surface.sample(self.bordered, u + 1, v + 1, self.options.smooth, samples)
+        heights = np.full(inside.size, np.nan)
+        heights[inside] = samples
+        sea = np.zeros(inside.size, bool)
         if self.sea.size:
             sea[inside] = self.sea[v.astype(int), u.astype(int)]
         return heights, sea
 
     def is_near_land(self, u: np.ndarray, v: np.ndarray, cells: int) -> np.ndarray:
-        """Whether any cell within so many of the cell of each place has a height and no water."""
-        found = np.zeros(u.size, bool)
-        rows, columns = (np.floor(a).astype(int) for a in (v - self.window.top, u - self.window.left))
-        for down, across in np.ndindex(2 * cells + 1, 2 * cells + 1) if u.size else ():
+        """Whether any cell within so many of the cell of each position has a height and no water."""
+        near_land = np.zeros(u.size, bool)
+        if not u.size:
+            return near_land
+        rows = np.floor(v - self.window.top).astype(int)
+        columns = np.floor(u - self.window.left).astype(int)
+        for down, across in np.ndindex(2 * cells + 1, 2 * cells + 1):
             row = np.clip(rows + down - cells, 0, self.window.shape[0] - 1)
             column = np.clip(columns + across - cells, 0, self.window.shape[1] - 1)
-            found |= np.isfinite(self.heights[row, column]) & ~self.sea[row, column]
-        return found
+            near_land |= np.isfinite(self.heights[row, column]) & ~self.sea[row, column]
+        return near_land

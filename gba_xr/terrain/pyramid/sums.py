@@ -1,4 +1,4 @@
-"""What one DEM adds to the zone of each station, from the near zone and the pyramid."""
+"""What one DEM adds to the sums of each station: its nearest cells, and then the levels of the pyramid."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -9,7 +9,7 @@ from gba_xr.jit.simd import WIDTH
 from gba_xr.terrain.kernels import block_expansion, cell_quadrature
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import windows
-from gba_xr.terrain.pyramid.levels import LAYERS, ROCK, WATER, Pyramid
+from gba_xr.terrain.pyramid.levels import MATERIALS, ROCK, WATER, Pyramid
 from gba_xr.terrain.pyramid.metric import GridMetric
 from gba_xr.terrain.pyramid.patch import Patch
 from gba_xr.terrain.pyramid.seams import finer_for_kernel
@@ -21,8 +21,9 @@ class Stations:
 
     u: np.ndarray
     v: np.ndarray
+    #: The grid around each: see `kernels.distance`.
     frames: np.ndarray
-    #: The level at which the terrain correction is computed.
+    #: The height at which the terrain correction is computed.
     height: np.ndarray
     #: By how much this DEM is raised under the station.
     bend: np.ndarray
@@ -33,9 +34,9 @@ class Stations:
         return Stations(*(getattr(self, field.name)[index] for field in fields(self)))
 
 
-def empty_sums(count: int, lifts: int = 1) -> np.ndarray:
-    """Sums by layer, station and the quantities that `far` names."""
-    return np.zeros((len(LAYERS), count, block_expansion.PULL + lifts))
+def empty_sums(count: int, heights: int = 1) -> np.ndarray:
+    """Zeros by material, station and quantity. `block_expansion` names the quantities, with one attraction a height."""
+    return np.zeros((len(MATERIALS), count, block_expansion.ATTRACTION + heights))
 
 
 def pyramid_sums(
@@ -50,24 +51,28 @@ def pyramid_sums(
 
     `finer` is None for a DEM that stands alone, whose kernel is quicker to compile.
     """
-    scales, place = metric.scales(stations.frames), np.array([stations.v, stations.u])
-    cells, hole = windows.near_windows(metric, scales, place)
+    scales = metric.scales(stations.frames)
+    position = np.array([stations.v, stations.u])
+    cells, hole = windows.near_windows(metric, scales, position)
     sums = empty_sums(stations.u.size)
     if patch is not None:
-        pulls = np.zeros((stations.u.size, 2))
-        covering = None
+        attractions = np.zeros((stations.u.size, 2))
+        finer_dems = None
         if finer is not None:
-            covering = finer_for_kernel(metric.geometry, finer if patch.cover.size else [], stations.u, stations.v)
+            finer_dems = finer_for_kernel(metric.geometry, finer if patch.cover.size else [], stations.u, stations.v)
+        max_skew = None if options.smooth else cell_quadrature.RECTANGULAR
+        stack = np.empty((cell_quadrature.STACK_SIZE, 4))
+        weights = np.empty((1, WIDTH), np.float32)
         cell_quadrature.add_cells(
-            patch.bordered, patch.sea, patch.cover, covering, (patch.window.top, patch.window.left),
-            metric.poles, metric.is_geographic, None if options.smooth else cell_quadrature.RECTANGULAR,
+            patch.bordered, patch.sea, patch.cover, finer_dems, (patch.window.top, patch.window.left),
+            metric.poles, metric.is_geographic, max_skew,
             stations.frames, stations.u, stations.v, stations.height, stations.bend, stations.sea_level,
-            cells, options.limits, np.empty((cell_quadrature.STACK_SIZE, 4)), np.empty((1, WIDTH), np.float32), pulls,
+            cells, options.limits, stack, weights, attractions,
         )  # fmt: skip
-        sums[[ROCK, WATER], :, block_expansion.PULL] = pulls.T
+        sums[[ROCK, WATER], :, block_expansion.ATTRACTION] = attractions.T
 
-    spans = enumerate(windows.level_windows(metric, scales, place, hole, options))
-    add_levels(sums, metric, options, pyramid, stations, spans)
+    level_windows = windows.level_windows(metric, scales, position, hole, options)
+    add_levels(sums, metric, options, pyramid, stations, level_windows)
     return sums
 
 
@@ -77,20 +82,20 @@ def add_levels(
     options: TerrainOptions,
     pyramid: Pyramid,
     stations: Stations,
-    spans: Iterable[tuple[int, tuple[np.ndarray, np.ndarray]]],
-    lifts: tuple[float, ...] = (0.0,),
+    level_windows: Iterable[tuple[np.ndarray, np.ndarray]],
+    height_offsets: tuple[float, ...] = (0.0,),
     band: block_expansion.Band | None = None,
 ) -> None:
-    """`spans` has the number of each level that is wanted, with its windows and holes."""
+    """Add the blocks of each level to `sums`. `level_windows` has the stations' windows and holes, from level 0 on."""
     sea_level = np.nan_to_num(stations.sea_level)
-    for number, (window, hole) in spans:
-        for layer, levels in pyramid.items():
+    for number, (window, hole) in enumerate(level_windows):
+        for material, levels in pyramid.items():
             if level := levels.get(number):
                 block_expansion.add_level(
                     level.blocks, (level.window.top, level.window.left), 2**number,
                     metric.is_geographic, metric.geometry.turn,
-                    stations.frames, stations.u, stations.v, stations.height, lifts,
-                    sea_level if layer == WATER else sea_level[:0],
+                    stations.frames, stations.u, stations.v, stations.height, height_offsets,
+                    sea_level if material == WATER else sea_level[:0],
                     window, hole, options.limits, band, number == 0 and not options.smooth,
-                    np.empty((4 + len(lifts), level.window.shape[0] + WIDTH), np.float32), sums[layer],
+                    np.empty((4 + len(height_offsets), level.window.shape[0] + WIDTH), np.float32), sums[material],
                 )  # fmt: skip
