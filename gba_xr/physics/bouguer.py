@@ -1,6 +1,22 @@
 """The generalized Bouguer anomaly and its datum levels. Equation numbers are those of Nozaki (2006).
 
-`height` is Hp, `unit_terrain` is T (T′ for an exact cap), and `ellipsoid_level` is H0 = −N.
+Levels are in metres above the geoid, densities in kg/m³, and gravity in mGal.
+
+height
+    Hp, the station's level.
+ellipsoid_level
+    H0 = −N, the ellipsoid's level.
+unit_terrain
+    T, the terrain correction for unit density, which the paper calls TCp(1). For an exact cap it is T′; see
+    `cap.thickness_term`.
+cap.above, cap.below
+    The sphericity factors H+ and H− (Eq. 2).
+vgg_anomaly
+    ∂Δg/∂r, the anomaly of the vertical gradient of gravity, mGal/m.
+SLAB_FACTOR
+    2πG.
+
+Nozaki, K. (2006). The generalized Bouguer anomaly. Earth, Planets and Space 58, 287–303.
 """
 
 from gba_xr.physics.cap import Cap
@@ -18,15 +34,15 @@ def lower_datum_level(height: Array, unit_terrain: Array, cap: Cap) -> Array:
 
 
 def upper_datum_level(height: Array, unit_terrain: Array, cap: Cap) -> Array:
-    """Hd2, the same above the station (Eq. 17)."""
+    """Hd2, the level above the station where the terrain and cap corrections cancel (Eq. 17)."""
     return height - unit_terrain / (SLAB_FACTOR * cap.below)
 
 
 def bouguer_reduction(rise: Array, unit_terrain: Array, density: Array, vgg_anomaly: Array, cap: Cap) -> Array:
-    """What takes gravity from the station to a datum `rise` = Hd − Hp above it, bar normal gravity (Eq. 11)."""
+    """What reduces gravity to a datum `rise` = Hd − Hp above the station: Eq. 11, without its normal gradient ∂γ/∂r."""
     return density * (unit_terrain + SLAB_FACTOR * cap.above * rise) + vgg_anomaly * rise
 
 
 def prey_term(above_ellipsoid: Array, density: Array) -> Array:
-    """What the rock between the ellipsoid and the datum, Hd − H0, adds to the reference gravity (Eq. 8)."""
+    """The Prey reduction of the reference gravity, for the rock in `above_ellipsoid` = Hd − H0: Eq. 8's term in ρ."""
     return 2 * SLAB_FACTOR * density * above_ellipsoid

@@ -1,4 +1,7 @@
-"""Spherical caps and rings, per unit density."""
+"""The attraction of the spherical Bouguer cap and of rings of level terrain, in mGal for each kg/m³.
+
+Lengths are in metres. T is the terrain correction for unit density, and k = 2πG.
+"""
 
 import math
 from dataclasses import dataclass
@@ -17,20 +20,24 @@ class Cap:
 
     @classmethod
     def of(cls, standard: Standard) -> "Cap":
-        return cls(0.0 if standard.cap == "slab" else min(standard.cap_radius / EARTH_RADIUS, math.pi))
+        """The cap of a standard. An infinite slab is the limit of a small angle."""
+        if standard.cap == "slab":
+            return cls(0.0)
+        return cls(min(standard.cap_radius / EARTH_RADIUS, math.pi))
 
     @property
     def above(self) -> float:
-        """H+, for a point just above the cap."""
+        """H+ = sin(ψ/2) + 1, for a point just above the cap."""
         return math.sin(self.angle / 2) + 1
 
     @property
     def below(self) -> float:
-        """H−, for a point just below the cap."""
+        """H− = sin(ψ/2) − 1, for a point just below the cap."""
         return math.sin(self.angle / 2) - 1
 
     @property
     def is_whole_shell(self) -> bool:
+        """Whether the cap closes around the Earth, so that it attracts nothing inside it."""
         return abs(self.below) < 1e-12
 
 
@@ -40,22 +47,25 @@ def chord(distance: Array) -> Array:
 
 
 def exact_cap(height: Array, cap: Cap) -> Array:
-    """A, the pull of the cap between the geoid and a station on its axis.
+    """A, the attraction of the cap between the geoid and a station on its axis.
 
-    Below sea level −A is the downward pull of that cap plus 2k·|height|, which continues A smoothly.
+    Below sea level −A is the downward attraction of that cap plus 2k·|height|, which continues A smoothly.
     """
-    station = EARTH_RADIUS + height
-    along, across = station * math.cos(cap.angle), station * math.sin(cap.angle)
+    station_radius = EARTH_RADIUS + height
+    # The station's position along and across the radius through the cap's edge.
+    along = station_radius * math.cos(cap.angle)
+    across = station_radius * math.sin(cap.angle)
 
-    def primitive(radius: Array) -> Array:
-        # Of r²·(r − along) / (distance to the cap's edge) over r: Nozaki's Eq. A.2.
+    def antiderivative(radius: Array) -> Array:
+        """∫ r²·(r − along) / (distance to the cap's edge) dr: the first term of Nozaki (2006), Eq. A.2."""
         offset = radius - along
         edge = np.sqrt(offset**2 + across**2)
         return (edge**2 / 3 + along**2 - across**2 + along * offset) * edge - along * across**2 * np.log(offset + edge)
 
-    shell = abs(height) * (station**2 + station * EARTH_RADIUS + EARTH_RADIUS**2) / 3
-    pull = (shell + primitive(station) - primitive(EARTH_RADIUS)) / station**2
-    return SLAB_FACTOR * (pull + 2 * np.minimum(height, 0))
+    # The second term, ∫ ±r² dr.
+    shell = abs(height) * (station_radius**2 + station_radius * EARTH_RADIUS + EARTH_RADIUS**2) / 3
+    slab_thickness = (shell + antiderivative(station_radius) - antiderivative(EARTH_RADIUS)) / station_radius**2
+    return SLAB_FACTOR * (slab_thickness + 2 * np.minimum(height, 0))
 
 
 def thickness_term(height: Array, cap: Cap) -> Array:
@@ -69,9 +79,10 @@ def ring(level: Array, inner_radius: Array, cap: Cap) -> Array:
         return SLAB_FACTOR * (np.hypot(inner_radius, level) - inner_radius)
     convergence = 1 - level / EARTH_RADIUS
 
-    def primitive(distance: Array) -> Array:
-        # Of the terrain engine's column formula over the area.
+    def antiderivative(distance: Array) -> Array:
+        """The terrain kernels' attraction of a column, integrated over the area out to a chord."""
         return distance - np.sqrt(convergence * distance**2 + level**2) / convergence
 
-    outer = chord(cap.angle * EARTH_RADIUS)
-    return SLAB_FACTOR * (primitive(outer) - primitive(np.minimum(chord(inner_radius), outer)))
+    outer_chord = chord(cap.angle * EARTH_RADIUS)
+    inner_chord = np.minimum(chord(inner_radius), outer_chord)
+    return SLAB_FACTOR * (antiderivative(outer_chord) - antiderivative(inner_chord))

@@ -8,7 +8,7 @@ Array: TypeAlias = Any
 
 #: G = 6.6743e-11 m³/(kg s²) (CODATA 2018), in mGal per metre and per kg/m³.
 GRAVITATIONAL_CONSTANT = 6.6743e-11 * 1e5
-#: k = 2πG, the pull of an endless slab, in mGal per metre and per kg/m³.
+#: k = 2πG, the attraction of an infinite Bouguer slab, in mGal per metre and per kg/m³.
 SLAB_FACTOR = 2 * math.pi * GRAVITATIONAL_CONSTANT
 #: Mean radius of the Earth, m.
 EARTH_RADIUS = 6_371_000.0
