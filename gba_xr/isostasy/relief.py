@@ -17,156 +17,208 @@ from gba_xr.raster.source import GridSource
 from gba_xr.terrain.layers import Layer, checked_thickness, thickness_source
 
 #: A global grid with more cells is averaged to 5′ or so.
-_MOST_CELLS = 9_500_000
-#: Under finer grids, cells are split down to this size, m, within limits on their number and that of their samples.
-_SMALLEST, _MOST_PARTS, _MOST_SAMPLES = 2500.0, 2_000_000, 12_000_000
-#: Zeros of a finer grid over sea this deep, m, are no coast.
-_DEEP = -200.0
+_MAX_GLOBAL_CELLS = 9_500_000
+#: The global grid is read in strips of about this many cells.
+_STRIP_CELLS = 500_000
+#: Under finer grids, cells are split down to this size, m, within limits on the number of parts and of their samples.
+_MIN_PART_SIZE = 2500.0
+_MAX_PARTS = 2_000_000
+_MAX_SAMPLES = 12_000_000
+#: Where the global grid is below this level, m, a finer grid's zeros are no coast.
+_DEEP_SEA = -200.0
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Their edges in radians, and what `Airy.cells` gives."""
+    """A grid of cells in longitude and latitude, with their masses."""
 
+    #: The edges of the rows and of the columns, radians.
     latitudes: np.ndarray
     longitudes: np.ndarray
+    #: What `AiryModel.cell_values` gives.
     values: np.ndarray
 
     @classmethod
-    def on(cls, lattice: GridGeometry, u: np.ndarray, v: np.ndarray, values: np.ndarray) -> "Cells":
-        longitudes, latitudes = lattice.coordinates(u, v)
+    def from_edges(cls, geometry: GridGeometry, columns: np.ndarray, rows: np.ndarray, values: np.ndarray) -> "Cells":
+        """The edges are counted in the cells of a geographic grid."""
+        longitudes, latitudes = geometry.coordinates(columns, rows)
         return cls(np.radians(latitudes.clip(-90, 90)), np.radians(longitudes), values)
 
 
-def _size(source: GridSource) -> float:
-    return math.sqrt(math.prod(source.geometry.cell_size()))
+def relief_cells(relief: Sequence[xr.DataArray], layers: Sequence[Layer], airy: AiryModel) -> list[Cells]:
+    """Sets of cells whose masses add up to those of the Earth's relief: one for each finer grid, and the global one."""
+    grids, global_grid = require_global(relief)
+    n_finer = grids.index(global_grid)
+    finer_grids = grids[:n_finer]
+    for grid in grids[n_finer + 1 :]:
+        warn(f"{grid.what} is no finer than {global_grid.what}, which covers the Earth, and so has no effect.")
+    geometry, global_values = _read_global(global_grid, airy)
+    layer_grids = [(thickness_source(layer), layer.density) for layer in layers]
 
+    cell_sets = []
+    is_refined = np.zeros(global_values.shape[1:], bool)
+    for grid in sorted([*finer_grids, *(thickness for thickness, _ in layer_grids)], key=_cell_size):
+        whole_grid = Window(0, grid.geometry.rows, 0, grid.geometry.columns)
+        window = covering_window(grid.geometry, whole_grid, geometry)
+        if window is None:
+            continue
+        # The window may cross the antimeridian, but goes around the Earth only once.
+        window = window._replace(right=min(window.right, window.left + geometry.columns))
+        covered = np.ix_(np.arange(window.top, window.bottom), np.arange(window.left, window.right) % geometry.columns)
+        if is_refined[covered].all():
+            continue
+        parts = _parts_per_side(geometry, window, grid.geometry)
+        values = _sample_parts(geometry, window, parts, finer_grids, global_grid, layer_grids, airy)
+        # Each mass counts once, in the finest set that has it.
+        values[:, is_refined[covered].repeat(parts, axis=0).repeat(parts, axis=1)] = 0
+        is_refined[covered] = True
+        row_edges = window.top + np.arange(values.shape[1] + 1) / parts
+        column_edges = window.left + np.arange(values.shape[2] + 1) / parts
+        cell_sets.append(Cells.from_edges(geometry, column_edges, row_edges, values))
 
-def _is_global(lattice: GridGeometry) -> bool:
-    south, north = sorted(lattice.coordinates(0, np.array([0, lattice.rows]))[1])
-    reaches_poles = max(south + 90, 90 - north) < 0.02 * abs(lattice.step_y)
-    return is_as_wgs84(lattice.crs) and lattice.wraps and lattice.columns == lattice.turn and reaches_poles
-
-
-def _mean_of_blocks(values: np.ndarray, side: int) -> np.ndarray:
-    return (
-        values
-        if side == 1
-        else values.reshape(*values.shape[:-2], -1, side, values.shape[-1] // side, side).mean((-3, -1))
-    )
-
-
-def _whole_earth(source: GridSource, airy: AiryModel) -> tuple[GridGeometry, np.ndarray]:
-    own = source.geometry
-    least = math.ceil(math.sqrt(own.rows * own.columns / _MOST_CELLS))
-    side = next(side for side in range(least, own.columns + 1) if own.columns % side == 0)
-    step, strips, zeros = side * max(1, 500_000 // (own.columns * side)), [], 0
-    for top in range(0, own.rows, step):
-        heights = source.read(Window(top, min(top + step, own.rows), 0, own.columns))
-        if np.isnan(heights).any():
-            row, column = np.argwhere(np.isnan(heights))[0] + 0.5
-            place = "longitude {:.2f}, latitude {:.2f}".format(*own.coordinates(column, top + row))
-            raise InputError(
-                f"{source.what} does not cover the Earth: it has voids, for instance at {place}. Give a global grid "
-                "with the depths of the sea, such as that of fetch_relief() (--relief auto)."
-            )
-        zeros += int((heights == 0).sum())
-        strips.append(_mean_of_blocks(airy.cells(np.pad(heights, ((0, -len(heights) % side), (0, 0)), "edge")), side))
-    if 0.55 < zeros / (own.rows * own.columns) < 0.8:
-        warn(
-            f"{source.what} seems to have 0 for the sea. Isostasy needs its depths: use fetch_relief() (--relief auto)."
-        )
-    values = np.concatenate(strips, 1)
-    steps, (rows, columns) = (own.step_x * side, own.step_y * side), values.shape[1:]
-    return GridGeometry(own.x, own.y, *steps, columns, rows, own.crs, float(columns), True), values
-
-
-def _values_at(source: GridSource, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Of the cells that hold some longitudes and latitudes."""
-    lattice = source.geometry
-    u, v = np.broadcast_arrays(*lattice.locate(x[None, :], y[:, None], WGS84))
-    u = u % lattice.turn if lattice.wraps else u
-    inside, values = (u >= 0) & (u < lattice.columns) & (v >= 0) & (v < lattice.rows), np.full(u.shape, np.nan, "f4")
-    if window := Window.around(u := u[inside], v := v[inside]):
-        values[inside] = source.read(window)[v.astype(int) - window.top, u.astype(int) - window.left]
-    return values
-
-
-def _refined(
-    base: GridGeometry,
-    window: Window,
-    fine: GridGeometry,
-    grids: list[GridSource],
-    layers: list[tuple[GridSource, float]],
-    airy: AiryModel,
-) -> tuple[int, np.ndarray]:
-    """Into how many parts each side of the window's cells is split, and their values. The last grid is global."""
-    count, side = math.prod(window.shape), max(base.cell_size())
-    # Twice the ratio keeps the edges of the finer cells, whether their centres or their corners are on round degrees.
-    ratio = abs(base.step_y / fine.step_y) if fine.is_geographic else side / min(fine.cell_size())
-    parts = max(1, min(math.ceil(2 * ratio - 1e-3), math.ceil(side / _SMALLEST), math.isqrt(_MOST_PARTS // count)))
-    samples = max(1, min(8, math.isqrt(_MOST_SAMPLES // (count * parts**2))))
-    within, strips = (np.arange(parts * samples) + 0.5) / (parts * samples), []
-    hidden, known = np.zeros((2, len(grids)))
-    for row in range(window.top, window.bottom):
-        x, y = base.coordinates((np.arange(window.left, window.right)[:, None] + within).ravel(), row + within)
-        y = y.clip(-89.999999, 89.999999)
-        heights = whole = _values_at(grids[-1], x, y)
-        for number in reversed(range(len(grids) - 1)):
-            own = _values_at(grids[number], x, y)
-            heights, deep = np.where(np.isnan(own), heights, own), own[whole < _DEEP]
-            hidden[number], known[number] = hidden[number] + (deep == 0).sum(), known[number] + np.isfinite(deep).sum()
-        found = [
-            (np.nan_to_num(checked_thickness(_values_at(one, x, y), one.what)), density) for one, density in layers
-        ]
-        strips.append(_mean_of_blocks(airy.cells(heights, found), samples))
-    for number in np.flatnonzero(hidden > 0.5 * known + 10).tolist():
-        warn(
-            f"{grids[number].what} is 0 where {grids[-1].what} has deep sea, and so hides it. Make those cells voids "
-            "with nodata=0 in open_grid, or leave that grid out."
-        )
-    return parts, np.concatenate(strips, 1)
+    global_values[:, is_refined] = 0
+    row_edges = np.arange(geometry.rows + 1)
+    column_edges = np.arange(geometry.columns + 1)
+    return [*cell_sets, Cells.from_edges(geometry, column_edges, row_edges, global_values)]
 
 
 def require_global(relief: Sequence[xr.DataArray]) -> tuple[list[GridSource], GridSource]:
     """The grids, finest first, and the finest that covers the Earth."""
-    grids = sorted(
-        (GridSource(grid, "The relief") for grid in relief), key=lambda grid: round(20 * math.log(_size(grid) or 1))
+    grids = [GridSource(grid, "The relief") for grid in relief]
+    # Cell sizes are compared in steps of 5%, so that grids of one resolution keep the user's order.
+    grids.sort(key=lambda grid: round(20 * math.log(_cell_size(grid) or 1)))
+    for grid in grids:
+        if _is_global(grid.geometry):
+            return grids, grid
+    raise InputError(
+        "The relief does not cover the Earth. Give a global grid in longitude and latitude, with the depths of the "
+        "sea, such as that of fetch_relief() (--relief auto). Finer grids of a region can come before it in a list."
     )
-    if (whole := next((grid for grid in grids if _is_global(grid.geometry)), None)) is None:
-        raise InputError(
-            "The relief does not cover the Earth. Give a global grid in longitude and latitude, with the depths of the "
-            "sea, such as that of fetch_relief() (--relief auto). Finer grids of a region can come before it in a list."
-        )
-    return grids, whole
 
 
-def cells_of(relief: Sequence[xr.DataArray], layers: Sequence[Layer], airy: AiryModel) -> list[Cells]:
-    """Sets of cells whose masses add up to those of the Earth's relief."""
-    grids, whole = require_global(relief)
-    grids, unused = grids[: grids.index(whole) + 1], grids[grids.index(whole) + 1 :]
-    for grid in unused:
-        warn(f"{grid.what} is no finer than {whole.what}, which covers the Earth, and so has no effect.")
-    base, values = _whole_earth(whole, airy)
-    thicknesses = [(thickness_source(layer), layer.density) for layer in layers]
-    found, taken = [], np.zeros(values.shape[1:], bool)
-    for source in sorted([*grids[:-1], *(source for source, _ in thicknesses)], key=_size):
-        if (
-            window := covering_window(
-                source.geometry, Window(0, source.geometry.rows, 0, source.geometry.columns), base
+def _cell_size(grid: GridSource) -> float:
+    """The side of a square with a cell's area, m."""
+    return math.sqrt(math.prod(grid.geometry.cell_size()))
+
+
+def _is_global(geometry: GridGeometry) -> bool:
+    _, latitudes = geometry.coordinates(0, np.array([0, geometry.rows]))
+    south, north = sorted(latitudes)
+    reaches_poles = max(south + 90, 90 - north) < 0.02 * abs(geometry.step_y)
+    return is_as_wgs84(geometry.crs) and geometry.wraps and geometry.columns == geometry.turn and reaches_poles
+
+
+def _block_means(values: np.ndarray, side: int) -> np.ndarray:
+    """The means of square blocks in the last two axes."""
+    if side == 1:
+        return values
+    blocks = values.reshape(*values.shape[:-2], -1, side, values.shape[-1] // side, side)
+    return blocks.mean(axis=(-3, -1))
+
+
+def _read_global(grid: GridSource, airy: AiryModel) -> tuple[GridGeometry, np.ndarray]:
+    """The geometry and the cell values of the global grid, averaged in blocks if it is too large."""
+    geometry = grid.geometry
+    n_cells = geometry.rows * geometry.columns
+    # Whole blocks must go around the Earth.
+    block_side = math.ceil(math.sqrt(n_cells / _MAX_GLOBAL_CELLS))
+    while geometry.columns % block_side:
+        block_side += 1
+    strip_rows = block_side * max(1, _STRIP_CELLS // (geometry.columns * block_side))
+
+    strips = []
+    n_zeros = 0
+    for top in range(0, geometry.rows, strip_rows):
+        heights = grid.read(Window(top, min(top + strip_rows, geometry.rows), 0, geometry.columns))
+        if np.isnan(heights).any():
+            row, column = np.argwhere(np.isnan(heights))[0] + 0.5
+            longitude, latitude = geometry.coordinates(column, top + row)
+            raise InputError(
+                f"{grid.what} does not cover the Earth: it has voids, for instance at longitude {longitude:.2f}, "
+                f"latitude {latitude:.2f}. Give a global grid with the depths of the sea, such as that of "
+                "fetch_relief() (--relief auto)."
             )
-        ) is None:
-            continue
-        window = window._replace(right=min(window.right, window.left + base.columns))
-        place = np.ix_(np.arange(window.top, window.bottom), np.arange(window.left, window.right) % base.columns)
-        if taken[place].all():
-            continue
-        parts, own = _refined(base, window, source.geometry, grids, thicknesses, airy)
-        own *= ~taken[place].repeat(parts, 0).repeat(parts, 1)
-        taken[place] = True
-        u, v = (
-            start + np.arange(count + 1) / parts for start, count in zip(window[2::-2], own.shape[:0:-1], strict=True)
+        n_zeros += int((heights == 0).sum())
+        missing_rows = -len(heights) % block_side
+        heights = np.pad(heights, ((0, missing_rows), (0, 0)), "edge")
+        strips.append(_block_means(airy.cell_values(heights), block_side))
+    if 0.55 < n_zeros / n_cells < 0.8:  # about the sea's share of the cells
+        warn(f"{grid.what} seems to have 0 for the sea. Isostasy needs its depths: use fetch_relief() (--relief auto).")
+
+    values = np.concatenate(strips, axis=1)
+    _, rows, columns = values.shape
+    step_x, step_y = geometry.step_x * block_side, geometry.step_y * block_side
+    averaged = GridGeometry(geometry.x, geometry.y, step_x, step_y, columns, rows, geometry.crs, float(columns), True)
+    return averaged, values
+
+
+def _parts_per_side(coarse: GridGeometry, window: Window, fine: GridGeometry) -> int:
+    """Into how many parts each side of a window's coarse cells is split, under a fine grid."""
+    coarse_size = max(coarse.cell_size())
+    ratio = abs(coarse.step_y / fine.step_y) if fine.is_geographic else coarse_size / min(fine.cell_size())
+    # Twice the ratio keeps the edges of the finer cells, whether their centres or their corners are on round degrees.
+    by_resolution = math.ceil(2 * ratio - 1e-3)
+    by_size = math.ceil(coarse_size / _MIN_PART_SIZE)
+    by_number = math.isqrt(_MAX_PARTS // math.prod(window.shape))
+    return max(1, min(by_resolution, by_size, by_number))
+
+
+def _sample_parts(
+    coarse: GridGeometry,
+    window: Window,
+    parts: int,
+    finer_grids: list[GridSource],
+    global_grid: GridSource,
+    layer_grids: list[tuple[GridSource, float]],
+    airy: AiryModel,
+) -> np.ndarray:
+    """The cell values of the parts of a window's coarse cells, each the mean of samples on a regular lattice.
+
+    A sample's height is from the finest grid that has one there. `layer_grids` are thicknesses with their densities.
+    """
+    n_parts = math.prod(window.shape) * parts**2
+    samples_per_side = max(1, min(8, math.isqrt(_MAX_SAMPLES // n_parts)))
+    offsets = (np.arange(parts * samples_per_side) + 0.5) / (parts * samples_per_side)
+    sample_columns = (np.arange(window.left, window.right)[:, None] + offsets).ravel()
+
+    strips = []
+    # For each finer grid, how many of its samples lie over deep sea, and how many of those are zero.
+    n_deep = np.zeros(len(finer_grids))
+    n_deep_zeros = np.zeros(len(finer_grids))
+    for row in range(window.top, window.bottom):
+        longitudes, latitudes = coarse.coordinates(sample_columns, row + offsets)
+        latitudes = latitudes.clip(-89.999999, 89.999999)
+        heights = _nearest_values(global_grid, longitudes, latitudes)
+        is_deep_sea = heights < _DEEP_SEA
+        for index in reversed(range(len(finer_grids))):
+            finer_heights = _nearest_values(finer_grids[index], longitudes, latitudes)
+            heights = np.where(np.isnan(finer_heights), heights, finer_heights)
+            n_deep[index] += np.isfinite(finer_heights[is_deep_sea]).sum()
+            n_deep_zeros[index] += (finer_heights[is_deep_sea] == 0).sum()
+        layers = []
+        for grid, density in layer_grids:
+            thickness = checked_thickness(_nearest_values(grid, longitudes, latitudes), grid.what)
+            layers.append((np.nan_to_num(thickness), density))
+        strips.append(_block_means(airy.cell_values(heights, layers), samples_per_side))
+
+    for index in np.flatnonzero(n_deep_zeros > 0.5 * n_deep + 10).tolist():
+        warn(
+            f"{finer_grids[index].what} is 0 where {global_grid.what} has deep sea, and so hides it. Make those cells "
+            "voids with nodata=0 in open_grid, or leave that grid out."
         )
-        found.append(Cells.on(base, u, v, own))
-    values[:, taken] = 0
-    return [*found, Cells.on(base, np.arange(base.columns + 1), np.arange(base.rows + 1), values)]
+    return np.concatenate(strips, axis=1)
+
+
+def _nearest_values(grid: GridSource, longitudes: np.ndarray, latitudes: np.ndarray) -> np.ndarray:
+    """A grid's values with a row for each latitude and a column for each longitude; NaN outside it."""
+    geometry = grid.geometry
+    columns, rows = np.broadcast_arrays(*geometry.locate(longitudes[None, :], latitudes[:, None], WGS84))
+    if geometry.wraps:
+        columns = columns % geometry.turn
+    is_inside = (columns >= 0) & (columns < geometry.columns) & (rows >= 0) & (rows < geometry.rows)
+    columns, rows = columns[is_inside], rows[is_inside]
+    values = np.full(is_inside.shape, np.nan, np.float32)
+    window = Window.around(columns, rows)
+    if window is not None:
+        values[is_inside] = grid.read(window)[rows.astype(int) - window.top, columns.astype(int) - window.left]
+    return values
