@@ -1,4 +1,7 @@
-"""Whether another tide would suit the readings: that of a clock that was hours off, of another hemisphere, or none."""
+"""Check the meters' clocks, by whether another tide would suit the readings better than the computed one.
+
+The candidates are the tide of a clock that was whole hours off, that of another hemisphere, and no tide at all.
+"""
 
 import dataclasses
 from collections.abc import Iterator
@@ -6,111 +9,172 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gba_xr._quality import warn
-from gba_xr.network.least_squares import VAGUE, Fit, Network
+from gba_xr._quality import QualityIssue
+from gba_xr.network.least_squares import VAGUE_PRIOR, LeastSquaresFit, Network
 from gba_xr.network.readings import describe_row
 from gba_xr.network.tide import tide_at
 
-_SHIFTS = [hours for hours in range(-14, 15) if hours]
-_MIRRORS = {"latitude": (1, -1), "longitude": (-1, 1), "longitude and latitude": (-1, -1)}
-#: Meters' own tides are closer than this to ours, mGal RMS.
-_METERS_AGREE = 0.012
-#: A tide that leaves more than this does not explain the misfit, mGal RMS.
-_FITS = 0.025
-#: So many occupations of a meter are enough to show it.
-_MOST = 600
+#: The candidates are numbered in this order: the shifts of the clock in hours, the wrong signs, and no tide.
+_CLOCK_SHIFTS = [hours for hours in range(-14, 15) if hours]
+_WRONG_SIGNS = {"latitude": (1, -1), "longitude": (-1, 1), "longitude and latitude": (-1, -1)}
+_NO_TIDE = len(_CLOCK_SHIFTS) + len(_WRONG_SIGNS)
+#: A meter's own tide is closer than this to ours, mGal RMS.
+_METER_TIDE_TOLERANCE = 0.012
+#: A candidate explains the misfit if it leaves less than this share of the sum of squares, and this RMS in mGal.
+_MAX_MISFIT_RATIO = 0.6
+_MAX_RMS = 0.025
+#: This many occupations of a group are enough to show a wrong tide.
+_MAX_OCCUPATIONS = 600
 
 
-def _others(rows: pd.DataFrame) -> np.ndarray:
-    """A column for each other tide: the shifts, the mirrors, and none."""
-    days, x, y = (rows[name].to_numpy() for name in ("days", "tide_longitude", "tide_latitude"))
-    cases = [(days + hours / 24, x, y) for hours in _SHIFTS] + [(days, a * x, b * y) for a, b in _MIRRORS.values()]
-    days, x, y = np.concatenate(cases, axis=1)
-    return np.column_stack([*tide_at(days, x, y, 0 * x).reshape(len(cases), -1), np.zeros(len(rows))])
+def check_clocks(fit: LeastSquaresFit) -> tuple[np.ndarray, list[QualityIssue]]:
+    """How far each station's gravity would move with the better tides, mGal, and an issue for each of those."""
+    network = fit.network
+    errors = np.zeros(network.n_stations)
+    issues = []
+    is_reported = np.zeros(network.n_occupations, bool)
+    for rows in _clock_groups(fit):
+        sample = rows[:_MAX_OCCUPATIONS]
+        if is_reported[sample].any():
+            continue
+        diagnosis = _find_better_tide(fit, sample)
+        if diagnosis is None:
+            continue
+        candidate, issue = diagnosis
+        better_tide = _candidate_tides(network.occupations.iloc[rows])[:, [candidate]]
+        gravity_change = fit.solution_for(_row_changes(fit, rows, better_tide))[: network.n_stations, 0]
+        errors = np.hypot(gravity_change, errors)
+        issues.append(issue)
+        is_reported[rows] = True
+    return errors, issues
 
 
-def _advice(case: int, rows: pd.DataFrame) -> str:
-    if case < len(_SHIFTS):
-        hours, offset = _SHIFTS[case], rows["utc_offset"].iloc[0] - _SHIFTS[case]
-        return (
-            f"if they were {abs(hours)} h {'later' if hours > 0 else 'earlier'}. Check the clock, and give "
-            f"utc_offset={offset:g} (--utc-offset {offset:g}) for that file"
-        )
-    if case < len(_SHIFTS) + len(_MIRRORS):
-        return f"in another hemisphere. Check the sign of the {list(_MIRRORS)[case - len(_SHIFTS)]}"
-    return "with no tide at all. If the tide is already out of them, give tide='none' (--tide none)"
-
-
-def _groups(fit: Fit) -> Iterator[np.ndarray]:
-    """The occupations of each meter, and of the files that fit worst."""
+def _clock_groups(fit: LeastSquaresFit) -> Iterator[np.ndarray]:
+    """The occupations that may share a wrong clock: those of each meter, and then of the five files that fit worst."""
     occupations = fit.network.occupations
     yield from occupations.groupby("meter").indices.values()
-    if occupations["file"].nunique() > fit.network.meters.size:
-        misfits = pd.Series(fit.scores[: len(occupations)] ** 2).groupby(occupations["file"].to_numpy()).median()
-        yield from (np.flatnonzero(occupations["file"] == file) for file in misfits.nlargest(5).index)
+    if occupations["file"].nunique() > fit.network.n_meters:
+        squared_scores = pd.Series(fit.scores[: len(occupations)] ** 2)
+        misfits = squared_scores.groupby(occupations["file"].to_numpy()).median()
+        for file in misfits.nlargest(5).index:
+            yield np.flatnonzero(occupations["file"] == file)
 
 
-def _misfits(fit: Fit, members: np.ndarray, tides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each tide, the group's misfit as a part of today's, and the change of the rows."""
+def _find_better_tide(fit: LeastSquaresFit, rows: np.ndarray) -> tuple[int, QualityIssue] | None:
+    """The candidate that some occupations' residuals point to, or else the tide that their meter recorded; if any."""
+    occupations = fit.network.occupations.iloc[rows]
+    if occupations["tide_longitude"].isna().any():
+        return None
+    freedom = fit.redundancy[rows].sum()
+    candidates = _candidate_tides(occupations)
+    ratios = _misfit_ratios(fit, rows, candidates)
+    best = int(ratios.argmin())
+
+    # −freedom·ln(ratio) is the statistic of the likelihood-ratio test.
+    is_significant = ratios[best] < _MAX_MISFIT_RATIO and -freedom * np.log(ratios[best]) > 12
+    rms_left = np.sqrt(ratios[best] * (fit.residuals[rows] ** 2).sum() / max(freedom, 1))
+    fits_better = is_significant and rms_left < _MAX_RMS
+    # Over a day, a wrong tide looks much like a curved drift.
+    curved_ratio = _misfit_ratio_with_curved_drift(fit, rows) if fits_better else np.inf
+
+    meter_tide = occupations["meter_tide"].to_numpy()
+    has_meter_tide = bool(np.isfinite(meter_tide).all() and meter_tide.any())
+    # The RMS differences from the meter's tide: of each candidate that is a tide, and of the computed one.
+    tides = np.column_stack([candidates[:, :_NO_TIDE], occupations["tide"]])
+    differences = np.sqrt(((tides - meter_tide[:, None]) ** 2).mean(axis=0))
+    computed_difference = differences[-1]
+    nearest = int(differences[:-1].argmin())
+    meter_disagrees = has_meter_tide and computed_difference > _METER_TIDE_TOLERANCE
+
+    if fits_better and ratios[best] < 1.3 * curved_ratio:
+        evidence = "fit each other far better"
+        if meter_disagrees and differences[nearest] < _METER_TIDE_TOLERANCE:
+            best = nearest
+    elif meter_disagrees and differences[nearest] <= computed_difference:
+        meter_ratio = _misfit_ratios(fit, rows, meter_tide[:, None])[0]
+        if freedom * np.log(meter_ratio) >= 4:  # The readings show that it is the meter's tide that is wrong.
+            return None
+        evidence = (
+            f"have a tide from the meter that is {1000 * computed_difference:.0f} µGal from ours. The two would "
+            "agree best"
+        )
+        best = nearest
+    else:
+        return None
+
+    text = f"the readings from {describe_row(occupations.iloc[0])} on {evidence} {_advice(best, occupations)}."
+    runner_up = _best_of_other_kind(best, ratios)
+    fits_as_well = ratios[runner_up] < min(_MAX_MISFIT_RATIO, ratios[best] * np.exp(9 / max(freedom, 1)))
+    if fits_as_well and not has_meter_tide:
+        text += f" They fit about as well {_advice(runner_up, occupations)}."
+    if curved_ratio < 1.5 * ratios[best]:
+        text += " If the clock was right, the drift may curve: try a higher drift= (--drift)."
+    return best, QualityIssue(text, label="clock")
+
+
+def _candidate_tides(occupations: pd.DataFrame) -> np.ndarray:
+    """A row for each occupation and a column for each candidate, mGal."""
+    days, longitude, latitude = (occupations[name].to_numpy() for name in ("days", "tide_longitude", "tide_latitude"))
+    cases = [(days + hours / 24, longitude, latitude) for hours in _CLOCK_SHIFTS]
+    cases += [(days, east * longitude, north * latitude) for east, north in _WRONG_SIGNS.values()]
+    days, longitude, latitude = np.concatenate(cases, axis=1)
+    tides = tide_at(days, longitude, latitude, np.zeros(days.size)).reshape(len(cases), -1)
+    return np.column_stack([*tides, np.zeros(len(occupations))])
+
+
+def _row_changes(fit: LeastSquaresFit, rows: np.ndarray, tides: np.ndarray) -> np.ndarray:
+    """What it would add to the equations' rows, mGal, if some occupations had each column of `tides` taken off."""
     changes = np.zeros((fit.weights.size, tides.shape[1]))
-    changes[members] = fit.network.occupations["tide"].to_numpy()[members, None] - tides
-    after = fit.residuals[members, None] + fit.unexplained(changes)[members] / fit.weights[members, None]
-    least = 0.003**2 * np.median(fit.weights[members])
-    now = fit.weights[members] @ fit.residuals[members] ** 2 + least
-    return (fit.weights[members] @ after**2 + least) / now, changes
+    changes[rows] = fit.network.occupations["tide"].to_numpy()[rows, None] - tides
+    return changes
 
 
-def _misfit_if_curved(fit: Fit, members: np.ndarray) -> float:
-    """With one more term in each drift: the group's variance, as a part of today's."""
-    net = fit.network
-    drifts = np.column_stack([fit.assumed.drifts, np.full(net.segments.size, VAGUE)])
-    network = Network(net.occupations, net.bases, net.degree + 1, net.finds_scales)
-    curved = Fit(network, dataclasses.replace(fit.assumed, drifts=drifts), fit)
-    if curved.redundancy[members].sum() < 2:
+def _misfit_ratios(fit: LeastSquaresFit, rows: np.ndarray, tides: np.ndarray) -> np.ndarray:
+    """For each column of `tides`, some occupations' weighted sum of squared residuals, over that of the fit."""
+    weights, residuals = fit.weights[rows], fit.residuals[rows]
+    residual_changes = fit.weighted_residuals_for(_row_changes(fit, rows, tides))[rows] / weights[:, None]
+    new_residuals = residuals[:, None] + residual_changes
+    # One more residual of 3 µGal keeps the ratio near 1 where the fit is all but exact.
+    floor = 0.003**2 * np.median(weights)
+    return (weights @ new_residuals**2 + floor) / (weights @ residuals**2 + floor)
+
+
+def _misfit_ratio_with_curved_drift(fit: LeastSquaresFit, rows: np.ndarray) -> float:
+    """Some occupations' variance of unit weight with a drift of one degree more, over that of the fit."""
+    network = fit.network
+    curved_network = Network(network.occupations, network.bases, network.drift_degree + 1, network.estimates_scales)
+    drift_priors = np.column_stack([fit.model.drift_priors, np.full(network.n_segments, VAGUE_PRIOR)])
+    curved_fit = LeastSquaresFit(curved_network, dataclasses.replace(fit.model, drift_priors=drift_priors), start=fit)
+    if curved_fit.redundancy[rows].sum() < 2:
         return np.inf
-    after, now = (
-        one.weights[members] @ one.residuals[members] ** 2 / one.redundancy[members].sum() for one in (curved, fit)
+    return float(_variance_of_unit_weight(curved_fit, rows) / _variance_of_unit_weight(fit, rows))
+
+
+def _variance_of_unit_weight(fit: LeastSquaresFit, rows: np.ndarray) -> float:
+    return fit.weights[rows] @ fit.residuals[rows] ** 2 / fit.redundancy[rows].sum()
+
+
+def _best_of_other_kind(candidate: int, ratios: np.ndarray) -> int:
+    """The best shift of the clock if the candidate is none, and else the best candidate that is none.
+
+    The two kinds are hard to tell apart: half a day later, the tide is nearly that of the other hemisphere.
+    """
+    n_shifts = len(_CLOCK_SHIFTS)
+    if candidate < n_shifts:
+        return n_shifts + int(ratios[n_shifts:].argmin())
+    return int(ratios[:n_shifts].argmin())
+
+
+def _advice(candidate: int, occupations: pd.DataFrame) -> str:
+    """The end of a sentence that names a candidate, and its remedy."""
+    if candidate == _NO_TIDE:
+        return "with no tide at all. If the tide is already out of them, give tide='none' (--tide none)"
+    if candidate >= len(_CLOCK_SHIFTS):
+        coordinate = list(_WRONG_SIGNS)[candidate - len(_CLOCK_SHIFTS)]
+        return f"in another hemisphere. Check the sign of the {coordinate}"
+    hours = _CLOCK_SHIFTS[candidate]
+    utc_offset = occupations["utc_offset"].iloc[0] - hours
+    return (
+        f"if they were {abs(hours)} h {'later' if hours > 0 else 'earlier'}. Check the clock, and give "
+        f"utc_offset={utc_offset:g} (--utc-offset {utc_offset:g}) for that file"
     )
-    return float(after / now)
-
-
-def tide_errors(fit: Fit) -> np.ndarray | None:
-    """If the tide is in doubt: a warning, and by how much each station would change."""
-    result, seen = None, np.zeros(fit.network.count, bool)
-    for whole in _groups(fit):
-        members = whole[:_MOST]
-        rows, freedom = fit.network.occupations.iloc[members], fit.redundancy[members].sum()
-        theirs = rows["meter_tide"].to_numpy()
-        if seen[members].any() or rows["tide_longitude"].isna().any():
-            continue
-        others, has_own = _others(rows), bool(np.isfinite(theirs).all() and theirs.any())
-        ratios, _ = _misfits(fit, members, np.column_stack([others, theirs]) if has_own else others)
-        case = int(ratios[: others.shape[1]].argmin())
-        gaps = (np.column_stack([others[:, :-1], rows["tide"]]) - theirs[:, None]) ** 2
-        gaps = np.sqrt(gaps.mean(0))
-        left = np.sqrt(ratios[case] * (fit.residuals[members] ** 2).sum() / max(freedom, 1))
-        is_better = ratios[case] < 0.6 and -freedom * np.log(ratios[case]) > 12 and left < _FITS
-        curved = _misfit_if_curved(fit, members) if is_better else np.inf
-        if is_better and ratios[case] < 1.3 * curved:
-            matter = "fit each other far better"
-            case = int(gaps.argmin()) if has_own and gaps[:-1].min() < _METERS_AGREE < gaps[-1] else case
-        elif has_own and gaps[-1] > _METERS_AGREE and freedom * np.log(ratios[-1]) < 4:
-            case = int(gaps.argmin())
-            matter = (
-                f"have a tide from the meter that is {1000 * gaps[-1]:.0f} µGal from ours. The two would agree best"
-            )
-        else:
-            continue
-        if case < others.shape[1] - (matter[0] == "h"):
-            # Half a day later, the tide is nearly that of the other hemisphere.
-            rivals = np.flatnonzero((np.arange(others.shape[1]) < len(_SHIFTS)) != (case < len(_SHIFTS)))
-            rival = int(rivals[ratios[rivals].argmin()])
-            is_close = not has_own and ratios[rival] < min(0.6, ratios[case] * np.exp(9 / max(freedom, 1)))
-            also = f" They fit about as well {_advice(rival, rows)}." if is_close else ""
-            if curved < 1.5 * ratios[case]:
-                also += " If the clock was right, the drift may curve: try a higher drift= (--drift)."
-            warn(f"clock: the readings from {describe_row(rows.iloc[0])} on {matter} {_advice(case, rows)}.{also}")
-            changes = _misfits(fit, whole, _others(fit.network.occupations.iloc[whole])[:, [case]])[1]
-            moved = fit.response(changes)[: fit.network.keys.size, 0]
-            result, seen[whole] = np.hypot(moved, 0 if result is None else result), True
-    return result

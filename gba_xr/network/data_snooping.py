@@ -1,8 +1,15 @@
-"""What explains a residual that is too large: a blunder in one occupation, a wrong base, or a tare.
+"""Data snooping: find the gross errors that explain large residuals, be they outliers, wrong bases or tares.
 
-A fault that adds c to the rows has the score cᵀWv / √(cᵀ·W·Qᵥ·W·c) (Baarda 1968). The readings often cannot tell
-several faults apart, such as a tare anywhere between two visits to a station. The likeliest is then taken out, and
-its rivals stay in the model as doubts of the same size, so that the stations between get large errors.
+The hypothesis that a gross error adds a multiple of the vector c to the observations has the test statistic
+
+    w = cᵀWv / √(cᵀ·W·Qᵥ·W·c)    (Baarda 1968),
+
+with the weights W, the residuals v and their covariance Qᵥ. For a single observation, w is its studentized residual,
+or score. To take the error out lowers the weighted sum of squared residuals by w², which is called its gain here.
+
+The readings often cannot tell several hypotheses apart, such as a tare anywhere between two occupations of a station.
+The likeliest is then taken out. Its alternatives stay in the stochastic model with a standard deviation of its size, so
+that the stations between get large errors.
 """
 
 from dataclasses import dataclass
@@ -11,120 +18,228 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from gba_xr.network.least_squares import Fit
+from gba_xr.network.least_squares import LeastSquaresFit, Network
 
-#: A fault has at least this score, and this size in mGal. One of the second size needs no score.
-_LIMIT, _LEAST, _GROSS = 4.5, 0.02, 0.25
-#: A rival explains the residuals as well, within this much of their sum of squared scores.
-_AS_WELL = 9.0
-#: So many segments are searched for a tare that no single residual shows. A meter's drift wanders by less, mGal.
-_SUSPECTS, _LEAST_TARE = 4, 0.04
+#: The least critical value of |w|, in standard deviations of the scores.
+_MIN_CRITICAL_VALUE = 4.5
+#: The chance of a false alarm on one side, for all observations together.
+_SIGNIFICANCE = 0.005
+#: A smaller error is left in, mGal.
+_MIN_SIZE = 0.02
+#: A larger error is taken out even if the other scores are large too, mGal.
+_OBVIOUS_SIZE = 0.25
+#: Hypotheses whose gains differ by less than this many variances of the scores are as good as each other.
+_GAIN_TOLERANCE = 9.0
+#: The most segments that are searched for a tare near one observation, and for one that no single score shows.
+_MAX_NEAR_SEGMENTS = 6
+_MAX_WORST_SEGMENTS = 4
+#: A tare that no single score shows must exceed this, mGal, since a meter's drift wanders by nearly as much.
+_MIN_HIDDEN_TARE = 0.04
+#: The standard deviation of a normal distribution for each unit of its median absolute deviation.
+_MAD_TO_SIGMA = 1.48
 
 
-class Cause(NamedTuple):
-    #: An occupation or a base; a tare comes before it.
+class Hypothesis(NamedTuple):
+    """Where a gross error may lie: in one observation, or in a tare just before one occupation."""
+
     row: int
     is_tare: bool
 
 
 @dataclass(frozen=True, eq=False)
-class Fault:
-    cause: Cause
+class GrossError:
+    """An outlier, a wrong base or a tare."""
+
+    likeliest: Hypothesis
     #: mGal.
     size: float
-    rivals: list[Cause]
+    #: The hypotheses that explain the residuals as well.
+    alternatives: list[Hypothesis]
+
+    @property
+    def hypotheses(self) -> list[Hypothesis]:
+        return [self.likeliest, *self.alternatives]
 
 
-def _spread(fit: Fit, scores: np.ndarray, gain: float, typical: float) -> tuple[float, float]:
-    """The scores' standard deviation once a fault takes `gain` off their squares, and the limit in its multiples."""
-    count = fit.network.values.size
-    freedom = max(float(fit.redundancy[np.isfinite(scores)].sum()) - 1, 0) + 1
-    squares = float(fit.residuals[:count] ** 2 @ fit.weights[:count]) - gain
-    spread = np.sqrt((max(squares, 0) + 1) / freedom)
-    spread = min(spread, 1.3 * typical) if freedom > 12 else spread
-    return spread, max(_LIMIT, -stdtrit(freedom, 0.005 / np.isfinite(scores).sum()))
+class _Identification(NamedTuple):
+    error: GrossError
+    #: What the error adds to the weighted residual of each row.
+    effect: np.ndarray
+    #: The squared correlation of its test statistic with each observation's score.
+    correlations: np.ndarray
 
 
-def _hidden_tare(fit: Fit, scores: np.ndarray) -> list[Fault]:
-    """A tare spreads over a segment's residuals, so that none need stand out. Try the segments that fit worst."""
-    net, weighted = fit.network, fit.weights * fit.residuals
-    own = np.nan_to_num(scores[: net.count] ** 2)
-    excess = np.bincount(net.segment, (own - np.nanmean(scores**2)) * fit.redundancy[: net.count] * (own > 0))
-    best, found = 0.0, []
-    for segment in np.argsort(-excess, kind="stable")[:_SUSPECTS]:
-        if not own[rows := net.members(segment)].any():
-            continue
-        row = int(rows[own[rows].argmax()])
-        fault, effect, _ = _explain(fit, row, weighted, 1e-3)
-        spread, limit = _spread(fit, scores, gain := float(effect @ fit.residuals), np.inf)
-        if fault.cause.is_tare and abs(fault.size) > _LEAST_TARE and gain > max((limit * spread) ** 2, best):
-            best, found = gain, [_explain(fit, row, weighted, spread)[0]]  # the spread decides on its rivals
-    return found
+def find_gross_errors(fit: LeastSquaresFit, is_excluded: np.ndarray, explained_rows: np.ndarray) -> list[GrossError]:
+    """The largest gross errors whose tests do not disturb each other. Smaller ones show once these are out.
 
-
-def _explain(fit: Fit, row: int, weighted: np.ndarray, spread: float) -> tuple[Fault, np.ndarray, np.ndarray]:
-    """The best fault near a row; what it adds to the weighted residuals; and each row's correlation with it."""
-    net, count = fit.network, fit.network.values.size
-    segments = [net.segment[row]] if row < net.count else []
-    for _ in range(2):
-        causes = [Cause(row, False), *(Cause(int(k), True) for one in segments for k in net.members(one)[2:-1])]
-        effects = np.zeros((fit.weights.size, len(causes)))
-        for number, cause in enumerate(causes):
-            effects[net.from_on(cause.row) if cause.is_tare else cause.row, number] = 1
-        left = fit.unexplained(effects)
-        norms = np.einsum("ij,ij->j", effects, left)
-        gains = np.where(norms > 1e-2, (weighted @ effects) ** 2 / np.maximum(norms, 1e-2), 0)
-        singles = np.nan_to_num(weighted[:count] ** 2 / (fit.weights[:count] * fit.redundancy + 0 * fit.scores))
-        best = 0 if gains[0] > gains.max() - _AS_WELL * spread**2 / 3 else int(gains.argmax())
-        links = np.nan_to_num(
-            left[:count, best] ** 2 / (norms[best] * fit.weights[:count] * fit.redundancy + 0 * fit.scores)
-        )
-        enough = gains[best] - max(_AS_WELL * spread**2, 1e-6 * gains[best])
-        others = np.flatnonzero((singles > enough) & (links > 0.5))
-        if len(wider := sorted({*segments, *net.segment[others[others < net.count]]})[:6]) <= len(segments):
-            break
-        segments = wider
-    rivals = [Cause(int(k), False) for k in others]
-    rivals += [c for c, gain in zip(causes[1:], gains[1:], strict=True) if gain > max(enough, gains[best] / 2)]
-    size = float(weighted @ effects[:, best] / norms[best])
-    return Fault(causes[best], size, [c for c in rivals if c != causes[best]]), size * left[:, best], links
-
-
-def find_faults(fit: Fit, exempt: np.ndarray, excused: np.ndarray) -> list[Fault]:
-    """The largest faults that do not disturb each other. Smaller ones show once these are out.
-
-    The `exempt` rows are not looked at, and what the `excused` ones would explain is no fault.
+    Observations with `is_excluded` are not tested. The misfit of the `explained_rows` has a known cause, so an error
+    that may lie in one of them is not returned.
     """
-    net, count = fit.network, fit.network.values.size
-    scores = np.where(exempt, np.nan, fit.scores)
+    scores = np.where(is_excluded, np.nan, fit.scores)
     if np.isnan(scores).all():
         return []
-    meters = np.append(net.meter, np.full(count - net.count, -1))
-    typical = 1.48 * np.array([np.nanmedian(np.abs(scores))] * (net.meters.size + 1))
-    for meter in range(net.meters.size):
-        if (own := np.abs(scores[np.isfinite(scores) & (meters == meter)])).size >= 20:
-            typical[meter] = 1.48 * np.median(own)
-    # Among equal scores, the row that is checked best needs the smallest blunder.
-    rank = np.nan_to_num(np.abs(scores)) * (1 + 1e-6 * fit.redundancy)
-    weighted, found, touched = fit.weights * fit.residuals, list[Fault](), np.zeros(count, bool)
-    norms = np.sqrt(fit.weights[:count] * fit.redundancy)
-    for row in np.argsort(-rank, kind="stable")[: np.count_nonzero(rank > max(0.3 * rank.max(), 1))].tolist():
-        spread, limit = _spread(fit, scores, scores[row] ** 2, typical[meters[row]])
-        spread = max(spread, typical[meters[row]] * (typical[meters[row]] > typical[-1]))
-        score, error = abs(weighted[row]) / norms[row], 1 / norms[row]
-        is_gross = abs(fit.residuals[row]) > _GROSS / 2 and score * np.sqrt(fit.assumed.variances[row]) > _GROSS
-        is_gross = (is_gross or (row >= net.count and score * error > _GROSS)) and score > _LIMIT
-        if not found and not is_gross and rank[row] < _LIMIT * spread / 2:
+    errors = _errors_with_large_scores(fit, scores) or _hidden_tare(fit, scores)
+    return [error for error in errors if not any(hypothesis.row in explained_rows for hypothesis in error.hypotheses)]
+
+
+def _errors_with_large_scores(fit: LeastSquaresFit, scores: np.ndarray) -> list[GrossError]:
+    """Test the observations from the largest score down, and identify the error behind each that fails."""
+    network = fit.network
+    network_sigma, meter_sigmas = _robust_sigmas(network, scores)
+    # Among equal scores, the observation that is checked best needs the smallest error.
+    priority = np.nan_to_num(np.abs(scores)) * (1 + 1e-6 * fit.redundancy)
+    min_score = 0.3 * priority.max()
+    n_candidates = np.count_nonzero(priority > max(min_score, 1))
+    candidates = np.argsort(-priority, kind="stable")[:n_candidates]
+
+    errors: list[GrossError] = []
+    weighted_residuals = fit.weights * fit.residuals
+    weighted_sigmas = np.sqrt(fit.weights[: network.n_observations] * fit.redundancy)
+    is_disturbed = np.zeros(network.n_observations, bool)
+    for row in candidates.tolist():
+        sigma, critical_value = _sigma_and_critical_value(fit, scores, scores[row] ** 2, meter_sigmas[row])
+        if meter_sigmas[row] > network_sigma:
+            sigma = max(sigma, meter_sigmas[row])
+        # The score once the errors found so far are out, and the size of an outlier that would give it.
+        score = abs(weighted_residuals[row]) / weighted_sigmas[row]
+        size = score / weighted_sigmas[row]
+        is_obvious = _is_obvious(fit, row, score, size)
+        if not errors and not is_obvious and priority[row] < _MIN_CRITICAL_VALUE * sigma / 2:
             break
-        if (
-            touched[row]
-            or score < 0.3 * rank.max()
-            or score * error < _LEAST
-            or not (score > limit * spread or is_gross)
-        ):
+        if is_disturbed[row] or score < min_score or size < _MIN_SIZE:
             continue
-        fault, effect, links = _explain(fit, row, weighted, min(spread, 1.0) if is_gross else spread)
-        found.append(fault)
-        weighted, touched = weighted - effect, touched | (links > 0.01)
-    found = found or _hidden_tare(fit, scores)
-    return [fault for fault in found if not any(cause.row in excused for cause in (fault.cause, *fault.rivals))]
+        if is_obvious or score > critical_value * sigma:
+            identified = _identify(fit, row, weighted_residuals, min(sigma, 1.0) if is_obvious else sigma)
+            errors.append(identified.error)
+            weighted_residuals = weighted_residuals - identified.effect
+            is_disturbed |= identified.correlations > 0.01
+    return errors
+
+
+def _robust_sigmas(network: Network, scores: np.ndarray) -> tuple[float, np.ndarray]:
+    """The scores' standard deviation from their median: over the network, and for each observation over its meter.
+
+    The bases, and a meter with few scores, have the network's.
+    """
+    network_sigma = _MAD_TO_SIGMA * np.nanmedian(np.abs(scores))
+    meter_sigmas = np.full(network.n_observations, network_sigma)
+    for meter in range(network.n_meters):
+        rows = np.flatnonzero(network.meter == meter)
+        if np.isfinite(scores[rows]).sum() >= 20:
+            meter_sigmas[rows] = _MAD_TO_SIGMA * np.nanmedian(np.abs(scores[rows]))
+    return network_sigma, meter_sigmas
+
+
+def _sigma_and_critical_value(
+    fit: LeastSquaresFit, scores: np.ndarray, gain: float, robust_sigma: float
+) -> tuple[float, float]:
+    """The scores' standard deviation once an error with this gain is out, and the critical value in its multiples.
+
+    That is the quantile of Student's t, with Bonferroni's correction for the number of tests.
+    """
+    n_observations = fit.network.n_observations
+    is_tested = np.isfinite(scores)
+    # The error takes a degree of freedom. The prior variance of 1 counts as one more residual.
+    freedom = max(float(fit.redundancy[is_tested].sum()) - 1, 0) + 1
+    sum_of_squares = float(fit.residuals[:n_observations] ** 2 @ fit.weights[:n_observations]) - gain
+    sigma = np.sqrt((max(sum_of_squares, 0) + 1) / freedom)
+    if freedom > 12:
+        # Other gross errors inflate the sum of squares, but not the median.
+        sigma = min(sigma, 1.3 * robust_sigma)
+    quantile = -stdtrit(freedom, _SIGNIFICANCE / is_tested.sum())
+    return sigma, max(_MIN_CRITICAL_VALUE, quantile)
+
+
+def _is_obvious(fit: LeastSquaresFit, row: int, score: float, size: float) -> bool:
+    """Whether an observation is off by more than any noise, whatever the scatter of the other scores."""
+    has_large_residual = abs(fit.residuals[row]) > _OBVIOUS_SIZE / 2
+    is_far_off = has_large_residual and score * np.sqrt(fit.model.variances[row]) > _OBVIOUS_SIZE
+    # A fixed base has next to no residual, however wrong it is.
+    is_wrong_base = fit.network.is_base(row) and size > _OBVIOUS_SIZE
+    return (is_far_off or is_wrong_base) and score > _MIN_CRITICAL_VALUE
+
+
+def _hidden_tare(fit: LeastSquaresFit, scores: np.ndarray) -> list[GrossError]:
+    """The most significant tare in the segments that fit worst, if there is one.
+
+    A tare spreads over the residuals of its segment, so that no single score need stand out.
+    """
+    network = fit.network
+    weighted_residuals = fit.weights * fit.residuals
+    squared_scores = np.nan_to_num(scores[: network.n_occupations] ** 2)
+    excess = (squared_scores - np.nanmean(scores**2)) * fit.redundancy[: network.n_occupations]
+    segment_excess = np.bincount(network.segment, np.where(squared_scores > 0, excess, 0))
+
+    best_tare = []
+    best_gain = 0.0
+    for segment in np.argsort(-segment_excess, kind="stable")[:_MAX_WORST_SEGMENTS]:
+        rows = network.segment_rows(segment)
+        if not squared_scores[rows].any():
+            continue
+        row = int(rows[squared_scores[rows].argmax()])
+        # With a tiny sigma, the hypothesis of the largest gain wins outright.
+        error, effect, _ = _identify(fit, row, weighted_residuals, sigma=1e-3)
+        gain = float(effect @ fit.residuals)
+        sigma, critical_value = _sigma_and_critical_value(fit, scores, gain, robust_sigma=np.inf)
+        is_large_tare = error.likeliest.is_tare and abs(error.size) > _MIN_HIDDEN_TARE
+        if is_large_tare and gain > max((critical_value * sigma) ** 2, best_gain):
+            best_gain = gain
+            # The true sigma decides on the alternatives.
+            best_tare = [_identify(fit, row, weighted_residuals, sigma).error]
+    return best_tare
+
+
+def _identify(fit: LeastSquaresFit, row: int, weighted_residuals: np.ndarray, sigma: float) -> _Identification:
+    """The best explanation of an observation's residual: an error in itself, or a tare near it.
+
+    Tares are tried in its own segment, and then also in those whose observations would explain the residual as well.
+    `sigma` is the standard deviation of the scores.
+    """
+    network = fit.network
+    n_observations = network.n_observations
+    weights = fit.weights[:n_observations]
+    redundancy = np.where(np.isnan(fit.scores), np.nan, fit.redundancy)
+    outlier_gains = np.nan_to_num(weighted_residuals[:n_observations] ** 2 / (weights * redundancy))
+    tolerance = _GAIN_TOLERANCE * sigma**2
+
+    segments = [] if network.is_base(row) else [network.segment[row]]
+    for _ in range(2):
+        hypotheses = [Hypothesis(row, is_tare=False), *_possible_tares(network, segments)]
+        c = _error_vectors(fit, hypotheses)
+        effects = fit.weighted_residuals_for(c)  # W·Qᵥ·W·c
+        norms = np.einsum("ij,ij->j", c, effects)
+        gains = np.where(norms > 1e-2, (weighted_residuals @ c) ** 2 / np.maximum(norms, 1e-2), 0)
+        # A tare must be clearly better than the outlier.
+        best = 0 if gains[0] > gains.max() - tolerance / 3 else int(gains.argmax())
+        correlations = np.nan_to_num(effects[:n_observations, best] ** 2 / (norms[best] * weights * redundancy))
+        min_gain = gains[best] - max(tolerance, 1e-6 * gains[best])
+        alternative_rows = np.flatnonzero((outlier_gains > min_gain) & (correlations > 0.5))
+
+        their_segments = network.segment[alternative_rows[alternative_rows < network.n_occupations]]
+        more_segments = sorted({*segments, *their_segments})[:_MAX_NEAR_SEGMENTS]
+        if len(more_segments) <= len(segments):
+            break
+        segments = more_segments
+
+    alternatives = [Hypothesis(int(other_row), is_tare=False) for other_row in alternative_rows]
+    for tare, gain in zip(hypotheses[1:], gains[1:], strict=True):
+        if gain > max(min_gain, gains[best] / 2):
+            alternatives.append(tare)
+    likeliest = hypotheses[best]
+    size = float(weighted_residuals @ c[:, best] / norms[best])
+    error = GrossError(likeliest, size, [hypothesis for hypothesis in alternatives if hypothesis != likeliest])
+    return _Identification(error, size * effects[:, best], correlations)
+
+
+def _possible_tares(network: Network, segments: list[int]) -> list[Hypothesis]:
+    """The tares with at least two occupations on each side. With only one, a tare is the same as an outlier."""
+    return [Hypothesis(int(row), is_tare=True) for segment in segments for row in network.segment_rows(segment)[2:-1]]
+
+
+def _error_vectors(fit: LeastSquaresFit, hypotheses: list[Hypothesis]) -> np.ndarray:
+    """A column c for each hypothesis, with 1 in the rows that its error would shift."""
+    vectors = np.zeros((fit.weights.size, len(hypotheses)))
+    for column, (row, is_tare) in enumerate(hypotheses):
+        shifted_rows = fit.network.rest_of_segment(row) if is_tare else row
+        vectors[shifted_rows, column] = 1
+    return vectors

@@ -1,121 +1,166 @@
-"""What the solver found, in words: for the warnings, and for the tables of residuals and segments."""
+"""An adjustment's gross errors and poor segments in words: as quality issues, and as notes for its tables."""
 
 import numpy as np
 import pandas as pd
 
 from gba_xr._errors import InputError
-from gba_xr._quality import warn
-from gba_xr.network.data_snooping import Cause, Fault
-from gba_xr.network.readings import abridged_list, describe_row
-from gba_xr.network.reweighting import USUAL_DRIFT, Solver
+from gba_xr._quality import QualityIssue
+from gba_xr.network.data_snooping import GrossError, Hypothesis
+from gba_xr.network.least_squares import Network
+from gba_xr.network.readings import MAX_LISTED, abridged_list, describe_row
+from gba_xr.network.reweighting import PRIOR_DRIFT_RATE, RobustAdjustment
 
-#: No land meter is this noisy, mGal, and no estimate of a scale is of use with this error.
-_NOISIEST, _VAGUEST_SCALE = 0.05, 0.01
-_SEE = "Adjustment.residuals and the report (--report) list all."
-
-
-def _place(solver: Solver, cause: Cause) -> str:
-    net = solver.network
-    if cause.row >= net.count:
-        return f"the base {describe_row(net.bases.iloc[cause.row - net.count])}"
-    return f"{'a tare before ' * cause.is_tare}{describe_row(net.occupations.iloc[cause.row])}"
-
-
-def described(solver: Solver, fault: Fault) -> str:
-    rivals = ", or ".join(_place(solver, cause) for cause in fault.rivals[:3]) + ", or others" * (len(fault.rivals) > 3)
-    return f"{_place(solver, fault.cause)}, {solver.size_of(fault):+.3f} mGal" + f", or instead {rivals}" * bool(rivals)
-
-
-def _worst(solver: Solver, rows: np.ndarray) -> str:
-    row = int(rows[np.abs(solver.fit.residuals[rows]).argmax()])
-    return f"{describe_row(solver.network.occupations.iloc[row])}, by {solver.fit.residuals[row]:+.3f} mGal"
-
-
-def segment_notes(solver: Solver) -> dict[int, str]:
-    """The segments that are in doubt. A drift matters only between different stations."""
-    net = solver.network
-    stations = pd.Series(net.station).groupby(net.segment).nunique().to_numpy()
-    notes = dict.fromkeys(np.flatnonzero(solver.undetermined & (stations > 1)).tolist(), "drift not determined")
-    return notes | dict.fromkeys(solver.unclosed, "does not close") | dict.fromkeys(solver.unsound, "does not fit")
+#: No land meter is noisier, mGal.
+_MAX_NOISE = 0.05
+#: An estimate of a scale is of no use with a larger standard error.
+_MAX_SCALE_ERROR = 0.01
+#: A message names at most this many alternatives to a gross error.
+_MAX_ALTERNATIVES = 3
+#: The notes in the table of segments.
+_UNDETERMINED = "drift not determined"
+_MISCLOSED = "does not close"
+_NOISY = "does not fit"
+#: For the label of each kind of gross error, what was found and the remedy.
+_GROSS_ERROR_TEXTS = {
+    "outliers": (
+        "these occupations disagree with the network, and are left out",
+        "Correct them, or switch them off. Adjustment.residuals and the report (--report) list all.",
+    ),
+    "tares": ("the readings jump, and the jump is solved for", "To confirm one, begin a new loop there."),
+    "bases": (
+        "the readings contradict a base, which is not held",
+        "Check its value and the meter's scale, or give scale='estimate' (--scale estimate).",
+    ),
+}
 
 
-def require_scales(solver: Solver) -> None:
-    errors = solver.plain.scale_errors
-    if (errors > _VAGUEST_SCALE).any():
+def require_determined_scales(adjustment: RobustAdjustment) -> None:
+    """Refuse to estimate a scale that the bases and the readings do not determine."""
+    errors = adjustment.initial_fit.scale_errors
+    if (errors > _MAX_SCALE_ERROR).any():
+        meter = adjustment.network.meter_names[errors.argmax()]
         raise InputError(
-            f"The scale of the meter {solver.network.meters[errors.argmax()]!r} cannot be estimated. That needs two "
-            "bases whose gravity differs by far more than their errors, and readings of that meter that span them. "
-            "Give scale= a number (--scale)."
+            f"The scale of the meter {meter!r} cannot be estimated. That needs two bases whose gravity differs by far "
+            "more than their errors, and readings of that meter that span them. Give scale= a number (--scale)."
         )
 
 
-def warn_of_faults(solver: Solver) -> None:
-    net = solver.network
-    doubt = "Where the readings cannot say which it is, the stations that depend on it have errors of that size."
-    of_bases = [f for f in solver.faults if any(cause.row >= net.count for cause in (f.cause, *f.rivals))]
-    tares = [f for f in solver.faults if f.cause.is_tare and f not in of_bases]
-    singles = [f for f in solver.faults if not f.cause.is_tare and f not in of_bases]
-    for faults, matter, remedy in (
-        (
-            singles,
-            "outliers: these occupations disagree with the network, and are left out",
-            f"Correct them, or switch them off. {_SEE}",
-        ),
-        (tares, "tares: the readings jump, and the jump is solved for", "To confirm one, begin a new loop there."),
-        (
-            of_bases,
-            "bases: the readings contradict a base, which is not held",
-            "Check its value and the meter's scale, or give scale='estimate' (--scale estimate).",
-        ),
-    ):
-        if faults:
-            found = abridged_list((described(solver, fault) for fault in faults[:8]), len(faults))
-            warn(f"{matter}: {found}. {f'{doubt} ' * any(fault.rivals for fault in faults)}{remedy}")
-    _warn_of_reused_numbers(solver)
+def describe_gross_error(adjustment: RobustAdjustment, error: GrossError) -> str:
+    """Where a gross error lies, its size, and where else it may lie."""
+    network = adjustment.network
+    text = f"{_describe_hypothesis(network, error.likeliest)}, {adjustment.size_of(error):+.3f} mGal"
+    alternatives = [_describe_hypothesis(network, hypothesis) for hypothesis in error.alternatives[:_MAX_ALTERNATIVES]]
+    if len(error.alternatives) > _MAX_ALTERNATIVES:
+        alternatives.append("others")
+    if alternatives:
+        text += ", or instead " + ", or ".join(alternatives)
+    return text
 
 
-def _warn_of_reused_numbers(solver: Solver) -> None:
-    net = solver.network
-    rows = [fault.cause.row for fault in solver.faults if fault.cause.row < net.count]
-    suspect = np.isin(net.station, net.station[rows]) | np.isin(net.segment, list(solver.unsound))
-    own = net.occupations[suspect].drop_duplicates(["key", "survey_line"])
-    if len(reused := own[own.duplicated("key")]):
-        warn(
-            f"names: {describe_row(reused.iloc[0])} is on several lines, and its readings disagree. If each "
-            "line has its own "
-            "numbers, open the files with columns={'name': 'line+station'} (--column name=line+station)."
+def _describe_hypothesis(network: Network, hypothesis: Hypothesis) -> str:
+    if network.is_base(hypothesis.row):
+        return f"the base {describe_row(network.bases.iloc[hypothesis.row - network.n_occupations])}"
+    occupation = describe_row(network.occupations.iloc[hypothesis.row])
+    return f"a tare before {occupation}" if hypothesis.is_tare else occupation
+
+
+def check_gross_errors(adjustment: RobustAdjustment) -> list[QualityIssue]:
+    """An issue for each kind of gross error that was found: outliers, tares and wrong bases."""
+    issues = []
+    for label, (finding, remedy) in _GROSS_ERROR_TEXTS.items():
+        errors = [error for error in adjustment.gross_errors if _label_of(adjustment.network, error) == label]
+        if not errors:
+            continue
+        descriptions = [describe_gross_error(adjustment, error) for error in errors[:MAX_LISTED]]
+        text = f"{finding}: {abridged_list(descriptions, len(errors))}. "
+        if any(error.alternatives for error in errors):
+            text += (
+                "Where the readings cannot say which it is, the stations that depend on it have errors of that size. "
+            )
+        issues.append(QualityIssue(text + remedy, label=label))
+    return issues
+
+
+def _label_of(network: Network, error: GrossError) -> str:
+    if any(network.is_base(hypothesis.row) for hypothesis in error.hypotheses):
+        return "bases"
+    return "tares" if error.likeliest.is_tare else "outliers"
+
+
+def check_reused_names(adjustment: RobustAdjustment) -> list[QualityIssue]:
+    """Find a station that fits badly and is on several survey lines, each of which may have its own numbers."""
+    network = adjustment.network
+    error_rows = [error.likeliest.row for error in adjustment.gross_errors if not network.is_base(error.likeliest.row)]
+    has_gross_error = np.isin(network.station, network.station[error_rows])
+    is_noisy = np.isin(network.segment, list(adjustment.noisy_segments))
+    suspects = network.occupations[has_gross_error | is_noisy].drop_duplicates(["key", "survey_line"])
+    reused = suspects[suspects.duplicated("key")]
+    if reused.empty:
+        return []
+    text = (
+        f"{describe_row(reused.iloc[0])} is on several lines, and its readings disagree. If each line has its own "
+        "numbers, open the files with columns={'name': 'line+station'} (--column name=line+station)."
+    )
+    return [QualityIssue(text, label="names")]
+
+
+def segment_notes(adjustment: RobustAdjustment) -> dict[int, str]:
+    """What is wrong with each segment that has a problem. Of several, the gravest is named."""
+    network = adjustment.network
+    # A drift matters only between different stations.
+    n_stations = pd.Series(network.station).groupby(network.segment).nunique().to_numpy()
+    undetermined = np.flatnonzero(adjustment.is_drift_undetermined & (n_stations > 1))
+    notes = dict.fromkeys(undetermined.tolist(), _UNDETERMINED)
+    notes |= dict.fromkeys(adjustment.misclosures, _MISCLOSED)
+    notes |= dict.fromkeys(adjustment.noisy_segments, _NOISY)
+    return notes
+
+
+def check_segments(adjustment: RobustAdjustment) -> list[QualityIssue]:
+    """Issues for the segments whose drift is undetermined, for those that do not close, and for noisy ones."""
+    network = adjustment.network
+    notes = segment_notes(adjustment)
+    issues = []
+
+    undetermined = [segment for segment, note in notes.items() if note == _UNDETERMINED]
+    if undetermined:
+        descriptions = [_describe_segment(network, segment) for segment in undetermined[:MAX_LISTED]]
+        text = (
+            f"the repeats do not determine the drift from {abridged_list(descriptions, len(undetermined))}. It is "
+            f"taken as 0 ± {PRIOR_DRIFT_RATE:g} mGal/h, and the errors allow for that. Add readings that repeat a "
+            "station, or give a lower drift= (--drift)."
         )
+        issues.append(QualityIssue(text, label="drift"))
+
+    misclosed = [segment for segment, note in notes.items() if note == _MISCLOSED]
+    if misclosed:
+        descriptions = [
+            f"{_describe_segment(network, segment)}, by {adjustment.misclosures[segment]:+.3f} mGal"
+            for segment in misclosed[:MAX_LISTED]
+        ]
+        text = (
+            f"these loops miss by more than a meter drifts: {abridged_list(descriptions, len(misclosed))}. No other "
+            "repeat shows where a tare or a misreading lies, so their stations have errors of that size. Check the "
+            "readings at both ends."
+        )
+        issues.append(QualityIssue(text, label="closure"))
+
+    has_noisy_meter = (adjustment.meter_noise > _MAX_NOISE)[network.meter]
+    noisy_rows = np.flatnonzero(has_noisy_meter | np.isin(network.segment, list(adjustment.noisy_segments)))
+    if noisy_rows.size:
+        n_segments = np.unique(network.segment[noisy_rows]).size
+        residuals = adjustment.fit.residuals
+        worst = int(noisy_rows[np.abs(residuals[noisy_rows]).argmax()])
+        text = (
+            f"no drift of degree {network.drift_degree} fits the readings of {n_segments:,} segments. The worst is "
+            f"{describe_row(network.occupations.iloc[worst])}, by {residuals[worst]:+.3f} mGal. The errors are as "
+            "large as the misfit. Check the names, the calibration and the scale, cut the loops shorter, or try a "
+            "higher drift= (--drift)."
+        )
+        issues.append(QualityIssue(text, label="misfit"))
+    return issues
 
 
-def warn_of_segments(solver: Solver) -> None:
-    net, notes = solver.network, segment_notes(solver)
-
-    def starts(note: str, sizes: dict[int, float] | None = None) -> str:
-        chosen = [segment for segment, own in notes.items() if own == note]
-        ends = (net.occupations.iloc[net.members(segment)[[0, -1]]] for segment in chosen[:8])
-        return abridged_list(
-            (
-                f"{describe_row(rows.iloc[0])} to {describe_row(rows.iloc[1])}"
-                + (f", by {sizes[segment]:+.3f} mGal" if sizes else "")
-                for segment, rows in zip(chosen, ends, strict=False)
-            ),
-            len(chosen),
-        )
-
-    if found := starts("drift not determined"):
-        warn(
-            f"drift: the repeats do not determine the drift from {found}. It is taken as 0 ± {USUAL_DRIFT:g} mGal/h, "
-            "and the errors allow for that. Add readings that repeat a station, or give a lower drift= (--drift)."
-        )
-    if found := starts("does not close", solver.unclosed):
-        warn(
-            f"closure: these loops miss by more than a meter drifts: {found}. No other repeat shows where a tare or a "
-            "misreading lies, so their stations have errors of that size. Check the readings at both ends."
-        )
-    noisy = np.isin(net.meter, np.flatnonzero(solver.noises > _NOISIEST)) | np.isin(net.segment, list(solver.unsound))
-    if noisy.any():
-        warn(
-            f"misfit: no drift of degree {net.degree} fits the readings of {np.unique(net.segment[noisy]).size:,} "
-            f"segments. The worst is {_worst(solver, np.flatnonzero(noisy))}. The errors are as large as the misfit. "
-            "Check the names, the calibration and the scale, cut the loops shorter, or try a higher drift= (--drift)."
-        )
+def _describe_segment(network: Network, segment: int) -> str:
+    occupations = network.occupations.iloc[network.segment_rows(segment)]
+    return f"{describe_row(occupations.iloc[0])} to {describe_row(occupations.iloc[-1])}"

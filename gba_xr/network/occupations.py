@@ -1,79 +1,112 @@
-"""From readings to segments, and to occupations: the means of the readings in a row at one station."""
+"""Group the readings into segments and occupations, and leave out those that their repeats contradict.
+
+Each function takes a table of readings in the order of their meters and times.
+"""
 
 import numpy as np
 import pandas as pd
 
-from gba_xr._quality import warn
-from gba_xr.network.readings import abridged_list, describe_row
+from gba_xr._quality import QualityIssue
+from gba_xr.network.readings import MAX_LISTED, abridged_list, describe_row
 
-#: In days. A segment without a loop ends at a gap of 6 hours, and an occupation at one of 20 minutes.
-_SEGMENT_GAP, _VISIT_GAP = 6 / 24, 20 / 1440
-#: Of a visit longer than this, only the first and last 20 minutes count: the meter was left cycling.
-_UNATTENDED = 2 / 24
-#: A reading is left out beyond so many standard deviations from the others of its visit, and so many mGal.
-_LIMIT, _LEAST = 6.0, 0.05
-
-
-def _changes(readings: pd.DataFrame, *columns: str) -> pd.Series:
-    return (readings[list(columns)] != readings[list(columns)].shift()).any(axis=1)
-
-
-def _visits(readings: pd.DataFrame, group: str) -> pd.Series:
-    return (_changes(readings, group, "key") | (readings["days"].diff() > _VISIT_GAP + 1e-9)).cumsum() - 1
+#: A gap this long ends a segment that is no loop of a field book, days.
+_SEGMENT_GAP = 6 / 24
+#: A gap this long ends an occupation, days.
+_OCCUPATION_GAP = 20 / 1440
+#: In an occupation longer than this, days, the meter was left cycling.
+_LONGEST_ATTENDED = 2 / 24
+#: An outlier is this many standard deviations from the median of its occupation, and at least this many mGal.
+_OUTLIER_SIGMAS = 6.0
+_MIN_OUTLIER = 0.05
+#: The standard deviation for each unit of a median absolute deviation, roughly.
+_MAD_TO_SIGMA = 1.5
 
 
-def unattended(readings: pd.DataFrame) -> pd.Series:
-    days = readings["days"].groupby(_visits(readings, "meter"))
-    since, until = readings["days"] - days.transform("min"), days.transform("max") - readings["days"]
-    return (since + until > _UNATTENDED) & (np.minimum(since, until) > _VISIT_GAP)
+def _differs_from_previous(readings: pd.DataFrame, *columns: str) -> pd.Series:
+    values = readings[list(columns)]
+    return (values != values.shift()).any(axis=1)
+
+
+def _occupation_numbers(readings: pd.DataFrame, group: str) -> pd.Series:
+    """A new occupation begins with another station, another value in the column `group`, or after a gap."""
+    is_after_gap = readings["days"].diff() > _OCCUPATION_GAP + 1e-9
+    is_first = _differs_from_previous(readings, group, "key") | is_after_gap
+    return is_first.cumsum() - 1
+
+
+def is_unattended(readings: pd.DataFrame) -> pd.Series:
+    """Which readings a meter took while it was left cycling: all but the first and last 20 minutes of a long stay."""
+    days = readings["days"].groupby(_occupation_numbers(readings, "meter"))
+    since_start = readings["days"] - days.transform("min")
+    until_end = days.transform("max") - readings["days"]
+    return (since_start + until_end > _LONGEST_ATTENDED) & (np.minimum(since_start, until_end) > _OCCUPATION_GAP)
 
 
 def with_segments(readings: pd.DataFrame) -> pd.DataFrame:
-    """In the order of their segments, with the numbers of those and of their visits."""
-    readings = readings.assign(book=readings["file"].where(readings["loop"] != "", ""))
-    readings["book"] = readings.groupby(["meter", "book", "loop"], sort=False).ngroup()
-    readings = readings.sort_values("book", kind="stable")
-    gaps = (readings["loop"] == "") & (readings["days"].diff() > _SEGMENT_GAP)
-    readings["segment"] = (_changes(readings, "book", "dial") | gaps).cumsum() - 1
-    return readings.assign(visit=_visits(readings, "segment"))
+    """The readings in the order of their segments, with the numbers of their `segment` and `occupation`."""
+    # Each field book numbers its own loops, but a segment without a loop may go on in another file.
+    readings = readings.assign(loop_file=readings["file"].where(readings["loop"] != "", ""))
+    readings["loop_number"] = readings.groupby(["meter", "loop_file", "loop"], sort=False).ngroup()
+    readings = readings.sort_values("loop_number", kind="stable")
+    is_after_gap = (readings["loop"] == "") & (readings["days"].diff() > _SEGMENT_GAP)
+    is_first = _differs_from_previous(readings, "loop_number", "dial") | is_after_gap
+    readings["segment"] = is_first.cumsum() - 1
+    return readings.assign(occupation=_occupation_numbers(readings, "segment"))
 
 
-def misreadings(readings: pd.DataFrame) -> pd.Series:
-    """For the readings that most others of their visit contradict, by how much. Drift does not count."""
-    by_visit = readings["value"].groupby(readings["visit"])
-    off, count = readings["value"] - by_visit.transform("median"), by_visit.transform("size")
-    usual = 1.5 * readings["value"].diff().abs().where(~_changes(readings, "visit")).groupby(
-        readings["meter"]
-    ).transform("median")
-    own = 1.5 * off.abs().groupby(readings["visit"]).transform("median").where(count >= 8)
-    is_far = off.abs() > np.fmax(_LIMIT * np.fmax(usual.clip(upper=0.05), own), _LEAST)
-    is_minority = is_far.groupby(readings["visit"]).transform("mean") < 0.5
-    return off[is_far].where(is_minority)
+def _repeat_sigma(readings: pd.DataFrame, deviations: pd.Series) -> pd.Series:
+    """A robust standard deviation of each reading's repeats, mGal: the meter's, or its occupation's if larger."""
+    # Steps between consecutive readings hold next to no drift.
+    steps = readings["reduced_reading"].diff().abs().where(~_differs_from_previous(readings, "occupation"))
+    meter_sigma = _MAD_TO_SIGMA * steps.groupby(readings["meter"]).transform("median")
+    by_occupation = deviations.abs().groupby(readings["occupation"])
+    has_enough_repeats = by_occupation.transform("size") >= 8
+    occupation_sigma = _MAD_TO_SIGMA * by_occupation.transform("median").where(has_enough_repeats)
+    return np.fmax(meter_sigma.clip(upper=0.05), occupation_sigma)
 
 
-def without_misreadings(readings: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
-    """Where no majority says which is wrong, the readings become occupations of their own, for the network to judge."""
-    found = misreadings(readings)
-    wrong, split = found.dropna(), readings["visit"].isin(readings["visit"][found.index[found.isna()]])
-    if len(wrong):
-        first = (f"{describe_row(readings.loc[row])} by {size:+.3f} mGal" for row, size in wrong.head(8).items())
-        warn(
-            f"outliers: {len(wrong):,} readings differ from the others of their occupation, and are left out: "
-            f"{abridged_list(first, len(wrong))}. Correct them, or switch them off."
-        )
-    starts = _changes(readings, "visit") | (split & (readings["value"].diff().abs() > _LEAST))
-    return readings.assign(visit=starts.cumsum()).drop(wrong.index), wrong
+def without_outliers(readings: pd.DataFrame) -> tuple[pd.DataFrame, list[QualityIssue]]:
+    """Leave out the readings that most others of their occupation contradict, and number the occupations anew.
+
+    Where no majority says which readings are wrong, the occupation is split at each jump, for data snooping to judge.
+    """
+    values, occupation = readings["reduced_reading"], readings["occupation"]
+    deviations = values - values.groupby(occupation).transform("median")
+    is_deviant = deviations.abs() > np.fmax(_OUTLIER_SIGMAS * _repeat_sigma(readings, deviations), _MIN_OUTLIER)
+    has_majority = is_deviant.groupby(occupation).transform("mean") < 0.5
+    outliers = deviations[is_deviant & has_majority]
+
+    is_jump = values.diff().abs() > _MIN_OUTLIER
+    is_first = _differs_from_previous(readings, "occupation") | (is_jump & ~has_majority)
+    kept = readings.assign(occupation=is_first.cumsum()).drop(outliers.index)
+    if outliers.empty:
+        return kept, []
+    descriptions = [
+        f"{describe_row(readings.loc[row])} by {deviation:+.3f} mGal"
+        for row, deviation in outliers.head(MAX_LISTED).items()
+    ]
+    text = (
+        f"{len(outliers):,} readings differ from the others of their occupation, and are left out: "
+        f"{abridged_list(descriptions, len(outliers))}. Correct them, or switch them off."
+    )
+    return kept, [QualityIssue(text, label="outliers")]
 
 
-def occupations_of(readings: pd.DataFrame) -> pd.DataFrame:
-    """The first reading of each, with the means in its place, and the variance that repeats give the mean."""
-    by_visit = readings.groupby("visit")
-    result = readings.drop_duplicates("visit").set_index("visit")
-    means = ["days", "value", "meter_reading", "tide", "meter_tide"]
-    result[means], count = by_visit[means].mean(), by_visit.size()
-    squares = by_visit["value"].var().fillna(0) * (count - 1)
-    meters = result["meter"]
-    pooled = squares.groupby(meters).transform("sum") / (count - 1).groupby(meters).transform("sum").clip(lower=1)
-    # A few repeats say little of their own scatter, so the meter's counts as four more.
-    result["scatter"] = (squares + 4 * pooled) / (count + 3) / count
-    return result.reset_index()
+def occupation_means(readings: pd.DataFrame) -> pd.DataFrame:
+    """A row for each occupation: its first reading, with the means of the time, the readings and the tides.
+
+    `variance_of_mean` is the variance that the scatter of the repeats gives the mean, mGal².
+    """
+    by_occupation = readings.groupby("occupation")
+    occupations = readings.drop_duplicates("occupation").set_index("occupation")
+    averaged = ["days", "reduced_reading", "meter_reading", "tide", "meter_tide"]
+    occupations[averaged] = by_occupation[averaged].mean()
+
+    count = by_occupation.size()
+    sum_of_squares = by_occupation["reduced_reading"].var().fillna(0) * (count - 1)
+    meter = occupations["meter"]
+    meter_freedom = (count - 1).groupby(meter).transform("sum").clip(lower=1)
+    pooled_variance = sum_of_squares.groupby(meter).transform("sum") / meter_freedom
+    # A few repeats say little of their own scatter, so the meter's pooled variance counts as four more.
+    occupations["variance_of_mean"] = (sum_of_squares + 4 * pooled_variance) / (count + 3) / count
+    return occupations.reset_index()

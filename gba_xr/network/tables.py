@@ -1,6 +1,7 @@
-"""The results of an adjustment, as Datasets."""
+"""The results of an adjustment as Datasets: its stations, residuals, segments, meters and bases."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,13 @@ import xarray as xr
 
 from gba_xr.dataset import outputs
 from gba_xr.network import diagnostics
-from gba_xr.network.adjust import NetworkSolution
-from gba_xr.network.readings import POSITION_COLUMNS, VARIABLES
+from gba_xr.network.adjust import OUTLYING_REPEAT, NetworkSolution
+from gba_xr.network.least_squares import LeastSquaresFit
+from gba_xr.network.readings import HEIGHT_COLUMNS, VARIABLES, variable_attributes
+from gba_xr.network.reweighting import RobustAdjustment
 
-_DESCRIPTIONS = {name: described[1:] for name, described in VARIABLES.items()} | {
+#: The long name and the unit of each variable.
+_DESCRIPTIONS = {name: (variable.long_name, variable.units) for name, variable in VARIABLES.items()} | {
     "gravity": ("adjusted gravity at the station's mark", "mGal"),
     "gravity_error": ("standard error of the gravity", "mGal"),
     "occupations": ("number of occupations", None),
@@ -35,109 +39,157 @@ _DESCRIPTIONS = {name: described[1:] for name, described in VARIABLES.items()} |
 }
 
 
-def _dataset(dimension: str, columns: Any) -> xr.Dataset:
+def _as_dataset(dimension: str, columns: Mapping[str, Any] | pd.DataFrame) -> xr.Dataset:
     variables = {}
     for name, values in columns.items():
-        words, unit = _DESCRIPTIONS.get(name, (name, None))
-        variables[name] = (dimension, np.array(values), {"long_name": words, **({"units": unit} if unit else {})})
+        long_name, units = _DESCRIPTIONS.get(name, (name, None))
+        variables[name] = (dimension, np.array(values), variable_attributes(long_name, units))
     return xr.Dataset(variables)
 
 
-def stations_of(solved: NetworkSolution, readings: xr.Dataset) -> xr.Dataset:
-    found = solved.stations.fillna({"occupations": 0}).astype({"occupations": int})
-    heights = [name for name in POSITION_COLUMNS[2:] if found[name].notna().any()] or ["height"]
-    result = _dataset(
-        "station", found[["name", *POSITION_COLUMNS[:2], *heights, "gravity", "gravity_error", "occupations"]]
-    )
-    settings, net = dataclasses.asdict(solved.settings), solved.solver.network
-    scales = meters_of(solved)["scale"].to_series()
-    result["gravity"].attrs |= settings | {"scale": ", ".join(f"{name}: {v:.7g}" for name, v in scales.items())}
-    step = outputs.call("adjust", bases=net.bases["name"].tolist()[:10], **settings)
-    result.attrs = {**readings.attrs, "history": outputs.add_history(readings.attrs, step)}
-    return result.set_coords(POSITION_COLUMNS[:2])
+def station_table(solution: NetworkSolution, readings: xr.Dataset) -> xr.Dataset:
+    """Each station's position and gravity. The attributes record the options, and keep those of the `readings`."""
+    stations = solution.stations.fillna({"occupations": 0}).astype({"occupations": int})
+    heights = [name for name in HEIGHT_COLUMNS if stations[name].notna().any()] or ["height"]
+    columns = ["name", "longitude", "latitude", *heights, "gravity", "gravity_error", "occupations"]
+    table = _as_dataset("station", stations[columns])
+
+    options = dataclasses.asdict(solution.options)
+    scales = meter_table(solution)["scale"].to_series()
+    scale_list = ", ".join(f"{meter}: {scale:.7g}" for meter, scale in scales.items())
+    table["gravity"].attrs |= options | {"scale": scale_list}
+    base_names = solution.adjustment.network.bases["name"].tolist()
+    step = outputs.call("adjust", bases=base_names[:10], **options)
+    table.attrs = {**readings.attrs, "history": outputs.add_history(readings.attrs, step)}
+    return table.set_coords(["longitude", "latitude"])
 
 
-def _tares(solved: NetworkSolution) -> np.ndarray:
-    result = np.zeros(solved.solver.network.count)
-    for start, size in solved.solver.fit.tares.items():
-        result[solved.solver.network.from_on(start)] += size
-    return result
+def residual_table(solution: NetworkSolution) -> xr.Dataset:
+    """Each reading's drift, residual and score, and whether it was used, in the order of the user's Dataset."""
+    adjustment = solution.adjustment
+    network, fit = adjustment.network, adjustment.fit
+    readings = solution.readings.assign(occupation=_nearest_occupations(solution.readings))
+    readings = readings.sort_values("index").reset_index(drop=True)
+    # A reading that is in no equation borrows the first occupation's row, and its results are masked at the end.
+    rows = pd.Index(network.occupations["occupation"]).get_indexer(readings["occupation"])
+    is_adjusted = rows >= 0
+    rows = rows.clip(0)
+    segment, meter = network.segment[rows], network.meter[rows]
 
+    def drift_at(basis: np.ndarray) -> np.ndarray:
+        return (basis * fit.drift_coefficients[segment]).sum(axis=1)
 
-def residuals_of(solved: NetworkSolution) -> xr.Dataset:
-    solver, readings = solved.solver, solved.readings.sort_values("index").reset_index(drop=True)
-    net, fit = solver.network, solver.fit
-    # A reading that was left out of its occupation is measured against that.
-    visits = solved.readings["visit"].where(solved.readings["segment"].notna())
-    visits = (
-        visits.groupby([solved.readings["segment"], solved.readings["key"]]).transform(lambda v: v.ffill().bfill())
-        if (solved.readings["reason"] == "differs from its repeats").any()
-        else visits
-    )
-    row = pd.Index(net.occupations["visit"]).get_indexer(visits.set_axis(solved.readings["index"]).sort_index())
-    known, row = row >= 0, row.clip(0)
-    segment, terms = net.segment[row], fit.drifts[0]
-    curve = (net.legendre(segment, readings["days"].fillna(0).to_numpy()) * terms[segment]).sum(1)
-    at_mean, at_start = ((net.terms[rows] * terms[segment]).sum(1) for rows in (row, net.starts[segment]))
-    own, mean = (
-        frame["value"].to_numpy() + fit.changes[meter] * frame["meter_reading"].to_numpy()
-        for frame, meter in ((readings, net.meter[row]), (net.occupations, net.meter))
-    )
-    reason, used = readings["reason"].to_numpy(object, copy=True), (readings["reason"] == "").to_numpy(copy=True)
-    words = np.full(net.values.size, "", object)
-    for fault in solver.faults:
-        words[[cause.row for cause in fault.rivals]] = "in doubt"
-    for fault in solver.faults:
-        words[fault.cause.row] = (
-            f"{'after' if fault.cause.is_tare else 'outlier:'} {diagnostics.described(solver, fault)}"
-        )
-    out = [fault.cause.row for fault in solver.faults if not fault.cause.is_tare]
-    reason[used], used = words[row[used]], used & ~np.isin(row, out)
-    numbers = {
-        "drift": curve - at_start + _tares(solved)[row],
-        "residual": fit.residuals[row] + own - mean[row] - (curve - at_mean),
-        "score": np.where(np.isin(row, out), fit.residuals[row] / solver.noises[net.meter[row]], fit.scores[row]),
-    }
-    columns = {name: readings[name] for name in ("name", "meter", "time", "file", "file_line", "note", "tide")}
-    columns |= {"segment": np.where(known, segment + 1, 0)} | {
-        k: np.where(known, v, np.nan) for k, v in numbers.items()
-    }
-    return _dataset("reading", columns | {"used": used, "reason": reason})
+    drift_at_reading = drift_at(network.drift_basis_at(segment, readings["days"].fillna(0).to_numpy()))
+    drift_at_occupation = drift_at(network.drift_basis[rows])
+    drift_at_start = drift_at(network.drift_basis[network.segment_starts[segment]])
+    drift = drift_at_reading - drift_at_start + _accumulated_tares(fit)[rows]
 
+    # A reading's residual is its occupation's, plus its own departure from the mean that is not drift.
+    value = _rescaled(readings, fit.scale_changes[meter])
+    mean_value = _rescaled(network.occupations, fit.scale_changes[network.meter])[rows]
+    residual = fit.residuals[rows] + value - mean_value - (drift_at_reading - drift_at_occupation)
 
-def segments_of(solved: NetworkSolution) -> xr.Dataset:
-    solver, net = solved.solver, solved.solver.network
-    first, notes = net.occupations.iloc[net.starts[:-1]], diagnostics.segment_notes(solver)
-    terms, errors = solver.fit.drifts
-    per_hour = 2 / np.where(net.hours > 0, net.hours, np.nan)
-    counted = np.isfinite(solver.fit.scores[: net.count])
-    counted[[f.cause.row for f in solver.faults if f.cause.row < net.count and not f.cause.is_tare]] = False
-    squares = pd.Series(solver.fit.residuals[: net.count] ** 2).where(counted)
+    # An outlier has next to no weight, so its score is measured by its meter's noise.
+    is_outlier = _is_outlier(adjustment)[rows]
+    score = np.where(is_outlier, fit.residuals[rows] / adjustment.meter_noise[meter], fit.scores[rows])
+    is_in_mean = (readings["reason"] == "").to_numpy()
+    reason = np.where(is_in_mean, _gross_error_notes(adjustment)[rows], readings["reason"].to_numpy(object))
+
     columns = {
-        "segment": np.arange(net.segments.size) + 1,
-        **{name: first[name] for name in ("meter", "loop", "file", "file_line")},
-        "start": first["time"],
-        "hours": net.hours,
-        "occupations": np.diff(net.starts),
-        "drift_rate": terms[:, 1::2].sum(1) * per_hour,
-        "drift_rate_error": np.sqrt((errors[:, 1::2] ** 2).sum(1)) * per_hour,
-        "rms": np.sqrt(squares.groupby(net.segment).mean()),
-        "note": np.array([notes.get(segment, "") for segment in range(net.segments.size)], object),
+        **{name: readings[name] for name in ("name", "meter", "time", "file", "file_line", "note", "tide")},
+        "segment": np.where(is_adjusted, segment + 1, 0),
+        "drift": np.where(is_adjusted, drift, np.nan),
+        "residual": np.where(is_adjusted, residual, np.nan),
+        "score": np.where(is_adjusted, score, np.nan),
+        "used": is_in_mean & ~is_outlier,
+        "reason": reason,
     }
-    return _dataset("segment", columns)
+    return _as_dataset("reading", columns)
 
 
-def meters_of(solved: NetworkSolution) -> xr.Dataset:
-    solver, net = solved.solver, solved.solver.network
-    scale = net.occupations.drop_duplicates("meter")["scale"] + solver.fit.changes
-    columns = {"meter": net.meters, "scale": scale, "scale_error": solver.fit.scale_errors, "noise": solver.noises}
-    return _dataset("meter", columns)
+def _nearest_occupations(readings: pd.DataFrame) -> pd.Series:
+    """Each reading's occupation. One that was left out of its own takes the nearest of its station and segment."""
+    if not (readings["reason"] == OUTLYING_REPEAT).any():
+        return readings["occupation"]
+    return readings.groupby(["segment", "key"])["occupation"].transform(lambda numbers: numbers.ffill().bfill())
 
 
-def bases_of(solved: NetworkSolution) -> xr.Dataset:
-    bases = solved.solver.network.bases
-    found = solved.stations.loc[bases["key"]]
-    residual = bases["gravity"].to_numpy() - found["gravity"].to_numpy()
-    return _dataset(
-        "base", {"name": found["name"], "given": bases["gravity"], "given_error": bases["error"], "residual": residual}
-    )
+def _rescaled(table: pd.DataFrame, scale_changes: np.ndarray) -> np.ndarray:
+    """The reduced readings of a table with the adjusted scales, mGal."""
+    return table["reduced_reading"].to_numpy() + scale_changes * table["meter_reading"].to_numpy()
+
+
+def _accumulated_tares(fit: LeastSquaresFit) -> np.ndarray:
+    """For each occupation, the sum of the tares since its segment began, mGal."""
+    total = np.zeros(fit.network.n_occupations)
+    for row, size in fit.tares.items():
+        total[fit.network.rest_of_segment(row)] += size
+    return total
+
+
+def _is_outlier(adjustment: RobustAdjustment) -> np.ndarray:
+    """Which observations were taken out."""
+    is_outlier = np.zeros(adjustment.network.n_observations, bool)
+    is_outlier[[error.likeliest.row for error in adjustment.gross_errors if not error.likeliest.is_tare]] = True
+    return is_outlier
+
+
+def _gross_error_notes(adjustment: RobustAdjustment) -> np.ndarray:
+    """For each observation, the gross error that lies or may lie there, in words."""
+    notes = np.full(adjustment.network.n_observations, "", object)
+    for error in adjustment.gross_errors:
+        notes[[hypothesis.row for hypothesis in error.alternatives]] = "in doubt"
+    for error in adjustment.gross_errors:
+        opening = "after" if error.likeliest.is_tare else "outlier:"
+        notes[error.likeliest.row] = f"{opening} {diagnostics.describe_gross_error(adjustment, error)}"
+    return notes
+
+
+def segment_table(solution: NetworkSolution) -> xr.Dataset:
+    """Each segment's start, length, mean rate of drift and RMS residual."""
+    adjustment = solution.adjustment
+    network, fit = adjustment.network, adjustment.fit
+    first_occupations = network.occupations.iloc[network.segment_starts[:-1]]
+    notes = diagnostics.segment_notes(adjustment)
+    # From a segment's start to its end, an odd Legendre polynomial rises by 2, and an even one not at all.
+    rate_per_coefficient = 2 / np.where(network.segment_hours > 0, network.segment_hours, np.nan)
+    is_checked = np.isfinite(fit.scores) & ~_is_outlier(adjustment)
+    squares = pd.Series(fit.residuals[: network.n_occupations] ** 2).where(is_checked[: network.n_occupations])
+    columns = {
+        "segment": np.arange(network.n_segments) + 1,
+        **{name: first_occupations[name] for name in ("meter", "loop", "file", "file_line")},
+        "start": first_occupations["time"],
+        "hours": network.segment_hours,
+        "occupations": np.diff(network.segment_starts),
+        "drift_rate": fit.drift_coefficients[:, 1::2].sum(axis=1) * rate_per_coefficient,
+        "drift_rate_error": np.sqrt((fit.drift_errors[:, 1::2] ** 2).sum(axis=1)) * rate_per_coefficient,
+        "rms": np.sqrt(squares.groupby(network.segment).mean()),
+        "note": np.array([notes.get(segment, "") for segment in range(network.n_segments)], object),
+    }
+    return _as_dataset("segment", columns)
+
+
+def meter_table(solution: NetworkSolution) -> xr.Dataset:
+    """Each meter's scale and noise."""
+    adjustment = solution.adjustment
+    given_scales = adjustment.network.occupations.drop_duplicates("meter")["scale"]
+    columns = {
+        "meter": adjustment.network.meter_names,
+        "scale": given_scales + adjustment.fit.scale_changes,
+        "scale_error": adjustment.fit.scale_errors,
+        "noise": adjustment.meter_noise,
+    }
+    return _as_dataset("meter", columns)
+
+
+def base_table(solution: NetworkSolution) -> xr.Dataset:
+    """Each base's given gravity, and that less the adjusted one."""
+    bases = solution.adjustment.network.bases
+    stations = solution.stations.loc[bases["key"]]
+    columns = {
+        "name": stations["name"],
+        "given": bases["gravity"],
+        "given_error": bases["error"],
+        "residual": bases["gravity"].to_numpy() - stations["gravity"].to_numpy(),
+    }
+    return _as_dataset("base", columns)

@@ -60,7 +60,7 @@ def test_the_order_of_the_files_and_the_choice_of_base_change_no_difference(tmp_
 def test_the_sparse_solution_is_the_dense_one(monkeypatch):
     readings = open_readings(network(2, 750, 30, repeats=1, revisits=8, tide=False)[0])
     sparse = readings.gba.fit_network({"S0": (BASE, 0.01)}, tide="none")
-    monkeypatch.setattr(cholesky, "_SMALL", 10_000)
+    monkeypatch.setattr(cholesky, "_MAX_ALL_DENSE", 10_000)
     dense = readings.gba.fit_network({"S0": (BASE, 0.01)}, tide="none")
     for name in ("gravity", "gravity_error"):
         assert_allclose(sparse.stations[name], dense.stations[name], atol=1e-8, rtol=0)
