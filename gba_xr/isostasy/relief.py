@@ -77,9 +77,10 @@ def relief_cells(relief: Sequence[xr.DataArray], layers: Sequence[Layer], airy: 
         cell_sets.append(Cells.from_edges(geometry, column_edges, row_edges, values))
 
     global_values[:, is_refined] = 0
-    row_edges = np.arange(geometry.rows + 1)
-    column_edges = np.arange(geometry.columns + 1)
-    return [*cell_sets, Cells.from_edges(geometry, column_edges, row_edges, global_values)]
+    cell_sets.append(
+        Cells.from_edges(geometry, np.arange(geometry.columns + 1), np.arange(geometry.rows + 1), global_values)
+    )
+    return cell_sets
 
 
 def require_global(relief: Sequence[xr.DataArray]) -> tuple[list[GridSource], GridSource]:

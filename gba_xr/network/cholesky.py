@@ -153,8 +153,8 @@ class NormalEquations:
         dense_inverse, _ = lapack.dpotri(self._dense_factor, lower=1)
         inverse = np.concatenate([np.zeros(n_entries), dense_inverse.ravel("F")])
         if pattern.n_sparse:
-            block = inverse[n_entries:].reshape(block_shape)
-            _selected_inverse(pattern.starts, pattern.rows, self._sparse_factor, inverse, block)
+            inverse_block = inverse[n_entries:].reshape(block_shape)
+            _selected_inverse(pattern.starts, pattern.rows, self._sparse_factor, inverse, inverse_block)
         #: The variance of each unknown: the diagonal of N⁻¹.
         self.variances = inverse[pattern.diagonal_slots]
         multiplicity = np.where(pattern.left == pattern.right, 1, 2)

@@ -61,7 +61,7 @@ def mirrored_readings(readings: pd.DataFrame) -> tuple[pd.DataFrame, list[Qualit
     centre = _median_positions(readings, "segment")
     distance = chord_distance(x, y, *centre)
     images = np.array([(x, -y), (-x, y), (-x, -y), (y, x)])
-    image_distances = np.array([chord_distance(*image, *centre) for image in images])
+    image_distances = np.array([chord_distance(image_x, image_y, *centre) for image_x, image_y in images])
     nearest_image = image_distances.min(axis=0)
     is_mirrored = (distance > _IMPLAUSIBLE_DISTANCE) & (nearest_image < _IMPLAUSIBLE_DISTANCE / 5)
     # Near the equator or the prime meridian, a wrong sign moves a station less far.
