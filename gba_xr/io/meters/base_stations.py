@@ -29,7 +29,7 @@ def read_bases(bases: Any) -> pd.DataFrame:
     tables = []
     for source in bases if isinstance(bases, list | tuple) else [bases]:
         if isinstance(source, xr.Dataset):
-            tables += _read_source(source.to_dataframe())
+            tables += _read_source(_as_dataframe(source))
         elif isinstance(source, pd.DataFrame):
             tables += _read_source(source)
         elif isinstance(source, Mapping | pd.Series):
@@ -42,6 +42,13 @@ def read_bases(bases: Any) -> pd.DataFrame:
                 f"bases cannot be a {type(source).__name__}. Give {{'NAME': mGal}}, a table, or Micro-g files."
             )
     return pd.concat(tables or [bases_from_mapping({})], ignore_index=True)
+
+
+def _as_dataframe(dataset: xr.Dataset) -> pd.DataFrame:
+    """Without the count 0, 1, 2 ... along a bare dimension `station`, which would pass for the names."""
+    frame = dataset.to_dataframe()
+    has_names = "name" in columns_by_spelling([str(header) for header in frame.columns], _SPELLINGS)
+    return frame.reset_index(drop=True) if has_names and not dataset.xindexes else frame
 
 
 def _read_source(source: str | pd.DataFrame) -> list[pd.DataFrame]:

@@ -76,6 +76,11 @@ def test_a_row_of_units_under_the_header_of_bases(tmp_path):
     assert_allclose(read_bases(tmp_path / "bases.csv")["gravity"], [980_600.25])
 
 
+def test_a_dataset_of_bases_goes_by_its_names_and_not_by_its_row_numbers():
+    stations = open_stations(STATIONS.rename(columns={"station": "name"}).assign(name=["1", "0"]))
+    assert read_bases(stations)["name"].tolist() == ["1", "0"]
+
+
 def test_a_station_named_like_a_unit_is_no_row_of_units(tmp_path):
     (tmp_path / "book.csv").write_text("station,time,reading\nM,2024-05-01 10:00,\nB,2024-05-01 11:00,2.5\n")
     assert open_readings(tmp_path / "book.csv")["name"].values.tolist() == ["M", "B"]
