@@ -25,7 +25,7 @@ def as_crs(crs: Any) -> pyproj.CRS:
     """The horizontal CRS that an argument names."""
     try:
         parsed = pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError as error:
+    except (pyproj.exceptions.CRSError, ValueError, TypeError) as error:
         raise InputError(f"{crs!r} is not a CRS that PROJ knows. Give one such as 'EPSG:32735'.") from error
     parsed = parsed.to_2d()
     if parsed.geodetic_crs is None or not (parsed.is_geographic or parsed.is_projected):

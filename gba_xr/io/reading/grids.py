@@ -3,7 +3,8 @@
 import glob
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,7 +12,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from gba_xr._errors import InputError, require_number
+from gba_xr._errors import ArgumentError, InputError, require_number
 from gba_xr._public import public
 from gba_xr.dataset import names, vertical
 from gba_xr.dataset.crs import as_crs, with_crs
@@ -30,11 +31,15 @@ GRID_SUFFIXES = (
     ".tif", ".tiff", ".vrt", ".hgt", ".dem", ".asc", ".ers", ".grd", ".gtx", ".gdf", ".img", ".bil", ".flt", ".gxf",
     ".nc", ".gri",
 )  # fmt: skip
-_LISTS = (".xyz", ".txt", ".csv", ".tsv", ".dat")
+_TEXT_SUFFIXES = (".xyz", ".txt", ".csv", ".tsv", ".dat")
+_WORKBOOK_SUFFIXES = (".xlsx", ".xls")
 
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
-_HELD_BYTES = 16e6
+#: open_dataset reads a smaller file whole.
+_LOADED_BYTES = 16e6
+#: Cells. Chunks are square by default, whatever the file's own blocks, since the zone around a station is round.
+_CHUNK_SIDE = 1024
 
 
 @public
@@ -52,8 +57,8 @@ def open_grid(
     Parameters
     ----------
     path_or_paths : path, pattern or list of paths
-        A local file that GDAL reads, netCDF, Zarr, Geosoft, GRAVSOFT, ICGEM or XYZ text; also in gz, xz, bz2 or zip.
-        A list or a pattern such as ``"srtm/*.hgt"`` gives one mosaic.
+        A local file that GDAL reads, netCDF, Zarr, Geosoft, GRAVSOFT, ICGEM, or a table with a row for each node
+        (XYZ, CSV, xlsx); also in gz, xz, bz2 or zip. A list or a pattern such as ``"srtm/*.hgt"`` gives one mosaic.
     variable : str or int, optional
         The variable or band, if the file has several.
     crs : optional
@@ -69,18 +74,27 @@ def open_grid(
     Returns
     -------
     xarray.DataArray
-        With its rows along y, NaN for voids, and a CRS.
+        With its rows along y, NaN for voids, and a CRS. The values are not converted: their unit is in the attribute
+        ``units``. Without one, heights count as metres and gravity as mGal.
 
     Examples
     --------
     >>> open_grid("dem.tif").dims
     ('y', 'x')
     """
-    if units is not None and not any(lookup(str(units), kind) for kind in FACTORS):
-        raise InputError(f"units={units!r} is not known. Give one such as {EXAMPLES['length']}, or mGal.")
-    grids = [_open_one(path, variable, crs) for path in expand(path_or_paths, gdal_names=True)]
-    grids = [grid if units is None else grid.assign_attrs(units=units) for grid in grids]
-    grids = [grid if nodata is None else _without(grid, nodata) for grid in grids]
+    if units is not None:
+        _require_unit(units)
+    if _is_several(variable):
+        raise ArgumentError(f"variable={variable!r:.60} is no name or number. Give one, or take all with open_dataset.")
+    _require_chunks(chunks)
+    grids = []
+    for path in expand(path_or_paths, gdal_names=True):
+        grid = _open_one(path, variable, crs)
+        if units is not None:
+            grid = grid.assign_attrs(units=units)
+        if nodata is not None:
+            grid = _with_nodata(grid, nodata)
+        grids.append(grid)
     return _chunked(grids[0] if len(grids) == 1 else mosaic(grids), chunks)
 
 
@@ -95,12 +109,18 @@ def open_dataset(path: PathLike, *, crs: Any = None, chunks: Any = None) -> xr.D
     crs, chunks : optional
         As for :func:`open_grid`.
 
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each grid or band, as :func:`open_grid` gives it, with its unit in the attribute ``units``.
+
     Examples
     --------
     >>> level.gba.write("level.tif")
     >>> list(open_dataset("level.tif"))
     ['gravity_disturbance', 'height']
     """
+    _require_chunks(chunks)
     file = only_path(path)
     return as_grid_dataset(open_layers(file), file, crs, chunks)
 
@@ -115,23 +135,54 @@ def only_path(argument: PathLike) -> str:
 
 def as_grid_dataset(layers: xr.Dataset, path: str, crs: Any, chunks: Any = None) -> xr.Dataset:
     """What `open_layers` read from a file, as `open_dataset` returns it."""
-    _grids_in(layers, path)
+    _require_grids(layers, path)
     dataset = placed(layers, path, crs)
     # A reduction reads each grid many times, and each time would open the file again.
-    return dataset.load() if chunks is None and dataset.nbytes < _HELD_BYTES else _chunked(dataset, chunks)
+    return dataset.load() if chunks is None and dataset.nbytes < _LOADED_BYTES else _chunked(dataset, chunks)
 
 
-def _without(grid: xr.DataArray, nodata: Any) -> xr.DataArray:
-    """In a packed file, `nodata` may be the number that is stored or the one that it stands for."""
-    if isinstance(nodata, float) and np.isnan(nodata):
+def _is_several(argument: Any) -> bool:
+    """Whether an argument is a list, an array or the like, where one value is meant."""
+    return isinstance(argument, Collection) and not isinstance(argument, str) and getattr(argument, "ndim", 1) > 0
+
+
+def _require_unit(units: Any) -> None:
+    if _is_several(units) or not any(lookup(str(units), kind) for kind in FACTORS):
+        raise InputError(f"units={units!r} is not known. Give one such as {EXAMPLES['length']}, or mGal.")
+
+
+def _is_chunk_size(size: Any) -> bool:
+    """Whether dask would take it as meant. It takes True for one cell, and "100" for 100 bytes."""
+    if isinstance(size, str):
+        return not size.strip().isdecimal()
+    if isinstance(size, Real):
+        return not isinstance(size, bool) and (float(size) > 0 or size == -1)
+    if isinstance(size, list | tuple):
+        return all(map(_is_chunk_size, size))
+    return not _is_several(size)
+
+
+def _chunks_error(chunks: Any, cause: str) -> InputError:
+    return InputError(
+        f"chunks={chunks!r:.60} {cause}. Give the side of a chunk in cells, such as {_CHUNK_SIDE}, a dict of sides by "
+        "dimension, or None for no chunks."
+    )
+
+
+def _require_chunks(chunks: Any) -> None:
+    sizes = list(chunks.values()) if isinstance(chunks, Mapping) else chunks
+    if chunks is not True and not _is_chunk_size(sizes):
+        raise _chunks_error(chunks, "is no size of a chunk")
+
+
+def _with_nodata(grid: xr.DataArray, nodata: Any) -> xr.DataArray:
+    """With NaN for `nodata`. In a packed file, that may be the number that is stored or the one that it stands for."""
+    if isinstance(nodata, float | np.floating) and np.isnan(nodata):
         return grid
-    nodata, (scale, offset) = (
-        require_number("nodata", nodata, "the grid's own numbers"),
-        grid.encoding.get(PACKING, (1, 0)),
-    )
-    voids = Voids(
-        (nodata, float(nodata * scale + offset)), slack=0.0 if (scale, offset) == (1, 0) else abs(float(scale)) / 4
-    )
+    nodata = require_number("nodata", nodata, "the grid's own numbers")
+    scale, offset = grid.encoding.get(PACKING, (1, 0))
+    slack = 0.0 if (scale, offset) == (1, 0) else abs(float(scale)) / 4
+    voids = Voids((nodata, float(nodata * scale + offset)), slack=slack)
     if grid.ndim != 2:
         return grid.copy(data=np.where(voids.among(grid.values), np.nan, grid.values))
     result = xr.DataArray(masked(grid.variable, voids), grid.coords, name=grid.name)
@@ -140,20 +191,34 @@ def _without(grid: xr.DataArray, nodata: Any) -> xr.DataArray:
 
 
 def _chunked(data: _Data, chunks: Any) -> _Data:
-    """Square chunks by default, whatever the file's own blocks: a zone is round."""
-    return data if chunks is None else data.chunk(1024 if chunks is True or chunks in ("auto", {}) else chunks)
+    """The data as dask arrays, or as they are if `chunks` is None."""
+    if chunks is None:
+        return data
+    if isinstance(chunks, np.generic | np.ndarray):
+        chunks = chunks.item()
+    if chunks is True or chunks in ("auto", {}):
+        return data.chunk(_CHUNK_SIDE)
+    try:
+        return data.chunk(chunks)
+    except (ValueError, TypeError) as error:
+        raise _chunks_error(chunks, f"cannot be used: {str(error).rstrip('.')}") from error
 
 
 def open_layers(path: str) -> xr.Dataset:
-    """Every grid in a file."""
-    if parts := split_gdal_name(path):
-        if parts[0].upper().startswith(("NETCDF:", "ZARR:")) and is_store(parts[1]):
-            dataset, name = open_store(parts[1]), parts[2].strip('":/')
-            return dataset[[name]] if name in dataset else open_raster(path)
+    """Every grid in a file, by the reader of its format, and as yet without a check of its position."""
+    gdal_name = split_gdal_name(path)
+    if gdal_name:
+        if gdal_name.prefix.upper().startswith(("NETCDF:", "ZARR:")) and is_store(gdal_name.file):
+            dataset = open_store(gdal_name.file)
+            name = gdal_name.suffix.strip('":/')
+            if name in dataset:
+                return dataset[[name]]
         return open_raster(path)
+    suffix = os.path.splitext(path)[1].lower()
+    if suffix in _WORKBOOK_SUFFIXES:
+        return node_lists.open_node_list(path)
     if unpacking.is_packed(path):
         return _open_packed(path)
-    suffix = os.path.splitext(path)[1].lower()
     if is_store(path):
         dataset = open_store(path)
         # GMT's oldest format keeps its grid as one long row, which GDAL unfolds.
@@ -162,26 +227,30 @@ def open_layers(path: str) -> xr.Dataset:
         return gravity_formats.open_icgem(path)
     if os.path.isfile(path) and gravity_formats.is_geosoft(path):
         return gravity_formats.open_geosoft(path).to_dataset(name=UNNAMED)
-    if suffix in (".gri", ".grd", *_LISTS) and (grid := gravity_formats.open_gravsoft(path, suffix == ".gri")):
-        return grid
-    if suffix in _LISTS and not _has_grid_header(path):
-        return node_lists.open_xyz(path)
+    if suffix in (".gri", ".grd", *_TEXT_SUFFIXES):
+        gravsoft = gravity_formats.open_gravsoft(path, required=suffix == ".gri")
+        if gravsoft is not None:
+            return gravsoft
+    if suffix in _TEXT_SUFFIXES and not _has_grid_header(path):
+        return node_lists.open_node_list(path)
+    # ER Mapper's data file has no suffix, and GDAL opens it by its header.
     return open_raster(f"{path}.ers" if os.path.exists(f"{path}.ers") else path)
 
 
 def _has_grid_header(path: str) -> bool:
+    """Whether text starts as an ESRI, Surfer or GRASS grid, which GDAL reads."""
     with open(path, "rb") as file:
         return file.read(100).lstrip().lower().startswith((b"ncols", b"nrows", b"dsaa", b"north:"))
 
 
 def _open_packed(path: str) -> xr.Dataset:
-    """Read whole, since the unpacked copy is gone afterwards."""
+    """The grids in a compressed file or an archive. They are read whole, since the unpacked copy is not kept."""
     files = unpacking.unpack(path)
-    chosen = unpacking.only_file(files, path, (*GRID_SUFFIXES, *_LISTS))
+    member = unpacking.only_file(files, path, (*GRID_SUFFIXES, *_TEXT_SUFFIXES))
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
             Path(folder, name).write_bytes(content)
-        unpacked = os.path.join(folder, chosen)
+        unpacked = os.path.join(folder, member)
         if unpacking.is_packed(unpacked):
             raise InputError(f"{path} holds a workbook or another archive, not a grid. Unpack it, and give the grid.")
         try:
@@ -193,7 +262,8 @@ def _open_packed(path: str) -> xr.Dataset:
             raise InputError(str(error).replace(unpacked, path)) from error
 
 
-def _grids_in(dataset: xr.Dataset, path: str) -> list[str]:
+def _require_grids(dataset: xr.Dataset, path: str) -> list[str]:
+    """The names of the variables that are grids. A file with none is refused."""
     grids = [str(name) for name, values in dataset.data_vars.items() if values.ndim >= 2]
     if not grids:
         raise InputError(f"{path} holds no grid. If it holds stations, use open_stations.")
@@ -201,45 +271,65 @@ def _grids_in(dataset: xr.Dataset, path: str) -> list[str]:
 
 
 def data_grids(dataset: xr.Dataset) -> list[str]:
+    """The names of the variables that are grids, without any alpha band."""
     return [str(name) for name, values in dataset.data_vars.items() if values.ndim >= 2 and ALPHA not in values.attrs]
 
 
 def _open_one(path: str, variable: str | int | None, crs: Any) -> xr.DataArray:
+    """One grid of one file, by its name or its number from 1. Neither is needed if there is only one."""
     dataset = open_layers(path)
-    grids = _grids_in(dataset, path)
-    if variable not in grids and str(variable).isdecimal() and 1 <= int(str(variable)) <= len(grids):
-        variable = grids[int(str(variable)) - 1]
-    if variable not in grids and (variable is not None or len(data_grids(dataset)) > 1):
+    grids = _require_grids(dataset, path)
+    if variable is None and len(data_grids(dataset)) <= 1:
+        name = grids[0]
+    elif variable in grids:
+        name = str(variable)
+    elif str(variable).isdecimal() and 1 <= int(str(variable)) <= len(grids):
+        name = grids[int(str(variable)) - 1]
+    else:
         raise InputError(
             f"{path} has the grids {', '.join(map(repr, grids))}. Choose one with variable= "
             "(FILE?NAME on the command line), or take all with open_dataset."
         )
-    name = variable or grids[0]
-    return _from(placed(dataset[[name]], path, crs)[name], path)
+    return _with_source(placed(dataset[[name]], path, crs)[name], path)
 
 
 def placed(dataset: xr.Dataset, path: str, crs: Any, may_be_heights: bool = True) -> xr.Dataset:
-    """With its rows along y and a horizontal CRS. What the vertical one says goes to the attributes of the heights."""
-    horizontal = None if crs is None else as_crs(crs)
-    stated, only = vertical.Vertical.of(crs) or vertical.Vertical.stated(dataset), len(data_grids(dataset)) == 1
-    for name in data_grids(dataset) if stated else ():
-        role, variable = names.role_in(name), dataset.variables[name]
-        if role == "height" or (role is None and only and may_be_heights):
-            variable.attrs = vertical.height_attributes(name, variable.attrs, stated)
-            variable.attrs |= {} if stated and stated.datum else {"vertical_datum": "ellipsoid"}
+    """The grids with their rows along y, and with a horizontal CRS: `crs`, or else the file's.
+
+    What the vertical part of that CRS says goes to the attributes of the heights. With `may_be_heights`, a file's only
+    grid counts as heights unless its name says otherwise.
+    """
+    horizontal_crs = None if crs is None else as_crs(crs)
+    vertical_axis = vertical.Vertical.of(crs) or vertical.Vertical.stated(dataset)
+    if vertical_axis:
+        _describe_heights(dataset, vertical_axis, may_be_heights)
     headers = dataset.encoding.get(node_lists.HEADERS)
-    dataset = dataset if horizontal is None else with_crs(dataset, horizontal)
+    if horizontal_crs is not None:
+        dataset = with_crs(dataset, horizontal_crs)
     position = find_position(dataset, path)
-    if headers and axis_order.is_x_northing(
-        *position.outline(), position.crs, path, headers, axis_order.are_bare(*headers)
-    ):
-        position = find_position(dataset := dataset.rename(x="y", y="x"))
+    if headers:
+        x, y = position.outline()
+        if axis_order.is_x_northing(x, y, position.crs, path, headers, axis_order.are_bare(*headers)):
+            dataset = dataset.rename(x="y", y="x")
+            position = find_position(dataset)
     if position.is_grid:
         dataset = dataset.transpose(..., *position.y.dims, *position.x.dims)
-    return _from(with_crs(dataset, position.crs), path)
+    return _with_source(with_crs(dataset, position.crs), path)
 
 
-def _from(data: _Data, path: str) -> _Data:
+def _describe_heights(dataset: xr.Dataset, vertical_axis: vertical.Vertical, may_be_heights: bool) -> None:
+    """Give the grids of heights the unit, direction and kind of datum of a CRS's vertical axis, in place."""
+    grids = data_grids(dataset)
+    for name in grids:
+        role = names.role_in(name)
+        if role == "height" or (role is None and len(grids) == 1 and may_be_heights):
+            variable = dataset.variables[name]
+            variable.attrs = vertical.height_attributes(name, variable.attrs, vertical_axis)
+            if not vertical_axis.datum:
+                variable.attrs["vertical_datum"] = "ellipsoid"
+
+
+def _with_source(data: _Data, path: str) -> _Data:
     data.encoding["source"] = path
     return data
 
@@ -250,26 +340,34 @@ def as_grid(grid: Any) -> Any:
 
 
 def as_sea(sea: Any) -> Any:
-    return (
-        sea
-        if isinstance(sea, str) and not os.path.exists(file_behind(sea)) and not sea.startswith("file://")
-        else as_grid(sea)
-    )
+    """Open the argument `sea` if it is a file, and not a word such as "auto"."""
+    is_word = isinstance(sea, str) and not os.path.exists(file_behind(sea)) and not sea.startswith("file://")
+    return sea if is_word else as_grid(sea)
+
+
+def _proj_folders() -> list[str]:
+    """Where PROJ's grids may be installed."""
+    search_paths = [pyproj.datadir.get_data_dir(), os.environ.get("PROJ_DATA", ""), os.environ.get("PROJ_LIB", "")]
+    folders = [folder for search_path in search_paths for folder in search_path.split(os.pathsep) if folder]
+    return [*folders, pyproj.datadir.get_user_data_dir(), "/usr/share/proj", "/usr/local/share/proj"]
 
 
 def as_geoid(geoid: Any) -> Any:
     """Open a geoid that is a file, or the name of a grid that PROJ has."""
-    if isinstance(geoid, str) and not os.path.exists(geoid) and os.path.basename(geoid) == file_behind(geoid):
-        settings = [pyproj.datadir.get_data_dir(), *(os.environ.get(name, "") for name in ("PROJ_DATA", "PROJ_LIB"))]
-        folders = [folder for paths in settings for folder in paths.split(os.pathsep) if folder]
-        folders += [pyproj.datadir.get_user_data_dir(), "/usr/share/proj", "/usr/local/share/proj"]
-        for folder in folders:
-            for name in (geoid, f"{geoid}.tif", f"{geoid}.gtx"):
-                if os.path.isfile(path := os.path.join(folder, name)):
-                    return open_grid(path)
-        if not glob.glob(geoid):
-            raise InputError(
-                f"The geoid {geoid!r} is neither a file here nor a grid in PROJ's folders ({', '.join(folders)}). "
-                "Give its path, or install it, for instance with projsync or Debian's proj-data."
-            )
-    return as_grid(geoid)
+    is_bare_name = (
+        isinstance(geoid, str) and not os.path.exists(geoid) and os.path.basename(geoid) == file_behind(geoid)
+    )
+    if not is_bare_name:
+        return as_grid(geoid)
+    folders = _proj_folders()
+    for folder in folders:
+        for name in (geoid, f"{geoid}.tif", f"{geoid}.gtx"):
+            path = os.path.join(folder, name)
+            if os.path.isfile(path):
+                return open_grid(path)
+    if not glob.glob(geoid):
+        raise InputError(
+            f"The geoid {geoid!r} is neither a file here nor a grid in PROJ's folders ({', '.join(folders)}). "
+            "Give its path, or install it, for instance with projsync or Debian's proj-data."
+        )
+    return open_grid(geoid)

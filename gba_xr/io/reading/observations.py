@@ -22,81 +22,87 @@ from gba_xr.io.reading.stations import open_stations, read_stations, warn_of_idl
 from gba_xr.io.reading.variable_roles import with_roles
 
 
-def grids_in(path: str) -> xr.Dataset | None:
-    """None for a file of stations."""
+def _grids_in(path: str) -> xr.Dataset | None:
+    """The grids in a file, or None for a file of stations or any other table."""
     stem = os.path.basename(file_behind(path)).lower().rstrip("/")
     for suffix in (".gz", ".xz", ".bz2", ".zip"):
         stem = stem.removesuffix(suffix)
-    if stem.endswith((*GRID_SUFFIXES, ".zarr")) or not os.path.isfile(path):
-        try:
-            layers = open_layers(path)
-        except InputError:
-            if not stem.endswith(".asc"):  # which is also a name for any text
-                raise
-        else:
-            if data_grids(layers) and "station" not in layers.dims:
-                return layers
-    return None
+    if os.path.isfile(path) and not stem.endswith((*GRID_SUFFIXES, ".zarr")):
+        return None
+    try:
+        layers = open_layers(path)
+    except InputError:
+        if stem.endswith(".asc"):  # which is also a name for any text
+            return None
+        raise
+    return layers if data_grids(layers) and "station" not in layers.dims else None
 
 
 def open_grids_or_stations(argument: PathLike, *, crs: Any = None) -> xr.Dataset:
     """A file as `open_dataset` opens it if it holds grids, and otherwise as `open_stations` does. It is read once."""
     path = expand(argument, gdal_names=True)[0]
-    layers = grids_in(path)
+    layers = _grids_in(path)
     if layers is None:
         return open_stations(argument, crs=crs)
     return as_grid_dataset(layers, only_path(argument), crs)
 
 
-def open_observations(argument: str, variable: str | None, choices: ReaderOptions, **options: Any) -> xr.Dataset:
-    """`options` are those for the formats of tables."""
+def open_observations(
+    argument: str, variable: str | None, reader_options: ReaderOptions, **table_options: Any
+) -> xr.Dataset:
+    """Stations or a grid to be reduced, with the roles named. `table_options` are those of `read_stations`."""
     path = expand(argument, gdal_names=True)[0]
     name = os.path.basename(file_behind(path))
-    if (layers := grids_in(path)) is not None:
-        warn_of_idle(name, **options)
-        layers = layers.drop_vars(cell_bounds(layers)) if variable is None else _only(layers, variable, name)
-        grid = _as_gravity_grid(layers.assign_attrs(source_file=name), name, choices)
-        grid = with_platform(placed(grid, name, choices.crs, may_be_heights=False), choices, name)
-        grid.encoding = {"source": file_behind(path)}
-        return grid
-    return _as_grid_if_bare(read_stations(argument, choices, **options))
+    layers = _grids_in(path)
+    if layers is None:
+        return _as_grid_if_node_list(read_stations(argument, reader_options, **table_options))
+    warn_of_idle(name, **table_options)
+    layers = layers.drop_vars(cell_bounds(layers)) if variable is None else _select(layers, variable, name)
+    grid = _as_gravity_grid(layers.assign_attrs(source_file=name), name, reader_options)
+    grid = with_platform(placed(grid, name, reader_options.crs, may_be_heights=False), reader_options, name)
+    grid.encoding = {"source": file_behind(path)}
+    return grid
 
 
-def _only(layers: xr.Dataset, variable: str, name: str) -> xr.Dataset:
+def _select(layers: xr.Dataset, variable: str, name: str) -> xr.Dataset:
     if variable not in layers:
         raise InputError(f"{name} has no grid {variable!r}. It has: {', '.join(map(repr, layers))}.")
     return layers[[variable]]
 
 
-def _as_gravity_grid(layers: xr.Dataset, name: str, choices: ReaderOptions) -> xr.Dataset:
+def _as_gravity_grid(layers: xr.Dataset, name: str, reader_options: ReaderOptions) -> xr.Dataset:
+    """The grids with their roles named. A file's only grid counts as gravity if its values are those of gravity."""
     layers = layers.drop_vars([key for key, values in layers.items() if ALPHA in values.attrs])
-    says_so = Survey(layers).has_observation or set(choices.columns) & set(names.OBSERVATIONS)
-    if not says_so and len(data_grids(layers)) == 1:
-        (only,) = data_grids(layers)
-        values = layers[only]
-        middle = values[{axis: slice(max(size // 2 - 200, 0), size // 2 + 200) for axis, size in values.sizes.items()}]
-        if (
-            not is_absolute(
-                middle.values, choices.units.get("gravity", choices.observation_unit or values.attrs.get("units"))
-            )
-            and not choices.gravity_offset
-        ):
-            if reduced := next(filter(names.is_reduced, map(str, (only, values.attrs.get("long_name"), name))), None):
-                raise InputError(already_reduced_message(reduced))
-            raise InputError(
-                f"{name} does not say what its grid {only!r} holds. Say so with --column free_air_anomaly={only}, "
-                f"--column gravity_disturbance={only} or --column gravity={only}."
-            )
-        choices = dataclasses.replace(choices, columns={**choices.columns, "gravity": only})
-    return with_roles(layers, name, choices)
+    names_observation = Survey(layers).has_observation or set(reader_options.columns) & set(names.OBSERVATIONS)
+    grids = data_grids(layers)
+    if not names_observation and len(grids) == 1:
+        _require_absolute_gravity(layers[grids[0]], name, reader_options)
+        reader_options = dataclasses.replace(reader_options, columns={**reader_options.columns, "gravity": grids[0]})
+    return with_roles(layers, name, reader_options)
 
 
-def _as_grid_if_bare(stations: xr.Dataset) -> xr.Dataset:
+def _require_absolute_gravity(grid: xr.DataArray, source: str, reader_options: ReaderOptions) -> None:
+    """Only the middle of the grid is read for this."""
+    middle = {axis: slice(max(size // 2 - 200, 0), size // 2 + 200) for axis, size in grid.sizes.items()}
+    unit = reader_options.units.get("gravity", reader_options.observation_unit or grid.attrs.get("units"))
+    if is_absolute(grid[middle].values, unit) or reader_options.gravity_offset:
+        return
+    for label in map(str, (grid.name, grid.attrs.get("long_name"), source)):
+        if names.is_reduced(label):
+            raise InputError(already_reduced_message(label))
+    raise InputError(
+        f"{source} does not say what its grid {grid.name!r} holds. Say so with --column free_air_anomaly={grid.name}, "
+        f"--column gravity_disturbance={grid.name} or --column gravity={grid.name}."
+    )
+
+
+def _as_grid_if_node_list(stations: xr.Dataset) -> xr.Dataset:
     """A list of anomalies on a lattice, with no heights, is a grid that was saved as text."""
     survey = Survey(stations)
     if survey.has_any_height or not survey.has_observation or survey.observation_role == "gravity":
         return stations
-    position, stations = survey.position, stations.drop_vars(concatenation.CRS_CHECKSUM, errors="ignore")
+    position = survey.position
+    stations = stations.drop_vars(concatenation.CRS_CHECKSUM, errors="ignore")
     if any(values.dtype.kind not in "fiu" for values in stations.values()):
         return stations
     columns = {str(name): np.asarray(values, float) for name, values in stations.items()}
@@ -104,6 +110,8 @@ def _as_grid_if_bare(stations: xr.Dataset) -> xr.Dataset:
     if grid is None:
         return survey.dataset
     for name in columns:
-        grid[name].attrs, grid[name].encoding = stations[name].attrs, stations[name].encoding
-    grid.attrs, grid.encoding = stations.attrs, stations.encoding
+        grid[name].attrs = stations[name].attrs
+        grid[name].encoding = stations[name].encoding
+    grid.attrs = stations.attrs
+    grid.encoding = stations.encoding
     return with_crs(grid, position.crs)
