@@ -47,7 +47,7 @@ def test_auto_gives_what_the_files_give_by_hand_and_asks_once(gba, mirror, data)
     pd.testing.assert_frame_equal(pd.read_csv("auto.csv"), pd.read_csv("hand.csv"))
 
 
-@pytest.mark.slow_except(longitude=[180.01, 9.5])
+@pytest.mark.slow_except(longitude=180.01)
 @pytest.mark.parametrize(
     ("longitude", "latitude", "tiles", "etopo"),
     [

@@ -39,6 +39,7 @@ def test_a_kept_blunder_is_warned_of_and_the_remedy_removes_it():
     assert kept.predict(station) > dropped.predict(station) + 0.2
 
 
+@pytest.mark.slow
 def test_a_lone_station_and_a_steep_anomaly_are_no_outliers():
     plug = np.array([*DEEP, [11_000, 13_500, 11_000, 13_500, -2000, 0, 600]])
     lone = at(120_000, 0, 200, CRS).assign(anomaly=("station", [200.0]))

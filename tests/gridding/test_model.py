@@ -102,6 +102,7 @@ def test_known_errors_weight_the_stations():
         assert_allclose(rms(survey.assign(columns)), weighted, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_depth_and_damping_smooth_the_field():
     survey = survey_over(500, noise=0.2)
 

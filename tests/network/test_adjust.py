@@ -44,6 +44,7 @@ def test_exact_readings_give_the_gravity_drift_scale_and_sensor_height_back():
     assert_allclose(found.segments["drift_rate"], 0.03 - 0.002 * 8, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_order_of_the_files_and_the_choice_of_base_change_no_difference(tmp_path):
     book, truth = network(1, meters=2)
     files = []

@@ -33,6 +33,7 @@ def landscape(longitude, latitude):
     return 1500 + 500 * np.sin(east / 1500) * np.cos(north / 1900) + 300 * np.sin((east + north) / 4000)
 
 
+@pytest.mark.slow_except(crs=[3857, 3413])
 @pytest.mark.parametrize(
     ("crs", "cell"),
     [

@@ -72,6 +72,7 @@ SCENES = {
 }
 
 
+@pytest.mark.slow_except(scene=["projected", "geographic", "a third sea"])
 @pytest.mark.parametrize("scene", SCENES)
 def test_nodes_on_the_surface(scene, left_over):
     assert_agrees_with_stations([SCENES[scene]()], radius=RADIUS)
@@ -99,6 +100,7 @@ def test_nodes_with_heights_of_their_own(case, level):
     assert_agrees_with_stations([dem], height, radius=RADIUS, station_height=rule)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drop", [100.0, 400.0, 1500.0])
 def test_cliffs(drop):
     rows, columns = np.indices(SHAPE)

@@ -52,6 +52,7 @@ def test_a_coastal_station_sees_no_cliff_at_the_edge_of_its_cell():
     assert np.ptp(corrections) < 0.1
 
 
+@pytest.mark.slow
 def test_the_raised_seabed_is_the_same_in_blocks_and_exact():
     coast = grid(rough((120, 120), 60, seed=3))
     stations = on_ground(coast.where(abs(coast) < 1e9), 40, margin=3000).assign(platform="ground")

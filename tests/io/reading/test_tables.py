@@ -278,6 +278,7 @@ def test_one_bad_cell_is_reported_and_its_station_flagged(tmp_path, cell, column
     assert np.flatnonzero(has_flag(quietly(survey.gba.reduce), "missing_input")).tolist() == [6]
 
 
+@pytest.mark.slow_except(suffix=[".csv", ".nc"])
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".nc", ".zarr"])
 def test_our_own_tables_read_back_and_reduce_again(tmp_path, dem, stations, suffix):
     survey = stations.rename(gravity="faa").assign(faa=stations.height / 10, station=["=1+1", "'-x", *["007"] * 18])

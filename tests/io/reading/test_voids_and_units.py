@@ -182,7 +182,7 @@ def test_depths_of_stations_have_their_sign_turned(tmp_path, how):
         assert_allclose(same.gba.free_air_anomaly(), expected.gba.free_air_anomaly())
 
 
-@pytest.mark.slow_except(dtype="i2")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dtype", "fill", "packing"),
     [("f4", 9.969209968386869e36, {}), ("i2", -32767, {"scale_factor": 0.01}), ("f4", -9999, {})],
@@ -286,6 +286,7 @@ def test_a_grid_with_no_unit(gba, cases):
         assert_allclose(open_grid("out.nc", variable="bouguer_anomaly").max(), 53)
 
 
+@pytest.mark.slow
 def test_units_of_a_dem_and_a_geoid_on_the_command_line(gba):
     grid(np.full((20, 20), 1000.0)).rio.to_raster("dem.tif")
     assert (
