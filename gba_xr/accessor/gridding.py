@@ -1,6 +1,6 @@
 """The methods that go from stations to a grid, and the field model that they fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, overload
 
 import xarray as xr
@@ -241,6 +241,7 @@ class GriddingMethods(Methods):
         >>> list(level)
         ['gravity_disturbance', 'height']
         """
+        variables = [variables] if isinstance(variables, str) or not isinstance(variables, Iterable) else variables
         height = as_grid(height)
         grid_options = GridOptions(spacing, to_crs, extent, max_distance, errors)
         options = FitOptions(error, depth, damping, offsets, outliers, interpolator)

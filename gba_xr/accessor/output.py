@@ -91,4 +91,6 @@ class OutputMethods(Methods):
         if stations is not None and not isinstance(stations, xr.Dataset):
             raise InputError("stations= takes the Dataset of the reduced stations. Open a file with open_stations.")
         dems = as_dems(dem)
-        write_report(self._dataset, path, stations, variable, dems if isinstance(dems, list) else None)
+        if dems is True:
+            raise InputError("dem= takes a DEM or its path. A grid is shaded by its own ground without it.")
+        write_report(self._dataset, path, stations, variable, dems or None)

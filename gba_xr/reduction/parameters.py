@@ -37,7 +37,7 @@ class ReliefDensity:
 def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | None = None) -> xr.DataArray:
     """A number, or a DataArray on the survey's own stations or nodes."""
     if not isinstance(value, xr.DataArray):
-        if np.ndim(value):
+        if isinstance(value, list | tuple) or np.ndim(value):
             raise InputError(f"{name} is a plain array. Give a number, or a DataArray with the dataset's dimensions.")
         return xr.DataArray(require_number(name, value, unit))
     dataset = survey.dataset

@@ -1,13 +1,14 @@
 """Every quantity of a reduction, for one survey under one standard."""
 
 import dataclasses
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import InputError, require_choice
+from gba_xr._errors import ArgumentError, InputError, require_choice
 from gba_xr._quality import QualityIssue, warn, warn_of
 from gba_xr.dataset import outputs, platforms
 from gba_xr.dataset.station_checks import eager_issues
@@ -347,6 +348,11 @@ def quantity_of(dataset: xr.Dataset, name: str, settings: Settings, method: str 
 
 def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
     """A variable or, if it is not there, that quantity with the default settings."""
+    if not isinstance(name, Hashable):
+        raise ArgumentError(
+            f"variable= takes the name of one variable, not a {type(name).__name__}. Give the name as text. "
+            "A DataArray has methods of its own, such as da.gba.tilt() and da.gba.plot.map()."
+        )
     if name in dataset.variables and dataset[name].dtype.kind in "fiub":
         return dataset[name]
     if name in (*QUANTITIES, *isostatic.ISOSTATIC):

@@ -7,10 +7,12 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import gba_xr
+from tests.support.networks import network
 from tests.support.scenes import table, warned
 
 OWNERS = (
@@ -85,3 +87,24 @@ def test_calls_in_threads_each_give_their_warnings():
         warnings.simplefilter("always")
         list(pool.map(reduce, range(4)))
     assert serial and sorted(str(warning.message) for warning in caught) == sorted(4 * serial)
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "message"),
+    [
+        ("reduce", {"density": [2000, [2500]]}, "plain array"),
+        ("fit", {"variable": ["height"]}, "name of one variable"),
+        ("grid", {"variables": 0.5, "spacing": 1000}, "no numeric variable"),
+        ("report", {"path": "report.html", "dem": True}, "takes a DEM"),
+        ("report", {"path": "report.html", "stations": "stations.csv"}, "open_stations"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_refused(stations, method, arguments, message):
+    with pytest.raises(gba_xr.InputError, match=message):
+        getattr(stations.gba, method)(**arguments)
+
+
+def test_a_base_that_a_series_repeats_counts_as_in_a_list():
+    readings, values = gba_xr.open_readings(network()[0]), [(980_400.0, 0.01), (980_400.02, 0.01)]
+    stations = warned(readings.gba.adjust, pd.Series(values, ["S0", "S0"]))[0]
+    assert abs(stations.gravity[0] - 980_400.01) < 1e-4

@@ -21,7 +21,7 @@ def test_stations_of_format_1(suffix):
     assert stored.flags.values.tolist() == [0, 0, 2] and stored.unit_terrain_correction.radius == 2000
     assert_allclose(stored.gba.bouguer_disturbance(density=2400), stored.bouguer_disturbance, atol=1e-6)
     with pytest.warns(gba_xr.GravityWarning, match=r"3 of 3 .*another height"):
-        stored.assign(height=stored.height + 1).gba.bouguer_anomaly()
+        stored.assign(height=stored.height + 1).gba.bouguer_anomaly(density=2400)
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".tif"])

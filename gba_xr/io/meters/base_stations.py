@@ -33,7 +33,8 @@ def read_bases(bases: Any) -> pd.DataFrame:
         elif isinstance(source, pd.DataFrame):
             tables += _read_source(source)
         elif isinstance(source, Mapping | pd.Series):
-            tables.append(bases_from_mapping(dict(source.items())))
+            # Item by item, since a Series may repeat a name.
+            tables += [bases_from_mapping({name: given}) for name, given in source.items()]
         elif isinstance(source, str | os.PathLike):
             for path in expand(source):
                 tables += _read_source(path)
@@ -46,7 +47,7 @@ def read_bases(bases: Any) -> pd.DataFrame:
 
 def _as_dataframe(dataset: xr.Dataset) -> pd.DataFrame:
     """Without the count 0, 1, 2 ... along a bare dimension `station`, which would pass for the names."""
-    frame = dataset.to_dataframe()
+    frame = (dataset if dataset.dims else dataset.expand_dims("station")).to_dataframe()
     has_names = "name" in columns_by_spelling([str(header) for header in frame.columns], _SPELLINGS)
     return frame.reset_index(drop=True) if has_names and not dataset.xindexes else frame
 
