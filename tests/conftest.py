@@ -49,9 +49,9 @@ def stations(dem):
     return on_ground(dem, 20, margin=6000).assign(gravity=lambda ds: 980_700.0 - 0.2 * ds.height)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def cluster():
-    """Two worker processes on loopback."""
+    """Two worker processes on loopback. They are not kept for the session, as an idle cluster still uses CPU time."""
     from distributed import LocalCluster
 
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
