@@ -11,7 +11,7 @@ from gba_xr._quality import warn
 from gba_xr.dataset import names, outputs, roles
 from gba_xr.dataset.survey import Survey
 from gba_xr.filters.fourier import fourier_filter
-from gba_xr.filters.level_grid import filter_layers, provenance, require_name
+from gba_xr.filters.level_grid import filter_layers, provenance, require_name, survey_around
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 from gba_xr.reduction.quantities import variable_of
@@ -31,7 +31,7 @@ def upward_continuation(dataset: xr.Dataset, variable: str, distance: float) -> 
             "(Oliveira et al. 2018). Continue gravity_disturbance or bouguer_disturbance instead."
         )
 
-    survey = Survey(dataset)
+    survey = survey_around(dataset, variable)
     result = outputs.with_coordinates(result.rename(variable), dataset)
     height_names = {survey.name_of("height"), survey.name_of("ellipsoidal_height")}
     for name in height_names & set(result.coords):
@@ -79,9 +79,10 @@ def apparent_density(
         raise InputError(f"max_gain={max_gain!r} would damp even the longest waves. Give 3 or more.")
     require_name(variable)
     values = variable_of(dataset, variable)
-    in_mgal = roles.in_standard_units(values, "acceleration")
     layer_filter = functools.partial(fourier_filter, gain=functools.partial(_layer_gain, **settings))
-    slab_attraction = filter_layers(dataset, values, in_mgal, layer_filter, must_be_level=True)
+    slab_attraction = filter_layers(
+        dataset, values, roles.in_standard_units(values, "acceleration"), layer_filter, must_be_level=True
+    )
     contrast = slab_attraction / (SLAB_FACTOR * thickness)
     step = outputs.call("apparent_density", variable=variable, **settings)
     result = outputs.describe(contrast, "apparent_density", **settings, **provenance(dataset, values, step))

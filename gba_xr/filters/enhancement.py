@@ -11,8 +11,9 @@ from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr.dataset import outputs, roles, units
 from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.position import Position, find_position
-from gba_xr.filters.fourier import fill_gaps, fourier_filter
+from gba_xr.filters.fourier import fourier_filter
 from gba_xr.filters.level_grid import Filter, filter_layers, provenance, require_name
+from gba_xr.filters.padding import fill_gaps
 from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 from gba_xr.reduction.quantities import variable_of
 
@@ -148,16 +149,23 @@ def _finite_difference(
     """The derivative along an axis. Each node takes the best stencil that touches neither a gap nor the edge."""
     gaps = np.isnan(values)
     for _ in range(order):
-        per_cell = np.full(values.shape, np.nan)
+        per_cell = np.full_like(values, np.nan)
         for stencil in _STENCILS:
-            touches_gap = ndimage.correlate1d(gaps.astype(float), np.abs(stencil), axis, mode="constant", cval=1) > 0
-            difference = ndimage.correlate1d(np.nan_to_num(values), stencil, axis)
-            per_cell = np.where(np.isnan(per_cell) & ~touches_gap, difference, per_cell)
+            _apply_stencil(values, gaps, stencil, axis, per_cell)
         is_isolated = np.isnan(per_cell) & ~gaps
         if is_isolated.any():
             per_cell[is_isolated] = np.gradient(fill_gaps(values), axis=axis)[is_isolated]
-        values = np.where(gaps, np.nan, sign * per_cell / cell_sizes[axis][:, None])
+        per_cell[gaps] = np.nan
+        per_cell *= sign / cell_sizes[axis][:, None]
+        values = per_cell
     return values
+
+
+def _apply_stencil(values: np.ndarray, gaps: np.ndarray, stencil: np.ndarray, axis: int, per_cell: np.ndarray) -> None:
+    """Fill those NaN of `per_cell` at which the stencil touches neither a gap nor the edge."""
+    touches_gap = ndimage.correlate1d(gaps.view(np.uint8), stencil != 0, axis, mode="constant", cval=1) > 0
+    difference = ndimage.correlate1d(np.where(gaps, 0.0, values), stencil, axis)
+    np.copyto(per_cell, difference, where=np.isnan(per_cell) & ~touches_gap)
 
 
 def _upward_derivative(values: np.ndarray, cell_sizes: np.ndarray, order: int = 1) -> np.ndarray:

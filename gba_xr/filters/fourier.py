@@ -5,13 +5,18 @@ Harmonica's filters want a projected, south-up grid without gaps, so these are w
 A layer is an array along (y, x). `cell_sizes` has the shape (2, rows): each row's cell size along y and x, in metres.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
+
+from gba_xr.filters.padding import fill_gaps, pad, regional_plane
 
 #: One transform serves rows whose cells differ in size by this ratio.
 _SIZE_RATIO = 1.08
+#: The gain is applied to the spectrum in so many parts, so that its arrays take little memory.
+_PARTS = 64
 
 
 def transform_count(cell_sizes: np.ndarray) -> int:
@@ -23,58 +28,51 @@ def transform_count(cell_sizes: np.ndarray) -> int:
 def fourier_filter(values: np.ndarray, cell_sizes: np.ndarray, gain: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """The layer with its spectrum multiplied by `gain`, a function of the wavenumber |k| in rad/m.
 
-    The layer is filled, detrended, and padded to about twice its size with a ramp to zero.
+    The layer is detrended, filled and padded, as `filters.padding` describes. The transform is the cosine transform,
+    which mirrors the padded layer where the Fourier transform would repeat it. So opposite sides may lie at different
+    levels, as they do across a fault, and the spectrum is real and takes the layer's place in memory.
     """
-    filled = fill_gaps(values)
-    # A plane is harmonic and the field of a plane of density, so it has the gain of a constant. Its removal lets the
-    # edges fade.
-    trend = _plane_through_border(filled)
-    margins = [_margins(size) for size in values.shape]
-    padded = np.pad(filled - trend, margins, mode="linear_ramp")
-    spectrum = fft.rfft2(padded, workers=-1)
-    rows, columns = values.shape
-    (top, _), (left, _) = margins
+    plane = regional_plane(values)
+    residual = values.copy()
+    plane.add_to(residual, -1.0)
+    residual = fill_gaps(residual)
+    padded, (rows, columns) = pad(residual)
+    del residual
 
-    # Where the cells' size changes from row to row, blend transforms made for the sizes at several rows.
-    count = transform_count(cell_sizes)
-    reference_rows = np.linspace(0, rows - 1, count) if count > 1 else np.array([rows / 2])
-    result = trend * gain(np.zeros(1))
-    for row, is_this_row in zip(reference_rows, np.eye(count), strict=True):
-        dy, dx = cell_sizes[:, int(row)]
-        frequency = np.hypot(fft.fftfreq(padded.shape[0], dy)[:, None], fft.rfftfreq(padded.shape[1], dx))
-        filtered = fft.irfft2(spectrum * gain(2 * np.pi * frequency), padded.shape, workers=-1)
-        row_weights = np.interp(np.arange(rows), reference_rows, is_this_row)
-        result = result + row_weights[:, None] * filtered[top : top + rows, left : left + columns]
+    spectrum = fft.dctn(padded, overwrite_x=True, workers=-1)
+    row_spectra = _filter_columns(spectrum, rows, cell_sizes, gain)
+    result = fft.idct(row_spectra, axis=1, overwrite_x=True, workers=-1)[:, columns].astype(float)
+    # A plane is harmonic and the field of a plane of density, so it has the gain of a constant.
+    plane.add_to(result, gain(np.zeros(1)).item())
     return result
 
 
-def fill_gaps(values: np.ndarray) -> np.ndarray:
-    """Gaps take the nearest value, and are then relaxed towards a smooth surface, from wide to fine."""
-    gaps = np.isnan(values)
-    if not gaps.any():
-        return values
-    distances, nearest = ndimage.distance_transform_edt(gaps, return_indices=True)
-    filled = values[tuple(nearest)]
-    radius = distances.max()
-    while radius >= 1:
-        for _ in range(6):
-            smoothed = ndimage.uniform_filter(filled, 2 * int(radius) + 1, mode="nearest")
-            filled = np.where(gaps, smoothed, filled)
-        radius /= 1.6
-    return filled
+def _filter_columns(
+    spectrum: np.ndarray, rows: slice, cell_sizes: np.ndarray, gain: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Apply the gain and transform back along y. Returns the spectra along x of `rows`, which overwrite `spectrum`.
+
+    Where the cells' size changes from row to row, this blends transforms made for the sizes at several rows.
+    """
+    row_count = rows.stop - rows.start
+    count = transform_count(cell_sizes)
+    reference_rows = np.linspace(0, row_count - 1, count) if count > 1 else np.array([(row_count - 1) / 2])
+    reference_sizes = [_sizes_at(cell_sizes, row) for row in reference_rows]
+    row_weights = [np.interp(np.arange(row_count), reference_rows, is_this_row) for is_this_row in np.eye(count)]
+
+    per_row, per_column = (np.pi * np.arange(size) / size for size in spectrum.shape)  # rad per node
+    width = math.ceil(spectrum.shape[1] / _PARTS)
+    for start in range(0, spectrum.shape[1], width):
+        part = slice(start, start + width)
+        blend = np.zeros_like(spectrum[rows, part])
+        for (dy, dx), weights in zip(reference_sizes, row_weights, strict=True):
+            wavenumber = np.sqrt((per_row[:, None] / dy) ** 2 + (per_column[part] / dx) ** 2)
+            filtered = fft.idct(spectrum[:, part] * gain(wavenumber), axis=0, overwrite_x=True, workers=-1)
+            blend += weights[:, None] * filtered[rows]
+        spectrum[rows, part] = blend
+    return spectrum[rows]
 
 
-def _margins(size: int) -> tuple[int, int]:
-    """The nodes to add before and after an axis, for a length that transforms fast."""
-    before = size // 2
-    return before, fft.next_fast_len(2 * size, real=True) - size - before
-
-
-def _plane_through_border(values: np.ndarray) -> np.ndarray:
-    """The least-squares plane through the outermost nodes, at every node."""
-    is_border = np.ones(values.shape, bool)
-    is_border[1:-1, 1:-1] = False
-    rows, columns = np.nonzero(is_border)
-    design = np.column_stack([np.ones(rows.size), rows, columns])
-    offset, per_row, per_column = np.linalg.lstsq(design, values[is_border])[0]
-    return offset + per_row * np.arange(values.shape[0])[:, None] + per_column * np.arange(values.shape[1])
+def _sizes_at(cell_sizes: np.ndarray, row: float) -> list[float]:
+    """The cell's size along y and x at a row that need not be a whole number, m."""
+    return [float(np.interp(row, np.arange(sizes.size), sizes)) for sizes in cell_sizes]

@@ -17,7 +17,7 @@ from gba_xr.dataset.survey import Survey, is_absolute
 from gba_xr.filters.fourier import transform_count
 from gba_xr.raster.geometry import GridGeometry
 
-#: A function of a layer and its cell sizes, as `filters.fourier` describes them.
+#: A function of a layer and its cell sizes, as `filters.fourier` describes them. It returns a new array.
 Filter = Callable[[np.ndarray, np.ndarray], np.ndarray]
 #: A grid is level if its heights differ by no more than this, m.
 _LEVEL_TOLERANCE = 1.0
@@ -33,6 +33,17 @@ def require_name(variable: object) -> None:
         )
 
 
+def survey_around(dataset: xr.Dataset, variable: Hashable) -> Survey:
+    """The grid's positions and heights, among which the variable to be filtered does not count.
+
+    Its name may be one that heights have too: GMT calls every grid "z".
+    """
+    if variable not in dataset.variables or variable in dataset.dims:
+        return Survey(dataset)
+    # It stays in the Dataset, since it may be all that holds the CRS.
+    return Survey(dataset.assign({variable: dataset[variable].assign_attrs({outputs.ORIGIN: outputs.DERIVED})}))
+
+
 def filter_layers(
     dataset: xr.Dataset,
     variable: xr.DataArray,
@@ -44,10 +55,10 @@ def filter_layers(
 ) -> xr.DataArray:
     """Filter each layer of `numbers`, which are the values of `variable` in `unit` (by default mGal).
 
-    Gaps stay gaps. A lazy grid stays lazy, with each layer as one chunk. Uneven heights give a warning, or with
-    `must_be_level` an error.
+    `numbers` come from `roles.as_numbers`, so every void is NaN. Gaps stay gaps. A lazy grid stays lazy, with each
+    layer as one chunk. Uneven heights give a warning, or with `must_be_level` an error.
     """
-    survey = Survey(dataset)
+    survey = survey_around(dataset, variable.name)
     if not survey.position.is_grid:
         raise InputError(
             "A filter needs a level grid, and these are stations. Make one with grid(height=), or gba grid --height."
@@ -74,19 +85,28 @@ def filter_layers(
                 "with grid(height=), above the highest ground (gba grid --height).",
                 label="draped",
             )
-    arrays = [numbers, heights.broadcast_like(numbers)]
-    arrays = [array if array.chunks is None else array.chunk(dict.fromkeys(axes, -1)) for array in arrays]
+    if variable.dtype == np.float32:  # Transformed in its own precision, it needs half the memory.
+        numbers = numbers.astype(np.float32)
+    # One height for a whole layer stays one number, which dask would otherwise copy to every node.
+    height_axes = axes if set(axes) & set(heights.dims) else []
+    if height_axes:
+        heights = heights.broadcast_like(numbers)
     return xr.apply_ufunc(
         functools.partial(
             _filter_layer, layer_filter=layer_filter, cell_sizes=cell_sizes, unit=unit, must_be_level=must_be_level
         ),
-        *arrays,
-        input_core_dims=[axes, axes],
+        _in_whole_layers(numbers, axes),
+        _in_whole_layers(heights, height_axes),
+        input_core_dims=[axes, height_axes],
         output_core_dims=[axes],
         output_dtypes=[float],
         vectorize=True,
         dask="parallelized",
     )
+
+
+def _in_whole_layers(array: xr.DataArray, axes: list[Hashable]) -> xr.DataArray:
+    return array if array.chunks is None else array.chunk(dict.fromkeys(axes, -1))
 
 
 def provenance(dataset: xr.Dataset, variable: xr.DataArray, step: str) -> dict[str, Any]:
@@ -132,14 +152,16 @@ def _filter_layer(
     must_be_level: bool,
 ) -> np.ndarray:
     """The checks of values are made here, so that those of a lazy grid wait until it is computed."""
-    gaps = ~np.isfinite(values)
+    gaps = np.isnan(values)
     if gaps.all():
         return np.full(values.shape, np.nan)
+    heights = np.broadcast_to(heights, values.shape)
     _check_level(heights[~gaps & np.isfinite(heights)], must_be_level)
     if is_absolute(values, unit):
         raise InputError("These values include normal gravity, which no filter can carry. Use the disturbance.")
-    filtered = layer_filter(np.where(gaps, np.nan, values), cell_sizes)
-    return np.where(gaps, np.nan, filtered)
+    filtered = layer_filter(values, cell_sizes).astype(float, copy=False)
+    filtered[gaps] = np.nan
+    return filtered
 
 
 def _check_level(heights: np.ndarray, must_be_level: bool) -> None:
