@@ -16,6 +16,8 @@ _MAX_NODES = 4e9
 #: So is one with more than a fixed allowance of nodes, plus so many for each station.
 _NODE_ALLOWANCE = 2e7
 _NODES_PER_STATION = 2e4
+#: Data go round the globe if no gap between their longitudes is wider than this fraction of a turn.
+_MAX_GLOBAL_GAP = 1 / 6
 
 #: West, east, south and north.
 _Extent = tuple[float, float, float, float]
@@ -35,21 +37,29 @@ def unwrap_longitudes(longitude: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     return np.where(longitude <= distinct[gaps.argmax()], longitude + turn, longitude)
 
 
+def circles_the_globe(longitude: np.ndarray, crs: pyproj.CRS) -> bool:
+    """Whether there are data at all longitudes, as in a global set or a survey round a pole."""
+    if not crs.is_geographic:
+        return False
+    turn = full_turn(crs)
+    distinct = np.unique(longitude[np.isfinite(longitude)] % turn)
+    return bool(distinct.size and np.diff(distinct, append=distinct[0] + turn).max() <= _MAX_GLOBAL_GAP * turn)
+
+
 def _thinned(axis: np.ndarray) -> np.ndarray:
     """At most 200 values of an axis, with both its ends."""
     return axis[np.unique(np.linspace(0, axis.size - 1, 200).round().astype(int))]
 
 
-def _data_extent(position: Position, crs: pyproj.CRS) -> _Extent:
-    """The extent of stations in a CRS. Of a grid's nodes, only a sample is transformed."""
+def _data_points(position: Position, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
+    """x and y of stations in a CRS. Of a grid's nodes, only a sample is transformed."""
     x, y = position.x.values, position.y.values
     if position.is_grid:
         x, y = _thinned(x)[None, :], _thinned(y)[:, None]
     x, y = transform(x, y, position.crs, crs)
     if np.isnan(x + y).all():
         raise InputError(f"No station has a position in {crs.name!r}. Choose a to_crs that suits the survey.")
-    x = unwrap_longitudes(x, crs)
-    return np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
+    return unwrap_longitudes(x, crs), y
 
 
 def target_crs(position: Position, to_crs: Any) -> pyproj.CRS:
@@ -59,7 +69,11 @@ def target_crs(position: Position, to_crs: Any) -> pyproj.CRS:
 
 def _checked_extent(extent: Any, spacing: float, crs: pyproj.CRS, unit: str) -> _Extent:
     """The user's extent. In longitude, an east that is less than the west crosses the antimeridian."""
-    if np.asarray(extent, dtype=object).shape != (4,):
+    try:
+        shape = np.shape(extent)
+    except ValueError:  # ragged
+        shape = ()
+    if shape != (4,):
         raise InputError(f"extent={extent!r} is not four numbers. Give (west, east, south, north) in {unit}.")
     west, east, south, north = (require_number("extent", value, unit) for value in extent)
     turn = full_turn(crs)
@@ -74,8 +88,12 @@ def _checked_extent(extent: Any, spacing: float, crs: pyproj.CRS, unit: str) -> 
 
 
 def _default_extent(position: Position, spacing: float, crs: pyproj.CRS, unit: str) -> _Extent:
-    """The extent of the data, widened to multiples of the spacing."""
-    west, east, south, north = _data_extent(position, crs)
+    """The extent of the data, widened to multiples of the spacing, but not past a pole.
+
+    Round the globe it starts at −180° and ends before 180°, which is the same meridian.
+    """
+    x, y = _data_points(position, crs)
+    west, east, south, north = np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
     if spacing > max(east - west, north - south):
         in_metres = ", or name a projected CRS with to_crs (--to-crs) to give it in metres" if crs.is_geographic else ""
         raise InputError(
@@ -84,6 +102,18 @@ def _default_extent(position: Position, spacing: float, crs: pyproj.CRS, unit: s
         )
     west, south = (spacing * math.floor(edge / spacing + 1e-9) for edge in (west, south))
     east, north = (spacing * math.ceil(edge / spacing - 1e-9) for edge in (east, north))
+    if not crs.is_geographic:
+        return west, east, south, north
+
+    turn = full_turn(crs)
+    if circles_the_globe(x, crs) or east - west > turn - spacing / 2:
+        columns = math.ceil(turn / spacing - 1e-6)
+        west = -turn / 2
+        east = west + (columns - 1) * spacing
+    last_row = spacing * math.floor(turn / 4 / spacing + 1e-9)
+    # A grid keeps two rows, also where all its data lie beyond the last.
+    south = max(min(south, last_row - spacing), -last_row)
+    north = min(max(north, spacing - last_row), last_row)
     return west, east, south, north
 
 
@@ -108,4 +138,6 @@ def make_nodes(position: Position, spacing: float, to_crs: Any, extent: Any) -> 
     x, y = west + spacing * np.arange(columns), south + spacing * np.arange(rows)
     if not crs.is_geographic:
         return with_crs(xr.Dataset(coords={"y": y, "x": x}), crs)
-    return with_crs(xr.Dataset(coords={"latitude": y[np.abs(y) <= turn / 4 + 1e-9], "longitude": x}), crs)
+    pole = turn / 4
+    latitude = y[np.abs(y) <= pole + 1e-9].clip(-pole, pole)  # rounding may carry the last row past it
+    return with_crs(xr.Dataset(coords={"latitude": latitude, "longitude": x}), crs)
