@@ -1,6 +1,10 @@
-"""What surrounds a map: its limits, its axes, its aspect and its scale bar."""
+"""What surrounds a map: its limits, its axes, its aspect, its scale bar and the note of its CRS."""
 
 import math
+import re
+import textwrap
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -9,13 +13,16 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import ArrayLike
 
-from gba_xr.dataset.crs import degrees_per_unit, geocentric
-from gba_xr.plot.axes import number_label
+from gba_xr.dataset.crs import crs_name, degrees_per_unit, geocentric
+from gba_xr.plot.axes import literal, number_label
 
 #: ((west, east), (south, north)), in the units of the map's CRS.
 Limits = tuple[tuple[float, float], tuple[float, float]]
 #: No one bar holds on a map whose scale changes by more than this ratio from its middle to its top or bottom.
 _MAX_SCALE_RATIO = 1.2
+#: The size of the note above a map, in points, and the fewest letters to which its lines are wrapped.
+_NOTE_SIZE = 7
+_MIN_NOTE_LETTERS = 40
 
 
 def map_limits(crs: pyproj.CRS, x: ArrayLike, y: ArrayLike, *, is_grid: bool = False) -> Limits:
@@ -93,3 +100,47 @@ def _add_scale_bar(ax: Axes, crs: pyproj.CRS, limits: Limits) -> None:
     )
     bar.patch.set(alpha=0.8, linewidth=0)
     ax.add_artist(bar)
+
+
+def add_note(ax: Axes, crs: pyproj.CRS, attributes: Mapping[Any, Any]) -> None:
+    """State the CRS above a map, and the reduction density if the variable's attributes have one.
+
+    The note is the label of an empty axis. Matplotlib keeps any title above that, also one that is set later.
+    """
+    parts = [_crs_label(crs)]
+    density = _density_label(attributes.get("density"))
+    if density:
+        parts.append(f"reduction density {density}")
+    ax.apply_aspect()
+    points = ax.bbox.width * 72 / ax.figure.dpi
+    letter_width = 0.55 * _NOTE_SIZE
+    letters = max(int(points / letter_width), _MIN_NOTE_LETTERS)
+    note = "; ".join(parts)
+    if len(note) > letters:
+        note = "\n".join(textwrap.fill(part, letters) for part in parts)
+    above = ax.secondary_xaxis("top")
+    above.set_ticks([])
+    above.spines["top"].set_visible(False)
+    # The top tick labels of the two sides reach above the frame, and a note that is wider than the map must clear them.
+    is_wider = max(map(len, note.splitlines())) * letter_width > points
+    above.set_xlabel(literal(note), fontsize=_NOTE_SIZE, color="0.25", labelpad=8 if is_wider else 3)
+
+
+def _crs_label(crs: pyproj.CRS) -> str:
+    """Such as "WGS 84 / UTM zone 32N (EPSG:32632)"."""
+    code = crs.to_authority(min_confidence=100)
+    name = crs_name(crs)
+    unbound = crs.source_crs if crs.is_bound else crs
+    if unbound is not None and unbound.coordinate_operation is not None:
+        # A projection from a PROJ string has no name, but its method has.
+        name = re.sub("^(unknown|unnamed)", unbound.coordinate_operation.method_name, name)
+    return f"{name} ({':'.join(code)})" if code else name
+
+
+def _density_label(density: Any) -> str:
+    """The attribute `density` in words; empty if it is missing, or not one of ours."""
+    try:
+        number = float(density)  # A GeoTIFF stores attributes as text.
+    except (TypeError, ValueError):
+        return {"map": "from a map", "variable": "varies"}.get(str(density), "")
+    return f"{number:.5g} kg/m³" if math.isfinite(number) else ""

@@ -5,17 +5,18 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+import dask
 import numpy as np
 import pyproj
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PathCollection
 from matplotlib.patches import Patch
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import FuncFormatter, ScalarFormatter
 from matplotlib.transforms import offset_copy
 
 from gba_xr._errors import ArgumentError, InputError
-from gba_xr.dataset.crs import full_turn, transform, with_crs
+from gba_xr.dataset.crs import full_turn, transform, variables_of, with_crs
 from gba_xr.dataset.flags import QUALITY_FLAGS
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.filters.level_grid import require_name
@@ -23,8 +24,8 @@ from gba_xr.plot.axes import axes_or_new, label_of, number_label, title_of, unit
 from gba_xr.plot.colours import NO_DATA, ColourScale, colour_scale
 from gba_xr.plot.contours import contour_levels, draw_contours
 from gba_xr.plot.hillshade import Relief
-from gba_xr.plot.map_frame import Limits, frame, map_limits
-from gba_xr.raster.target_grid import unwrap_longitudes
+from gba_xr.plot.map_frame import Limits, add_note, frame, map_limits
+from gba_xr.raster.target_grid import circles_the_globe, unwrap_longitudes
 from gba_xr.reduction.quantities import USUAL, variable_of
 
 #: A grid is thinned to about this many nodes a side, which is more than a figure shows.
@@ -33,6 +34,10 @@ _MAX_NODES = 1500
 _CROWDED = 1500
 #: More dots than this are stored as pixels, also in a PDF or an SVG file.
 _MAX_VECTOR_DOTS = 20_000
+#: A lazy DEM of up to so many cells is computed with the map's own values. A larger one is read in windows.
+_MAX_HELD_CELLS = 4 * _MAX_NODES**2
+#: The variables by which `_mark_suspect_stations` marks stations.
+_STATION_MARKS = ("flags", "outlier")
 #: True stands for the grid's own ground.
 Dems = Sequence[xr.DataArray] | bool | None
 
@@ -87,10 +92,22 @@ def draw_map(
         raise InputError("Contours need a grid, and these are stations. Make one with grid() (gba plot --spacing).")
     values = variable_of(dataset, variable)
     require_one_layer(values, position)
-    sizes = {name: dataset.sizes[name] for name in (*position.y.dims, *position.x.dims)}
+
+    marks = () if position.is_grid else _STATION_MARKS
+    dataset = _only(dataset, position, [*marks, *_ground_names(position, hillshade, coast)])
+    if stations is not None:
+        stations = _only(stations, find_position(stations, "stations"), _STATION_MARKS)
+    ends = {name: style[name] for name in ("vmin", "vmax") if name in style}
+    values = values.reset_coords(drop=True)
+    values, dataset, stations, ends, hillshade, coast = _computed((values, dataset, stations, ends), hillshade, coast)
+    style |= ends
+    position = find_position(dataset)
+
+    sizes = dict(position.y.sizes) | dict(position.x.sizes)
     numbers = values.variable.set_dims(sizes).values.astype(float)
-    x = unwrap_longitudes(position.x.values, position.crs)
-    y = position.y.values
+    x, y = position.x.values, position.y.values
+    if position.is_grid or not circles_the_globe(x, position.crs):
+        x = unwrap_longitudes(x, position.crs)
     if not (np.isfinite(x).any() and np.isfinite(y).any()):
         raise InputError("No station has a position, so there is nothing to map. Give their positions.")
     scale = colour_scale(variable, numbers, position.is_grid, equalize, style)
@@ -120,6 +137,7 @@ def draw_map(
         _overlay_stations(ax, stations, position.crs, limits)
     ax.set(xlim=limits[0], ylim=limits[1], title=textwrap.fill(title_of(values), 60))
     _add_colour_bar(ax, coloured, values, scale)
+    add_note(ax, position.crs, values.attrs)
     _add_legend(ax, has_gaps=position.is_grid and bool(np.isnan(numbers).any()))
     return ax
 
@@ -134,6 +152,35 @@ def require_one_layer(values: xr.DataArray, position: Position) -> None:
 def _thinned(grid: xr.Dataset, position: Position) -> xr.Dataset:
     strides = {axis.dims[0]: math.ceil(axis.size / _MAX_NODES) for axis in (position.x, position.y)}
     return grid.thin(strides)
+
+
+def _ground_names(position: Position, hillshade: Dems, coast: Dems) -> list[str]:
+    """The grid's own variables that the shading or the coast may be drawn from."""
+    if not position.is_grid:
+        return []
+    if hillshade is True:
+        return ["dem_height", "height"]
+    is_coast_from_ground = coast is not False and not isinstance(coast, Sequence) and not hillshade
+    return ["dem_height"] if is_coast_from_ground else []
+
+
+def _only(data: xr.Dataset | xr.DataArray, position: Position, names: Sequence[str]) -> xr.Dataset:
+    """A Dataset of the position and of those of the named variables that there are, so that no other is computed."""
+    available = variables_of(data)
+    kept = {name: available[name] for name in (position.x.name, position.y.name, *names) if name in available}
+    return with_crs(xr.Dataset(kept), position.crs)
+
+
+def _computed(inputs: tuple[Any, ...], hillshade: Dems, coast: Dems) -> tuple[Any, ...]:
+    """The inputs and then the two lists of DEMs, computed in one pass, since they may share a long calculation."""
+    dems = [dem for group in (hillshade, coast) if isinstance(group, Sequence) for dem in group]
+    small_dems = {id(dem): dem for dem in dems if isinstance(dem, xr.DataArray) and dem.size <= _MAX_HELD_CELLS}
+    inputs, small_dems = dask.compute(inputs, small_dems)
+
+    def held(group: Dems) -> Dems:
+        return [small_dems.get(id(dem), dem) for dem in group] if isinstance(group, Sequence) else group
+
+    return *inputs, held(hillshade), held(coast)
 
 
 def _fit_figure(ax: Axes) -> None:
@@ -171,9 +218,7 @@ def _add_relief(
     """Add hillshading and the coast. A grid's own ground serves where no DEM is given."""
     if hillshade is True and not position.is_grid:
         raise InputError("hillshade=True needs a grid. For stations give a DEM: hillshade=dem.")
-    # A lazy ground is computed only if it is drawn.
-    coast_from_ground = coast is not False and not isinstance(coast, Sequence) and not hillshade
-    ground = _varying_layer(dataset, position, "dem_height") if hillshade is True or coast_from_ground else []
+    ground = _varying_layer(dataset, position, "dem_height")
 
     shading_dems = hillshade if isinstance(hillshade, Sequence) else []
     if hillshade is True:
@@ -236,6 +281,9 @@ def _add_colour_bar(ax: Axes, coloured: Collection, values: xr.DataArray, scale:
         bar.set_ticks(ticks.tolist(), labels=[number_label(tick) for tick in ticks])
     elif isinstance(bar.formatter, ScalarFormatter):
         bar.formatter.set_useOffset(False)
+        largest = np.abs(coloured.get_clim()).max()
+        if not 1e-4 < largest < 1e6:  # A common power of ten would stand above the bar, where the note may be.
+            bar.formatter = FuncFormatter(lambda value, _: number_label(value if abs(value) > 1e-9 * largest else 0))
 
 
 def _add_legend(ax: Axes, has_gaps: bool) -> None:
@@ -263,7 +311,7 @@ def _add_legend(ax: Axes, has_gaps: bool) -> None:
 
 
 def _overlay_stations(ax: Axes, stations: xr.Dataset, crs: pyproj.CRS, limits: Limits) -> None:
-    """Draw other stations, in any CRS, as black dots on a map."""
+    """Draw other stations, in any CRS, as black dots on a map. A white rim shows them on dark colours."""
     position = find_position(stations, "stations")
     x, y = (axis.values.ravel() for axis in xr.broadcast(position.x, position.y))
     x, y = transform(x, y, position.crs, crs)
@@ -271,10 +319,11 @@ def _overlay_stations(ax: Axes, stations: xr.Dataset, crs: pyproj.CRS, limits: L
         turn = full_turn(crs)
         middle = sum(limits[0]) / 2
         x = (x - middle + turn / 2) % turn + middle - turn / 2
-    size = float(np.clip(1500 / max(x.size, 1), 0.35, 6))
-    alpha = 0.55 if x.size > 2000 else 1
-    rasterized = x.size > _MAX_VECTOR_DOTS
-    ax.scatter(x, y, size, "black", linewidths=0, alpha=alpha, zorder=2, label="station", rasterized=rasterized)
+    size = float(np.clip(3000 / max(x.size, 1), 0.15, 8))
+    style: dict[str, Any] = {"linewidths": 0, "rasterized": x.size > _MAX_VECTOR_DOTS}
+    # The rims lie under all the dots, so that none hides a neighbour along a road.
+    ax.scatter(x, y, 3 * size, "white", zorder=1.95, gid="station-rims", **style)
+    ax.scatter(x, y, size, "black", zorder=2, label="station", **style)
     _mark_suspect_stations(ax, stations, x, y)
 
 
