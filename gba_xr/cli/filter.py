@@ -5,7 +5,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr._quality import issue_log
 from gba_xr.cli.flags import Flags, pick, split_variable
-from gba_xr.dataset.survey import Survey
+from gba_xr.filters.level_grid import survey_around
 from gba_xr.io.reading.grids import data_grids, open_dataset
 from gba_xr.reduction.quantities import variable_of
 
@@ -24,7 +24,7 @@ def _levelled(grid: xr.Dataset, name: str, role: str | None, level: float) -> xr
     """Through the field model, on the same nodes and with the same gaps."""
     if role is None:
         raise InputError("--level needs a grid with heights, and this one has none. Leave it out.")
-    values, heights = variable_of(grid, name), Survey(grid).read(role)
+    values, heights = variable_of(grid, name), survey_around(grid, name).read(role)
     nodes = grid.coords.to_dataset().drop_vars(role, errors="ignore").assign({role: level})
     with issue_log(lambda issue: None):  # a grid's nodes are no stations to be checked
         model = grid.coords.to_dataset().assign({name: values, role: heights}).gba.fit(name)
@@ -44,7 +44,7 @@ def run_filter(flags: Flags) -> None:
     path, name = split_variable(flags["input"])
     grid = source = open_dataset(path, **pick(flags, "crs"))
     name = _variable(grid, path, flags.get("variable", name))
-    role = Survey(grid).height_role
+    role = survey_around(grid, name).height_role
     if "level" in flags:
         grid = _levelled(grid, name, role, flags["level"])
     if "up" in flags:
@@ -61,7 +61,7 @@ def run_filter(flags: Flags) -> None:
         values = grid[name]
     result = values.to_dataset().assign_attrs(history=values.attrs.pop("history", grid.attrs.get("history", "")))
     if role is not None:
-        heights = Survey(grid).read(role).reset_coords(drop=True) + flags.get("up", 0.0)
+        heights = survey_around(grid, name).read(role).reset_coords(drop=True) + flags.get("up", 0.0)
         result = result.drop_vars(role, errors="ignore").assign({role: heights.drop_attrs().assign_attrs(units="m")})
     if "dem_height" in source:  # for the coast on a map
         result["dem_height"] = source["dem_height"].variable
