@@ -42,7 +42,7 @@ def opened_settings(arguments: Mapping[str, Any], around: Sequence[xr.Dataset] =
 
     `around` has the stations and the nodes that a DEM must cover if it is to be downloaded.
     """
-    settings, opener = Settings.among(arguments), GridOpener()
+    settings, opener = Settings.from_arguments(arguments), GridOpener()
     return dataclasses.replace(
         settings,
         dem=None if settings.dem is None else opener.dems(settings.dem, around, settings.value("radius")),

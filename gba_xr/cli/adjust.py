@@ -4,7 +4,7 @@ from typing import Any
 
 from gba_xr import open_readings
 from gba_xr._errors import InputError
-from gba_xr.cli.flags import TABLE_FORMATS, Flags, pick, require_outputs
+from gba_xr.cli.flags import TABLE_OUTPUT_SUFFIXES, Flags, pick, require_outputs
 
 
 def _one_or_each(flags: Flags, key: str) -> Flags:
@@ -19,7 +19,7 @@ def _one_or_each(flags: Flags, key: str) -> Flags:
 
 
 def run_adjust(flags: Flags) -> None:
-    require_outputs(flags, TABLE_FORMATS)
+    require_outputs(flags, TABLE_OUTPUT_SUFFIXES)
     arguments = pick(flags, "positions", "date_order", "crs", "encoding") | _one_or_each(flags, "calibration")
     readings = open_readings(
         flags["files"], columns=dict(flags.get("column", [])), **arguments, **_one_or_each(flags, "utc_offset")
@@ -36,7 +36,7 @@ def run_adjust(flags: Flags) -> None:
         bases, **pick(flags, "drift", "tide", "gradient"), **_one_or_each(flags, "scale")
     )
     stations = adjustment.stations
-    require_outputs(flags, TABLE_FORMATS)  # again, now that the inputs are known
+    require_outputs(flags, TABLE_OUTPUT_SUFFIXES)  # again, now that the inputs are known
     for meter, (scale, error, noise) in adjustment.meters.to_dataframe().iterrows():
         uncertainty = f" ± {error:.6f}" if error else ""
         print(f"Meter {meter}: scale {scale:.6f}{uncertainty}, noise of an occupation {noise:.4f} mGal.")

@@ -18,7 +18,7 @@ def run_fetch(flags: Flags) -> None:
     folder, limit = Path(flags["output"]), flags.get("max_download", MAX_DOWNLOAD)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder with -o.")
-    radius = Settings.among(flags).value("radius")
+    radius = Settings.from_arguments(flags).value("radius")
     dems = dem_tiles(places_of(read_survey(flags)), flags.get("resolution", 90), radius, limit)
     geoid, relief = geoid_tiles(flags.get("model", "egm2008"), limit), relief_tiles(limit)
     for tiles in (*dems, geoid, relief):

@@ -14,7 +14,7 @@ from gba_xr.report import HTML_SUFFIXES
 
 #: By the name of the Python argument. A flag that was left out is absent.
 Flags = dict[str, Any]
-TABLE_FORMATS = (".csv", ".xlsx", ".nc", ".zarr")
+TABLE_OUTPUT_SUFFIXES = (".csv", ".xlsx", ".nc", ".zarr")
 
 
 def pick(flags: Flags, *names: str) -> Flags:
@@ -37,7 +37,7 @@ def read_grid(argument: str, **options: Any) -> xr.DataArray:
 
 def require_outputs(flags: Flags, formats: Sequence[str] = FORMATS) -> None:
     """Refuse, before the long work, outputs that cannot be written or that are among the files read so far."""
-    kinds = {"output": formats, "residuals": TABLE_FORMATS, "report": HTML_SUFFIXES}
+    kinds = {"output": formats, "residuals": TABLE_OUTPUT_SUFFIXES, "report": HTML_SUFFIXES}
     targets: list[Path] = [require_target(flags[name], kinds[name]).resolve() for name in pick(flags, *kinds)]
     if len(set(targets)) < len(targets):
         raise InputError("--residuals and -o name the same file. Give each its own.")

@@ -28,7 +28,7 @@ def settings_of(flags: Flags) -> Settings:
     sea = flags.get("sea")
     relief = [name if is_auto(name) else read_grid(name) for name in flags.get("relief", [])]
     return dataclasses.replace(
-        Settings.among(flags),
+        Settings.from_arguments(flags),
         dem=_dems(flags, units["dem"]) or None,
         geoid=_geoid(flags, units["geoid"]),
         standard=_standard(flags),

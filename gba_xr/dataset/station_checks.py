@@ -19,7 +19,7 @@ class StationCheck:
     """A test of each station or node, which may be lazy."""
 
     #: True where it fails.
-    where: xr.DataArray
+    fails: xr.DataArray
     #: What is wrong with "N stations". SIZE in it stands for the largest `size`.
     problem: str
     remedy: str
@@ -28,15 +28,15 @@ class StationCheck:
     #: How bad it is at each station. The worst is then the example, and otherwise the first.
     size: xr.DataArray | None = None
     size_format: str = ",.0f"
-    #: What the reader calls the same cause, if it may have warned of it.
+    #: The `QualityIssue.cause` under which a file reader may have warned of the same fault, so that it is told once.
     cause: str = ""
     #: Roughly how wrong it could make each station's Bouguer anomaly, mGal, where that can be said.
     effect: xr.DataArray | None = None
 
 
 def eager_issues(survey: Survey, checks: Iterable[StationCheck]) -> list[QualityIssue]:
-    """Of the checks that need nothing to be computed. `ds.gba.check` looks at lazy data too."""
-    failed = [check for check in checks if check.where.chunks is None and check.where.any()]
+    """The issues that the checks find in loaded data. Lazy data are left to `ds.gba.check`."""
+    failed = [check for check in checks if check.fails.chunks is None and check.fails.any()]
     return run_checks(survey, [check for check in failed if check.size is None or check.size.chunks is None])[0]
 
 
@@ -48,11 +48,11 @@ def run_checks(
     survey: Survey, checks: Iterable[StationCheck], counts: Mapping[str, xr.DataArray] | None = None
 ) -> tuple[list[QualityIssue], dict[str, float]]:
     """An issue for each check that any station fails, and the `counts`, which are computed in the same pass."""
-    checks = [check for check in checks if check.where.chunks is not None or check.where.values.any()]
+    checks = [check for check in checks if check.fails.chunks is not None or check.fails.values.any()]
     wanted = {name: count.variable for name, count in (counts or {}).items()}
     severities = []
     for number, check in enumerate(checks):
-        severity = check.where.variable
+        severity = check.fails.variable
         wanted[f"count {number}"] = severity.sum()
         if check.size is not None:
             severity = abs(check.size.variable).fillna(0).where(severity, -1.0)
@@ -74,21 +74,21 @@ def run_checks(
 def _as_issue(
     survey: Survey, check: StationCheck, count: int, size: float | None, index: dict[Any, Any]
 ) -> QualityIssue:
-    points, example, total = "stations", "", check.where.size
+    points, example, total = "stations", "", check.fails.size
     try:
         position = survey.position
     except InputError:  # an anomaly and a height can do without one
         pass
     else:
         sizes = {**position.x.sizes, **position.y.sizes}
-        repeats = math.prod(length for name, length in sizes.items() if name not in check.where.dims)
+        repeats = math.prod(length for name, length in sizes.items() if name not in check.fails.dims)
         count, total = count * repeats, total * repeats
         points = position.points
         example = f" The {'first' if size is None else 'worst'} is {example_of(survey, index)}."
     problem = check.problem if size is None else check.problem.replace("SIZE", format(size, check.size_format))
     text = f"{count:,} of {total:,} {points} {problem}.{example} {check.remedy}"
     cause = (check.cause, count) if check.cause else None
-    return QualityIssue(text, check.label, cause, check.where, check.effect)
+    return QualityIssue(text, check.label, cause, check.fails, check.effect)
 
 
 def label_variable(survey: Survey) -> Any:

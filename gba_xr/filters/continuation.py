@@ -11,7 +11,7 @@ from gba_xr._quality import warn
 from gba_xr.dataset import names, outputs, roles
 from gba_xr.dataset.survey import Survey
 from gba_xr.filters.fourier import fourier_filter
-from gba_xr.filters.level_grid import filter_layers, provenance, require_name, survey_around
+from gba_xr.filters.level_grid import filter_layers, provenance, survey_around
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 from gba_xr.reduction.quantities import variable_of
@@ -20,7 +20,6 @@ from gba_xr.reduction.quantities import variable_of
 def upward_continuation(dataset: xr.Dataset, variable: str, distance: float) -> xr.DataArray:
     """The variable `distance` metres higher, in its own unit."""
     distance = require_number("distance", distance, "metres upward", positive=True)
-    require_name(variable)
     values = variable_of(dataset, variable)
     layer_filter = functools.partial(fourier_filter, gain=functools.partial(_upward_gain, distance=distance))
     unit = roles.unit_of(values, "acceleration")
@@ -77,7 +76,6 @@ def apparent_density(
         raise InputError(f"depth={depth!r} puts the layer above the grid. Give the depth of its top, positive down.")
     if max_gain < 3:
         raise InputError(f"max_gain={max_gain!r} would damp even the longest waves. Give 3 or more.")
-    require_name(variable)
     values = variable_of(dataset, variable)
     layer_filter = functools.partial(fourier_filter, gain=functools.partial(_layer_gain, **settings))
     slab_attraction = filter_layers(

@@ -12,7 +12,7 @@ from gba_xr.dataset import outputs, roles, units
 from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.filters.fourier import fourier_filter
-from gba_xr.filters.level_grid import Filter, filter_layers, provenance, require_name
+from gba_xr.filters.level_grid import Filter, filter_layers, provenance
 from gba_xr.filters.padding import fill_gaps
 from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 from gba_xr.reduction.quantities import variable_of
@@ -107,7 +107,6 @@ def _enhance(
 
     Gravity is brought to mGal. Anything else, such as an earlier derivative, keeps its unit.
     """
-    require_name(variable)
     values = variable_of(dataset, variable)
     unit = str(roles.unit_of(values, "acceleration") or "mGal")
     to_mgal = units.lookup(unit, "acceleration")

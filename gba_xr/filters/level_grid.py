@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gba_xr._errors import ArgumentError, InputError
+from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import stated_crs
@@ -22,15 +22,6 @@ Filter = Callable[[np.ndarray, np.ndarray], np.ndarray]
 #: A grid is level if its heights differ by no more than this, m.
 _LEVEL_TOLERANCE = 1.0
 _MAX_TRANSFORMS = 24
-
-
-def require_name(variable: object) -> None:
-    """Refuse a list, or the array itself, in place of the name of one variable."""
-    if not isinstance(variable, Hashable):
-        raise ArgumentError(
-            f"variable= takes the name of one variable, not a {type(variable).__name__}. Give the name as text. "
-            "A DataArray has methods of its own, such as da.gba.tilt() and da.gba.plot.map()."
-        )
 
 
 def survey_around(dataset: xr.Dataset, variable: Hashable) -> Survey:

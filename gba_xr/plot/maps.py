@@ -19,14 +19,13 @@ from gba_xr._errors import ArgumentError, InputError
 from gba_xr.dataset.crs import full_turn, transform, variables_of, with_crs
 from gba_xr.dataset.flags import QUALITY_FLAGS
 from gba_xr.dataset.position import Position, find_position
-from gba_xr.filters.level_grid import require_name
 from gba_xr.plot.axes import axes_or_new, label_of, number_label, title_of, unit_of
 from gba_xr.plot.colours import NO_DATA, ColourScale, colour_scale
 from gba_xr.plot.contours import contour_levels, draw_contours
 from gba_xr.plot.hillshade import Relief
 from gba_xr.plot.map_frame import Limits, add_note, frame, map_limits
 from gba_xr.raster.target_grid import circles_the_globe, unwrap_longitudes
-from gba_xr.reduction.quantities import USUAL, variable_of
+from gba_xr.reduction.quantities import USUAL, require_name, variable_of
 
 #: A grid is thinned to about this many nodes a side, which is more than a figure shows.
 _MAX_NODES = 1500

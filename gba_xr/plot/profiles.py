@@ -13,7 +13,6 @@ from scipy.spatial import KDTree
 from gba_xr._errors import ArgumentError, InputError, require_number
 from gba_xr.dataset.crs import geocentric, transform, with_crs
 from gba_xr.dataset.position import Position, find_position
-from gba_xr.filters.level_grid import require_name
 from gba_xr.physics.constants import EARTH_RADIUS, SLAB_FACTOR
 from gba_xr.physics.standard import Standard
 from gba_xr.plot.axes import axes_or_new, label_of
@@ -21,7 +20,7 @@ from gba_xr.plot.maps import require_one_layer
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import GridSource
 from gba_xr.reduction.parameters import as_density
-from gba_xr.reduction.quantities import Reduction, variable_of
+from gba_xr.reduction.quantities import Reduction, require_name, variable_of
 
 Point = tuple[float, float]
 #: A grid is sampled at this many points of the line.

@@ -85,7 +85,7 @@ def _stale_terrain_checks(survey: Survey, join_checks: list[StationCheck]) -> It
     except MissingInputError:
         return
     for check in join_checks:
-        moved = moved & ~check.where.variable
+        moved = moved & ~check.fails.variable
     yield StationCheck(
         moved,
         "have another height or position than their terrain correction was computed for, or another platform, "

@@ -100,7 +100,7 @@ def dem_checks(context: StationContext) -> Iterator[StationCheck]:
         return
     unexplained = context.dem_height.notnull()
     for check in platform_checks(context):
-        unexplained = unexplained & ~check.where
+        unexplained = unexplained & ~check.fails
     at_sea = context.is_on(SHIP) | context.is_on(SEABED)
     sees_water, dry = context.has_flag(Flag.SEA_IN_ZONE), context.has_flag(Flag.BELOW_SEA_LEVEL)
     yield StationCheck(

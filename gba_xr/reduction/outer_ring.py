@@ -57,7 +57,10 @@ def ring_at_rim(context: StationContext, cap: Cap) -> tuple[xr.DataArray, xr.Dat
 
 
 def stored_ring_issues(context: StationContext, cap: Cap) -> list[QualityIssue]:
-    """In files of format 1, every preset has the ring at the station's level, also for ships and aircraft."""
+    """Find the ships and aircraft whose anomalies change if a file of format 1 is reduced again.
+
+    That format put the outer ring at the station's level under every preset. The presets now put it on the ground.
+    """
     stored = reduction_attributes(context.survey.dataset)
     if stored.get("outer") != "station" or stored.get("standard") == "custom" or not has_rim(context):
         return []

@@ -346,13 +346,18 @@ def quantity_of(dataset: xr.Dataset, name: str, settings: Settings, method: str 
     return values
 
 
-def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
-    """A variable or, if it is not there, that quantity with the default settings."""
+def require_name(name: object) -> None:
+    """Refuse a list, or the array itself, in place of the name of one variable."""
     if not isinstance(name, Hashable):
         raise ArgumentError(
             f"variable= takes the name of one variable, not a {type(name).__name__}. Give the name as text. "
             "A DataArray has methods of its own, such as da.gba.tilt() and da.gba.plot.map()."
         )
+
+
+def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable or, if it is not there, that quantity with the default settings."""
+    require_name(name)
     if name in dataset.variables and dataset[name].dtype.kind in "fiub":
         return dataset[name]
     if name in (*QUANTITIES, *isostatic.ISOSTATIC):

@@ -1,7 +1,8 @@
 """The settings of a reduction: the record of what the user gave, and the attributes that store what was used.
 
-Each variable's attributes are the stored truth, since they survive taking one variable, and two variables may differ.
-No method takes its settings from them. It only warns where a default that it falls back on is not what they say.
+The settings are stored in each variable's attributes, not the Dataset's: a variable that is taken out keeps them, and
+two variables may have been made differently. A method never takes a setting from there. If the user leaves one out,
+the default holds, and the method warns where that differs from the stored value.
 """
 
 import dataclasses
@@ -66,7 +67,7 @@ class Settings:
     layers: list[Layer] | None = None
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Settings":
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> "Settings":
         """The settings among a method's arguments or a command's flags, by their names."""
         return cls(**{field.name: arguments.get(field.name) for field in dataclasses.fields(cls)})
 

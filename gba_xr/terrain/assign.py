@@ -89,7 +89,7 @@ def assign_terrain(
         placement = [sea_level_seen, survey.platform, results.pop("evaluation_height"), results.pop("bend").fillna(0)]
         # A layer attracts as the rock between its top and its bed would, times its own density.
         for number, layer in enumerate(layers, 1):
-            bed_job = TerrainJob(sources, mask, thicknesses, dataclasses.replace(options, stripped=number), nodes)
+            bed_job = TerrainJob(sources, mask, thicknesses, dataclasses.replace(options, layers_removed=number), nodes)
             bed_correction = map_stations(bed_job, position, placement, survey.template)[0]
             attraction = layer.density * (bed_correction - results["unit_terrain_correction"])
             results["unit_terrain_correction"] = bed_correction

@@ -20,10 +20,10 @@ class TerrainOptions:
     water_density: float = WATER_DENSITY
     fill_voids: float | None = None
     dem_datum: str = "geoid"
-    #: In words.
+    #: A description of the ice and lakes, for the attributes. The layers themselves belong to the TerrainJob.
     layers: str | None = None
     #: So many layers, from the top, are taken off the DEM.
-    stripped: int = 0
+    layers_removed: int = 0
     #: Cells below this height of the DEM can be sea.
     sea_level: float = 0.0
 
@@ -48,7 +48,7 @@ class TerrainOptions:
         return min(self.radius, math.pi * EARTH_RADIUS)
 
     @property
-    def limits(self) -> tuple[float, float]:
+    def squared_chords(self) -> tuple[float, float]:
         """The zone as a range of the squared chord. The whole Earth has no edge."""
         is_whole_earth = self.radius > 3.1 * EARTH_RADIUS
         outer = 3 * EARTH_RADIUS if is_whole_earth else chord(self.radius)
@@ -60,4 +60,4 @@ class TerrainOptions:
 
 
 #: Those that the user gives.
-TERRAIN_OPTIONS = [field.name for field in fields(TerrainOptions) if field.name not in ("stripped", "sea_level")]
+TERRAIN_OPTIONS = [field.name for field in fields(TerrainOptions) if field.name not in ("layers_removed", "sea_level")]

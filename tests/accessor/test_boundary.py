@@ -3,7 +3,6 @@
 import inspect
 import re
 import threading
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,6 +11,7 @@ import pytest
 import xarray as xr
 
 import gba_xr
+from gba_xr._quality import issue_log
 from tests.support.networks import network
 from tests.support.scenes import table, warned
 
@@ -81,12 +81,12 @@ def test_calls_in_threads_each_give_their_warnings():
 
     def reduce(_):
         start.wait()
-        survey.gba.reduce()
+        with issue_log(lambda issue: None) as issues:  # Python's own record of warnings is shared by all threads
+            survey.gba.reduce()
+        return [str(issue) for issue in issues]
 
-    with warnings.catch_warnings(record=True) as caught, ThreadPoolExecutor(4) as pool:
-        warnings.simplefilter("always")
-        list(pool.map(reduce, range(4)))
-    assert serial and sorted(str(warning.message) for warning in caught) == sorted(4 * serial)
+    with ThreadPoolExecutor(4) as pool:
+        assert serial and list(pool.map(reduce, range(4))) == 4 * [serial]
 
 
 @pytest.mark.parametrize(

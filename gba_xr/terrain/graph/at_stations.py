@@ -33,7 +33,7 @@ _BATCH_SIZE = 16_384
 
 def outputs_for(options: TerrainOptions) -> tuple[str, ...]:
     """The names of a job's outputs. With layers, the sums for their beds need each station's placement too."""
-    return (*OUTPUTS, "evaluation_height", "bend") if options.layers and not options.stripped else OUTPUTS
+    return (*OUTPUTS, "evaluation_height", "bend") if options.layers and not options.layers_removed else OUTPUTS
 
 
 class ZoneSummary(NamedTuple):
@@ -207,7 +207,7 @@ def summarise_zones(
 
     # The covered area is itself a sum of approximations, so a shortfall within their error says nothing.
     # Voids are measured on their own, and the smallest counts.
-    area_error = 0.002 * math.pi * options.limits[1] + 2 * cell_size**2
+    area_error = 0.002 * math.pi * options.squared_chords[1] + 2 * cell_size**2
     if options.method == "exact":
         area_error += 3 * cell_size * np.sqrt(cell_size * options.reach)
     shortfall = options.area - rock[COVERED_AREA]

@@ -119,7 +119,7 @@ def _strip_sums(
     u, v = columns + patch.window.left + 0.5, rows + patch.window.top + 0.5
     geocentric = patch.metric.geometry.on_ellipsoid
     q = ((geocentric(u, v) - geocentric(station.u, station.v)) ** 2).sum(1)
-    inner, outer = patch.options.limits
+    inner, outer = patch.options.squared_chords
     heights = patch.heights[rows, columns].astype(float)
     keep = (q >= inner) & (q < outer) & (np.isfinite(heights) | voids[rows, columns])
     rows, columns, u, v, q, heights = (values[keep] for values in (rows, columns, u, v, q, heights))

@@ -91,7 +91,7 @@ class Patch:
             thickness, is_covered = layer.on_cells(self.metric.geometry, self.window)
             if self.sea.size:
                 self.sea &= ~is_covered
-            if number < self.options.stripped:
+            if number < self.options.layers_removed:
                 stripped.append(thickness)
         for thickness in stripped:
             if self.sea.size:

@@ -67,7 +67,7 @@ def pyramid_sums(
             patch.bordered, patch.sea, patch.cover, finer_dems, (patch.window.top, patch.window.left),
             metric.poles, metric.is_geographic, max_skew,
             stations.frames, stations.u, stations.v, stations.height, stations.bend, stations.sea_level,
-            cells, options.limits, stack, weights, attractions,
+            cells, options.squared_chords, stack, weights, attractions,
         )  # fmt: skip
         sums[[ROCK, WATER], :, block_expansion.ATTRACTION] = attractions.T
 
@@ -96,6 +96,6 @@ def add_levels(
                     metric.is_geographic, metric.geometry.turn,
                     stations.frames, stations.u, stations.v, stations.height, height_offsets,
                     sea_level if material == WATER else sea_level[:0],
-                    window, hole, options.limits, band, number == 0 and not options.smooth,
+                    window, hole, options.squared_chords, band, number == 0 and not options.smooth,
                     np.empty((4 + len(height_offsets), level.window.shape[0] + WIDTH), np.float32), sums[material],
                 )  # fmt: skip
