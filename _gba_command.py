@@ -325,7 +325,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--max-distance",
         type=float,
         metavar="M",
-        help="nodes further from a station are empty (about twice the stations' spacing)",
+        help="nodes further from a station are empty (follows the stations' local spacing)",
     )
     add("--error", type=_number_or_word, metavar="MGAL|HEADER",
         help="the stations' standard error (from the columns gravity_error and height_error)")  # fmt: skip
@@ -333,7 +333,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--depth",
         type=float,
         metavar="M",
-        help="of the shallowest sources; deeper is smoother (0.6 of the stations' spacing)",
+        help="of the shallowest sources; deeper is smoother (about half the stations' spacing)",
     )
     add("--damping", type=float, metavar="FACTOR", help="on the variance of the noise; larger is smoother (1)")
     add("--offsets", metavar="HEADER", help="a column of surveys or flight lines, each of which gets a constant")

@@ -72,7 +72,7 @@ def compute_here(collection: Any, label: str) -> Any:
 
 def compute_with_progress(collection: Any, label: str) -> Any:
     """Compute on the active scheduler, which is the distributed Client if there is one."""
-    client = _active_client()
+    client = active_client()
     if client is None:
         return _compute_locally(collection, label)
     from distributed import progress
@@ -83,7 +83,7 @@ def compute_with_progress(collection: Any, label: str) -> Any:
     return future.result()
 
 
-def _active_client() -> Any:
+def active_client() -> Any:
     """The distributed Client that dask would use, or None."""
     scheduler = dask.base.get_scheduler()
     client = getattr(scheduler, "__self__", None)

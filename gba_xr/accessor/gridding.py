@@ -41,7 +41,8 @@ class FieldModel:
         """For each station: ``residual`` in the variable's unit, ``score`` and ``outlier``.
 
         The residual is the station less what the others predict there. The score is that over its expected size at
-        that place. An outlier has a score beyond 5, and takes no part in the residuals of its neighbours.
+        that place. An outlier has a score beyond 5, alone or as one of a run of stations that share an error. It takes
+        no part in the residuals of its neighbours.
         """
         return self._fit.residuals.copy(deep=True)
 
@@ -57,7 +58,11 @@ class FieldModel:
 
     @property
     def attrs(self) -> dict[str, Any]:
-        """How the fit came out, as its grids record it: ``cross_validated_rms``, ``source_depth`` and others."""
+        """How the fit came out, as its grids record it: ``cross_validated_rms``, ``source_depth`` and others.
+
+        If the variable follows the stations' heights, ``height_slope`` is in its unit for each metre. For one that was
+        reduced with a single density, ``suggested_density`` is the density in kg/m³ that would remove that slope.
+        """
         return dict(self._fit.attributes)
 
     @public
@@ -80,7 +85,7 @@ class FieldModel:
 
         Examples
         --------
-        >>> model = reduced.gba.fit("bouguer_anomaly", error=0.05)
+        >>> model = reduced.gba.fit("gravity_disturbance", error=0.05)
         >>> list(model.grid(spacing=500, to_crs=32632, height=2000, errors=True))
         ['bouguer_anomaly', 'bouguer_anomaly_error', 'height']
         """
@@ -112,7 +117,7 @@ class FieldModel:
 
         Examples
         --------
-        >>> model = reduced.gba.fit("bouguer_anomaly", error=0.05)
+        >>> model = reduced.gba.fit("gravity_disturbance", error=0.05)
         >>> model.predict(survey.assign(height=survey.height + 500)).dims
         ('station',)
         """
@@ -154,7 +159,7 @@ class GriddingMethods(Methods):
             follows from ``gravity_error`` and ``height_error``. Any further noise is estimated from the data.
         depth : float, optional
             How far below the stations the shallowest sources may lie, m. Deeper ones give a smoother field. By
-            default 0.6 station spacings.
+            default about half the stations' spacing.
         damping : float, optional
             A factor on the variance of the noise. Above the default of 1, the field follows the stations less closely.
         offsets : str, optional
@@ -176,7 +181,7 @@ class GriddingMethods(Methods):
 
         Examples
         --------
-        >>> model = reduced.gba.fit("bouguer_anomaly", error=0.05)
+        >>> model = reduced.gba.fit("gravity_disturbance", error=0.05)
         >>> list(model.residuals)
         ['residual', 'score', 'outlier']
         """
@@ -206,8 +211,8 @@ class GriddingMethods(Methods):
     ) -> xr.Dataset:
         """Interpolate variables to a regular grid, each through its model from :meth:`fit`.
 
-        The grid is lazy if the variables are, or if it has over a million nodes. The cross-validated RMS is in each
-        variable's attributes.
+        The grid is lazy if the variables are, or if it has over a million nodes. Each variable's attributes have its
+        ``cross_validated_rms``, the ``typical_error`` of its nodes, and their ``blank_share``.
 
         Parameters
         ----------
@@ -220,7 +225,8 @@ class GriddingMethods(Methods):
         height : float, DataArray or path, optional
             The level or surface of the grid, on the datum of the stations' heights. By default, through them.
         max_distance : float, optional
-            Nodes further than this from any station are NaN, m. By default about two station spacings.
+            Nodes further than this from any station are NaN, m. By default it follows the stations' local spacing,
+            so that only real holes and the outside are blank.
         error, depth, damping, offsets, outliers
             As for :meth:`fit`.
         errors : bool
@@ -321,7 +327,7 @@ class GriddingMethods(Methods):
 
         Examples
         --------
-        >>> grids = survey.gba.regional_grid(dem, spacing=500, to_crs=32632, geoid=-31.0, radius=5000)
+        >>> grids = survey.gba.regional_grid(dem, spacing=500, to_crs=32632, geoid=-31, radius=5000, density=2450)
         >>> grids.hd0.dims
         ('y', 'x')
         """

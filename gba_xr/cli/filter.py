@@ -5,7 +5,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr._quality import issue_log
 from gba_xr.cli.flags import Flags, pick, split_variable
-from gba_xr.filters.level_grid import survey_around
+from gba_xr.dataset.survey import survey_around
 from gba_xr.io.reading.grids import data_grids, open_dataset
 from gba_xr.reduction.quantities import variable_of
 

@@ -1,6 +1,7 @@
 """``gba grid``: every quantity on the terrain, or one variable as it is."""
 
 import math
+from typing import Any
 
 import xarray as xr
 
@@ -42,7 +43,7 @@ def run_grid(flags: Flags) -> None:
 
     residuals = {str(column): values.reset_coords(drop=True) for column, values in model.residuals.items()}
     stations = outputs.joined(stations, residuals)
-    _print_fit(model, name)
+    _print_fit(model, name, grids[name].attrs)
     if "residuals" in flags:
         stations.gba.write(flags["residuals"])
         print(f"Wrote {flags['residuals']}: outliers marked: {model.attrs['outlier_count']:,}.")
@@ -57,9 +58,15 @@ def _reduced_if_needed(survey: xr.Dataset, settings: Settings, flags: Flags) -> 
     return survey
 
 
-def _print_fit(model: FieldModel, name: str) -> None:
+def _print_fit(model: FieldModel, name: str, attributes: dict[Any, Any]) -> None:
     rms = model.attrs.get("cross_validated_rms", math.nan)
     unit = model.residuals["residual"].attrs.get("units", "")
     print(f"The cross-validated RMS of {name} is {rms:.3g} {unit}".strip() + ".")
+    if "typical_error" in attributes:
+        print(f"The typical error of its nodes is {attributes['typical_error']:.2g} {unit}".strip() + ".")
+    if attributes["blank_share"]:
+        print(f"{attributes['blank_share']:.1%} of the nodes are blank: they lie in a hole or outside the survey.")
+    if "suggested_density" in attributes:
+        print(f"Its slope on height suggests a density of {attributes['suggested_density']:.0f} kg/m³.")
     if model.offsets["offset"].size:
         print(f"Offsets taken off, mGal:\n{model.offsets.to_dataframe().to_string(float_format='{:.3f}'.format)}")

@@ -1,5 +1,6 @@
 """A read-only view of a Dataset: its heights and its observation, in standard units."""
 
+from collections.abc import Hashable
 from functools import cached_property, partial
 
 import numpy as np
@@ -327,3 +328,14 @@ def _with_filled_height(
     heights = xr.where(is_changed, sea_level, survey.read(role)).variable
     update = {name: (heights.dims, heights.data, {**attributes, "units": "m", "positive": "up"})}
     return dataset.assign_coords(update) if name in dataset.coords else dataset.assign(update)
+
+
+def survey_around(dataset: xr.Dataset, variable: Hashable) -> Survey:
+    """The grid's positions and heights, among which the variable to be filtered does not count.
+
+    Its name may be one that heights have too: GMT calls every grid "z".
+    """
+    if variable not in dataset.variables or variable in dataset.dims:
+        return Survey(dataset)
+    # It stays in the Dataset, since it may be all that holds the CRS.
+    return Survey(dataset.assign({variable: dataset[variable].assign_attrs({outputs.ORIGIN: outputs.DERIVED})}))

@@ -9,9 +9,9 @@ import xarray as xr
 from gba_xr._errors import InputError, require_number
 from gba_xr._quality import warn
 from gba_xr.dataset import names, outputs, roles
-from gba_xr.dataset.survey import Survey
+from gba_xr.dataset.survey import Survey, survey_around
 from gba_xr.filters.fourier import fourier_filter
-from gba_xr.filters.level_grid import filter_layers, provenance, survey_around
+from gba_xr.filters.level_grid import filter_layers, provenance
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 from gba_xr.reduction.quantities import variable_of

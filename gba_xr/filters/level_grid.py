@@ -13,7 +13,7 @@ from gba_xr._quality import warn
 from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import stated_crs
 from gba_xr.dataset.outputs import DRAPED
-from gba_xr.dataset.survey import Survey, is_absolute
+from gba_xr.dataset.survey import is_absolute, survey_around
 from gba_xr.filters.fourier import transform_count
 from gba_xr.raster.geometry import GridGeometry
 
@@ -22,17 +22,6 @@ Filter = Callable[[np.ndarray, np.ndarray], np.ndarray]
 #: A grid is level if its heights differ by no more than this, m.
 _LEVEL_TOLERANCE = 1.0
 _MAX_TRANSFORMS = 24
-
-
-def survey_around(dataset: xr.Dataset, variable: Hashable) -> Survey:
-    """The grid's positions and heights, among which the variable to be filtered does not count.
-
-    Its name may be one that heights have too: GMT calls every grid "z".
-    """
-    if variable not in dataset.variables or variable in dataset.dims:
-        return Survey(dataset)
-    # It stays in the Dataset, since it may be all that holds the CRS.
-    return Survey(dataset.assign({variable: dataset[variable].assign_attrs({outputs.ORIGIN: outputs.DERIVED})}))
 
 
 def filter_layers(

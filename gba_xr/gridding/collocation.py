@@ -1,141 +1,173 @@
-"""Least-squares collocation on one tile, with the variance of each layer and of the noise taken from the data."""
+"""Least-squares collocation for a whole survey: solve (C + N)·w = values by conjugate gradients, and predict by C·w."""
 
+import math
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
-from scipy.spatial import KDTree
 
-from gba_xr.gridding.covariance import Layers, Points
+from gba_xr._progress import counted
+from gba_xr.gridding.convolution import LatticePatch, Patch, SourceDepth, Tiling, middle_axes
+from gba_xr.gridding.covariance import Covariance, Points
+from gba_xr.gridding.threads import in_parallel
+from gba_xr.gridding.vecchia import InverseFactor
+from gba_xr.physics.constants import EARTH_RADIUS
 
-#: The noise is at least this part of the variance, which keeps the matrix within the reach of float64.
-JITTER = 1e-11
-#: Steps towards the most likely variances are lengthened by this power, and change none by more than this factor.
-_BOLDNESS, _LARGEST_STEP = 1.4, 30.0
-#: The shallowest layer lies this many station spacings down.
-SHALLOWEST = 0.3
-
-
-def spacing_of(points: Points) -> tuple[float, float]:
-    """The usual distance to the second nearest place, and the radius of them all, m."""
-    places = np.unique(np.round(points.places, 2), axis=0)
-    if len(places) < 3:
-        return 1.0, 1.0
-    return (
-        float(np.median(KDTree(places).query(places, [3])[0])),
-        float(np.linalg.norm(places - places.mean(0), axis=1).max()),
-    )
-
-
-def cholesky(matrix: np.ndarray) -> np.ndarray:
-    """The lower factor. Where rounding has spoilt the matrix, its diagonal is raised until it has one."""
-    for raised in (0.0, 1e-12, 1e-10, 1e-8, 1e-6):
-        try:
-            return np.linalg.cholesky(matrix + np.diag(raised * matrix.diagonal()) if raised else matrix)
-        except np.linalg.LinAlgError:
-            continue
-    raise np.linalg.LinAlgError("The covariance matrix is not positive definite.")
-
-
-def inverse_of(matrix: np.ndarray) -> np.ndarray:
-    root = lapack.dtrtri(cholesky(matrix).T, lower=0, overwrite_c=1)[0]
-    return root @ root.T
+#: Nodes of a lattice for each depth: if the survey is so many depths wide or more, and if it is less.
+_COARSE, _FINE, _LARGE = 1.5, 2.5, 80.0
+#: The solver stops when the misfit's variance is this part of that of the stations' innovations.
+_TOLERANCE = 3e-3
+MOST_ITERATIONS = 200
+#: Values with no noise may never get there. No misfit may then exceed this part of their standard deviation.
+_NEGLIGIBLE = 3e-3
+#: Memory for the solver's filters, and for the planes that predictions share.
+_FILTER_BYTES, _PLANE_BYTES = 2e8, 2e8
 
 
 @dataclass(frozen=True, eq=False)
-class Variances:
-    layers: Layers
-    signal: np.ndarray
-    #: Beyond the errors that the stations are known to have.
-    noise: float
+class _Piece:
+    """A patch of one layer, with its stations and its window's value at each."""
 
-    def pruned(self) -> "Variances":
-        """Without the layers that the noise and the shallower ones would hide."""
-        order = np.argsort(self.layers.depths, kind="stable")
-        kept = np.zeros(order.size, bool)
-        kept[order] = self.signal[order] >= 1e-3 * (self.noise + np.cumsum(self.signal[order]))
-        kept[self.signal.argmax()] = True
-        return Variances(self.layers[kept], self.signal[kept], self.noise)
-
-    def roughened(self, whole: float, spacing: float) -> "Variances":
-        """No layer has less than the square of its depth would give it. `whole` is the variance of the values.
-
-        Variances that suit most of a survey are too smooth over a shallow body. The deep layers would be strained to
-        fit it, and would swing beyond the survey's edge, which shows at height. What layers shallower than the
-        spacing would gain becomes noise, since they would leave a cusp at each station.
-        """
-        ratios = self.layers.depths[:, None] / self.layers.depths
-        least = (np.minimum(self.signal, whole) * np.where(ratios < 1, ratios**2, 0)).max(1)
-        gain, sharp = np.maximum(least - self.signal, 0), self.layers.depths < spacing
-        return Variances(self.layers, self.signal + gain * ~sharp, self.noise + 0.4 * gain[sharp].sum())
-
-    @property
-    def depth(self) -> float:
-        """Of the shallowest layer that matters, m."""
-        return float(self.pruned().layers.depths.min())
+    layer: int
+    number: int
+    patch: Patch
+    members: np.ndarray
+    window: np.ndarray | float
 
 
-class VarianceEstimator:
-    """MacKay's (1992) iteration towards the variances of greatest likelihood.
+class _PlaneCache:
+    """The planes of the patches that were last read. A copy that is sent to another process starts empty."""
 
-    `known` is each station's known variance, and `share` its multiple of the unknown one. Each group of stations in
-    `groups` has a constant of its own; without groups the field has none.
-    """
+    def __init__(self) -> None:
+        self._planes: OrderedDict[tuple[int, int], dict[int, np.ndarray]] = OrderedDict()
+        self._lock = threading.Lock()
 
-    def __init__(
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _PlaneCache, ()
+
+    def of(self, layer: int, number: int) -> dict[int, np.ndarray]:
+        with self._lock:
+            sizes = [sum(planes.nbytes for planes in list(bands.values())) for bands in self._planes.values()]
+            while sum(sizes) > _PLANE_BYTES:
+                self._planes.popitem(last=False)
+                sizes.pop(0)
+            bands = self._planes.pop((layer, number), {})
+            self._planes[layer, number] = bands
+            return bands
+
+
+class Collocation:
+    """The layers under some stations. After `solve` they hold the sources of the field."""
+
+    def __init__(self, covariance: Covariance, stations: Points, precision: float) -> None:
+        """`precision` is the size of the least difference that matters, in the values' unit."""
+        self._stations = stations
+        self._gains = covariance.signal * covariance.normalisation
+        axes = middle_axes(stations.directions)
+        local = axes @ stations.directions.T
+        width, least_cosine = math.sqrt(np.ptp(local[0]) * np.ptp(local[1])), local[2].min()
+        width = max(width, np.ptp(local[:2], axis=1).max() / 3)
+        self._tilings = []
+        for depth, is_draped, variance in zip(covariance.depths, covariance.is_draped, covariance.signal, strict=True):
+            resolution = _COARSE if width * EARTH_RADIUS > _LARGE * depth else _FINE
+            tolerance = float(np.clip(0.1 * precision / math.sqrt(variance), 1e-5, 3e-3))
+            layer = SourceDepth(float(depth), bool(is_draped), resolution, tolerance)
+            self._tilings.append(Tiling(layer, axes, width, least_cosine))
+
+        def pieces_of(layer: int) -> list[_Piece]:
+            tiling = self._tilings[layer]
+            return [
+                _Piece(layer, number, tiling.patch(stations, members), members, window)
+                for number, members, window in tiling.windows(stations.directions)
+            ]
+
+        self._pieces = {
+            (piece.layer, piece.number): piece
+            for pieces in in_parallel(pieces_of, range(len(self._tilings)))
+            for piece in pieces
+        }
+        self._sources: dict[tuple[int, int], np.ndarray] = {}
+        self._planes = _PlaneCache()
+        self.iterations = 0
+
+    def adapt(self, shares: np.ndarray, squares: np.ndarray) -> None:
+        """Let each layer's variance follow the squared innovations, by its share of each."""
+
+        def adapt(piece: _Piece) -> None:
+            piece.patch.adapt(shares[piece.members, piece.layer].astype(float), squares[piece.members])
+
+        in_parallel(adapt, list(self._pieces.values()))
+
+    def scales(self, points: Points) -> np.ndarray:
+        """Each layer's local factor on its standard deviation, a row for each point."""
+        factors = np.ones((len(self._tilings), len(points)), np.float32)
+        for layer, tiling in enumerate(self._tilings):
+            for number, members, window in tiling.windows(points.directions):
+                piece = self._pieces.get((layer, number))
+                if piece is not None:
+                    factors[layer, members] += window**2 * (piece.patch.variance_factor(points, members) - 1)
+        return np.ascontiguousarray(np.sqrt(factors.clip(1e-6)).T)
+
+    def _sources_of(self, piece: _Piece, weights: np.ndarray) -> np.ndarray:
+        return piece.patch.sources(self._gains[piece.layer] * piece.window * weights[piece.members])
+
+    def _times(self, weights: np.ndarray) -> np.ndarray:
+        """The signal's covariance times a vector."""
+
+        def product(piece: _Piece) -> np.ndarray:
+            return piece.window * piece.patch.at_stations(self._sources_of(piece, weights))
+
+        total, pieces = np.zeros(weights.size), list(self._pieces.values())
+        for piece, values in zip(pieces, in_parallel(product, pieces), strict=True):
+            total[piece.members] += values
+        return total
+
+    def solve(
         self,
-        points: Points,
         values: np.ndarray,
-        known: np.ndarray,
-        share: np.ndarray,
-        start: Variances,
-        groups: np.ndarray | None,
-    ) -> None:
-        self.values, self.known, self.share, self.groups = values, known, share, groups
-        self.layers, self.signal, self.noise = start.layers, start.signal.copy(), start.noise
-        self._each = self.layers.each(points).reshape(self.signal.size, -1)
-        self.constant = 10 * float(np.mean(values**2)) + 1e-20
+        noise_times: Callable[[np.ndarray], np.ndarray],
+        factor: InverseFactor,
+        tolerance: float = _TOLERANCE,
+    ) -> bool:
+        """Fit the sources, and say whether the solver converged. The factor is its preconditioner."""
+        lattices = [piece.patch for piece in self._pieces.values() if isinstance(piece.patch, LatticePatch)]
+        if 20 * sum(math.prod(patch.shape) for patch in lattices) < _FILTER_BYTES:
+            in_parallel(lambda patch: patch.keep_filters(True), lattices)
+        # The first stations' innovations are as large as the field, and are no measure of a good fit.
+        variances = factor.innovation_variances
+        variances = np.minimum(variances, np.maximum(np.median(variances), 1 / factor.precision_diagonal))
 
-    @property
-    def variances(self) -> Variances:
-        return Variances(self.layers, self.signal, self.noise)
+        weights, residual, direction = np.zeros(values.size), values.copy(), np.zeros(values.size)
+        last_norm, has_converged = 1.0, False
+        for iteration in counted(iter(range(MOST_ITERATIONS)), "solving"):  # no total: it ends long before
+            self.iterations = iteration
+            preconditioned = factor.precision_times(residual)
+            norm = float(residual @ preconditioned)
+            has_converged = max(norm / values.size, np.mean(residual**2 / variances)) < tolerance
+            if has_converged or not np.isfinite(norm):
+                break
+            direction = preconditioned + norm / last_norm * direction
+            product = self._times(direction) + noise_times(direction)
+            length = norm / (direction @ product)
+            weights += length * direction
+            residual -= length * product
+            last_norm = norm
 
-    def noises(self) -> np.ndarray:
-        floor = JITTER * (self.signal.sum() + self.constant)
-        return self.known + self.noise * self.share + floor
+        sources = in_parallel(lambda piece: self._sources_of(piece, weights), list(self._pieces.values()))
+        self._sources = dict(zip(self._pieces, sources, strict=True))
+        for patch in lattices:
+            patch.keep_filters(False)
+        return bool(has_converged or np.abs(residual).max() < _NEGLIGIBLE * np.std(values))
 
-    def matrix(self, groups: np.ndarray | None) -> np.ndarray:
-        matrix = (self.signal @ self._each).reshape(self.values.size, -1)
-        if groups is not None:
-            matrix += self.constant * (groups[:, None] == groups) if groups.any() else self.constant
-        matrix.flat[:: self.values.size + 1] += self.noises()
-        return matrix
-
-    def inverse(self) -> np.ndarray:
-        return inverse_of(self.matrix(self.groups))
-
-    def evidence(self, inverse: np.ndarray) -> np.ndarray:
-        """For each layer and then the noise: a row of what it explains, and one of what it is expected to."""
-        weights = inverse @ self.values
-        signal = self._each @ np.outer(weights, weights).ravel(), self._each @ inverse.ravel()
-        return np.column_stack([signal, [weights**2 @ self.share, inverse.diagonal() @ self.share]])
-
-    def step(self, evidence: np.ndarray, with_noise: bool = True) -> None:
-        """Each variance changes by the ratio of the two."""
-        *signal, noise = _factor(*evidence)
-        self.signal, self.noise = self.signal * signal, self.noise * (noise if with_noise else 1.0)
-
-
-def _factor(explained: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    ratio = np.where(expected > 0, np.maximum(explained, 0) / np.where(expected > 0, expected, 1), 1)
-    return np.clip(np.where(ratio < 1, ratio**_BOLDNESS, ratio), 1 / _LARGEST_STEP, _LARGEST_STEP)
-
-
-def first_guess(layers: Layers, points: Points, values: np.ndarray) -> Variances:
-    """A power law through the variance of the values and that of their differences between neighbours."""
-    places = points.places
-    nearest = KDTree(places).query(places, [2])[1][:, 0] if len(places) > 1 else np.zeros(1, int)
-    whole = float(np.mean(values**2)) + 1e-20
-    near = min(float(np.median((values - values[nearest]) ** 2)) + 1e-9 * whole, whole)
-    rank = np.log(layers.depths / layers.depths.min()) / max(np.log(layers.depths.max() / layers.depths.min()), 1e-9)
-    return Variances(layers, 0.03 * near * (whole / (0.03 * near)) ** np.minimum(1.3 * rank, 1), 0.1 * near)
+    def predict(self, points: Points) -> np.ndarray:
+        values = np.zeros(len(points))
+        for layer, tiling in enumerate(self._tilings if len(points) else ()):
+            for number, members, window in tiling.windows(points.directions):
+                if (layer, number) in self._pieces:
+                    patch, sources = self._pieces[layer, number].patch, self._sources[layer, number]
+                    field = window * patch.at_points(sources, points, members, self._planes.of(layer, number))
+                    values[members if np.ndim(window) else slice(None)] += field
+        return values

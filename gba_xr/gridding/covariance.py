@@ -1,141 +1,123 @@
-"""The covariance of a harmonic field, as a sum of layers of random sources.
+"""The covariance of gravity, as a sum of layers of random sources, and of its noise.
 
-A layer at depth d under two points gives them the covariance of Poisson's kernel on the sphere,
+Two points above a layer have the covariance of Poisson's kernel on the sphere,
 
-    c · s·(1 − s²) / ((1 − s)² + s·q)^(3/2),    s = R² / ((R + a₁)·(R + a₂)),
+    c · s²·(1 − s²) / ((1 − s)² + s·q)^(3/2)  =  c · Σ (2n + 1)·sⁿ⁺²·Pₙ(cos ψ),    s = t₁·t₂,
 
-where q is the squared chord between their directions and a is each point's height above the layer. On a plane this is
-Z / (r² + Z²)^(3/2) with Z = a₁ + a₂: the pull of a point mass. A weighted sum of it over the stations is therefore a
-set of equivalent sources, and is harmonic.
+where q is the squared chord between their directions, and t is the layer's radius over the point's. So each degree n
+falls with height as gravity does, and a weighted sum of the kernel over the stations is a set of equivalent sources. On
+a plane it is Z / (r² + Z²)^(3/2), where Z is the sum of the two heights above the layer: a point mass's attraction.
+
+The noise has a white part, and on flight lines or ship tracks parts that are correlated along each line.
 """
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from gba_xr.jit.compiler import inline, kernel
+from gba_xr.jit.compiler import inline
 from gba_xr.physics.constants import EARTH_RADIUS
 
 #: A point is taken to be no nearer to a layer than this part of its depth.
-_NEAREST = 0.2
-_RATIO = 2.2
-_MOST_LAYERS = 9
+NEAREST = 0.4
 
 
 @inline
-def _poisson(q: float, first: float, second: float) -> float:
-    """`first` and `second` are a / (R + a), from which 1 − s follows without loss of digits."""
+def lift(height: float, depth: float) -> float:
+    """1 − t, for a point at a height above the level from which the layer's depth counts. It takes arrays too."""
+    height = np.maximum(height, (NEAREST - 1) * depth)
+    return (depth + height) / (EARTH_RADIUS + height)
+
+
+@inline
+def poisson(q: float, first: float, second: float) -> float:
+    """The kernel without c·s². `first` and `second` are lifts, from which 1 − s follows without loss of digits."""
     rest = first + second - first * second
-    s = 1.0 - rest
-    square = rest * rest + s * q
-    return s * rest * (1.0 + s) / (square * math.sqrt(square))
+    square = rest * rest + (1.0 - rest) * q
+    return rest * (2.0 - rest) / (square * math.sqrt(square))
 
 
 @inline
-def _chords(points: np.ndarray, point: int, stations: np.ndarray, out: np.ndarray) -> None:
-    x, y, z = points[0, point], points[1, point], points[2, point]
-    for j in range(out.size):
-        out[j] = (stations[0, j] - x) ** 2 + (stations[1, j] - y) ** 2 + (stations[2, j] - z) ** 2
-
-
-@kernel
-def _fill(
-    points: np.ndarray,
-    own: np.ndarray,
-    stations: np.ndarray,
-    theirs: np.ndarray,
-    scales: np.ndarray,
-    q: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Add each layer to out[layer], or all to out[0] if there is only that."""
-    for i in range(points.shape[1]):
-        _chords(points, i, stations, q)
-        for layer in range(scales.size):
-            first, scale, row = own[layer, i], scales[layer], out[min(layer, out.shape[0] - 1), i]
-            second = theirs[layer]
-            for j in range(q.size):
-                row[j] += scale * _poisson(q[j], first, second[j])
+def along_line(distance: float) -> float:
+    """The correlation of line noise: a Gaussian in all but its tails. `distance` is in standard deviations."""
+    value = max(1.0 - distance * distance / 64, 0.0)
+    value *= value
+    value *= value
+    value *= value
+    value *= value
+    return value * value
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`directions` are unit vectors from the Earth's centre, as three rows."""
-
+    #: Unit vectors from the Earth's centre, a row for each point.
     directions: np.ndarray
+    #: Above the lowest station, and above the ground; m.
     heights: np.ndarray
-    #: The height above the surface through the stations.
     clearances: np.ndarray
 
     @classmethod
-    def of(cls, places: np.ndarray, heights: np.ndarray, clearances: np.ndarray | None = None) -> "Points":
-        directions = np.ascontiguousarray((places / np.linalg.norm(places, axis=1, keepdims=True)).T)
-        return cls(directions, heights, np.zeros(heights.size) if clearances is None else clearances)
+    def of(
+        cls, places: np.ndarray, heights: np.ndarray | None = None, clearances: np.ndarray | None = None
+    ) -> "Points":
+        """From geocentric places. Heights that are not given are zero."""
+        directions = places / np.sqrt(np.einsum("ij,ij->i", places, places))[:, None]
+        zeros = np.zeros(len(places))
+        return cls(directions, zeros if heights is None else heights, zeros if clearances is None else clearances)
 
-    def __getitem__(self, chosen: np.ndarray | slice) -> "Points":
-        return Points(np.ascontiguousarray(self.directions[:, chosen]), self.heights[chosen], self.clearances[chosen])
+    def __getitem__(self, selection: np.ndarray | slice) -> "Points":
+        return Points(self.directions[selection], self.heights[selection], self.clearances[selection])
 
     def __len__(self) -> int:
         return self.heights.size
 
     @property
     def places(self) -> np.ndarray:
-        """On the sphere, in metres, a row for each."""
-        return self.directions.T * EARTH_RADIUS
+        """On the sphere, m."""
+        return self.directions * EARTH_RADIUS
+
+    def above(self, is_draped: bool) -> np.ndarray:
+        """The heights that count for a layer."""
+        return self.clearances if is_draped else self.heights
 
 
 @dataclass(frozen=True, eq=False)
-class Layers:
-    """Level layers lie `depths` below `base`. Draped ones lie so far below the stations, as soil and lava do."""
+class Covariance:
+    """Level layers lie `depths` below the lowest station. Draped ones lie so far below the ground, as soil does."""
 
     depths: np.ndarray
-    draped: np.ndarray
-    base: float
-
-    @classmethod
-    def between(cls, shallowest: float, deepest: float, heights: np.ndarray, may_drape: bool) -> "Layers":
-        deepest = max(min(deepest, EARTH_RADIUS), shallowest * _RATIO)
-        count = min(math.ceil(math.log(deepest / shallowest, _RATIO)) + 1, _MOST_LAYERS)
-        level = np.geomspace(shallowest, deepest, count)
-        # Under stations of much the same height, the two kinds are the same.
-        draped = level[:3][(level[:3] < 2 * np.ptp(heights)) & may_drape]
-        return cls(np.append(level, draped), np.arange(count + draped.size) >= count, float(heights.min()))
-
-    def __getitem__(self, chosen: np.ndarray) -> "Layers":
-        return Layers(self.depths[chosen], self.draped[chosen], self.base)
-
-    def _lifts(self, points: Points) -> np.ndarray:
-        above = np.where(self.draped[:, None], points.clearances, points.heights - self.base)
-        above = np.maximum(self.depths[:, None] + above, _NEAREST * self.depths[:, None])
-        return above / (EARTH_RADIUS + above)
+    is_draped: np.ndarray
+    #: Of the noise along the lines, as the Gaussians' standard deviations, m.
+    line_lengths: np.ndarray
+    #: Of each layer at the lowest station, of each part of the line noise, and last of the white noise.
+    variances: np.ndarray
 
     @property
-    def _scales(self) -> np.ndarray:
-        """c, which makes a layer's variance about 1 at the lowest station."""
-        return 2 * (self.depths / EARTH_RADIUS) ** 2
+    def signal(self) -> np.ndarray:
+        return self.variances[: self.depths.size]
 
-    def each(self, points: Points) -> np.ndarray:
-        """The covariance matrix of each layer."""
-        out, lifts = np.zeros((self.depths.size, len(points), len(points))), self._lifts(points)
-        _fill(points.directions, lifts, points.directions, lifts, self._scales, np.empty(len(points)), out)
-        return out
+    @property
+    def line_noise(self) -> np.ndarray:
+        return self.variances[self.depths.size : -1]
 
-    def summed(self, variances: np.ndarray, points: Points, stations: Points) -> np.ndarray:
-        """The covariance of each point with each station."""
-        out, scales = np.zeros((1, len(points), len(stations))), variances * self._scales
-        _fill(
-            points.directions,
-            self._lifts(points),
-            stations.directions,
-            self._lifts(stations),
-            scales,
-            np.empty(len(stations)),
-            out,
-        )
-        return out[0]
+    @property
+    def white_noise(self) -> float:
+        """Beyond the errors that the stations are known to have."""
+        return float(self.variances[-1])
 
-    def variance(self, variances: np.ndarray, points: Points) -> np.ndarray:
-        lifts = self._lifts(points)
-        rest = lifts * (2 - lifts)
-        return (variances * self._scales) @ ((1 - rest) * (2 - rest) / rest**2)
+    @property
+    def normalisation(self) -> np.ndarray:
+        """c for each layer, which makes its variance 1 at the lowest station."""
+        t = 1 - self.depths / EARTH_RADIUS
+        return (1 - t**2) ** 2 / (t**4 * (1 + t**2))
+
+    def with_variances(self, variances: np.ndarray) -> "Covariance":
+        return dataclasses.replace(self, variances=variances)
+
+    def with_parts(self, is_kept: np.ndarray) -> "Covariance":
+        """With some of its layers and parts of the line noise. The white noise always stays."""
+        layers, lines = np.split(is_kept, [self.depths.size])
+        variances = self.variances[np.append(is_kept, True)]
+        return Covariance(self.depths[layers], self.is_draped[layers], self.line_lengths[lines], variances)

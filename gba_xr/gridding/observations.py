@@ -9,17 +9,17 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import QualityIssue
-from gba_xr.dataset import roles
+from gba_xr.dataset import names, platforms, roles, units
 from gba_xr.dataset.geocentric import flattened
 from gba_xr.dataset.station_checks import StationCheck, run_checks
 from gba_xr.dataset.survey import Survey, is_absolute
-from gba_xr.gridding import tiles
 from gba_xr.gridding.options import FitOptions
+from gba_xr.gridding.stations import count_places
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction.uncertainty import error_of
 
-_FEWEST_PLACES = 5
+FEWEST_PLACES = 5
 _MOST_LABELS = 5000
 
 
@@ -46,6 +46,11 @@ class Observations:
             if options.offsets not in survey.dataset.variables:
                 raise InputError(f"offsets={options.offsets!r} is no variable of the stations. Name the one of labels.")
             columns["label"] = survey.dataset[options.offsets]
+        self.line_name, self.are_lines_labels = line, line is not None and line == options.offsets
+        columns["airborne"] = survey.platform == platforms.AIR
+        ground = survey.optional("dem_height", "length")
+        if ground is not None and platforms.may_hold(survey.platform, platforms.AIR):
+            columns["ground"] = ground
         columns["value"] = roles.as_numbers(variable)
         if extra := {dimension for column in columns.values() for dimension in column.dims} - set(self._sizes):
             raise InputError(
@@ -53,6 +58,9 @@ class Observations:
             )
         flat = flattened(position, columns)
         unit = roles.unit_of(variable, "acceleration")
+        #: The factor of its unit, or 0 if it is no gravity.
+        is_gravity = names.KINDS.get(names.role_in(self.name) or "gravity") == "acceleration"
+        self.to_mgal = (units.lookup(str(unit or "mGal"), "acceleration") or 0.0) if is_gravity else 0.0
         self.is_absolute = bool(self.role) and is_absolute(flat["value"], unit)
         if self.is_absolute:
             to_mgal = float(roles.in_standard_units(xr.DataArray(1.0, attrs={"units": unit}), "acceleration"))
@@ -60,11 +68,15 @@ class Observations:
             flat["value"] = flat["value"] * to_mgal - normal
             if "error" in flat:
                 flat["error"] = flat["error"] * to_mgal
+            self.to_mgal = 1.0
 
         self._used = np.flatnonzero(np.isfinite(flat["place"][:, 0] + flat["height"] + flat["value"]))
         flat = {name: column[self._used] for name, column in flat.items()}
         self.places, self.heights, self.values = flat["place"], flat["height"], flat["value"]
+        self.is_airborne = flat["airborne"]
         self._require_spread()
+        #: The usual height of the ground under an aircraft, m. Sea level, if no DEM has told it.
+        self.ground_height = float(np.median(np.nan_to_num(flat.get("ground", 0.0)).clip(0)))
         self.errors = self._filled(flat.get("error", np.zeros(self.values.size)).astype(float))
         self.lines = pd.factorize(flat["line"], use_na_sentinel=False)[0] if "line" in flat else None
         self.groups, self.labels = np.zeros(self.values.size, int), np.empty(0)
@@ -78,10 +90,12 @@ class Observations:
         return xr.DataArray(result, dims=list(self._sizes))
 
     def _require_spread(self) -> None:
-        distinct = tiles.blocks_of(self.places, 0.01).max() + 1 if self.values.size else 0
-        if distinct < _FEWEST_PLACES:
+        distinct = count_places(self.places[:100])  # which spares sorting them all
+        if distinct < FEWEST_PLACES:
+            distinct = count_places(self.places)
+        if distinct < FEWEST_PLACES:
             raise InputError(
-                f"{self.name!r} has values at only {distinct} distinct places, and a grid needs {_FEWEST_PLACES}. "
+                f"{self.name!r} has values at only {distinct} distinct places, and a grid needs {FEWEST_PLACES}. "
                 "Check for NaN in it, in the positions and in the heights."
             )
         along, across = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(self.places.T))))[:0:-1]
@@ -99,13 +113,13 @@ class Observations:
             assumed = 0.0 if unknown.all() else float(np.quantile(errors[~unknown], 0.9))
             outcome = "are weighted alike" if unknown.all() else f"are given {assumed:.3g}, as the worst tenth have"
             remedy = "Fill in the missing errors, or give one for all with error= (--error)."
-            matter = f"have no error for {self.name!r}, and {outcome}"
-            self.issues += run_checks(self.survey, [StationCheck(self.on_stations(unknown, False), matter, remedy)])[0]
+            problem = f"have no error for {self.name!r}, and {outcome}"
+            self.issues += run_checks(self.survey, [StationCheck(self.on_stations(unknown, False), problem, remedy)])[0]
             errors[unknown] = assumed
         return errors
 
     def _grouped(self, labels: np.ndarray, name: str | None) -> tuple[np.ndarray, np.ndarray]:
-        groups, found = pd.factorize(labels)
+        groups, distinct = pd.factorize(labels)
         if labels.dtype.kind in "OUT":
             groups[labels == ""] = -1
         if (groups < 0).any():
@@ -113,9 +127,9 @@ class Observations:
                 f"{np.count_nonzero(groups < 0):,} stations have no label in {name!r}, so it is not known which "
                 "offset is theirs. Give them one, or leave them out."
             )
-        if found.size > _MOST_LABELS:
+        if distinct.size > _MOST_LABELS:
             raise InputError(
-                f"{name!r} has {found.size:,} different labels, and offsets takes at most {_MOST_LABELS:,}. "
+                f"{name!r} has {distinct.size:,} different labels, and offsets takes at most {_MOST_LABELS:,}. "
                 "Name the variable of surveys or of flight lines, not of stations."
             )
-        return groups, np.array(found.tolist()) if found.dtype.kind == "O" else found
+        return groups, np.array(distinct.tolist()) if distinct.dtype.kind == "O" else distinct

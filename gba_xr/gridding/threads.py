@@ -1,4 +1,4 @@
-"""Many small matrices, one to a core."""
+"""Run the parts of a fit on all cores, with BLAS held to one thread in each."""
 
 import contextlib
 import functools
@@ -9,8 +9,6 @@ from typing import Any, TypeVar
 
 from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
-
-from gba_xr._progress import counted
 
 _Result = TypeVar("_Result")
 _LOCK = threading.Lock()
@@ -41,10 +39,15 @@ def serial_blas() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
-def in_parallel(function: Callable[[Any], _Result], items: Sequence[Any], label: str) -> list[_Result]:
+def in_parallel(function: Callable[[Any], _Result], items: Sequence[Any]) -> list[_Result]:
+    """The function of each item, in their order."""
     with serial_blas(), ThreadPoolExecutor(CPU_COUNT) as pool:
-        futures = [pool.submit(function, item) for item in items]
         try:
-            return [future.result() for future in counted(futures, label)]
+            return list(pool.map(function, items))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def slices(start: int, stop: int, size: int) -> list[slice]:
+    """A range in parts of at most this size."""
+    return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]

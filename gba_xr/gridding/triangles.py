@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial import QhullError
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.geocentric import local_axes
-from gba_xr.gridding import tiles
+from gba_xr.gridding.convolution import middle_axes
 from gba_xr.gridding.covariance import Points
+from gba_xr.gridding.stations import means, repeats
 
 
 class Triangles:
@@ -15,10 +15,9 @@ class Triangles:
     def __init__(self, points: Points, values: np.ndarray) -> None:
         import verde
 
-        middle = points.directions.mean(1)
-        self._axes = np.array(local_axes(middle if np.linalg.norm(middle) > 1e-3 else np.array([0.6, 0.0, 0.8])))
-        repeats = tiles.blocks_of(points.places, 0.01)
-        self._xy, self._values = tiles.means(repeats, self._projected(points).T).T, tiles.means(repeats, values)
+        self._axes = middle_axes(points.directions)
+        same = repeats(points.places, *[np.zeros(values.size)] * 2)
+        self._xy, self._values = means(same, self._projected(points).T).T, means(same, values)
         try:
             self._gridder = verde.Linear(rescale=False).fit(tuple(self._xy), self._values)
         except QhullError:
@@ -27,7 +26,7 @@ class Triangles:
             ) from None
 
     def _projected(self, points: Points) -> np.ndarray:
-        local = self._axes @ points.directions
+        local = self._axes @ points.directions.T
         return local[:2] / (1 + 1e-12 + local[2])
 
     def __call__(self, points: Points) -> np.ndarray:

@@ -38,6 +38,8 @@ _CONVENTIONS = {
     "fill_voids": "Voids filled with (m)", "dem_datum": "DEM heights above", "dem_averaged": "Averaging",
     "layers": "Layers", "crust": "Depth of the roots' top (m)", "contrast": "Roots' contrast (kg/m³)",
     "interpolator": "Interpolator", "cross_validated_rms": "Cross-validated RMS (mGal)",
+    "typical_error": "Typical error of a node (mGal)", "blank_share": "Share of blank nodes",
+    "suggested_density": "Density that the slope on height suggests (kg/m³)",
     "max_distance": "Largest distance to a station (m)", "window": "Window (m)",
 }  # fmt: skip
 _RANGES = (

@@ -9,8 +9,8 @@ from gba_xr._quality import warn_of
 from gba_xr.dataset import outputs
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.dataset.survey import Survey
-from gba_xr.gridding.field import Predictor
-from gba_xr.gridding.grid import CHUNK_SIDE, GridOptions, described_error
+from gba_xr.gridding.field import Placement, Predictor
+from gba_xr.gridding.grid import CHUNK_SIDE, GridOptions
 from gba_xr.gridding.model import FittedField, fit, lasting_attributes
 from gba_xr.gridding.options import FitOptions
 from gba_xr.raster.graph import lazy_template
@@ -41,8 +41,8 @@ def regional_grid(
     survey.require_height()
     fitted = fit(survey, stations["bouguer_anomaly"], fit_options)
     warn_of(fitted.issues)
-    predictor = grid_options.predictor(fitted.field, position, on_ground=True)
-    attributes = fitted.attributes | {"max_distance": predictor.max_distance}
+    reader = grid_options.reader(fitted, position, Placement.ON_GROUND)
+    attributes = fitted.attributes | reader.grid_attributes(position, None)
 
     density, measured = settings.value("density"), {}
     if isinstance(density, str):
@@ -56,14 +56,14 @@ def regional_grid(
     added = pipeline.reduction(nodes, density).bouguer_anomaly
 
     height = getattr(Survey(nodes), str(fitted.height_role)) if fitted.honours_heights else None
-    anomaly, _, errors = predictor.on(position, height, template)
+    gridded = reader.read(position, height, template)[0]
+    anomaly = gridded.pop("bouguer_anomaly")
     free_air_attributes = lasting_attributes(stations["free_air_anomaly"]) | attributes | {outputs.DRAPED: 1}
     nodes["free_air_anomaly"] = (anomaly - added).drop_attrs(deep=False).assign_attrs(free_air_attributes)
     grids = pipeline.quantities(nodes, density, measured)
     grids["free_air_anomaly"] = grids["free_air_anomaly_input"]
     grids["bouguer_anomaly"].attrs.update(attributes)
-    if grid_options.errors:
-        grids = outputs.joined(grids, {"bouguer_anomaly_error": described_error(errors, fitted)})
+    grids = outputs.joined(grids, gridded)
     step = outputs.call("regional_grid", spacing=grid_options.spacing, interpolator=fit_options.interpolator)
     grids.attrs |= {**attributes, "history": outputs.add_history(stations.attrs, step)}
     return grids.drop_vars("free_air_anomaly_input"), stations, fitted

@@ -1,6 +1,6 @@
 """Accuracy and cost of gridding. Run: python -m tests.benchmarks.gridding [PART...]
 
-The parts are accuracy, honesty, speed, million, holdout and busy. The last two need the public data in GBA_XR_DATA.
+The parts are in PARTS. speed and holdout need GMT's program `gmt`. The last three need the public data in GBA_XR_DATA.
 """
 
 import itertools
@@ -8,20 +8,26 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyproj
+import xarray as xr
 from scipy.spatial import KDTree
 
 import gba_xr
 from tests.benchmarks.measuring import hardware, public, run_measured, seconds
-from tests.support.buried import BODIES, CRS, INNER, ground, laplacian, misfit, other_bodies, pull, survey_over
+from tests.support.buried import BODIES, INNER, laplacian, misfit, other_bodies, survey_over
 from tests.support.scenes import at
+from tests.support.surveys import SHAPES, synthetic, with_runs
+
+#: The tension of `gmt surface` that its manual advises for potential fields.
+TENSION = 0.25
 
 
 def rms(errors):
-    return float(np.sqrt(np.mean(np.square(errors))))
+    return float(np.sqrt(np.nanmean(np.square(errors))))
 
 
 def level_grid(survey):
@@ -40,43 +46,76 @@ def accuracy():
 
 
 def honesty():
-    x, y = np.meshgrid(*[np.arange(-20_000, 20_001, 1000.0)] * 2)
-    for clearance in (0, 1000, 4000):
-        points, shares = at(x.ravel(), y.ravel(), ground(x, y).ravel() + clearance, CRS), []
-        cases = itertools.product((500, 2000), (0.02, 0.3), ("random", "clusters", "roads"))
-        for seed, (count, noise, layout) in enumerate(cases):
-            bodies = other_bodies(seed)
-            model = survey_over(count, bodies, noise, layout, seed, on_ground=True).gba.fit("anomaly")
-            found = model.predict(points, errors=True)
-            truth = pull(points.x, points.y, points.height, bodies)
-            shares.append(float(np.mean(abs(found.anomaly - truth) < 2 * found.anomaly_error)))
-        print(f"{clearance} m up, within two errors: {np.mean(shares):.1%} ({min(shares):.0%} to {max(shares):.0%})")
+    """Four surveys of each shape."""
+    for shape in SHAPES:
+        surveys = [synthetic(shape, 2000, seed, noise=1.0 if shape == "aircraft" else 0.05) for seed in range(4)]
+        models, figures = [survey.stations.gba.fit("anomaly") for survey in surveys], []
+        for above in (0, 700, 2000):
+            true, stated = [], []
+            for survey, model in zip(surveys, models, strict=True):
+                points, truth = survey.points(above=above + 3000 * (shape == "aircraft"))
+                found = model.predict(points, errors=True)
+                true.append(found.anomaly.values - truth)
+                stated.append(found.anomaly_error.values)
+            figures.append(f"{np.mean(np.abs(true) < 2 * np.array(stated)):4.0%} {rms(stated) / rms(true):4.1f}")
+        print(f"{shape:10} within two errors, and stated over true RMS, at 0, 700 and 2,000 m: {' | '.join(figures)}")
+
+
+def runs():
+    """Runs of 2 to 15 stations that share an error of 6 mGal."""
+    for shape in ("roads", "lines", "scattered"):
+        marked, bad = [], []
+        for seed in range(4):
+            stations, is_bad = with_runs(synthetic(shape, 2000, seed).stations, [2, 3, 5, 8, 12, 15], seed)
+            marked += list(stations.gba.fit("anomaly").residuals.outlier.values)
+            bad += list(is_bad)
+        marked, bad = np.array(marked), np.array(bad)
+        print(
+            f"{shape}: {marked[bad].mean():.1%} of the runs' stations are marked, and {marked[~bad].mean():.2%} of others"
+        )
+
+
+def gmt_grid(stations, extent, spacing, folder, tension=TENSION):
+    """A function that runs `gmt blockmean | gmt surface`, and the file that it writes."""
+    np.savetxt(Path(folder, "stations.xyz"), np.column_stack([stations.x, stations.y, stations.anomaly]))
+    frame = "-R{}/{}/{}/{} -I{}".format(*extent, spacing)
+    command = f"gmt blockmean stations.xyz {frame} | gmt surface {frame} -T{tension} -Ggmt.nc"
+    return lambda: subprocess.run(command, shell=True, cwd=folder, check=True, capture_output=True), Path(
+        folder, "gmt.nc"
+    )
+
+
+def wide_grid(survey, **options):
+    """1000 by 1000 nodes."""
+    return survey.stations.gba.grid("anomaly", spacing=100, extent=(-49_950, 49_950) * 2, **options).compute()
 
 
 def speed():
-    import harmonica
-
-    survey, larger = survey_over(9000), survey_over(90_000)
-    nodes = (*np.meshgrid(*[np.arange(-20_000, 20_001, 500.0)] * 2), np.full((81, 81), 4000.0))
-
-    def boosted():
-        sources = harmonica.EquivalentSourcesGB(depth=2000, damping=1, window_size=20_000, random_state=0)
-        return sources.fit((survey.x.values, survey.y.values, survey.height.values), survey.anomaly.values).predict(
-            nodes
+    survey, larger = (synthetic("scattered", count, width=100e3) for count in (20_000, 200_000))
+    grid = wide_grid(survey, errors=True)
+    ours, with_errors = seconds(lambda: wide_grid(survey)), seconds(lambda: wide_grid(survey, errors=True))
+    truth = grid.anomaly.values - survey.misfit(grid)  # NaN at our few blank nodes, which count for neither
+    error = rms(grid.anomaly.values - truth)
+    print(f"20,000 stations to a million nodes: {ours:.2f} s, {with_errors:.2f} s with errors; RMS error {error:.3f}")
+    for tension in (0, TENSION):
+        with tempfile.TemporaryDirectory() as folder:
+            run, path = gmt_grid(survey.stations, (-49_950, 49_950) * 2, 100, folder, tension)
+            theirs, their_error = seconds(run, 1), rms(xr.load_dataarray(path).values - truth)
+        print(
+            f"GMT with tension {tension}: {theirs:.1f} s and {their_error:.3f}. Our time over GMT's is "
+            f"{ours / theirs:.2f}, {with_errors / theirs:.2f} with errors; our error {error / their_error:.2f}"
         )
+    print(f"Ten times the stations take {seconds(lambda: wide_grid(larger), 1) / ours:.1f} times as long")
 
-    errors = [np.abs(misfit(level_grid(survey))).max(), np.abs(boosted() - pull(*nodes)).max()]
-    ours, theirs = seconds(lambda: level_grid(survey)), seconds(boosted)
-    print(
-        f"9,000 stations: {ours:.1f} s and {errors[0]:.3f} mGal; EquivalentSourcesGB {theirs:.1f} s and {errors[1]:.3f}"
-    )
-    many = seconds(lambda: errors.append(np.abs(misfit(level_grid(larger))).max()), 1)
-    print(f"Ours takes {ours / theirs:.2f} of its time. 90,000: {many / ours:.1f} times as long, {errors[2]:.3f} mGal")
+
+def grid_a_million():
+    survey = synthetic("scattered", 10**6, width=100e3)
+    assert rms(survey.misfit(wide_grid(survey).isel(x=slice(0, None, 10), y=slice(0, None, 10)))) < 0.15
 
 
 def million():
-    code = "from tests.benchmarks.gridding import *; e = abs(misfit(level_grid(survey_over(10**6)))).max(); assert e < 0.15, e"
-    print("A million stations: {:.0f} s, {:.2f} GB".format(*run_measured([sys.executable, "-c", code])))
+    command = [sys.executable, "-c", "from tests.benchmarks.gridding import grid_a_million; grid_a_million()"]
+    print("A million stations: {:.0f} s, {:.2f} GB".format(*run_measured(command)))
 
 
 def real_surveys():
@@ -120,7 +159,45 @@ def rival_errors(gridder, survey, axes, train, test):
     return np.concatenate(errors)
 
 
+def folds(survey, by_blocks):
+    """Five times, a tenth of the stations; or a tenth of the squares that are a twentieth of the survey wide."""
+    x, y = survey.x.values, survey.y.values
+    side = max(np.ptp(x), np.ptp(y)) / 20
+    group = np.unique(x // side * 1e6 + y // side, return_inverse=True)[1] if by_blocks else np.arange(x.size)
+    fold = np.random.default_rng(0).permutation(group.max() + 1)[group] % 10
+    return [(survey.isel(station=fold != number), survey.isel(station=fold == number)) for number in range(5)]
+
+
+def gmt_errors(train, held, survey):
+    """On a grid of about 400 nodes a side."""
+    spacing = round(max(np.ptp(survey.x.values), np.ptp(survey.y.values)) / 400)
+    extent = [
+        spacing * (int(end // spacing) + step)
+        for axis in (survey.x, survey.y)
+        for end, step in ((axis.min(), -2), (axis.max(), 3))
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        run, path = gmt_grid(train, extent, spacing, folder)
+        run()
+        x, y = (xr.DataArray(axis.values, dims="station") for axis in (held.x, held.y))
+        return xr.load_dataarray(path).interp(x=x, y=y).values - held.anomaly.values
+
+
 def holdout():
+    for (name, survey), by_blocks in itertools.product(real_surveys(), (False, True)):
+        errors, stated, theirs = [], [], []
+        for train, held in folds(survey, by_blocks):
+            found = train.gba.fit("anomaly").predict(held, errors=True)
+            errors += list(found.anomaly.values - held.anomaly.values)
+            stated += list(found.anomaly_error.values)
+            theirs += list(gmt_errors(train, held, survey))
+        print(
+            f"{name}, {'blocks' if by_blocks else 'at random'}: {rms(errors):.3f} mGal, with "
+            f"{np.mean(np.abs(errors) < 2 * np.array(stated)):.0%} within two errors; GMT {rms(theirs):.3f}"
+        )
+
+
+def rivals():
     """Each rival has the parameters that suit the 1,500 nearest to the middle."""
     import harmonica
     import verde
@@ -170,8 +247,11 @@ def busy():
     )
 
 
+PARTS = (accuracy, honesty, runs, speed, million, holdout, rivals, busy)
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(hardware())
-    for part in sys.argv[1:] or ["accuracy", "honesty", "speed", "million", "holdout", "busy"]:
-        globals()[part]()
+    for part in PARTS:
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()

@@ -12,11 +12,19 @@ from tests.support.scenes import advised, at, quietly, synthetic_survey, warned
 DEEP = BODIES[:1]
 
 
+def assert_as_good_aloft(model, clean):
+    """Both are off by what lies beyond the survey, which the stated error must cover."""
+    grid, expected = (each.grid(spacing=1000, extent=INNER, height=4000, errors=True) for each in (model, clean))
+    assert abs(grid.anomaly - expected.anomaly).max() < 0.15
+    assert (np.abs(misfit(grid)) < 2 * grid.anomaly_error).all()
+
+
 @pytest.mark.slow
 def test_blunders_are_marked_and_their_neighbours_are_not():
     survey, rng = survey_over(3000, noise=0.1), np.random.default_rng(5)
     bad = np.isin(np.arange(3000), rng.choice(3000, 60, replace=False))
     blunders = bad * rng.uniform(2, 30, 3000) * rng.choice([-1, 1], 3000)
+    clean = survey.gba.fit("anomaly")
     survey["anomaly"] += blunders
     model, (message,) = warned(survey.gba.fit, "anomaly", outliers="drop")
     found = model.residuals
@@ -24,7 +32,7 @@ def test_blunders_are_marked_and_their_neighbours_are_not():
     assert f"{int(found.outlier.sum())} of 3,000 stations" in message and "left out" in message
     assert np.median(abs(found.residual[bad] - blunders[bad])) < 0.15
     assert 0.6 < found.score[~bad].std() < 1.2
-    assert np.abs(misfit(model.grid(spacing=1000, extent=INNER, height=4000))).max() < 0.15
+    assert_as_good_aloft(model, clean)
 
 
 def test_a_kept_blunder_is_warned_of_and_the_remedy_removes_it():
@@ -46,12 +54,12 @@ def test_a_lone_station_and_a_steep_anomaly_are_no_outliers():
     assert not xr.concat([survey_over(1500, plug), lone], "station").gba.fit("anomaly").residuals.outlier.any()
 
 
-def two_surveys():
+def two_surveys(offset=13.8):
     new, old = survey_over(1200, noise=0.05), survey_over(900, noise=0.1, seed=1)
     new, old = new.isel(station=(new.x < 2500).values), old.isel(station=(old.x > -2500).values)
     labelled = [
         part.assign(anomaly=part.anomaly + shift, survey=("station", [name] * part.x.size))
-        for part, shift, name in ((old, 13.8, "Potsdam"), (new, 0.0, "IGSN71"))
+        for part, shift, name in ((old, offset, "Potsdam"), (new, 0.0, "IGSN71"))
     ]
     return xr.concat(labelled, "station")
 
@@ -61,7 +69,7 @@ def test_an_old_datum_comes_back():
     found = model.offsets.sel(survey="Potsdam")
     assert abs(found.offset - 13.8) < min(0.1, 3 * found.standard_error) and found.standard_error < 0.1
     assert model.offsets.offset.sel(survey="IGSN71") == 0 and found.reference == "IGSN71"
-    assert np.abs(misfit(model.grid(spacing=1000, extent=INNER, height=4000))).max() < 0.15
+    assert_as_good_aloft(model, quietly(two_surveys(0.0).gba.fit, "anomaly"))
 
 
 @pytest.mark.slow

@@ -49,7 +49,7 @@ def test_equivalent_sources_honour_heights():
 
 
 @pytest.mark.slow
-def test_a_tiled_survey_has_no_seams_and_stays_lazy():
+def test_a_large_survey_has_no_seams_and_stays_lazy():
     result = survey_of(4000).chunk(1000).gba.grid("gravity_disturbance", spacing=200, extent=INNER)
     assert result.gravity_disturbance.chunks
     error = (result.gravity_disturbance - two_masses(result.x, result.y, 500)).values
