@@ -24,7 +24,7 @@ MOST_ITERATIONS = 200
 #: Values with no noise may never get there. No misfit may then exceed this part of their standard deviation.
 _NEGLIGIBLE = 3e-3
 #: Memory for the solver's filters, and for the planes that predictions share.
-_FILTER_BYTES, _PLANE_BYTES = 2e8, 2e8
+_FILTER_BYTES, _PLANE_BYTES = 2e8, 1e8
 
 
 @dataclass(frozen=True, eq=False)

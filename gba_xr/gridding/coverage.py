@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from gba_xr.dataset.geocentric import local_axes
 from gba_xr.gridding.stations import Stations
+from gba_xr.gridding.threads import slices
 
 #: A place this far from a station is in a gap, if no station is nearer than this part of that distance.
 _EMPTY = 0.6
@@ -21,6 +22,7 @@ _REACH = 3.5
 _WIDEST_SECTOR = math.radians(140)
 #: Runs of so many points are first tested as one.
 _RUN = 8
+_BATCH = 10_000
 
 
 class Coverage:
@@ -89,8 +91,11 @@ def _has_gaps_on_both_sides(places: np.ndarray, distance: float, stations: KDTre
 
 
 def _is_surrounded(places: np.ndarray, others: np.ndarray) -> np.ndarray:
-    nearest = KDTree(others).query(places, min(48, len(others)))[1][:, 1:]
-    east, north, _ = local_axes(places)
-    offsets = others[nearest] - places[:, None]
-    angles = np.sort(np.arctan2(np.einsum("pni,pi->pn", offsets, north), np.einsum("pni,pi->pn", offsets, east)))
-    return np.diff(angles, append=angles[:, :1] + 2 * np.pi).max(1) < _WIDEST_SECTOR
+    tree, widest = KDTree(others), np.empty(len(places))
+    for batch in slices(0, len(places), _BATCH):
+        nearest = tree.query(places[batch], min(48, len(others)))[1][:, 1:]
+        east, north, _ = local_axes(places[batch])
+        offsets = others[nearest] - places[batch, None]
+        angles = np.sort(np.arctan2(np.einsum("pni,pi->pn", offsets, north), np.einsum("pni,pi->pn", offsets, east)))
+        widest[batch] = np.diff(angles, append=angles[:, :1] + 2 * np.pi).max(1)
+    return widest < _WIDEST_SECTOR
