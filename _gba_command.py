@@ -253,6 +253,7 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
     add("--variable", metavar="NAME", help="what to map (the isostatic or Bouguer anomaly, or the first)")
     add("--crs", help="the CRS of a file that has none")
     add("--dem", action="append", metavar="FILE", help="for the shading and the coast; repeat it to nest DEMs")
+    add("--dem-crs", metavar="CRS", help="the CRS of DEM files that have none")
     add("--region", type=_bounds, metavar="W/E/S/N", help="show only this part, in the file's own coordinates")
     add("--stations", metavar="FILE", help="stations to draw, with their flags and outliers")
     _add_nodes(parser, required=False)
@@ -356,6 +357,12 @@ def build_parser() -> argparse.ArgumentParser:
     _add_downloads(add)
     add("-o", "--output", required=True, metavar="DIR", help="the folder to put copies of the files in")
     return parser
+
+
+def flags_by_command() -> dict[str, set[str]]:
+    """Each command's flags, by the names under which their values are stored."""
+    commands = next(action for action in build_parser()._actions if isinstance(action, argparse._SubParsersAction))
+    return {name: {action.dest for action in parser._actions} for name, parser in commands.choices.items()}
 
 
 def _with_negative_values(arguments: Sequence[str]) -> list[str]:

@@ -10,6 +10,9 @@ class InputError(ValueError):
 
     __module__ = "gba_xr"
 
+    def __str__(self) -> str:
+        return super().__str__().rstrip()  # a remedy at its end may be empty
+
 
 class GravityWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it."""

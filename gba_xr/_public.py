@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 from gba_xr._errors import ArgumentError, require_switch
 from gba_xr._input_files import inputs_of_call, track_input_files, with_input_files
 from gba_xr._quality import issue_log
+from gba_xr._remedy import PythonCall, advising, current_caller
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -17,13 +18,14 @@ _HINTS = {"errors": "It asks for the result's errors. The stations' standard err
 
 
 def public(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
-    """Check the keywords, give each warning once, and record the input files on the result."""
+    """Check the keywords, give each warning once, word the remedies for this call, and record the input files."""
     parameters = inspect.signature(function).parameters
 
     @functools.wraps(function)
     def call(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
         _check_keywords(function.__name__, parameters, keywords)
-        with issue_log(), track_input_files(arguments, keywords):
+        caller = current_caller() or PythonCall(parameters, dict(zip(parameters, arguments, strict=False)) | keywords)
+        with issue_log(), advising(caller), track_input_files(arguments, keywords):
             result = function(*arguments, **keywords)
             return with_input_files(result, inputs_of_call())
 

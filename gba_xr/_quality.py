@@ -37,7 +37,7 @@ class QualityIssue:
     effect: xr.DataArray | None = None
 
     def __str__(self) -> str:
-        return f"{self.label}: {self.text}" if self.label else self.text
+        return (f"{self.label}: {self.text}" if self.label else self.text).rstrip()
 
 
 IssueHandler = Callable[[QualityIssue], None]

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from gba_xr._errors import InputError
 from gba_xr._public import public
 from gba_xr._quality import warn_of
+from gba_xr._remedy import option
 from gba_xr.accessor.base import Methods
 from gba_xr.density.estimate import estimate_density
 from gba_xr.density.mapping import density_map
@@ -220,5 +221,8 @@ class Plotter(Methods):
             mapped = density_map(mapped, window, None, None, None, "default", 0.0)
             warn_of_defaults(self._dataset, Settings(), ("standard", "vgg_anomaly"), "density_map")
         elif "base_height" not in mapped:
-            raise InputError("This is not a density map. Give window= in metres, or plot the result of density_map.")
+            raise InputError(
+                f"This is not a density map. Give {option('density', 'window')} in metres, "
+                "or plot the result of density_map."
+            )
         return Plotter(smoothed(mapped)).map("density", ax=ax, **options)

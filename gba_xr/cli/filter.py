@@ -5,6 +5,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr._quality import issue_log
 from gba_xr.cli.flags import Flags, pick, split_variable
+from gba_xr.cli.wording import opening
 from gba_xr.dataset.survey import survey_around
 from gba_xr.io.reading.grids import data_grids, open_dataset
 from gba_xr.reduction.quantities import variable_of
@@ -42,7 +43,8 @@ def run_filter(flags: Flags) -> None:
             "with --shortest and --longest. For a second one, filter the output."
         )
     path, name = split_variable(flags["input"])
-    grid = source = open_dataset(path, **pick(flags, "crs"))
+    with opening("input"):
+        grid = source = open_dataset(path, **pick(flags, "crs"))
     name = _variable(grid, path, flags.get("variable", name))
     role = survey_around(grid, name).height_role
     if "level" in flags:

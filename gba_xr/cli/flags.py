@@ -9,6 +9,7 @@ import xarray as xr
 
 from gba_xr import open_grid
 from gba_xr._errors import InputError
+from gba_xr.cli.wording import opening
 from gba_xr.io.writing.output import FORMATS, require_target
 from gba_xr.report import HTML_SUFFIXES
 
@@ -30,9 +31,11 @@ def split_variable(argument: str) -> tuple[str, str | None]:
     return argument, None
 
 
-def read_grid(argument: str, **options: Any) -> xr.DataArray:
+def read_grid(argument: str, flag: str, **options: Any) -> xr.DataArray:
+    """The grid that a flag names."""
     path, variable = split_variable(argument)
-    return open_grid(path, variable=variable, **options)
+    with opening(flag):
+        return open_grid(path, variable=variable, **options)
 
 
 def require_outputs(flags: Flags, formats: Sequence[str] = FORMATS) -> None:

@@ -8,7 +8,9 @@ from gba_xr._errors import InputError
 from gba_xr._input_files import track_input_files
 from gba_xr._progress import announcing_to
 from gba_xr._quality import QualityIssue, issue_log
+from gba_xr._remedy import advising
 from gba_xr.cli.flags import Flags
+from gba_xr.cli.wording import CommandCall
 
 #: The command NAME is the function run_NAME of the module NAME, or of the one listed here.
 _MODULES = {"surfaces": "reduce", "density": "reduce"}
@@ -24,7 +26,13 @@ def run(flags: Flags) -> int:
     # Only this command's module is imported, since matplotlib is slow to import.
     command = getattr(importlib.import_module(f"gba_xr.cli.{_MODULES.get(name, name)}"), f"run_{name}")
     try:
-        with issue_log(_show), track_input_files(), announcing_to(sys.stdout), _scheduler(flags.get("scheduler")):
+        with (
+            issue_log(_show),
+            advising(CommandCall(name, flags)),
+            track_input_files(),
+            announcing_to(sys.stdout),
+            _scheduler(flags.get("scheduler")),
+        ):
             command(flags)
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

@@ -1,13 +1,12 @@
 """``gba plot``: a map of a grid, or of stations."""
 
-import dataclasses
-
 import matplotlib
 
 from gba_xr._errors import InputError
-from gba_xr._quality import issue_log, warn_of
-from gba_xr.cli.flags import Flags, pick, read_grid, require_outputs, split_variable
+from gba_xr.cli.flags import Flags, pick, require_outputs, split_variable
 from gba_xr.cli.survey_input import within
+from gba_xr.cli.terrain_inputs import open_dems
+from gba_xr.cli.wording import opening
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import MissingInputError
 from gba_xr.io.reading.observations import open_grids_or_stations
@@ -21,7 +20,8 @@ def run_plot(flags: Flags) -> None:
     if "cmap" in flags and flags["cmap"] not in matplotlib.colormaps:
         raise InputError(f"--cmap {flags['cmap']} is none of matplotlib's colour maps. Try viridis, RdBu_r or turbo.")
     path, name = split_variable(flags["input"])
-    data = open_grids_or_stations(path, crs=flags.get("crs"))
+    with opening("input"):
+        data = open_grids_or_stations(path, crs=flags.get("crs"))
     name = flags.get("variable", name) or mappable(data)[0]
     try:
         variable_of(data, name)
@@ -31,7 +31,7 @@ def run_plot(flags: Flags) -> None:
             f"{', '.join(mappable(data))}."
         ) from None
     stations = open_grids_or_stations(flags["stations"], crs=flags.get("crs")) if "stations" in flags else None
-    dems = [read_grid(argument) for argument in flags.get("dem", [])]
+    dems = open_dems(flags)
     if "extent" in flags and "spacing" not in flags:  # without nodes, it can only mean the region
         flags = {"region": flags["extent"]} | {name: value for name, value in flags.items() if name != "extent"}
     if "region" in flags:
@@ -40,10 +40,7 @@ def run_plot(flags: Flags) -> None:
     if nodes:
         if "spacing" not in nodes or find_position(data).is_grid:
             raise InputError("--spacing grids a table of stations, and --to-crs goes with it.")
-        with issue_log(lambda issue: None) as issues:
-            model = data.gba.fit(name)
-        # This command lacks the flags that they advise.
-        warn_of(dataclasses.replace(issue, text=issue.text.replace("(--", "(gba grid --")) for issue in issues)
+        model = data.gba.fit(name)
         if stations is None:
             stations = data.assign(outlier=model.residuals["outlier"].variable)
         data = model.grid(**nodes)

@@ -8,6 +8,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr.cli.flags import Flags, pick, split_variable
 from gba_xr.cli.terrain_inputs import GRID_UNITS
+from gba_xr.cli.wording import opening
 from gba_xr.dataset import concatenation, names
 from gba_xr.dataset.crs import full_turn
 from gba_xr.dataset.outputs import ORIGIN
@@ -60,7 +61,9 @@ def _say_what_was_read(survey: Survey, source: str) -> None:
 def read_survey(flags: Flags) -> xr.Dataset:
     """The input, within the region. It says what it took for what."""
     path, variable = split_variable(flags["input"])
-    dataset = open_observations(path, variable, _reader_options(flags), **pick(flags, "sheet", "encoding", "decimal"))
+    file_options = pick(flags, "sheet", "encoding", "decimal")
+    with opening("input"):
+        dataset = open_observations(path, variable, _reader_options(flags), **file_options)
     survey = Survey(dataset)
     _say_what_was_read(survey, flags["input"])
     if "region" in flags:

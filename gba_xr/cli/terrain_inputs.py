@@ -10,6 +10,7 @@ from gba_xr import Layer, Standard
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr.cli.flags import Flags, pick, read_grid, split_variable
+from gba_xr.cli.wording import opening
 from gba_xr.dataset.crs import as_crs, has_old_ellipsoid, is_ballpark
 from gba_xr.dataset.position import find_position
 from gba_xr.fetch.auto import GridOpener, is_auto
@@ -24,16 +25,15 @@ def settings_of(flags: Flags) -> Settings:
     """With the files opened. The DEMs of `--dem auto` are left to `with_downloads`, which knows the stations."""
     if "resolution" in flags and not any(map(is_auto, flags.get("dem", []))):
         raise InputError("--resolution can only apply to --dem auto. Give that, or leave it out.")
-    units = _grid_units(flags)
     sea = flags.get("sea")
-    relief = [name if is_auto(name) else read_grid(name) for name in flags.get("relief", [])]
+    relief = [name if is_auto(name) else read_grid(name, "relief") for name in flags.get("relief", [])]
     return dataclasses.replace(
         Settings.from_arguments(flags),
-        dem=_dems(flags, units["dem"]) or None,
-        geoid=_geoid(flags, units["geoid"]),
+        dem=open_dems(flags) or None,
+        geoid=_geoid(flags, _grid_units(flags)["geoid"]),
         standard=_standard(flags),
-        sea=read_grid(sea) if isinstance(sea, str) and sea != "auto" else sea,
-        layers=[Layer(read_grid(name), density) for name, density in flags.get("layer", [])] or None,
+        sea=read_grid(sea, "sea") if isinstance(sea, str) and sea != "auto" else sea,
+        layers=[Layer(read_grid(name, "layer"), density) for name, density in flags.get("layer", [])] or None,
         relief=_opener(flags).relief(relief or None),
     )
 
@@ -72,10 +72,11 @@ def _for_each_dem(values: list[Any], count: int, flag: str) -> list[Any]:
     return values if len(values) == count else (values or [None]) * count
 
 
-def _dems(flags: Flags, units: list[str]) -> list[xr.DataArray]:
+def open_dems(flags: Flags) -> list[xr.DataArray]:
+    """The files that --dem names."""
     files = [name for name in flags.get("dem", []) if not is_auto(name)]
     voids = _for_each_dem(flags.get("dem_nodata", []), len(files), "--dem-nodata")
-    units = _for_each_dem(units, len(files), "--unit dem=")
+    units = _for_each_dem(_grid_units(flags)["dem"], len(files), "--unit dem=")
     crs = flags.get("dem_crs")
     dems = [
         _read_dem(name, crs, nodata=nodata, units=unit) for name, nodata, unit in zip(files, voids, units, strict=True)
@@ -88,22 +89,23 @@ def _dems(flags: Flags, units: list[str]) -> list[xr.DataArray]:
 def _read_dem(argument: str, crs: str | None, **options: Any) -> tuple[xr.DataArray, bool]:
     """The DEM, and whether it has that CRS. It takes it only if it has none, or one without a usable datum."""
     if crs is None:
-        return read_grid(argument, **options), False
+        return read_grid(argument, "dem", **options), False
     try:
-        dem = read_grid(argument, **options)
+        dem = read_grid(argument, "dem", **options)
     except InputError:
-        return read_grid(argument, crs=crs, **options), True
+        return read_grid(argument, "dem", crs=crs, **options), True
     position = find_position(dem)
     if has_old_ellipsoid(position.crs) and is_ballpark(*position.outline(), position.crs):
-        return read_grid(argument, crs=crs, **options), True
+        return read_grid(argument, "dem", crs=crs, **options), True
     return dem, position.crs.equals(as_crs(crs), ignore_axis_order=True)
 
 
 def _geoid(flags: Flags, units: list[str]) -> Any:
     geoid = flags.get("geoid")
     if isinstance(geoid, str) and split_variable(geoid)[1]:
-        geoid = read_grid(geoid)
-    geoid = _opener(flags).geoid(geoid)
+        geoid = read_grid(geoid, "geoid")
+    with opening("geoid"):
+        geoid = _opener(flags).geoid(geoid)
     if units and not isinstance(geoid, xr.DataArray):
         raise InputError("--unit geoid= is for a geoid grid. Give a number in metres, and a column as geoid_height=.")
     return geoid.assign_attrs(units=units[-1]) if units else geoid

@@ -10,6 +10,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import in_words_for, option
 from gba_xr.dataset import roles, units
 from gba_xr.dataset.crs import (
     WGS84,
@@ -34,7 +35,7 @@ def require_on_earth(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS, names: tuple
         if is_impossible.any():
             example = values[is_impossible].flat[0]
             remedy = (
-                "If the coordinates are projected, name them x and y and give their CRS (crs= or --crs)."
+                f"If the coordinates are projected, name them x and y and give {option('open_stations', 'crs')}."
                 if abs(example) > 540
                 else "Correct it, and check that longitude and latitude are not swapped."
             )
@@ -135,8 +136,9 @@ def find_position(data: xr.Dataset | xr.DataArray, what: str = "The dataset") ->
         x, y = (data[roles.choose(by_role, role)] for role in ("x", "y"))
         if crs is None:
             raise InputError(
-                f"{what} has the coordinates {x.name!r} and {y.name!r} but no CRS. Set one with "
-                ".rio.write_crs('EPSG:...'), with crs= when opening the file, or with --crs (--dem-crs for a DEM)."
+                f"{what} has the coordinates {x.name!r} and {y.name!r} but no CRS. Give "
+                f"{option('open_grid' if x.dims != y.dims else 'open_stations', 'crs')}"
+                + in_words_for(python=", or set one with .rio.write_crs('EPSG:...').", command=".")
             )
         scale_of = _length_scale
     else:
@@ -182,7 +184,7 @@ def datum_shift_issues(position: Position) -> list[QualityIssue]:
         f"PROJ knows no shift from the CRS of the {position.points} ({crs_name(position.crs)}) to WGS84 at "
         "their place, so it made none (a ballpark transformation). They may be hundreds of metres off: 0.08 mGal of "
         "normal gravity for each 100 m, and more in the terrain. "
-        f"Give the CRS with its datum, {_HOW_TO_GIVE_DATUM} (--crs)."
+        f"Give {option('open_stations', 'crs')} with its datum, {_HOW_TO_GIVE_DATUM}."
     )
     return [QualityIssue(text, label="datum")]
 
@@ -197,6 +199,6 @@ def dem_datum_shift_issues(position: Position, dem_crs: pyproj.CRS, what: str) -
     text = (
         f"PROJ knows no shift between the {position.points} and {what[:1].lower()}{what[1:]} "
         f"({crs_name(dem_crs)}), so it made none (a ballpark transformation). The terrain may lie hundreds of metres "
-        f"off. Give the DEM's CRS with its datum, {_HOW_TO_GIVE_DATUM} (crs= in open_grid, --dem-crs)."
+        f"off. Give the DEM's CRS as {option('open_grid', 'crs')} with its datum, {_HOW_TO_GIVE_DATUM}."
     )
     return [QualityIssue(text, label="datum")]

@@ -1,20 +1,31 @@
 """A read-only view of a Dataset: its heights and its observation, in standard units."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr._remedy import ANY, in_words_for, option, remedy
 from gba_xr.dataset import names, outputs, platforms, roles, units, vertical
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.dataset.voids import DUMMIES
 
-GEOID_REMEDY = (
-    "Give one with ds.gba.assign_geoid(number, grid or file), with geoid= in reduce, or with --geoid. "
-    "It is never taken to be zero unless you say so."
-)
+
+def terrain_remedy() -> str:
+    return in_words_for(
+        python="Give a DEM to reduce or assign_terrain, or take existing ones with assign_terrain_correction.",
+        command="Give a DEM with --dem, or take existing ones with --terrain-column and --terrain-density.",
+    )
+
+
+def geoid_remedy() -> str:
+    method = in_words_for(python=", or to ds.gba.assign_geoid", command="")
+    return (
+        f"Give a number, a grid or a file as {option('reduce', 'geoid')}{method}. "
+        "It is never taken to be zero unless you say so."
+    )
 
 
 class MissingInputError(InputError):
@@ -114,14 +125,17 @@ class Survey:
                     raise MissingInputError(ambiguous_height_message(name), "a height")
             raise MissingInputError(
                 f"There is no height among the variables ({', '.join(map(repr, self.dataset.variables))}). "
-                "Name it 'height' if it is above sea level, or 'ellipsoidal_height' if it is from GNSS "
-                "(--column height=HEADER on the command line). Data from ships or satellites need none: give them "
-                f"platform='ship' (--platform ship).{self._note_on_derived('height', 'ellipsoidal_height')}",
+                "Name it 'height' if it is above sea level, or 'ellipsoidal_height' if it is from GNSS"
+                + remedy(", as with {}", "open_stations", columns={"height": ANY})
+                + "."
+                + remedy(" Data from ships or satellites need none: give {}.", "open_stations", platform="ship")
+                + self._note_on_derived("height", "ellipsoidal_height"),
                 "a height",
             )
         if "geoid_height" not in self.variables_by_role:
             raise MissingInputError(
-                f"This needs a geoid, to turn {self.name_of(other)!r} into the height above {surface}. {GEOID_REMEDY}",
+                f"This needs a geoid, to turn {self.name_of(other)!r} into the height above {surface}. "
+                + geoid_remedy(),
                 "a geoid",
             )
         return self.read(other) + sign * self.read("geoid_height")
@@ -161,7 +175,9 @@ class Survey:
                 raise MissingInputError(message, "an observation")
         raise MissingInputError(
             f"There is no observation among the variables ({', '.join(map(repr, self.dataset.variables))}). "
-            "Name it 'gravity', 'gravity_disturbance' or 'free_air_anomaly' (--column gravity=HEADER)."
+            "Name it 'gravity', 'gravity_disturbance' or 'free_air_anomaly'"
+            + remedy(", as with {}", "open_stations", columns={"gravity": ANY})
+            + "."
             + self._note_on_derived(*names.OBSERVATIONS),
             "an observation",
         )
@@ -170,10 +186,11 @@ class Survey:
         """A sentence on why a variable with the right name does not count."""
         for name in candidates:
             if name in self.dataset and outputs.origin_of(name, self.dataset[name]) == outputs.DERIVED:
-                return (
-                    f" {name!r} is marked as derived by gba-xr, and so is no input. To make it one: "
-                    f"del ds[{name!r}].attrs[{outputs.ORIGIN!r}] (--column {name}={name})."
+                advice = in_words_for(
+                    python=f"del ds[{name!r}].attrs[{outputs.ORIGIN!r}]",
+                    command=remedy("{}", "open_stations", columns={name: name}),
                 )
+                return f" {name!r} is marked as derived by gba-xr, and so is no input. To make it one: {advice}."
         return ""
 
     @property
@@ -185,7 +202,7 @@ class Survey:
         """The observed gravity, disturbance or free-air anomaly, mGal. Implausible values are refused."""
         values = self.read(self.observation_role)
         what = f"The variable {values.name!r}"
-        require = partial(require_plausible, role=self.observation_role, what=what, remedy=_UNIT_REMEDY)
+        require = partial(require_plausible, role=self.observation_role, what=what, unit_remedy=_unit_remedy)
         return roles.validated(values, require)
 
     def require_observation(self) -> xr.DataArray:
@@ -197,8 +214,7 @@ class Survey:
         """T, the terrain correction for unit density, mGal per kg/m³."""
         if "unit_terrain_correction" not in self.dataset:
             raise MissingInputError(
-                "This needs terrain corrections. Compute them with ds.gba.assign_terrain(dem) (--dem), or take "
-                "existing ones with ds.gba.assign_terrain_correction (--terrain-column).",
+                f"This needs terrain corrections. {terrain_remedy()}",
                 "terrain corrections",
             )
         return roles.as_numbers(self.dataset["unit_terrain_correction"])
@@ -213,8 +229,7 @@ def already_reduced_message(name: str) -> str:
     return (
         f"{name!r} seems to be a Bouguer anomaly, which is already reduced: another reduction would take the rock off "
         "twice. Give the observed gravity or the free-air anomaly. That is the simple Bouguer anomaly plus "
-        f"4.1936e-5 × density × height. To map it as it is, use ds.gba.grid({name!r}, ...), or gba grid with "
-        "--variable."
+        f"4.1936e-5 × density × height. " + remedy("To map it as it is, give {}.", "grid", variable=name)
     )
 
 
@@ -222,8 +237,8 @@ def ambiguous_height_message(name: str) -> str:
     """Why a name such as "zWGS84" does not say which height it is, and how to say so."""
     return (
         f"{name!r} names a horizontal datum, so it could be the height above the ellipsoid or above sea level. "
-        f"Say which: columns={{'ellipsoidal_height': {name!r}}} (--column ellipsoidal_height={name}) or "
-        f"columns={{'height': {name!r}}} (--column height={name})."
+        + remedy("Say which: {} or ", "open_stations", columns={"ellipsoidal_height": name})
+        + remedy("{}.", "open_stations", columns={"height": name})
     )
 
 
@@ -231,7 +246,11 @@ def _or_else(values: xr.DataArray, fallback: xr.DataArray) -> xr.DataArray:
     return values.where(values.notnull(), fallback)
 
 
-_UNIT_REMEDY = "Set its 'units' attribute to {unit!r} (--unit gravity={unit})."
+def _unit_remedy(unit: str) -> str:
+    command = remedy("Give {}.", "open_stations", units={"gravity": unit})
+    return in_words_for(python=f"Set its 'units' attribute to {unit!r}.", command=command)
+
+
 #: Absolute gravity in mGal, from a balloon to the deepest trench.
 GRAVITY_RANGE = (9.5e5, 9.9e5)
 
@@ -249,8 +268,8 @@ def is_absolute(values: np.ndarray, unit: object) -> bool:
     return low < _sample_median(values) * to_mgal < high
 
 
-def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> None:
-    """Refuse observations whose typical value cannot be what the role says. `remedy` has a place for a unit."""
+def require_plausible(values: np.ndarray, role: str, what: str, unit_remedy: Callable[[str], str]) -> None:
+    """Refuse observations whose typical value cannot be what the role says. `unit_remedy` says how to name a unit."""
     typical = _sample_median(values)
     if np.isnan(typical):
         return
@@ -264,12 +283,12 @@ def require_plausible(values: np.ndarray, role: str, what: str, remedy: str) -> 
     elif not low < typical < high:
         for unit, factor in (("m/s2", 1e5), ("Gal", 1e3), ("um/s2", 0.1), ("uGal", 1e-3), ("nm/s2", 1e-4)):
             if low < typical * factor < high:
-                raise InputError(f"{what}: values near {typical:.6g} look like {unit}. {remedy.format(unit=unit)}")
-        offset = "900000" if low < typical + 900_000 < high else "CONSTANT"
+                raise InputError(f"{what}: values near {typical:.6g} look like {unit}. {unit_remedy(unit)}")
+        offset = 900_000 if low < typical + 900_000 < high else ANY
         raise InputError(
-            f"{what}: values near {typical:.6g} mGal are not absolute gravity, which is near 980,000. If an archive "
-            f"has taken a constant off, give gravity_offset={offset} to the reader (--gravity-offset {offset}). Tie "
-            "relative readings to a base station first, and name an anomaly 'free_air_anomaly' or "
+            f"{what}: values near {typical:.6g} mGal are not absolute gravity, which is near 980,000. "
+            + remedy("If an archive has taken a constant off, give {}. ", "open_stations", gravity_offset=offset)
+            + "Tie relative readings to a base station first, and name an anomaly 'free_air_anomaly' or "
             "'gravity_disturbance'."
         )
 

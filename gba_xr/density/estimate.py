@@ -8,6 +8,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import remedy
 from gba_xr.dataset import outputs
 from gba_xr.dataset.geocentric import spatial_blocks
 from gba_xr.density.observations import as_points, for_density, with_levels
@@ -156,10 +157,12 @@ def _too_flat(relief: float, about: str) -> InputError:
 
 def _objection(density: float, error: float, estimator: str) -> str | None:
     """Why an estimate should not be trusted, if there is a reason."""
-    remedy = 'Try estimator="local"' if estimator == "regression" else "Check the heights and the DEM"
+    advice = "Check the heights and the DEM"
+    if estimator == "regression":
+        advice = remedy("Try {}", "estimate_density", estimator="local")
     opening = f"The density estimate, {with_error(density, error)},"
     if not PLAUSIBLE[0] <= density <= PLAUSIBLE[1]:
-        return f"{opening} is not that of rock: the geology may follow the topography. {remedy}, or give a density."
+        return f"{opening} is not that of rock: the geology may follow the topography. {advice}, or give a density."
     if error > LARGE_ERROR:
         cause = "too little relief for the noise and the geology"
         return f"{opening} has a large standard error: {cause}. {remedy}, or give a density."

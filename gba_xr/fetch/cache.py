@@ -11,6 +11,7 @@ from urllib.parse import urlparse
 
 from gba_xr._errors import InputError, require_number
 from gba_xr._progress import counted, say
+from gba_xr._remedy import remedy
 
 #: A larger download is refused, GB.
 MAX_DOWNLOAD = 2.0
@@ -68,8 +69,8 @@ def fetch(remotes: Sequence[Remote], what: str, max_download: float = MAX_DOWNLO
     if megabytes > 1000 * limit:
         enough = int(megabytes // 1000) + 1
         raise InputError(
-            f"Fetching {what} takes {amount}, which is over the limit of {limit:g} GB. To allow it, give "
-            f"max_download={enough} to the fetch function (--max-download {enough})."
+            f"Fetching {what} takes {amount}, which is over the limit of {limit:g} GB. "
+            + remedy("To allow it, give {}.", "fetch_dem", max_download=enough)
         )
     if missing:
         folder = Path(os.path.commonpath([remote.path.parent for remote in missing]))

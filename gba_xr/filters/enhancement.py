@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import ndimage, special
 
 from gba_xr._errors import InputError, require_choice, require_number
+from gba_xr._remedy import option
 from gba_xr.dataset import outputs, roles, units
 from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.position import Position, find_position
@@ -84,8 +85,8 @@ def bandpass(dataset: xr.Dataset, variable: str, shortest: float | None, longest
             phrases.append(f"{word} {limits[name] / 1000:g} km")
     if not limits or limits.get("shortest", 0) >= limits.get("longest", np.inf):
         raise InputError(
-            "A band needs the wavelengths to keep, in metres: shortest= (--shortest), a larger longest= (--longest), "
-            "or both."
+            f"A band needs the wavelengths to keep, in metres: {option('bandpass', 'shortest')}, a larger "
+            f"{option('bandpass', 'longest')}, or both."
         )
     layer_filter = functools.partial(_bandpass, **limits)
     description = f"waves {' and '.join(phrases)}"

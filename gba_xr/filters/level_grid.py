@@ -10,6 +10,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
+from gba_xr._remedy import ANY, in_words_for, option, remedy
 from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import stated_crs
 from gba_xr.dataset.outputs import DRAPED
@@ -41,7 +42,7 @@ def filter_layers(
     survey = survey_around(dataset, variable.name)
     if not survey.position.is_grid:
         raise InputError(
-            "A filter needs a level grid, and these are stations. Make one with grid(height=), or gba grid --height."
+            f"A filter needs a level grid, and these are stations. Make one with {option('grid', 'height')}."
         )
     geometry = GridGeometry.of(survey.position, "The grid")
     axes = [*survey.position.y.dims, *survey.position.x.dims]
@@ -51,7 +52,7 @@ def filter_layers(
     if transform_count(cell_sizes) > _MAX_TRANSFORMS:
         raise InputError(
             "The cells of this grid change too much in size, as near a pole, for a flat Fourier transform. "
-            "Cut out a region, or make a projected grid with grid(to_crs=, height=)."
+            + remedy("Cut out a region, or make a projected grid with {}.", "grid", to_crs=ANY, height=ANY)
         )
 
     if survey.height_role:
@@ -62,7 +63,7 @@ def filter_layers(
             warn(
                 f"{variable.name!r} comes from a grid that follows the ground, and is filtered as if it were level. "
                 "That distorts the anomalies of sources that are not much deeper than the relief. Make a level one "
-                "with grid(height=), above the highest ground (gba grid --height).",
+                f"with {option('grid', 'height')}, above the highest ground.",
                 label="draped",
             )
     if variable.dtype == np.float32:  # Transformed in its own precision, it needs half the memory.
@@ -149,13 +150,14 @@ def _check_level(heights: np.ndarray, must_be_level: bool) -> None:
     if relief <= _LEVEL_TOLERANCE:
         return
     top = np.ceil(heights.max())
-    remedy = f"Make a level one with grid(height=), at {top:.0f} m or more (gba grid --height, gba filter --level)."
+    advice = f"Make a level one with {option('grid', 'height')}, at {top:.0f} m or more."
+    advice += in_words_for(python="", command=" Or give --level to gba filter.")
     if must_be_level:
         raise InputError(
-            f"This filter needs a level grid, but the heights of this one vary by {relief:.0f} m. {remedy}"
+            f"This filter needs a level grid, but the heights of this one vary by {relief:.0f} m. {advice}"
         )
     warn(
         f"the heights of this grid vary by {relief:.0f} m, and it is filtered as if it were level. That "
-        f"distorts the anomalies of sources that are not much deeper. {remedy}",
+        f"distorts the anomalies of sources that are not much deeper. {advice}",
         label="draped",
     )

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import in_words_for, option, remedy
 from gba_xr.dataset.station_checks import StationCheck, label_variable, run_checks
 from gba_xr.gridding.estimation import Solution
 from gba_xr.gridding.field import Field
@@ -53,22 +54,22 @@ def model_issues(
         text = (
             f"{data.name!r} follows the stations' heights by {solution.trend.slope * data.to_mgal:+.4f} mGal/m, which "
             f"suggests a density of {attributes['suggested_density']:.0f} ± {max(error, 1):.0f} kg/m³. A grid on the "
-            "ground keeps that imprint of the hills, and a level one leaves it out. To be rid of it, reduce with "
-            f"density={attributes['suggested_density']:.0f} (--density {attributes['suggested_density']:.0f})."
+            "ground keeps that imprint of the hills, and a level one leaves it out. "
+            + remedy("To be rid of it, give {}.", "reduce", density=round(attributes["suggested_density"]))
         )
         issues.append(QualityIssue(text, "height_slope"))
     bias = np.sqrt(covariance.line_noise[covariance.line_lengths == BIAS_LENGTH].sum())
     if bias**2 > 2 * (covariance.line_noise.sum() - bias**2 + covariance.white_noise + np.median(data.errors) ** 2):
         text = (
             f"The lines of {data.name!r} disagree where they cross, by constants of about {bias:.2g}. The grid "
-            f"averages them. To take them off, give offsets={data.line_name!r} (--offsets {data.line_name})."
+            "averages them. " + remedy("To take them off, give {}.", "fit", offsets=data.line_name)
         )
         issues.append(QualityIssue(text, "offsets"))
     is_smoothed = solution.extra_damping * covariance.white_noise > _NOTABLE_NOISE**2 * np.var(data.values)
     if solution.extra_damping != 1 and is_smoothed and options.interpolator != "linear":
         text = (
             f"The solver converged for {data.name!r} only with {solution.extra_damping:g} times the noise's variance, "
-            "so the field is smoother than the data suggest. State their noise with error= (--error)."
+            f"so the field is smoother than the data suggest. State their noise with {option('fit', 'error')}."
         )
         issues.append(QualityIssue(text, "solver"))
     return issues
@@ -103,14 +104,12 @@ def residual_table(data: Observations, rows: RowResiduals, options: FitOptions, 
 def outlier_issues(data: Observations, residuals: xr.Dataset, options: FitOptions) -> list[QualityIssue]:
     size = f"SIZE {residuals['residual'].attrs.get('units', '')}".strip()
     problem = f"are outliers in {data.name!r}: up to {size} from what the others predict"
-    remedy = "They are left out. fit(...).residuals (--residuals FILE) lists them."
+    listing = in_words_for(python="fit(...).residuals", command="the file of gba grid --residuals")
+    advice = f"They are left out, and are listed in {listing}."
     if options.outliers == "keep":
-        remedy = (
-            "Check them in fit(...).residuals (--residuals FILE), or leave them out with outliers='drop' "
-            "(--outliers drop)."
-        )
+        advice = f"Check them in {listing}. " + remedy("To leave them out, give {}.", "fit", outliers="drop")
     check = StationCheck(
-        residuals["outlier"], problem, remedy, "outliers", residuals["residual"].where(residuals["outlier"]), ".3g"
+        residuals["outlier"], problem, advice, "outliers", residuals["residual"].where(residuals["outlier"]), ".3g"
     )
     return run_checks(data.survey, [check])[0] if residuals["outlier"].any() else []
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_number
 from gba_xr._quality import warn, warn_of
+from gba_xr._remedy import option
 from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.crs import WGS84, ellipsoid_shape, geocentric, transform
 from gba_xr.dataset.position import Position, find_position
@@ -148,9 +149,9 @@ def _warn_if_low(fitted: FittedField, nodes: Position, height: xr.DataArray) -> 
     drop = np.nan_to_num(drops[is_inside] if is_inside.any() else drops, nan=-np.inf).max()
     if drop > (field.depth / 2 if field.stations.is_on_ground.any() else field.depth):
         warn(
-            f"height= lies up to {drop:.0f} m below the stations, and the sources of {fitted.name!r} only "
-            f"{field.depth:.0f} m. The field cannot be continued that far down, and is NaN under the sources. "
-            "Choose a higher level, or fit deeper sources with depth=."
+            f"{option('grid', 'height')} lies up to {drop:.0f} m below the stations, and the sources of "
+            f"{fitted.name!r} only {field.depth:.0f} m. The field cannot be continued that far down, and is NaN under "
+            f"the sources. Choose a higher level, or fit deeper sources with {option('fit', 'depth')}."
         )
 
 
@@ -164,8 +165,8 @@ class TargetGrid:
         self._template = lazy_template(nodes, CHUNK_SIDE) if is_lazy else nodes.x
         if height is not None and (options.interpolator != "equivalent_sources" or not outline.has_heights):
             raise InputError(
-                "height= moves the field up or down, which needs the stations' heights and "
-                "interpolator='equivalent_sources'. Leave it out to grid the values as they are."
+                f"{option('grid', 'height')} moves the field up or down, which needs the stations' heights and "
+                "the interpolator 'equivalent_sources'. Leave it out to grid the values as they are."
             )
         self._is_on_surface = isinstance(height, xr.DataArray) and height.ndim > 0
         if self._is_on_surface:
@@ -226,7 +227,10 @@ def predict(fitted: FittedField, points: xr.Dataset, errors: bool) -> xr.Dataset
     if height is not None:
         is_below = variables[fitted.name].isnull() & np.isfinite(height + survey.position.x + survey.position.y)
         problem = f"lie under the sources of {fitted.name!r}, up to SIZE m below its lowest station, and are NaN"
-        remedy = "Check that their heights have the stations' unit and sign, or fit deeper sources with depth=."
+        remedy = (
+            "Check that their heights have the stations' unit and sign, or fit deeper sources with "
+            f"{option('fit', 'depth')}."
+        )
         size = (fitted.field.base - height).clip(min=0).broadcast_like(is_below)
         warn_if_eager(survey, [StationCheck(is_below, problem, remedy, size=size)])
     return xr.Dataset({name: outputs.with_coordinates(values, points) for name, values in variables.items()})

@@ -15,6 +15,7 @@ from dask.system import CPU_COUNT
 from gba_xr._errors import InputError
 from gba_xr._progress import active_client
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import option, remedy
 from gba_xr.dataset import names, outputs, platforms
 from gba_xr.dataset.survey import Survey
 from gba_xr.gridding import diagnostics, estimation
@@ -132,8 +133,8 @@ def _solve(data: Observations, options: FitOptions) -> _Result:
         except estimation.SolverError:
             raise InputError(
                 f"The solver did not converge for {data.name!r} in {MOST_ITERATIONS} iterations, even with more noise. "
-                "Values that no smooth field can have may cause that. Check them, state their noise with error= "
-                "(--error), or use interpolator='linear' (--interpolator linear)."
+                "Values that no smooth field can have may cause that. Check them, or state their noise with "
+                f"{option('fit', 'error')}. " + remedy("Otherwise use {}.", "fit", interpolator="linear")
             ) from None
         return _Result(field, problem.groups, readings, _held_out_misfits(field, problem, readings, options))
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import option, remedy
 from gba_xr.dataset import names, platforms, roles, units
 from gba_xr.dataset.geocentric import flattened
 from gba_xr.dataset.station_checks import StationCheck, run_checks
@@ -102,8 +103,8 @@ class Observations:
         if across < 0.01 * along:
             text = (
                 f"The stations of {self.name!r} lie along one line. Nothing tells how the field changes across it, so "
-                "use the result on that line only, and at the stations' heights. errors=True (--errors) shows how "
-                "fast the error grows."
+                "use the result on that line only, and at the stations' heights. "
+                + remedy("To see how fast the error grows, give {}.", "grid", errors=True)
             )
             self.issues.append(QualityIssue(text))
 
@@ -112,9 +113,9 @@ class Observations:
         if unknown.any():
             assumed = 0.0 if unknown.all() else float(np.quantile(errors[~unknown], 0.9))
             outcome = "are weighted alike" if unknown.all() else f"are given {assumed:.3g}, as the worst tenth have"
-            remedy = "Fill in the missing errors, or give one for all with error= (--error)."
+            advice = f"Fill in the missing errors, or give one number for all as {option('fit', 'error')}."
             problem = f"have no error for {self.name!r}, and {outcome}"
-            self.issues += run_checks(self.survey, [StationCheck(self.on_stations(unknown, False), problem, remedy)])[0]
+            self.issues += run_checks(self.survey, [StationCheck(self.on_stations(unknown, False), problem, advice)])[0]
             errors[unknown] = assumed
         return errors
 

@@ -31,7 +31,7 @@ class FitOptions:
                 continue
             require_number(name, getattr(self, name), unit, positive=True)
             if self.interpolator == "linear":
-                raise InputError(f"{name} has no effect on interpolator='linear'. Leave one of the two out.")
+                raise InputError(f"{name} has no effect on the linear interpolator. Leave one of the two out.")
         if self.offsets is not None and not isinstance(self.offsets, str):
             raise InputError("offsets takes the name of a variable of labels, such as 'survey' or 'line'.")
 

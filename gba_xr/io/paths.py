@@ -11,6 +11,7 @@ from urllib.request import url2pathname
 
 from gba_xr._errors import InputError
 from gba_xr._input_files import note_read
+from gba_xr._remedy import option
 
 PathLike = str | os.PathLike
 #: An unfinished output has this after its name.
@@ -85,7 +86,8 @@ def _matching_paths(path_or_pattern: PathLike, gdal_names: bool) -> list[str]:
     if matches:
         return [os.path.abspath(path) for path in matches]
     if os.path.exists(entry.rstrip("/") + UNFINISHED):
-        raise InputError(f"{entry} is unfinished. Run the command that writes it again, with --resume.")
+        raise InputError(f"{entry} is unfinished. Repeat the run that writes it, with {option('write', 'resume')}.")
     if os.path.exists(entry.rpartition("?")[0]):
-        raise InputError(f"There is no file {entry}. FILE?NAME is for the command line: here, use variable=.")
+        advice = f"FILE?NAME is for the command line: here, use {option('open_grid', 'variable')}."
+        raise InputError(f"There is no file {entry}. {advice}")
     raise InputError(f"There is no file {entry}. Check the name, and the folder that you are in.")

@@ -11,6 +11,7 @@ import xarray as xr
 from dask.task_spec import List, Task, TaskRef
 
 from gba_xr._errors import InputError
+from gba_xr._remedy import remedy
 from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.survey import Survey
@@ -37,7 +38,9 @@ def cap_radius_of(standard: Standard) -> float:
     if standard.cap == "slab":
         raise InputError(
             "Isostasy needs a Bouguer correction that ends at a cap, and this standard has an endless slab, which "
-            "would count the distant relief twice. Use another standard, or Standard(cap='exact') (--cap exact)."
+            "would count the distant relief twice. Use another standard"
+            + remedy(", or {}", "Standard", cap="exact")
+            + "."
         )
     return standard.cap_radius
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
+from gba_xr._remedy import in_words_for, remedy
 from gba_xr.dataset.crs import WGS84, is_as_wgs84
 from gba_xr.isostasy.airy import AiryModel
 from gba_xr.raster.geometry import GridGeometry, Window
@@ -93,7 +94,7 @@ def require_global(relief: Sequence[xr.DataArray]) -> tuple[list[GridSource], Gr
             return grids, grid
     raise InputError(
         "The relief does not cover the Earth. Give a global grid in longitude and latitude, with the depths of the "
-        "sea, such as that of fetch_relief() (--relief auto). Finer grids of a region can come before it in a list."
+        f"sea. Finer grids of a region can come before it. {_download_remedy()}"
     )
 
 
@@ -136,15 +137,14 @@ def _read_global(grid: GridSource, airy: AiryModel) -> tuple[GridGeometry, np.nd
             longitude, latitude = geometry.coordinates(column, top + row)
             raise InputError(
                 f"{grid.what} does not cover the Earth: it has voids, for instance at longitude {longitude:.2f}, "
-                f"latitude {latitude:.2f}. Give a global grid with the depths of the sea, such as that of "
-                "fetch_relief() (--relief auto)."
+                f"latitude {latitude:.2f}. Give a global grid with the depths of the sea. {_download_remedy()}"
             )
         n_zeros += int((heights == 0).sum())
         missing_rows = -len(heights) % block_side
         heights = np.pad(heights, ((0, missing_rows), (0, 0)), "edge")
         strips.append(_block_means(airy.cell_values(heights), block_side))
     if 0.55 < n_zeros / n_cells < 0.8:  # about the sea's share of the cells
-        warn(f"{grid.what} seems to have 0 for the sea. Isostasy needs its depths: use fetch_relief() (--relief auto).")
+        warn(f"{grid.what} seems to have 0 for the sea. Isostasy needs its depths. {_download_remedy()}")
 
     values = np.concatenate(strips, axis=1)
     _, rows, columns = values.shape
@@ -205,7 +205,8 @@ def _sample_parts(
     for index in np.flatnonzero(n_deep_zeros > 0.5 * n_deep + 10).tolist():
         warn(
             f"{finer_grids[index].what} is 0 where {global_grid.what} has deep sea, and so hides it. Make those cells "
-            "voids with nodata=0 in open_grid, or leave that grid out."
+            "voids, or leave that grid out. "
+            + in_words_for(python=remedy("For voids, give {}.", "open_grid", nodata=0), command="")
         )
     return np.concatenate(strips, axis=1)
 
@@ -223,3 +224,7 @@ def _nearest_values(grid: GridSource, longitudes: np.ndarray, latitudes: np.ndar
     if window is not None:
         values[is_inside] = grid.read(window)[rows.astype(int) - window.top, columns.astype(int) - window.left]
     return values
+
+
+def _download_remedy() -> str:
+    return remedy("To download a global relief, give {}.", "reduce", relief="auto")

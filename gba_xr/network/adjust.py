@@ -10,6 +10,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr._quality import QualityIssue, warn_of
+from gba_xr._remedy import option, remedy
 from gba_xr.network import diagnostics
 from gba_xr.network.bases import occupied_bases, tied_occupations
 from gba_xr.network.clock_check import check_clocks
@@ -194,22 +195,22 @@ def _with_reduced_readings(readings: pd.DataFrame, options: AdjustmentOptions) -
     if options.tide == "computed":
         height = readings["height"].fillna(readings["ellipsoidal_height"])
         tide = tide_at(readings["days"].to_numpy(), longitude, latitude, height.to_numpy())
-        _require_tide(readings, tide, needs="position", remedy="Give positions= (--positions)")
+        _require_tide(readings, tide, "position", f"Give them in {option('open_readings', 'positions')}.")
     elif options.tide == "meter":
         tide = readings["meter_tide"].to_numpy()
-        _require_tide(readings, tide, needs="tide from the meter", remedy="Give tide='computed' (--tide computed)")
+        _require_tide(readings, tide, "tide from the meter", remedy("Give {}.", "adjust", tide="computed"))
     else:
         tide = np.zeros(len(readings))
     reduced = readings["scale"] * readings["meter_reading"] - tide + options.gradient * readings["sensor_height"]
     return readings.assign(tide=tide, reduced_reading=reduced, tide_longitude=longitude, tide_latitude=latitude)
 
 
-def _require_tide(readings: pd.DataFrame, tide: np.ndarray, *, needs: str, remedy: str) -> None:
+def _require_tide(readings: pd.DataFrame, tide: np.ndarray, needs: str, advice: str) -> None:
     first_without_tide = readings[np.isnan(tide)].drop_duplicates("file")
     if len(first_without_tide):
         raise InputError(
             f"The readings from {describe_rows(first_without_tide)} on have no {needs}, so the tide cannot be taken "
-            f"off. {remedy} or, if it is already out of them, tide='none' (--tide none)."
+            f"off. {advice} " + remedy("If it is already out of them, give {}.", "adjust", tide="none")
         )
 
 

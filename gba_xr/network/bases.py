@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gba_xr._errors import InputError, require_number
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import in_words_for
 from gba_xr.network.readings import MAX_LISTED, abridged_list, describe_row, describe_rows, name_keys
 
 #: The columns of a table of bases. Gravity and its standard error are in mGal; an error of 0 holds the base fixed.
@@ -63,7 +64,8 @@ def occupied_bases(bases: pd.DataFrame, station_names: pd.Series) -> tuple[pd.Da
 
 def _require_plausible(bases: pd.DataFrame) -> None:
     if bases.empty:
-        raise InputError("No base is given. Give one as {'NAME': mGal} (--base NAME=VALUE); 0 gives relative values.")
+        example = in_words_for(python="{'NAME': mGal}", command="--base NAME=VALUE")
+        raise InputError(f"No base is given. Give one as {example}; 0 gives relative values.")
     is_implausible = ~(bases["gravity"].abs() < _MAX_GRAVITY) | (bases["error"] < 0)
     if is_implausible.any():
         base = bases[is_implausible].iloc[0]

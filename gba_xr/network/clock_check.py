@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import option, remedy
 from gba_xr.network.least_squares import VAGUE_PRIOR, LeastSquaresFit, Network
 from gba_xr.network.readings import describe_row
 from gba_xr.network.tide import tide_at
@@ -108,7 +109,7 @@ def _find_better_tide(fit: LeastSquaresFit, rows: np.ndarray) -> tuple[int, Qual
     if fits_as_well and not has_meter_tide:
         text += f" They fit about as well {_advice(runner_up, occupations)}."
     if curved_ratio < 1.5 * ratios[best]:
-        text += " If the clock was right, the drift may curve: try a higher drift= (--drift)."
+        text += f" If the clock was right, the drift may curve: try a higher {option('adjust', 'drift')}."
     return best, QualityIssue(text, label="clock")
 
 
@@ -168,13 +169,12 @@ def _best_of_other_kind(candidate: int, ratios: np.ndarray) -> int:
 def _advice(candidate: int, occupations: pd.DataFrame) -> str:
     """The end of a sentence that names a candidate, and its remedy."""
     if candidate == _NO_TIDE:
-        return "with no tide at all. If the tide is already out of them, give tide='none' (--tide none)"
+        return "with no tide at all" + remedy(". If the tide is already out of them, give {}", "adjust", tide="none")
     if candidate >= len(_CLOCK_SHIFTS):
         coordinate = list(_WRONG_SIGNS)[candidate - len(_CLOCK_SHIFTS)]
         return f"in another hemisphere. Check the sign of the {coordinate}"
     hours = _CLOCK_SHIFTS[candidate]
     utc_offset = occupations["utc_offset"].iloc[0] - hours
-    return (
-        f"if they were {abs(hours)} h {'later' if hours > 0 else 'earlier'}. Check the clock, and give "
-        f"utc_offset={utc_offset:g} (--utc-offset {utc_offset:g}) for that file"
+    return f"if they were {abs(hours)} h {'later' if hours > 0 else 'earlier'}. Check the clock" + remedy(
+        ", and give {} for that file", "open_readings", utc_offset=float(utc_offset)
     )

@@ -5,6 +5,7 @@ import pandas as pd
 
 from gba_xr._errors import InputError
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import in_words_for, option, remedy
 from gba_xr.network.data_snooping import GrossError, Hypothesis
 from gba_xr.network.least_squares import Network
 from gba_xr.network.readings import MAX_LISTED, abridged_list, describe_row
@@ -20,18 +21,22 @@ _MAX_ALTERNATIVES = 3
 _UNDETERMINED = "drift not determined"
 _MISCLOSED = "does not close"
 _NOISY = "does not fit"
-#: For the label of each kind of gross error, what was found and the remedy.
-_GROSS_ERROR_TEXTS = {
-    "outliers": (
-        "these occupations disagree with the network, and are left out",
-        "Correct them, or switch them off. Adjustment.residuals and the report (--report) list all.",
-    ),
-    "tares": ("the readings jump, and the jump is solved for", "To confirm one, begin a new loop there."),
-    "bases": (
-        "the readings contradict a base, which is not held",
-        "Check its value and the meter's scale, or give scale='estimate' (--scale estimate).",
-    ),
-}
+
+
+def _gross_error_texts() -> dict[str, tuple[str, str]]:
+    """For the label of each kind of gross error, what was found and the remedy."""
+    listing = in_words_for(python="Adjustment.residuals and the report", command="--residuals and --report")
+    return {
+        "outliers": (
+            "these occupations disagree with the network, and are left out",
+            f"Correct them, or switch them off. {listing} list all.",
+        ),
+        "tares": ("the readings jump, and the jump is solved for", "To confirm one, begin a new loop there."),
+        "bases": (
+            "the readings contradict a base, which is not held",
+            "Check its value and the meter's scale" + remedy(", or give {}", "adjust", scale="estimate") + ".",
+        ),
+    }
 
 
 def require_determined_scales(adjustment: RobustAdjustment) -> None:
@@ -41,7 +46,8 @@ def require_determined_scales(adjustment: RobustAdjustment) -> None:
         meter = adjustment.network.meter_names[errors.argmax()]
         raise InputError(
             f"The scale of the meter {meter!r} cannot be estimated. That needs two bases whose gravity differs by far "
-            "more than their errors, and readings of that meter that span them. Give scale= a number (--scale)."
+            "more than their errors, and readings of that meter that span them. "
+            f"Give a number as {option('adjust', 'scale')}."
         )
 
 
@@ -67,7 +73,7 @@ def _describe_hypothesis(network: Network, hypothesis: Hypothesis) -> str:
 def check_gross_errors(adjustment: RobustAdjustment) -> list[QualityIssue]:
     """An issue for each kind of gross error that was found: outliers, tares and wrong bases."""
     issues = []
-    for label, (finding, remedy) in _GROSS_ERROR_TEXTS.items():
+    for label, (finding, advice) in _gross_error_texts().items():
         errors = [error for error in adjustment.gross_errors if _label_of(adjustment.network, error) == label]
         if not errors:
             continue
@@ -77,7 +83,7 @@ def check_gross_errors(adjustment: RobustAdjustment) -> list[QualityIssue]:
             text += (
                 "Where the readings cannot say which it is, the stations that depend on it have errors of that size. "
             )
-        issues.append(QualityIssue(text + remedy, label=label))
+        issues.append(QualityIssue(text + advice, label=label))
     return issues
 
 
@@ -97,9 +103,8 @@ def check_reused_names(adjustment: RobustAdjustment) -> list[QualityIssue]:
     reused = suspects[suspects.duplicated("key")]
     if reused.empty:
         return []
-    text = (
-        f"{describe_row(reused.iloc[0])} is on several lines, and its readings disagree. If each line has its own "
-        "numbers, open the files with columns={'name': 'line+station'} (--column name=line+station)."
+    text = f"{describe_row(reused.iloc[0])} is on several lines, and its readings disagree. " + remedy(
+        "If each line has its own numbers, give {}.", "open_readings", columns={"name": "line+station"}
     )
     return [QualityIssue(text, label="names")]
 
@@ -128,7 +133,7 @@ def check_segments(adjustment: RobustAdjustment) -> list[QualityIssue]:
         text = (
             f"the repeats do not determine the drift from {abridged_list(descriptions, len(undetermined))}. It is "
             f"taken as 0 ± {PRIOR_DRIFT_RATE:g} mGal/h, and the errors allow for that. Add readings that repeat a "
-            "station, or give a lower drift= (--drift)."
+            f"station, or give a lower {option('adjust', 'drift')}."
         )
         issues.append(QualityIssue(text, label="drift"))
 
@@ -155,7 +160,7 @@ def check_segments(adjustment: RobustAdjustment) -> list[QualityIssue]:
             f"no drift of degree {network.drift_degree} fits the readings of {n_segments:,} segments. The worst is "
             f"{describe_row(network.occupations.iloc[worst])}, by {residuals[worst]:+.3f} mGal. The errors are as "
             "large as the misfit. Check the names, the calibration and the scale, cut the loops shorter, or try a "
-            "higher drift= (--drift)."
+            f"higher {option('adjust', 'drift')}."
         )
         issues.append(QualityIssue(text, label="misfit"))
     return issues

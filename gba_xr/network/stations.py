@@ -5,6 +5,7 @@ import pandas as pd
 
 from gba_xr._errors import InputError
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import option
 from gba_xr.network.readings import POSITION_COLUMNS, abridged_list, describe_row, describe_rows
 from gba_xr.physics.constants import EARTH_RADIUS
 
@@ -114,7 +115,7 @@ def _require_one_position_per_name(readings: pd.DataFrame) -> None:
     raise InputError(
         f"{describe_row(farthest)} and {describe_row(namesakes.iloc[separations.argmax()])} have one name, and lie "
         f"{separations.max() / 1000:,.1f} km apart. If they are two stations, rename one. If a position is wrong, "
-        "correct it or give positions= (--positions)."
+        f"correct it or give the right one in {option('open_readings', 'positions')}."
     )
 
 
@@ -138,7 +139,7 @@ def _with_height_errors(positions: pd.DataFrame, readings: pd.DataFrame) -> tupl
     text = (
         f"the readings give {len(contradictions):,} stations more than one height, such as {lowest['height']:g} m for "
         f"{describe_row(lowest)} and {highest['height']:g} m for {describe_row(highest)}. Give surveyed ones with "
-        f"positions= (--positions). Until then height_error is {error:.2g} m."
+        f"{option('open_readings', 'positions')}. Until then height_error is {error:.2g} m."
     )
     return positions, [QualityIssue(text, label="heights")]
 
@@ -152,6 +153,6 @@ def check_shared_positions(stations: pd.DataFrame) -> list[QualityIssue]:
         return []
     text = (
         f"{describe_rows(sharing)} have the same position in the meter's file, though their gravity differs by over "
-        "1 mGal. Give the surveyed ones with positions= (--positions)."
+        f"1 mGal. Give the surveyed ones with {option('open_readings', 'positions')}."
     )
     return [QualityIssue(text, label="positions")]

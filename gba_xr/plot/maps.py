@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, ScalarFormatter
 from matplotlib.transforms import offset_copy
 
 from gba_xr._errors import ArgumentError, InputError
+from gba_xr._remedy import in_words_for, option
 from gba_xr.dataset.crs import full_turn, transform, variables_of, with_crs
 from gba_xr.dataset.flags import QUALITY_FLAGS
 from gba_xr.dataset.position import Position, find_position
@@ -88,7 +89,7 @@ def draw_map(
         dataset = _thinned(dataset, position)
         position = find_position(dataset)
     elif contours is not None and contours is not False:
-        raise InputError("Contours need a grid, and these are stations. Make one with grid() (gba plot --spacing).")
+        raise InputError(f"Contours need a grid, and these are stations. Make one with {option('grid', 'spacing')}.")
     values = variable_of(dataset, variable)
     require_one_layer(values, position)
 
@@ -216,7 +217,8 @@ def _add_relief(
 ) -> None:
     """Add hillshading and the coast. A grid's own ground serves where no DEM is given."""
     if hillshade is True and not position.is_grid:
-        raise InputError("hillshade=True needs a grid. For stations give a DEM: hillshade=dem.")
+        advice = in_words_for(python="hillshade=dem", command="--dem FILE")
+        raise InputError(f"A map is shaded from a grid. For stations give a DEM: {advice}.")
     ground = _varying_layer(dataset, position, "dem_height")
 
     shading_dems = hillshade if isinstance(hillshade, Sequence) else []
@@ -241,7 +243,7 @@ def _add_relief(
     else:
         coast_dems = ground
     if coast is True and not coast_dems:
-        raise InputError("coast=True needs a grid with a 'dem_height'. Give a DEM instead: coast=dem.")
+        raise InputError(f"The coast needs a grid with a 'dem_height'. Give a DEM as {option('map', 'coast')}.")
     if not coast_dems:
         return
     if shaded is not None and _are_same_grids(coast_dems, shading_dems):

@@ -8,6 +8,7 @@ import pyproj
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
+from gba_xr._remedy import option
 from gba_xr.dataset.crs import as_crs, full_turn, transform, with_crs
 from gba_xr.dataset.position import Position
 
@@ -95,7 +96,9 @@ def _default_extent(position: Position, spacing: float, crs: pyproj.CRS, unit: s
     x, y = _data_points(position, crs)
     west, east, south, north = np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
     if spacing > max(east - west, north - south):
-        in_metres = ", or name a projected CRS with to_crs (--to-crs) to give it in metres" if crs.is_geographic else ""
+        in_metres = ""
+        if crs.is_geographic:
+            in_metres = f", or name a projected CRS with {option('grid', 'to_crs')} to give it in metres"
         raise InputError(
             f"spacing={spacing:g} is wider than the data, which span {east - west:.4g} by {north - south:.4g} "
             f"{unit}. Give a smaller one in {unit}{in_metres}."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import option
 from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.position import datum_shift_issues
 from gba_xr.dataset.station_checks import StationCheck
@@ -90,7 +91,7 @@ def _stale_terrain_checks(survey: Survey, join_checks: list[StationCheck]) -> It
         moved,
         "have another height or position than their terrain correction was computed for, or another platform, "
         "or were joined from results with other radii or CRSs",
-        "Compute the terrain again: give the DEM (--dem). Before a join, give the parts one CRS with to_crs.",
+        f"Compute the terrain again: give {option('reduce', 'dem')}. Before a join, give the parts one CRS.",
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from gba_xr._remedy import option, remedy
 from gba_xr.dataset import outputs, platforms
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.platforms import AIR, DEEPEST_SHIP, GROUND, LOWEST_LAND, SEABED, SHIP, UNSTATED
@@ -25,13 +26,18 @@ _GEOID_RANGE = 110.0
 _PER_METRE = FREE_AIR_GRADIENT - SLAB_FACTOR * CRUST_DENSITY
 _PER_METRE_OF_SEA = SLAB_FACTOR * (CRUST_DENSITY - WATER_DENSITY)
 
-_AT_SEA = (
-    "If these are depths under a ship, give platform='ship' (--platform ship), or platform='surface' to the reader "
-    "(--platform surface) where ground stations are among them. For meters on the bottom, give platform='seabed'."
-)
-_IN_THE_AIR = (
-    'For an aircraft give platform="air" (--platform air), and for towers or boreholes station_height="given".'
-)
+
+def _at_sea() -> str:
+    return (
+        remedy("If these are depths under a ship, give {}. ", "open_stations", platform="ship")
+        + remedy("Where ground stations are among them, give {}. ", "open_stations", platform="surface")
+        + remedy("For meters on the bottom, give {}.", "open_stations", platform="seabed")
+    )
+
+
+def _in_the_air() -> str:
+    aircraft = remedy("For an aircraft give {}. ", "open_stations", platform="air")
+    return aircraft + remedy("For towers or boreholes give {}.", "reduce", station_height="given")
 
 
 def _measured_heights(context: StationContext) -> tuple[xr.DataArray, float] | None:
@@ -73,13 +79,13 @@ def platform_checks(context: StationContext) -> Iterator[StationCheck]:
         return
     height, slack = measured
     problem = "lie up to SIZE m below sea level, where no dry land is, and are reduced as if the meter was down there"
-    yield StationCheck(_soundings(context), problem, _AT_SEA, "platform", height, effect=_PER_METRE * height)
+    yield StationCheck(_soundings(context), problem, _at_sea(), "platform", height, effect=_PER_METRE * height)
     if stated is None:
         return
     yield StationCheck(
         (context.is_on(GROUND) | context.is_on(AIR)) & (height < LOWEST_LAND - slack),
         "are said to be on the ground or in the air, but lie up to SIZE m below sea level, lower than any dry land",
-        _AT_SEA,
+        _at_sea(),
         "platform",
         height,
         effect=_PER_METRE * height,
@@ -87,7 +93,8 @@ def platform_checks(context: StationContext) -> Iterator[StationCheck]:
     yield StationCheck(
         (context.is_on(SHIP) & (height > _HIGHEST_SHIP + slack)) | (context.is_on(SEABED) & (height > slack)),
         "are said to be on a ship or the seabed, but lie up to SIZE m above sea level",
-        "If these are depths, make them negative. If they are on land, give platform='surface' (--platform surface).",
+        "If these are depths, make them negative. "
+        + remedy("If they are on land, give {}.", "open_stations", platform="surface"),
         "platform",
         height,
         effect=_PER_METRE * height,
@@ -106,7 +113,7 @@ def dem_checks(context: StationContext) -> Iterator[StationCheck]:
     yield StationCheck(
         at_sea & unexplained & ~sees_water & ~context.has_flag(Flag.MISSING_INPUT),
         "are at sea, but have no water in their zone, so the sea counts as rock or air",
-        "Give a DEM with the depths of the sea, negative, and leave out sea=False. Check their positions too.",
+        f"Give a DEM with the depths of the sea, negative, and check {option('reduce', 'sea')} and their positions.",
         "platform",
     )
     unexplained = unexplained & (sees_water | ~at_sea)
@@ -125,8 +132,8 @@ def dem_checks(context: StationContext) -> Iterator[StationCheck]:
     yield StationCheck(
         guessed_afloat & ((unexplained & ~context.afloat).any() | (heights.max() - heights.min() > _DECKS)),
         "lie a little above sea level over cells of the DEM that are up to SIZE m deep, so they are taken to be afloat",
-        "If they are on land, give platform='ground' (--platform ground) or a finer DEM. Otherwise give "
-        "platform='ship', or a column of platforms.",
+        remedy("If they are on land, give {} or a finer DEM. ", "open_stations", platform="ground")
+        + remedy("Otherwise give {}, or a column of platforms.", "open_stations", platform="ship"),
         "afloat",
         context.dem_height,
         effect=_PER_METRE_OF_SEA * context.dem_height + (FREE_AIR_GRADIENT - _PER_METRE) * context.height,
@@ -135,8 +142,8 @@ def dem_checks(context: StationContext) -> Iterator[StationCheck]:
     yield StationCheck(
         unexplained & dry & (context.is_on(UNSTATED) | sees_water.any()),
         "lie below sea level and were taken to be on dry land, with no water in their zone",
-        "In a dry basin, which their neighbours still see as sea, give sea=False (--sea false) or a sea mask. "
-        + _AT_SEA,
+        remedy("In a dry basin, which their neighbours still see as sea, give {} or a sea mask. ", "reduce", sea=False)
+        + _at_sea(),
         "below_sea_level",
         effect=_PER_METRE * context.height,
     )
@@ -152,7 +159,7 @@ def dem_checks(context: StationContext) -> Iterator[StationCheck]:
         yield StationCheck(
             where,
             f"lie {_MEDIAN_OFFSET:.0f} to SIZE m {side} the DEM",
-            f"{_IN_THE_AIR} Otherwise check the units and the vertical datum of both: ellipsoidal_height and "
+            f"{_in_the_air()} Otherwise check the units and the vertical datum of both: ellipsoidal_height and "
             "dem_datum say what is above the ellipsoid.",
             "height_mismatch",
             offset,
@@ -161,7 +168,7 @@ def dem_checks(context: StationContext) -> Iterator[StationCheck]:
     yield StationCheck(
         unexplained & context.has_flag(Flag.HEIGHT_MISMATCH),
         "are up to SIZE m above or below the DEM, too far to stand on it",
-        f"Check their heights and positions, and any sea mask, or give a finer DEM. {_IN_THE_AIR}",
+        f"Check their heights and positions, and any sea mask, or give a finer DEM. {_in_the_air()}",
         "height_mismatch",
         context.height - context.dem_height,
         effect=_PER_METRE * (context.height - context.dem_height),
@@ -172,11 +179,11 @@ def require_surface(context: StationContext) -> None:
     """Without a DEM, nothing says how thick the slab under an aircraft is, nor under a ship with no sounding."""
     if not platforms.may_hold(context.survey.platform, SHIP, AIR):
         return
-    unknown, remedy = context.surface.isnull() & context.off_ground, "Give a DEM (--dem)."
+    unknown, advice = context.surface.isnull() & context.off_ground, f"Give a DEM as {option('reduce', 'dem')}."
     if unknown.chunks is None and unknown.all():
         raise MissingInputError(
-            f"The slab under a ship or an aircraft ends at the ground, whose height is not known. {remedy}",
+            f"The slab under a ship or an aircraft ends at the ground, whose height is not known. {advice}",
             "terrain corrections",
         )
     problem = "are afloat or in the air over ground of unknown height, so their simple Bouguer quantities are NaN"
-    warn_if_eager(context.survey, [StationCheck(unknown, problem, remedy, "platform")])
+    warn_if_eager(context.survey, [StationCheck(unknown, problem, advice, "platform")])

@@ -3,6 +3,7 @@
 import xarray as xr
 
 from gba_xr._quality import warn
+from gba_xr._remedy import in_words_for, option
 from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.dataset.survey import MissingInputError
 from gba_xr.isostasy.assign import CHECKSUM, EFFECTS, is_stale
@@ -12,7 +13,10 @@ from gba_xr.reduction.station_context import StationContext
 
 ISOSTATIC = ("isostatic_anomaly", "isostatic_disturbance")
 LACK = "isostatic effects that suit these settings"
-REMEDY = "Give the relief again: relief= in reduce (--relief), or assign_isostasy."
+
+
+def relief_remedy() -> str:
+    return f"Give a relief as {option('reduce', 'relief')}{in_words_for(python=', or to assign_isostasy', command='')}."
 
 
 def has_effects(dataset: xr.Dataset) -> bool:
@@ -27,8 +31,7 @@ def effects(context: StationContext, density: xr.DataArray, standard: Standard) 
     survey = context.survey
     if not has_effects(survey.dataset):
         raise MissingInputError(
-            "The isostatic quantities need distant_effect and root_effect, with their attributes. Add them with "
-            "assign_isostasy, or with relief= in reduce (--relief).",
+            f"The isostatic quantities need distant_effect and root_effect, with their attributes. {relief_remedy()}",
             LACK,
         )
     stored = isostasy_attributes(survey.dataset)
@@ -47,11 +50,11 @@ def effects(context: StationContext, density: xr.DataArray, standard: Standard) 
     if bool(stored.get("layers")) != bool(context.terrain.get("layers")) and "radius" in context.terrain:
         warn(
             "Only one of the terrain correction and the isostatic effects has layers, so the other takes their ice or "
-            "water for rock. Give the same layers= to both, as reduce does when it has a DEM and a relief."
+            "water for rock. Give the same layers to both, as reduce does when it has a DEM and a relief."
         )
     if CHECKSUM in survey.dataset:
         problem = "have another height or position than their isostatic effects were computed for"
-        warn_if_eager(survey, [StationCheck(is_stale(survey), problem, REMEDY)])
+        warn_if_eager(survey, [StationCheck(is_stale(survey), problem, relief_remedy())])
     distant, root = (survey.optional(name, "acceleration") for name in EFFECTS)
     assert distant is not None and root is not None
     return distant + root

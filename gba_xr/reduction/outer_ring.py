@@ -5,6 +5,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import remedy
 from gba_xr.dataset import platforms
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.station_checks import StationCheck, eager_issues
@@ -39,8 +40,10 @@ def ring_at_rim(context: StationContext, cap: Cap) -> tuple[xr.DataArray, xr.Dat
     rim, terrain = context.level_of("rim_height"), context.terrain
     if rim is None or not has_rim(context):
         raise InputError(
-            "outer='rim' needs rim_height and the attribute 'radius', as assign_terrain stores them; a DataFrame "
-            "loses attributes. Compute the terrain from a DEM, or use outer='station'."
+            "An outer ring at the rim needs rim_height and the attribute 'radius', as assign_terrain stores them; a "
+            "DataFrame loses attributes. Compute the terrain from a DEM"
+            + remedy(", or use {}", "Standard", outer="station")
+            + "."
         )
     inner = terrain.get("inner_radius", 0.0)
     # Where the DEM ends early, the ring starts at the radius of a circle with the area covered.
@@ -66,13 +69,13 @@ def stored_ring_issues(context: StationContext, cap: Cap) -> list[QualityIssue]:
         return []
     rock, water = ring_of(context, cap, "auto")
     change = xr.DataArray(CRUST_DENSITY * rock + water)
-    problem = "were stored with outer='station', and are not on the ground. outer='auto' now changes them"
-    remedy = (
-        "Give Standard(outer='station') (--outer station) for the stored values, or outer='auto' for the right ones."
+    problem = "were stored with the outer ring at their own height, and are not on the ground. The default changes them"
+    advice = remedy("Give {} for the stored values. ", "Standard", outer="station") + remedy(
+        "Give {} for the right ones.", "Standard", outer="auto"
     )
     if change.chunks is None:
         problem += " by up to SIZE mGal"
-        check = StationCheck(abs(change) > 0.01, problem, remedy, "stored_settings", change, ".2f")
+        check = StationCheck(abs(change) > 0.01, problem, advice, "stored_settings", change, ".2f")
         return eager_issues(context.survey, [check])
     if not cap.angle or context.terrain["radius"] < stored.get("cap_radius", 0):
         text = f"Any {context.survey.position.points} at sea or in the air {problem}. {remedy}"

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._quality import QualityIssue, warn_of
+from gba_xr._remedy import ANY, option, remedy
 from gba_xr.dataset import outputs
 from gba_xr.dataset.batching import in_batches, is_lazy
 from gba_xr.dataset.flags import Flag
@@ -23,12 +24,15 @@ from gba_xr.reduction.station_context import StationContext
 
 #: A ground station gets a warning if the terrain beyond its zone seems to matter by more than this, mGal.
 _RING_LIMIT = 1.0
-_FILL_IN = "Fill in the missing values, or leave them out."
-_REMEDIES = {
-    "geoid height": "Give a geoid that covers them (--geoid).",
-    "terrain correction": "Give the DEM again (--dem), or fill in the missing corrections.",
-    "height": f"{_FILL_IN} Rows from a ship need no height with platform='ship' (--platform ship).",
-}
+
+
+def _remedy_for_missing(lack: str) -> str:
+    fill_in = "Fill in the missing values, or leave them out."
+    return {
+        "geoid height": f"Give a geoid that covers them as {option('reduce', 'geoid')}.",
+        "terrain correction": f"Give the DEM again as {option('reduce', 'dem')}, or fill in the missing corrections.",
+        "height": fill_in + remedy(" Rows from a ship need no height with {}.", "open_stations", platform="ship"),
+    }.get(lack, fill_in)
 
 
 def _missing_inputs(context: StationContext, density: xr.DataArray | None) -> Iterator[tuple[str, xr.DataArray]]:
@@ -68,11 +72,12 @@ def _gap_checks(context: StationContext) -> Iterator[StationCheck]:
         where = where & ~explained & ~(off_dem & (lack in ("geoid height", "density")))
         explained = explained | where
         problem = f"have no {lack}, and so have NaN wherever that is needed"
-        yield StationCheck(where, problem, _REMEDIES.get(lack, _FILL_IN), "missing_input", cause=lack)
+        yield StationCheck(where, problem, _remedy_for_missing(lack), "missing_input", cause=lack)
+    fill_voids = remedy("Voids of a known height can be filled with {}.", "reduce", fill_voids=ANY)
     yield StationCheck(
         off_dem,
         "lie off the DEM or on a void in it, and have no terrain correction",
-        "Check their positions. Add a DEM that covers them, or give the voids a height with fill_voids (--fill-voids).",
+        "Check their positions, and add a DEM that covers them. " + fill_voids,
         "off_dem",
     )
     coverage = context.survey.dataset.get("dem_coverage")
@@ -83,9 +88,9 @@ def _gap_checks(context: StationContext) -> Iterator[StationCheck]:
     yield StationCheck(
         context.has_flag(Flag.INCOMPLETE_DEM),
         problem,
-        f"Add a DEM that reaches {reach} beyond them, in a list or with "
-        "another --dem; a coarse one will do, and 'auto' downloads one (--dem auto). Voids of a known height "
-        "can be filled with fill_voids (--fill-voids).",
+        f"Add a DEM that reaches {reach} beyond them to {option('reduce', 'dem')}; a coarse one will do. "
+        + remedy("To download one, add {}. ", "reduce", dem="auto")
+        + fill_voids,
         "incomplete_dem",
         None if coverage is None else 100 * (1 - coverage),
         ".3g",
@@ -118,7 +123,8 @@ def _outer_ring_checks(context: StationContext) -> Iterator[StationCheck]:
         f"would change by {_RING_LIMIT:g} to SIZE mGal if the terrain beyond the radius of "
         f"{context.terrain['radius'] / 1000:.4g} km were as high as the rim of their zone. It is assumed to be as "
         "high as the station",
-        "Give a wider radius, or Standard(outer='rim') (--outer rim). outer='station' keeps the custom.",
+        remedy("Give a wider radius, or {}. ", "Standard", outer="rim")
+        + remedy("{} keeps the custom.", "Standard", outer="station"),
         "outer_ring",
         change,
         ".1f",

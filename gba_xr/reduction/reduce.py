@@ -1,12 +1,13 @@
 """Whole reductions: every quantity that the inputs allow."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import xarray as xr
 
 from gba_xr._quality import warn, warn_of
+from gba_xr._remedy import in_words_for, option
 from gba_xr.dataset import concatenation, outputs
-from gba_xr.dataset.survey import GEOID_REMEDY, MissingInputError, Survey
+from gba_xr.dataset.survey import MissingInputError, Survey, geoid_remedy, terrain_remedy
 from gba_xr.physics.standard import Standard
 from gba_xr.reduction import isostatic
 from gba_xr.reduction.quality import flags_of
@@ -17,13 +18,11 @@ from gba_xr.terrain.assign import has_own_corrections
 
 #: They follow the columns that older programs count on.
 _LAST = ("simple_bouguer_disturbance", *isostatic.ISOSTATIC)
-_REMEDIES = {
-    "a geoid": GEOID_REMEDY,
-    "terrain corrections": (
-        "Give a DEM (--dem), or use assign_terrain_correction (--terrain-column with --terrain-density)."
-    ),
-    "a height": "Give the stations' heights or, for a grid, a DEM.",
-    isostatic.LACK: isostatic.REMEDY,
+_REMEDIES: dict[str, Callable[[], str]] = {
+    "a geoid": geoid_remedy,
+    "terrain corrections": terrain_remedy,
+    "a height": lambda: "Give the stations' heights or, for a grid, a DEM.",
+    isostatic.LACK: isostatic.relief_remedy,
 }
 
 
@@ -54,12 +53,14 @@ def all_quantities(reduction: Reduction, measured: dict[str, xr.DataArray]) -> x
     names = (*QUANTITIES, *isostatic.ISOSTATIC) if isostatic.has_effects(dataset) else QUANTITIES
     results, lacking = available(reduction, names)
     for lack, left_out in lacking.items():
-        warn(f"Left out for lack of {lack}: {', '.join(left_out)}. {_REMEDIES[lack]}")
+        warn(f"Left out for lack of {lack}: {', '.join(left_out)}. {_REMEDIES[lack]()}")
     inner_radius = reduction.context.terrain.get("inner_radius")
     if inner_radius and not has_own_corrections(dataset):
+        source = in_words_for(python="assign_terrain_correction(add=True)", command="--terrain-column")
         warn(
             f"The terrain within {inner_radius:g} m of each station is left out of these anomalies. Add "
-            "the inner zones with assign_terrain_correction(add=True) (--terrain-column), or drop inner_radius."
+            f"the inner zones with {source}, "
+            f"or leave out {option('reduce', 'inner_radius')}."
         )
 
     if survey.has_geoid and survey.has_any_height:

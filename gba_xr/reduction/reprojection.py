@@ -6,6 +6,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn_of
+from gba_xr._remedy import option
 from gba_xr.dataset import concatenation, outputs, vertical
 from gba_xr.dataset.crs import as_crs, crs_name, degrees_per_unit, transform, with_crs
 from gba_xr.dataset.position import Position, datum_shift_issues
@@ -18,7 +19,9 @@ def to_crs(dataset: xr.Dataset, crs: Any) -> xr.Dataset:
     survey, crs = Survey(dataset), as_crs(crs)
     old = survey.position
     if old.is_grid:
-        raise InputError("to_crs moves stations, and this is a grid. Use .rio.reproject, or ds.gba.grid(to_crs=).")
+        raise InputError(
+            f"to_crs moves stations, and this is a grid. Use .rio.reproject, or {option('grid', 'to_crs')}."
+        )
     warn_if_eager(survey, concatenation.join_checks(survey))
     old_x, old_y = (axis.compute() for axis in xr.broadcast(old.x, old.y))
     x, y = (old_x.copy(data=values) for values in transform(old_x.values, old_y.values, old.crs, crs))

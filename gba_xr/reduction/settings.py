@@ -14,6 +14,7 @@ from typing import Any
 import xarray as xr
 
 from gba_xr._quality import QualityIssue, warn_of
+from gba_xr._remedy import in_words_for
 from gba_xr.dataset import outputs
 from gba_xr.isostasy.airy import AiryModel
 from gba_xr.physics.constants import CAP_RADIUS, CRUST_DENSITY
@@ -180,7 +181,8 @@ def default_issues(
     if method:
         text += f"To keep the stored settings, give them to ds.gba.{method}, and use its result."
     else:
-        text += "To keep the stored settings, give them again" + (f" ({flags})." if flags else ".")
+        text += "To keep the stored settings, give them again"
+        text += in_words_for(python=".", command=f" ({flags})." if flags else ".")
     if stored.get("density") == "map" and "density" in lost:
         text += " Only reduce takes a density map."
     return [QualityIssue(text, "stored_settings")]

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr._remedy import remedy
 from gba_xr.dataset import names, outputs
 from gba_xr.dataset.crs import crs_name
 from gba_xr.dataset.geocentric import neighbour_distances
@@ -165,7 +166,9 @@ def _error_map(
     if "residual" not in survey:
         return None
     caption = "Each station less what the others predict there: its own error, and the geology between stations. " + (
-        "For the grid's standard error, make it with errors=True." if is_grid else "The stations state no errors."
+        remedy("For the grid's standard error, give {}.", "grid", errors=True)
+        if is_grid
+        else "The stations state no errors."
     )
     residuals = survey.assign(residual=survey["residual"].assign_attrs(long_name="residual"))
     return {"picture": page.picture(draw_map, residuals, "residual", coast=dems), "caption": caption}

@@ -7,6 +7,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import remedy
 from gba_xr.dataset.geocentric import flattened, neighbour_distances
 from gba_xr.dataset.position import Position
 from gba_xr.dataset.survey import Survey
@@ -115,7 +116,8 @@ def _at_each_point(values: xr.DataArray, position: Position) -> np.ndarray | Non
 def _terrain_items(survey: Survey) -> list[SummaryItem]:
     dataset = survey.dataset
     if "simple_bouguer_anomaly" in dataset and "unit_terrain_correction" not in dataset:
-        text = "No terrain correction was made, so hills and valleys show in the anomaly. Give a DEM (--dem auto)."
+        text = "No terrain correction was made, so hills and valleys show in the anomaly. Give a DEM. "
+        text += remedy("To download one, give {}.", "reduce", dem="auto")
         return [SummaryItem("No terrain correction", text)]
     cell = dataset["dem_height"].attrs.get("cell_size", 0) if "dem_height" in dataset else 0
     if cell <= _COARSE_CELL or survey.position.is_grid:
@@ -127,7 +129,7 @@ def _terrain_items(survey: Survey) -> list[SummaryItem]:
         return []
     text = (
         f"The DEM's cells are {cell / 1000:.2g} km wide, and the stations {spacing:,.0f} m apart. The terrain "
-        "between them is not corrected. Give a finer DEM (--dem auto)."
+        "between them is not corrected. Give a finer DEM. " + remedy("To download one, give {}.", "reduce", dem="auto")
     )
     return [SummaryItem("The DEM is too coarse", text)]
 
@@ -142,7 +144,7 @@ def _outlier_items(stations: xr.Dataset) -> list[SummaryItem]:
     text = (
         f"{is_outlier.sum():,} of {is_outlier.size:,} stations differ from what their neighbours predict by far more "
         "than those do. Check their heights, positions and readings. A station over a small dense body looks the "
-        "same, so they are left out of a grid only with outliers='drop' (--outliers drop)."
+        "same, so they are left out of a grid only on request" + remedy(": {}", "fit", outliers="drop") + "."
     )
     return [SummaryItem("Outlier", text, float(np.nanmax(effect)), is_outlier, effect)]
 
@@ -163,7 +165,7 @@ def _density_items(stations: xr.Dataset, result: xr.Dataset, estimate: xr.Datase
     elif difference > 2 * error and "doubt" not in estimate.attrs:
         text = (
             f"The reduction used {used:.0f} kg/m³, but the survey gives {measured}. Over {relief:,.0f} m of relief, "
-            "the difference shows as hills in the anomaly. Try density='estimate' (--density estimate)."
+            "the difference shows as hills in the anomaly. " + remedy("Try {}.", "reduce", density="estimate")
         )
     else:
         return []

@@ -11,11 +11,12 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn, warn_of
+from gba_xr._remedy import remedy
 from gba_xr.dataset import outputs, platforms
 from gba_xr.dataset.crs import stated_crs, to_wgs84
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.position import Position, dem_datum_shift_issues
-from gba_xr.dataset.survey import GEOID_REMEDY, Survey
+from gba_xr.dataset.survey import Survey, geoid_remedy
 from gba_xr.raster.geometry import GridGeometry
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.sampling import covering_window
@@ -192,7 +193,7 @@ def _ellipsoidal_sea(survey: Survey, options: TerrainOptions) -> tuple[xr.DataAr
     """Sea level on an ellipsoidal DEM: at each station, and the one level that tells sea cells from land."""
     if not survey.has_geoid:
         if options.sea in ("all", "mask"):
-            raise InputError(f"Sea level on a DEM with dem_datum='ellipsoid' needs a geoid. {GEOID_REMEDY}")
+            raise InputError(f"Sea level on a DEM with ellipsoidal heights needs a geoid. {geoid_remedy()}")
         return xr.DataArray(np.nan), dataclasses.replace(options, sea="none")
     geoid = survey.geoid_height
     if options.sea == "none":
@@ -201,7 +202,8 @@ def _ellipsoidal_sea(survey: Survey, options: TerrainOptions) -> tuple[xr.DataAr
     if high - low > 5 and options.sea != "mask":
         warn(
             f"The geoid varies by {high - low:.0f} m across the stations, so on this ellipsoidal DEM, sea shallower "
-            "than that may be taken for land. Give a sea mask or sea=False, or take the geoid off the DEM first."
+            "than that may be taken for land. Give a sea mask, or take the geoid off the DEM first. "
+            + remedy("If there is no sea, give {}.", "reduce", sea=False)
         )
     return geoid, dataclasses.replace(options, sea_level=float(high if options.sea == "mask" else low))
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._quality import QualityIssue
+from gba_xr._remedy import in_words_for, remedy
 from gba_xr.dataset.position import Position
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.raster.geometry import Window
@@ -57,7 +58,7 @@ def check_vertical_datum(dems: Sequence[xr.DataArray]) -> Iterator[QualityIssue]
         ):
             yield QualityIssue(
                 f"The DEM {label_of(dem)!r} says that its heights are above the ellipsoid, but they are taken as above "
-                "sea level. Give dem_datum='ellipsoid' (--dem-datum ellipsoid)."
+                "sea level. " + remedy("Give {}.", "reduce", dem_datum="ellipsoid")
             )
 
 
@@ -83,11 +84,14 @@ def check_zeros(
         return
     profiles = _read_profiles(dem, window)
     in_given_order = sorted(dems, key=lambda source: source.given_order)
-    flags = " ".join("--dem-nodata 0" if source is dem else "--dem-nodata none" for source in in_given_order)
-    remedy = f"Make those cells voids with nodata=0 in open_grid ({flags})."
+    for_each_dem = [0 if source is dem else None for source in in_given_order]
+    advice = in_words_for(
+        python=remedy("Make those cells voids with {}.", "open_grid", nodata=0),
+        command=remedy("Make those cells voids with {}.", "open_grid", nodata=for_each_dem),
+    )
     coarsest = dems[-1]
     if dem is not coarsest and options.sea != "none" and _hides_the_sea(dem, profiles, coarsest):
-        yield QualityIssue(f"{dem.what} is 0 where {coarsest.what} has sea, and so hides its depths. {remedy}")
+        yield QualityIssue(f"{dem.what} is 0 where {coarsest.what} has sea, and so hides its depths. {advice}")
         return
     cliff = _cliff_beside_zeros(profiles)
     if cliff is not None:
@@ -95,7 +99,7 @@ def check_zeros(
         x, y = dem.geometry.coordinates(u, v)
         yield QualityIssue(
             f"{dem.what} drops from {height:.0f} m to a plain of exactly 0, for instance at {x:.8g}, {y:.8g}. "
-            f"Unless that is a sea cliff, those cells hold no data, as a reprojection leaves them. {remedy}"
+            f"Unless that is a sea cliff, those cells hold no data, as a reprojection leaves them. {advice}"
         )
 
 

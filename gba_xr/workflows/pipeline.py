@@ -6,6 +6,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_number
 from gba_xr._quality import warn_of
+from gba_xr._remedy import option, remedy
 from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
@@ -117,8 +118,8 @@ class ReductionPipeline:
         base_density = require_number("base_density", settings.value("base_density"), "kg/m³")
         if not isinstance(density, xr.Dataset) and base_density != CRUST_DENSITY:
             raise InputError(
-                f"base_density={base_density:g} applies only under a density map, and density= is none. "
-                f"For one density throughout, give density={base_density:g}."
+                "base_density applies only under a density map, and the density is none. "
+                + remedy("For one density throughout, give {}.", "reduce", density=float(base_density))
             )
         reduction = self.reduction(dataset, base_density if isinstance(density, str | xr.Dataset) else density)
 
@@ -128,7 +129,8 @@ class ReductionPipeline:
             require_global(settings.relief)
             in_use += ISOSTASY_OPTIONS
         elif any(settings.value(name) != settings.default(name) for name in ISOSTASY_OPTIONS):
-            raise InputError("crust and contrast can only apply to a relief. Give one (--relief), or leave them out.")
+            advice = f"Give {option('reduce', 'relief')}, or leave them out."
+            raise InputError(f"crust and contrast can only apply to a relief. {advice}")
         warn_if_eager(reduction.survey, concatenation.join_checks(reduction.survey))
         warn_of_defaults(dataset, settings, in_use)
         if reduction.is_preset:

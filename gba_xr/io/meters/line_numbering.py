@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gba_xr._quality import warn
+from gba_xr._remedy import remedy
 from gba_xr.network.readings import describe_rows
 
 #: The values of columns={"name": ...} that settle it.
@@ -50,8 +51,8 @@ def _reused_numbers(readings: pd.DataFrame) -> list[str]:
     reused = [name for name in on_several_lines if name not in first_of_day or spreads[name] > _DAILY_SPREAD]
     warn(
         "these numbers stand for other stations on other lines, so each is now named LINE/STATION: "
-        f"{describe_rows(numbered[numbered['name'].isin(reused)].drop_duplicates('name'))}. To settle it yourself, "
-        "give columns={'name': 'station'} or 'line+station' (--column name=station).",
+        f"{describe_rows(numbered[numbered['name'].isin(reused)].drop_duplicates('name'))}. "
+        + remedy("To settle it yourself, give {}, or 'line+station'.", "open_readings", columns={"name": "station"}),
         label="names",
     )
     return reused

@@ -11,6 +11,7 @@ import xarray as xr
 from gba_xr._errors import InputError, require_choice
 from gba_xr._public import public
 from gba_xr._quality import QualityIssue, issue_log, warn, warn_of
+from gba_xr._remedy import ANY, option, remedy
 from gba_xr.dataset import outputs
 from gba_xr.io.meters import field_book, times
 from gba_xr.io.meters.calibration import meter_key, read_calibration
@@ -143,8 +144,8 @@ def _read_sheets(
         first_line = sheets[0].text.lstrip().partition("\n")[0][:120]
         raise InputError(
             f"{name or 'The DataFrame'} is neither a known meter's file nor a field book; it begins {first_line!r}. A "
-            "book needs columns headed station, date, time and reading, or say which they are with columns= "
-            "(--column). Bases, positions and calibrations each have an option of their own."
+            "book needs columns headed station, date, time and reading, or say which they are with "
+            f"{option('open_readings', 'columns')}. Bases, positions and calibrations each have an option of their own."
         )
     return parts, other_sheets
 
@@ -187,8 +188,11 @@ def _calibrated(readings: pd.DataFrame, calibration: Any, encoding: str | None) 
         elif tables or (rows["unit"] == "counter").any() or _LACOSTE_ROMBERG.fullmatch(str(meter)):
             raise InputError(
                 f"The readings of the meter {meter!r}, from {describe_row(rows.iloc[0])} on, need its calibration. "
-                f"Give its table with calibration={{{meter!r}: FILE}} (--calibration {meter}=FILE), or 1 if they are "
-                "in mGal."
+                + remedy(
+                    "Give its table's file with {}, or 1 if they are in mGal.",
+                    "open_readings",
+                    calibration={meter: ANY},
+                )
             )
         else:
             files_assumed_in_mgal += rows["file"].unique().tolist()
@@ -244,7 +248,8 @@ def _check_for_night_work(readings: pd.DataFrame) -> list[QualityIssue]:
         if clock_hours.between(6, 19).mean() > 0.95 and solar_hours.between(5, 20).mean() < 0.7:
             text = (
                 f"the times from {describe_row(rows.iloc[0])} on are taken as UTC, which puts the work at night. If "
-                f"they are local, give utc_offset= (--utc-offset), which is near {solar_offset} there. If not, give 0."
+                f"they are local, give {option('open_readings', 'utc_offset')}, which is near {solar_offset} there. "
+                "If not, give 0."
             )
             issues.append(QualityIssue(text, label="clock"))
     return issues

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gba_xr._errors import InputError, require_number
+from gba_xr._remedy import option
 from gba_xr.dataset.units import fold
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -109,8 +110,8 @@ def parse_stamps(
         if len(meanings) > 1:
             raise InputError(
                 f"{name}, line {lines[np.argmax(codes == code)]}: the date {distinct_texts[code]!r} could be "
-                f"{' or '.join(meanings)}. Say whether the day or the month is first: date_order='dmy' or 'mdy' "
-                "(--date-order)."
+                f"{' or '.join(meanings)}. Say whether the day or the month is first: "
+                f"give 'dmy' or 'mdy' as {option('open_readings', 'date_order')}."
             )
 
     days = np.array([dates.get(orders[0]) for dates in candidates], "M8[ns]")[codes]

@@ -1,12 +1,14 @@
 """Turn a table's columns into values in standard units, and catch those that cannot be right."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
+from gba_xr._remedy import remedy
 from gba_xr.dataset import names, units
 from gba_xr.dataset.outputs import word_for
 from gba_xr.dataset.survey import GRAVITY_RANGE, require_plausible
@@ -27,7 +29,6 @@ _POSSIBLE_RANGES = {
     "ellipsoidal_height": (-12_000, 90_000),
     "geoid_height": (-200, 200),
 }
-_UNIT_REMEDY = 'Name the unit in the header, as in "{header} ({{unit}})", or with units= (--unit {role}={{unit}}).'
 
 
 def _other_rows(table: Table, rows: np.ndarray) -> str:
@@ -161,7 +162,7 @@ def _require_plausible_observation(table: Table, column: int, role: str, values:
     if role == "gravity" and values.any():
         values = values[values != 0]
     header = table.headers[column].replace("{", "{{").replace("}", "}}")
-    require_plausible(values, role, place, _UNIT_REMEDY.format(header=header, role=role))
+    require_plausible(values, role, place, partial(_unit_remedy, header, role))
 
 
 def _dummies(role: str, values: np.ndarray) -> list[float]:
@@ -214,3 +215,8 @@ def pass_through_values(table: Table, column: int) -> np.ndarray:
         return text if loses_text else values
     typed_lengths = np.fromiter(map(len, text), int, text.size)
     return integers if (np.strings.str_len(integers.astype("U")) == typed_lengths).all() else text
+
+
+def _unit_remedy(header: str, role: str, unit: str) -> str:
+    advice = remedy(", or with {}", "open_stations", units={role: unit})
+    return f'Name the unit in the header, as in "{header} ({unit})"{advice}.'
