@@ -1,5 +1,9 @@
 """``gba demo``: a synthetic survey, from its field book to a map."""
 
+import contextlib
+import subprocess
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import xarray as xr
@@ -12,8 +16,24 @@ from gba_xr.density.estimate import with_error
 from gba_xr.io.meters.relative_readings import open_readings
 
 _PRINTED = ("free_air_anomaly", "gravity_disturbance", "terrain_correction", "bouguer_disturbance", "hd0")
+_FIT_A_FEW = """
+import numpy, xarray, gba_xr
+x, y = numpy.random.default_rng(0).random((2, 200))
+xarray.Dataset({"longitude": ("i", x), "latitude": ("i", y), "anomaly": ("i", x * y)}).gba.fit("anomaly")
+"""
 
 
+@contextlib.contextmanager
+def _compiling_the_gridder() -> Iterator[None]:
+    """On another core, and into numba's cache, while this process compiles the terrain's kernels."""
+    with subprocess.Popen([sys.executable, "-c", _FIT_A_FEW], stderr=subprocess.DEVNULL) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+@_compiling_the_gridder()
 def run_demo(flags: Flags) -> None:
     """Make the survey's files, then adjust, reduce, grid and map it, and leave every result in the folder."""
     folder = Path(flags["output"])

@@ -12,7 +12,6 @@ The noise has a white part, and on flight lines or ship tracks parts that are co
 """
 
 import dataclasses
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +35,7 @@ def poisson(q: float, first: float, second: float) -> float:
     """The kernel without c·s². `first` and `second` are lifts, from which 1 − s follows without loss of digits."""
     rest = first + second - first * second
     square = rest * rest + (1.0 - rest) * q
-    return rest * (2.0 - rest) / (square * math.sqrt(square))
+    return rest * (2.0 - rest) / (square * np.sqrt(square))
 
 
 @inline

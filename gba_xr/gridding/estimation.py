@@ -16,6 +16,8 @@ from gba_xr.gridding.vecchia import InverseFactor, as_table
 
 #: Variances, trend and outliers are estimated in turn, at most so many times; with so many steps first and later.
 _MOST_ROUNDS, _FIRST_STEPS, _LATER_STEPS = 6, 20, 10
+#: They have settled when the innovations change by less than this variance, and none by more than the second.
+_SETTLED_VARIANCE, _SETTLED_LARGEST = 0.05, 8.0
 #: The local variances are estimated so many times, and no squared innovation counts as more than the second.
 _ADAPTATIONS, _LARGEST_SQUARE = 2, 50.0
 #: An outlier's noise has this many times the variance of all values, which gives it no weight.
@@ -102,15 +104,16 @@ def screen(problem: Problem, screening: Screening, depth: float | None) -> Scree
         covariance = variances.with_deep_layers_kept(covariance, stations.width)
         factor = InverseFactor.of(covariance, problem.table(), stations.predecessors, with_shares=True)
         trend = problem.trend(factor, cleaned)
-        new_errors, scores = screening.outliers(factor, problem.values - trend.at_stations)
+        new_errors, scores = screening.outliers(factor, problem.values - trend.at_stations, errors)
 
         # It is settled when another round would see much the same innovations.
         change = factor.matrix @ (trend.at_stations - trend_values + new_errors - errors)
         errors, trend_values = new_errors, trend.at_stations
-        if number == _MOST_ROUNDS or (np.mean(change[1:] ** 2) < 0.05 and np.abs(change[1:]).max() < 8):
-            return Screened(covariance, likeliest, factor, trend, errors, scores)
-        del factor  # to make room for the next
-    raise AssertionError("The last round returns.")
+        is_settled = np.mean(change[1:] ** 2) < _SETTLED_VARIANCE and np.abs(change[1:]).max() < _SETTLED_LARGEST
+        if is_settled or number == _MOST_ROUNDS:
+            break
+        factor = None  # type: ignore[assignment]  # makes room for the next
+    return Screened(covariance, likeliest, factor, trend, errors, scores)
 
 
 def _rough_trend(problem: Problem) -> np.ndarray:

@@ -19,11 +19,11 @@ from gba_xr.gridding.collocation import Collocation
 from gba_xr.gridding.covariance import Points
 from gba_xr.gridding.coverage import Coverage
 from gba_xr.gridding.estimation import Solution
+from gba_xr.gridding.kriging import CoarseKriging, LocalKriging
 from gba_xr.gridding.stations import Stations
 from gba_xr.gridding.surface import GroundSurface
 from gba_xr.gridding.threads import serial_blas, slices
 from gba_xr.gridding.triangles import Triangles
-from gba_xr.gridding.vecchia import LocalKriging
 from gba_xr.physics.constants import EARTH_RADIUS
 from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.graph import map_stations
@@ -34,6 +34,8 @@ _BATCH = 32_768
 _CONTINENT = 2e6
 #: For its error, a point is aloft if it is above the stations by this part of the distance to the sixth nearest.
 _ALOFT = 0.15
+#: The ground is rugged if its heights scatter by this part of the survey's width.
+_RUGGED = 0.002
 #: Kriging takes the estimated variances for known, and so understates its errors by about this factor.
 _ESTIMATED_VARIANCES = 1.1
 
@@ -88,11 +90,21 @@ class Field:
     def kriging(self) -> LocalKriging:
         return LocalKriging(self.solution.covariance, self.solution.table, self.solution.scales)
 
+    @cached_property
+    def coarse_kriging(self) -> CoarseKriging | None:
+        """None where it would add nothing: on even ground, and with noise along lines, which it leaves out."""
+        covariance, points = self.solution.covariance, self.stations.points
+        if covariance.line_noise.size or points.heights.std() < _RUGGED * self.stations.width:
+            return None
+        noise = self.solution.table[:, -1] + covariance.white_noise
+        return CoarseKriging(covariance, points, noise, self.solution.scales)
+
     def prepare(self, *, surface: bool, errors: bool) -> None:
         """Make once, and here, what each task on a cluster would otherwise make for itself."""
-        for name, is_wanted in (("surface", surface), ("kriging", errors)):
-            if is_wanted:
-                getattr(self, name)
+        if surface:
+            _ = self.surface
+        if errors:
+            _ = self.kriging
 
     @property
     def depends_on_ground(self) -> bool:
@@ -118,14 +130,17 @@ class Field:
 
     def errors(self, points: Points) -> np.ndarray:
         """The standard error of the field. Aloft it depends on the stations of a wider area."""
-        errors, scales = np.empty(len(points)), self.solution.collocation.scales(points)
+        variances, scales = np.empty(len(points)), self.solution.collocation.scales(points)
         distances, nearest = self.stations.tree.query(points.places, [1, min(6, len(self.stations.points))])
         is_aloft = points.heights - self.stations.points.heights[nearest].max(1) > _ALOFT * distances[:, 1]
         for is_wide in np.unique(is_aloft & (not self.is_flat)):
             group = np.flatnonzero((is_aloft & (not self.is_flat)) == is_wide)
             members = self.kriging.members(points.directions[group], is_wide)
-            errors[group] = np.sqrt(self.kriging.weights(points[group], scales[group], members)[1])
-        return _ESTIMATED_VARIANCES * errors
+            variances[group] = self.kriging.weights(points[group], scales[group], members)[1]
+            if is_wide and self.coarse_kriging is not None:
+                coarse = self.coarse_kriging.variances(points[group], scales[group])
+                variances[group] = np.minimum(variances[group], coarse)
+        return _ESTIMATED_VARIANCES * np.sqrt(variances)
 
     def is_above_sources(self, points: Points) -> np.ndarray:
         """The ground may fall at 45° from the lowest station nearby. The sources lie under that."""

@@ -30,6 +30,8 @@ _AREA = 80
 _PLAIN_STEP = 8.0
 #: An outlier leaves all in order if no score beside it is then beyond so many times the usual ones of its area.
 _CLEAN = 4.5
+#: A run does so too if it leaves less than this part of its worst score.
+_NEARLY_CLEAN = 0.2
 #: At a step, one score beside a single station stays large. The worst counts as so many standard deviations.
 _WORST_LEFT = 2.5
 #: A run must explain so much more of the squared scores than its worst station alone.
@@ -94,9 +96,10 @@ class Screening:
         deviations = np.where(is_outlier, np.median(deviations[self.stations.neighbours], axis=1), deviations)
         return LeaveOneOutResiduals(residual, np.maximum(deviations * sizes, self.least_residuals(values)))
 
-    def outliers(self, factor: InverseFactor, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each station's error and score if it is an outlier, and zeros if not."""
+    def outliers(self, factor: InverseFactor, values: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each station's error and score if it is an outlier, and zeros if not. `earlier` has the last such errors."""
         search = _Search(self, factor, values)
+        search.confirm_runs(earlier)
         search.run()
         return search.errors, search.scores
 
@@ -125,6 +128,13 @@ class _Area:
     def explained(self, members: np.ndarray) -> float:
         """How much of the squared scores an error explains that they share."""
         return float(self.gradient[members].sum() ** 2 / self.precision[np.ix_(members, members)].sum())
+
+    @property
+    def opponent(self) -> int:
+        """The station that disagrees most with the suspect, or else the suspect. A step lies between the two."""
+        opposition = self.precision[self.suspect] * self.gradient * self.gradient[self.suspect] * self.can_be_out
+        opposition[self.suspect] = 0
+        return int(opposition.argmax()) if opposition.max() > 0 else self.suspect
 
     def best_runs(self, longest: int) -> list[np.ndarray]:
         """Of the runs that hold or touch the suspect: the one that a shared error explains best, and the likeliest."""
@@ -184,6 +194,7 @@ class _Search:
         self._is_untried = screening.can_be_judged.copy()
         #: Suspects whose run may have been hidden by other outliers along it.
         self._postponed: list[int] = []
+        self._is_looking_ahead = False
 
     def _measure_scores(self) -> None:
         """In a small survey, one large blunder inflates all scores until it is taken off."""
@@ -195,11 +206,32 @@ class _Search:
     def _columns(self) -> sparse.csc_array:
         return self._factor.matrix.tocsc()
 
+    def confirm_runs(self, earlier: np.ndarray) -> None:
+        """Take off the runs of an earlier search that still stand. The stations of one have the very same error."""
+        marked = np.flatnonzero(earlier)
+        errors, counts = np.unique(earlier[marked], return_counts=True)
+        for error in errors[counts > 1]:
+            members = marked[earlier[marked] == error]
+            area = self._area(int(members[np.abs(self._gradient[members] / self._root[members]).argmax()]))
+            if area is not None and np.isin(members, area.stations).all():
+                outliers = self._as_shared_error(area, np.searchsorted(area.stations, members))
+                if outliers is not None:
+                    self._take_off(outliers)
+        self._measure_scores()
+
     def run(self) -> None:
         """First those whose removal leaves all around them in order, and then single blunders in rough places."""
-        unexplained = self._sweep(lambda area: self._shared_error(area) or self._blunders(area, must_be_clean=True))
+        unexplained = self._sweep(lambda area: self._run_at(area) or self._blunders(area, must_be_clean=True))
         self._is_untried[unexplained] = self.errors[unexplained] == 0
         self._sweep(lambda area: self._blunders(area, must_be_clean=False))
+
+    def _run_at(self, area: _Area) -> _Outliers | None:
+        """A good station beside a run scores as badly as the run's own, so its opponent's run is tried before it."""
+        outliers = self._shared_error(area)
+        if outliers is None and area.opponent != area.suspect:
+            opposite = self._area(int(area.stations[area.opponent]))
+            outliers = None if opposite is None else self._shared_error(opposite)
+        return outliers
 
     def _sweep(self, test: Callable[[_Area], _Outliers | None]) -> list[int]:
         """Test the suspects until none is left, and give those that passed."""
@@ -287,10 +319,7 @@ class _Search:
     def _shared_error(self, area: _Area) -> _Outliers | None:
         """A run or a cluster with a step all round it, and nothing else: once that is off, all must agree."""
         longest = min(_LONGEST_RUN, int(_MOST * self.errors.size))
-        # The suspect may be on either side of the step.
-        opposition = area.precision[area.suspect] * area.gradient * area.gradient[area.suspect] * area.can_be_out
-        opposition[area.suspect] = 0
-        seeds = {area.suspect, int(opposition.argmax()) if opposition.any() else area.suspect}
+        seeds = {area.suspect, area.opponent}
         groups = [*area.best_runs(longest), *(area.best_cluster(seed, longest) for seed in sorted(seeds))]
         groups = [group for group in groups if group.size > 1]
         groups += [area.refined(group) for group in groups]
@@ -314,13 +343,34 @@ class _Search:
         scores = self._scores_without(members, errors, np.append(members, around))
         size = max(_local_size(part, self._usual) for part in np.split(scores, [group.size]) if part.size)
         score = errors / max(size / np.sqrt(precision), np.median(self._least[members]))
-        if abs(score[0]) > _GROUP_LIMIT and self._is_clean(area, scores):
-            return _Outliers(members, errors, score)
+        outliers, nearby = _Outliers(members, errors, score), np.append(members, around)
+        before = np.abs(self._gradient[members] / self._root[members]).max()
+        if abs(score[0]) > _GROUP_LIMIT:
+            if np.abs(scores).argmax() >= group.size and not self._is_clean(area, scores, before):
+                scores = self._scores_without_next_run(outliers, nearby, scores)
+            if self._is_clean(area, scores, before):
+                return outliers
         self._postponed.append(int(area.stations[area.suspect]))
         return None
 
-    def _is_clean(self, area: _Area, scores: np.ndarray) -> bool:
-        return bool(np.abs(scores).max() < _CLEAN * max(self._usual, area.usual / 2))
+    def _scores_without_next_run(self, first: _Outliers, nearby: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """Two runs side by side hide each other. The scores near the first without both, if there is a second."""
+        if self._is_looking_ahead:
+            return scores
+        changed, changes = self._gradient_changes(first.members, first.errors)
+        self._gradient[changed] -= changes
+        self.errors[first.members], self._is_looking_ahead = first.errors, True
+        area = self._area(int(nearby[np.abs(scores).argmax()]))
+        second = None if area is None else self._run_at(area)
+        self.errors[first.members], self._is_looking_ahead = 0, False
+        if second is not None:
+            scores = self._scores_without(second.members, second.errors, nearby)
+        self._gradient[changed] += changes
+        return scores
+
+    def _is_clean(self, area: _Area, scores: np.ndarray, worst_before: float = 0.0) -> bool:
+        limit = max(_CLEAN * self._usual, _CLEAN * area.usual / 2, _NEARLY_CLEAN * worst_before)
+        return bool(np.abs(scores).max() < limit)
 
     def _blunders(self, area: _Area, must_be_clean: bool) -> _Outliers | None:
         """The suspect alone, or with the few blunders near it that hide it."""

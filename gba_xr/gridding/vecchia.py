@@ -19,15 +19,11 @@ from gba_xr.jit.compiler import inline, kernel
 #: Each station is conditioned on so many.
 PREDECESSORS = 30
 #: The kernel works on so many stations at once, so that its innermost loops are vectors.
-_LANES = 32
+LANES = 32
 #: The columns of a table of points, after the three of the direction.
 _HEIGHT, _CLEARANCE, _ALONG, _NOISE = 3, 4, 5, 6
 #: Bits of each coordinate in a Morton code.
 _BITS = 21
-#: A prediction's error comes from so many of the finest stations, and so many of each coarser quarter of them.
-_NEAREST_FINE, _NEAREST_COARSE = 10, 4
-#: And from about so many in all: near the stations, and where a wider area counts.
-_MEMBERS, _MEMBERS_WIDE = 24, 100
 
 
 def coarse_to_fine(places: np.ndarray) -> np.ndarray:
@@ -81,13 +77,13 @@ def as_table(points: Points, along: np.ndarray | float = 0.0, noise: np.ndarray 
 
 @inline
 def _add_product(total: np.ndarray, sign: float, first: np.ndarray, second: np.ndarray) -> None:
-    for lane in range(_LANES):
+    for lane in range(LANES):
         total[lane] += sign * first[lane] * second[lane]
 
 
 @inline
 def _scale(values: np.ndarray, factor: np.ndarray) -> None:
-    for lane in range(_LANES):
+    for lane in range(LANES):
         values[lane] *= factor[lane]
 
 
@@ -105,26 +101,26 @@ def _fill(
     for layer in range(depths.size):
         for i in range(rows.shape[1]):
             height, own, scale = rows[columns[layer], i], lifts[layer, i], scales[layer, i]
-            for lane in range(_LANES):
+            for lane in range(LANES):
                 own[lane] = lift(height[lane], depths[layer])
                 scale[lane] *= (1.0 - own[lane]) ** 2
     q, pair = lifts[-1, 0], 0
     for i in range(rows.shape[1]):
         for j in range(i + 1):
             x, y, z = rows[0], rows[1], rows[2]
-            for lane in range(_LANES):
+            for lane in range(LANES):
                 dx, dy, dz = x[i, lane] - x[j, lane], y[i, lane] - y[j, lane], z[i, lane] - z[j, lane]
                 q[lane] = dx * dx + dy * dy + dz * dz
             for layer in range(depths.size):
                 out, first, second = blocks[layer, pair], lifts[layer, i], lifts[layer, j]
                 first_scale, second_scale = scales[layer, i], scales[layer, j]
-                for lane in range(_LANES):
+                for lane in range(LANES):
                     out[lane] = first_scale[lane] * second_scale[lane] * poisson(q[lane], first[lane], second[lane])
             for part in range(lengths.size):
                 out, first, second = blocks[depths.size + part, pair], rows[_ALONG, i], rows[_ALONG, j]
                 first_scale, second_scale = scales[depths.size + part, i], scales[depths.size + part, j]
                 inverse = 1 / lengths[part]
-                for lane in range(_LANES):
+                for lane in range(LANES):
                     out[lane] = (
                         first_scale[lane] * second_scale[lane] * along_line((first[lane] - second[lane]) * inverse)
                     )
@@ -144,7 +140,7 @@ def _factorise(root: np.ndarray, last_row: np.ndarray) -> None:
             if j < i:
                 _scale(entry, root[other + j])
         diagonal = root[row + i]
-        for lane in range(_LANES):
+        for lane in range(LANES):
             diagonal[lane] = 1 / math.sqrt(max(diagonal[lane], 1e-30))
             last_row[i, lane] = 1.0 if i == size - 1 else 0.0
     for i in range(size - 1, -1, -1):
@@ -173,7 +169,7 @@ def _apply(blocks: np.ndarray, vector: np.ndarray, root: np.ndarray, whiten: boo
 
 
 class Conditioning:
-    """Condition points on sets of stations, _LANES points at a time. It holds the kernels' work arrays."""
+    """Condition points on sets of stations, LANES points at a time. It holds the kernels' work arrays."""
 
     def __init__(self, covariance: Covariance, table: np.ndarray, scales: np.ndarray | None, members: int) -> None:
         """`scales` has each layer's local factor on the standard deviation, at each station."""
@@ -184,16 +180,16 @@ class Conditioning:
             covariance.variances[:-1] * np.append(covariance.normalisation, [1] * (parts - layers))
         )
         self._diagonal = np.arange(size) * (np.arange(size) + 3) // 2
-        self._rows, self._lifts = np.empty((_NOISE + 1, size, _LANES)), np.empty((layers + 1, size, _LANES))
-        self._amplitudes = np.empty((parts, size, _LANES))
-        self.blocks = np.empty((parts, size * (size + 1) // 2, _LANES))
+        self._rows, self._lifts = np.empty((_NOISE + 1, size, LANES)), np.empty((layers + 1, size, LANES))
+        self._amplitudes = np.empty((parts, size, LANES))
+        self.blocks = np.empty((parts, size * (size + 1) // 2, LANES))
         self.root = np.empty(self.blocks.shape[1:])
         #: For the members and then the point: what they are multiplied by to give the point's standardised innovation.
-        self.last_row = np.empty((size, _LANES))
+        self.last_row = np.empty((size, LANES))
 
     def run(self, members: np.ndarray, targets: np.ndarray, target_scales: np.ndarray | None) -> None:
         """`members` index the table, with −1 for none, and `targets` are rows of a table. Spare lanes repeat."""
-        lanes = np.minimum(np.arange(_LANES), len(members) - 1)
+        lanes = np.minimum(np.arange(LANES), len(members) - 1)
         covariance, members = self._covariance, members[lanes].T
         self._rows[:, :-1] = self._table[members].transpose(2, 0, 1)
         self._rows[:, -1] = targets[lanes].T
@@ -257,7 +253,7 @@ class InverseFactor:
 
         def fill(part: slice) -> None:
             conditioning = Conditioning(covariance, table, scales, PREDECESSORS)
-            for rows in slices(part.start, part.stop, _LANES):
+            for rows in slices(part.start, part.stop, LANES):
                 conditioning.run(earlier[rows], table[rows], None if scales is None else scales[rows])
                 entries[rows] = conditioning.last_row.T[: rows.stop - rows.start]
                 if with_shares:
@@ -293,7 +289,7 @@ def likelihood_derivatives(
         conditioning = Conditioning(covariance, table, None, PREDECESSORS)
         gradient = np.zeros(covariance.variances.size)
         information = np.zeros((gradient.size, gradient.size))
-        for rows in slices(part.start, part.stop, _LANES):
+        for rows in slices(part.start, part.stop, LANES):
             stations, members = sample[rows], earlier[sample[rows]]
             conditioning.run(members, table[stations], None)
             terms, white = conditioning.whitened(np.column_stack([values[members] * (members >= 0), values[stations]]))
@@ -305,44 +301,3 @@ def likelihood_derivatives(
 
     gradients, informations = zip(*in_parallel(terms_of, slices(0, sample.size, 192)), strict=True)
     return np.sum(gradients, axis=0), np.sum(informations, axis=0)
-
-
-class LocalKriging:
-    """Predictions from a few stations near each point, and from ever sparser ones further off."""
-
-    def __init__(self, covariance: Covariance, table: np.ndarray, scales: np.ndarray | None) -> None:
-        self._covariance, self._table, self._scales = covariance, table, scales
-        ends = [len(table)]
-        while ends[-1] > 20:
-            ends.append(ends[-1] // 4)
-        self._starts = [*ends[1:], 0]
-        self._trees = [KDTree(table[start:end, :_HEIGHT]) for start, end in zip(self._starts, ends, strict=True)]
-
-    def members(
-        self, directions: np.ndarray, is_wide: bool = False, lines: tuple[np.ndarray, np.ndarray] | None = None
-    ) -> np.ndarray:
-        """The stations for each point. With `lines`, those of the stations and of the points, none on its own line."""
-        # A small survey has few quarters, and can afford more from each.
-        coarse = max(_NEAREST_COARSE, (_MEMBERS_WIDE if is_wide else _MEMBERS) // len(self._trees))
-        counts = [max(_NEAREST_FINE, coarse), *[coarse] * (len(self._trees) - 1)]
-        sets = []
-        for start, tree, count in zip(self._starts, self._trees, counts, strict=True):
-            nearest = start + tree.query(directions, min(count if lines is None else 400, tree.n))[1]
-            if lines is not None:
-                is_on_line = lines[0][nearest] == lines[1][:, None]
-                order = np.argsort(is_on_line, axis=1, kind="stable")[:, :count]
-                nearest = np.take_along_axis(np.where(is_on_line, -1, nearest), order, 1)
-            sets.append(nearest)
-        return np.hstack(sets)
-
-    def weights(self, points: Points, scales: np.ndarray | None, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The members' weights in the field at each point, and the variance of that prediction."""
-        covariance = self._covariance
-        conditioning = Conditioning(covariance, self._table, self._scales, members.shape[1])
-        targets = as_table(points, along=-1e15)  # on no line
-        last_rows = np.empty((len(points), members.shape[1] + 1))
-        for rows in slices(0, len(points), _LANES):
-            conditioning.run(members[rows], targets[rows], None if scales is None else scales[rows])
-            last_rows[rows] = conditioning.last_row.T[: rows.stop - rows.start]
-        variances = last_rows[:, -1] ** -2 - covariance.white_noise - covariance.line_noise.sum()
-        return -last_rows[:, :-1] / last_rows[:, -1:], np.maximum(variances, 0)
