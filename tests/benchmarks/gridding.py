@@ -35,7 +35,7 @@ def level_grid(survey):
 
 
 def accuracy():
-    cases = [(1000, "random"), (9000, "random"), (9000, "clusters"), (9000, "roads")]
+    cases = [(1000, "random"), (9000, "random"), (90_000, "random"), (9000, "clusters"), (9000, "roads")]
     for count, layout in cases:
         errors = [
             misfit(level_grid(survey_over(count, bodies, layout=layout)), bodies)
@@ -43,6 +43,17 @@ def accuracy():
         ]
         largest = ", ".join(f"{np.abs(error).max():.3f}" for error in errors)
         print(f"{count:,} {layout}: {largest} mGal; Laplacian {max(np.abs(laplacian(e)).max() for e in errors):.4f}")
+
+
+def harmonica_speed():
+    import harmonica
+
+    survey, nodes = survey_over(9000, BODIES), level_grid(survey_over(1000, BODIES))
+    sources = harmonica.EquivalentSourcesGB(depth=2000, damping=1, window_size=20e3, random_state=0)
+    points = tuple(survey[name].values for name in ("x", "y", "height"))
+    level = (*np.meshgrid(nodes.x, nodes.y), nodes.height.values)
+    theirs = seconds(lambda: sources.fit(points, survey.anomaly.values).predict(level), 2)
+    print(f"9,000 stations take {seconds(lambda: level_grid(survey)) / theirs:.2f} of EquivalentSourcesGB's time")
 
 
 def honesty():
@@ -247,7 +258,7 @@ def busy():
     )
 
 
-PARTS = (accuracy, honesty, runs, speed, million, holdout, rivals, busy)
+PARTS = (accuracy, harmonica_speed, honesty, runs, speed, million, holdout, rivals, busy)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -98,7 +98,7 @@ def test_a_lazy_array_without_a_name(level, method):
 
 @pytest.mark.parametrize("method", FILTERS)
 def test_an_array_from_a_draped_grid_warns_and_stays_marked(level, method):
-    with pytest.warns(GravityWarning, match=r"^draped: .*grid\(height=\)") as caught:
+    with pytest.warns(GravityWarning, match=r"^draped: .*height= in grid") as caught:
         result = getattr(level[NAME].assign_attrs(draped=1).gba, method)(**FILTERS[method])
     assert len(caught) == 1 and caught[0].filename == __file__
     assert result.draped == 1

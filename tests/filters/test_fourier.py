@@ -54,7 +54,7 @@ def test_continuation_warns_of_anomalies_and_refuses_uneven_grids(dem, stations)
     with pytest.raises(InputError, match="above zero"):
         data.gba.upward_continuation("bouguer_anomaly", distance=-100)
     for uneven in (dem.to_dataset(name="height").assign(gravity=dem), stations):
-        with pytest.raises(InputError, match=r"grid\(height=\)"):
+        with pytest.raises(InputError, match=r"height= in grid"):
             uneven.gba.upward_continuation("gravity", distance=100)
         with pytest.raises(InputError, match=r"grid\(height=\)"):
             uneven.gba.apparent_density("gravity", depth=100, thickness=100)

@@ -45,7 +45,7 @@ def test_ships_of_format_1_keep_their_outer_ring(suffix):
     )
     assert stored.gba.check()["afloat"] == 1
     for use in (stored.gba.bouguer_disturbance, lambda: stored.gba.reduce().bouguer_disturbance):
-        with pytest.warns(gba_xr.GravityWarning, match=r"stored with outer='station'.*15\.\d\d mGal"):
+        with pytest.warns(gba_xr.GravityWarning, match=r"stored with the outer ring.*15\.\d\d mGal.*outer='station'"):
             assert_allclose(use(), 207.07, atol=0.1)
     assert_allclose(stored.gba.bouguer_disturbance(standard=gba_xr.Standard(outer="auto")), 207.07, atol=0.1)
 

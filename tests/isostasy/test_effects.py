@@ -142,7 +142,7 @@ def test_the_global_isostatic_disturbance_does_not_follow_the_relief(data):
     ],
 )
 def test_a_relief_that_does_not_cover_the_earth_is_refused(relief):
-    with pytest.raises(gba_xr.InputError, match=r"does not cover the Earth.*fetch_relief"):
+    with pytest.raises(gba_xr.InputError, match=r"does not cover the Earth.*relief='auto'"):
         table(height=0).gba.assign_isostasy(relief)
 
 

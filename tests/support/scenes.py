@@ -103,5 +103,6 @@ def warned(function, *arguments, **options):
 
 
 def advised(message, flag):
-    """The arguments of the first remedy in brackets that has a flag, as a user would copy them."""
-    return shlex.split(re.search(rf"\(((?:--[^()]*)?{flag}(?:'[^']*'|[^()])*)\)", message)[1])
+    """The first row of flags in a message that has this one, with their values, as a user would copy them."""
+    one = r"--[a-z-]+ (?:'[^']*'|[^\s(),]*[^\s(),.])"
+    return shlex.split(next(row for row in re.findall(rf"{one}(?: {one})*", message) if flag in row))

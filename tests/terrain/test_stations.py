@@ -34,7 +34,7 @@ def test_ground_rule_is_the_same_in_blocks_and_exact(dem, stations):
 
 def test_station_too_far_from_the_ground_is_flagged_and_left_as_given(dem, stations):
     stations["height"][0] += 400
-    with pytest.warns(GravityWarning, match=r'height_mismatch: 1 of 20 .*"given"'):
+    with pytest.warns(GravityWarning, match="height_mismatch: 1 of 20 .*'given'"):
         result = stations.gba.assign_terrain(dem, radius=5000)
     assert has_flag(result, "height_mismatch").tolist() == [True] + [False] * 19
     assert_allclose(result.gba.terrain_correction(standard=ZONE_ONLY)[0], correction(stations, dem, radius=5000)[0])
@@ -43,7 +43,7 @@ def test_station_too_far_from_the_ground_is_flagged_and_left_as_given(dem, stati
 @pytest.mark.parametrize("clearance", [60, 1500])
 def test_airborne_survey_with_the_defaults_is_told_of_given(dem, stations, clearance):
     stations["height"] += clearance
-    with pytest.warns(GravityWarning, match='"given"'):
+    with pytest.warns(GravityWarning, match="'given'"):
         stations.gba.assign_terrain(dem, radius=5000)
     result = stations.gba.assign_terrain(dem, radius=5000, station_height="given")
     slab = result.gba.free_air_anomaly() - result.gba.simple_bouguer_anomaly()

@@ -68,7 +68,7 @@ def is_x_northing(
         if fits_as_given or fits_swapped:
             break
 
-    def option(east: str, north: str) -> str:
+    def columns_option(east: str, north: str) -> str:
         return f"columns={{'x': {east!r}, 'y': {north!r}}} (--column x={east} --column y={north})"
 
     name = crs_name(crs)
@@ -76,19 +76,19 @@ def is_x_northing(
     if is_ambiguous and fits_swapped and not fits_as_given:
         warn(
             f"{source}: {first!r} is taken as the northing and {second!r} as the easting, as {name} names its axes. "
-            f"The other way round they would lie outside its area of use. To confirm it, give {option(second, first)}."
+            f"The other way round they would lie outside its area of use. To confirm it, give {columns_option(second, first)}."
         )
         return True
     if is_ambiguous and fits_swapped == fits_as_given:
         warn(
             f"{source}: {first!r} is taken as the easting, as GIS programs write it, but {name} calls its northing X, "
             f"and its area of use does not settle which is meant. If {first!r} is the northing, give "
-            f"{option(second, first)}. Otherwise confirm it with {option(first, second)}."
+            f"{columns_option(second, first)}. Otherwise confirm it with {columns_option(first, second)}."
         )
     elif fits_swapped and not fits_as_given:
         warn(
             f"{source}: x and y seem swapped, as they lie in the area of {name} only the other way round. "
-            f"Give {option(second, first)}."
+            f"Give {columns_option(second, first)}."
         )
     return False
 

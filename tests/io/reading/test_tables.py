@@ -167,7 +167,7 @@ def test_geosoft_xyz(tmp_path):
         "/ XYZ EXPORT [01/01/2020]\n/ DATABASE [gravity.gdb]\n/\n/     X        Y     Elev       Gobs\n/======  =======  =======  =========\n"
         "Line  10\n 500000  7000000   1287.5  978744.16\n 500100  7000000        *  978732.67\nTie 900.1\n/ a remark\n 500200  7000100   1304.0          *\n"
     )
-    with pytest.raises(InputError, match=r"no CRS.*--crs"):
+    with pytest.raises(InputError, match=r"no CRS.*crs="):
         read(tmp_path, text)
     survey = read(tmp_path, text, crs=32735)
     assert_allclose([survey.height, survey.gravity], [[1287.5, np.nan, 1304], [978744.16, 978732.67, np.nan]])
