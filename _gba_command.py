@@ -103,7 +103,7 @@ def _add_reading(parser: argparse.ArgumentParser, name: str) -> Any:
         "ellipsoidal_height, geoid_height, gravity, gravity_disturbance, free_air_anomaly or platform")  # fmt: skip
     add("--unit", action="append", type=_unit, metavar="NAME=UNIT",
         help="the unit of a role, of the DEM or of the geoid, such as height=ft or dem=ft")  # fmt: skip
-    add("--platform", choices=["ground", "ship", "air", "seabed", "surface"],
+    add("--platform", choices=["ground", "ship", "air", "seabed", "underground", "surface"],
         help="what carried the meter; surface is ship for a negative height, and otherwise ground")  # fmt: skip
     add("--gravity-offset", type=float, metavar="MGAL", help="a constant that the archive took off, such as 900000")
     add("--sheet", help="the sheet of a workbook, by name or number")

@@ -43,7 +43,7 @@ def named_options():
 
 
 def parameters_of(function):
-    owner = next(owner for owner in (gba_xr, gba_xr.GravityAccessor, Plotter) if hasattr(owner, function))
+    owner = next(owner for owner in (gba_xr.GravityAccessor, Plotter, gba_xr) if hasattr(owner, function))
     return inspect.signature(getattr(owner, function)).parameters
 
 

@@ -56,7 +56,7 @@ def test_continuation_warns_of_anomalies_and_refuses_uneven_grids(dem, stations)
     for uneven in (dem.to_dataset(name="height").assign(gravity=dem), stations):
         with pytest.raises(InputError, match=r"height= in grid"):
             uneven.gba.upward_continuation("gravity", distance=100)
-        with pytest.raises(InputError, match=r"grid\(height=\)"):
+        with pytest.raises(InputError, match="height= in grid"):
             uneven.gba.apparent_density("gravity", depth=100, thickness=100)
 
 
