@@ -9,16 +9,18 @@ from gba_xr._errors import InputError
 from gba_xr.cli.flags import Flags, pick, split_variable
 from gba_xr.cli.terrain_inputs import GRID_UNITS
 from gba_xr.cli.wording import opening
-from gba_xr.dataset import concatenation, names
+from gba_xr.dataset import concatenation, names, platforms
 from gba_xr.dataset.crs import full_turn
 from gba_xr.dataset.outputs import ORIGIN
-from gba_xr.dataset.platforms import WORDS
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.roles import UNIT_ASSUMED, unit_of
 from gba_xr.dataset.survey import Survey
 from gba_xr.dataset.units import lookup
 from gba_xr.io.reading.observations import open_observations
 from gba_xr.io.reading.options import ReaderOptions
+from gba_xr.reduction.settings import Settings
+
+_MOST_LISTED = 8
 
 
 def _reader_options(flags: Flags) -> ReaderOptions:
@@ -30,10 +32,12 @@ def _reader_options(flags: Flags) -> ReaderOptions:
     if bare is not None and lookup(bare, "acceleration") is None:
         raise InputError(f"--unit {bare} does not say what has that unit. Write height={bare} or dem={bare}.")
     options = ReaderOptions.of(columns, units, **pick(flags, "crs", "platform", "gravity_offset"))
-    return options if bare is None else dataclasses.replace(options, observation_unit=bare)
+    reduces = "terrain_column" in flags or Settings.from_arguments(flags).given()
+    return dataclasses.replace(options, observation_unit=bare, variable=None if reduces else flags.get("variable"))
 
 
-def _say_what_was_read(survey: Survey, source: str) -> None:
+def _say_what_was_read(survey: Survey, flags: Flags) -> None:
+    """What was taken for what, what was not used, and what was assumed."""
     taken, assumed = [], {}
     variables = (values for name, values in survey.dataset.items() if name != concatenation.CRS_CHECKSUM)
     is_ours = any(ORIGIN in values.attrs for values in variables)
@@ -50,10 +54,26 @@ def _say_what_was_read(survey: Survey, source: str) -> None:
         is_bare = column.encoding.get(UNIT_ASSUMED) or not unit_of(column, kind)
         if is_bare and role in ("height", "ellipsoidal_height", *names.OBSERVATIONS[1:]):
             assumed[role] = ("m", "ft") if kind == "length" else ("mGal", "um/s2")
-    print(f"Read {source}: {', '.join(taken)}.")
+    flags_naming_columns = [flags.get(flag) for flag in ("variable", "terrain_column", "error", "offsets")]
+    unused = []
+    for name, values in survey.dataset.items():
+        header = values.attrs.get("source_column", name)
+        role = names.further_role_in(str(name))
+        if is_ours or ORIGIN in values.attrs or name in (platforms.NAME, concatenation.CRS_CHECKSUM):
+            continue
+        if role:
+            taken.append(f"{header!r} as {role}")
+            if role != "line" and not unit_of(values, names.kind_of(role)):
+                assumed[role] = ("m", "ft") if names.kind_of(role) == "length" else ("mGal", "uGal")
+        elif not any(item.startswith(f"{header!r} as ") for item in taken) and name not in flags_naming_columns:
+            unused.append(repr(header))
+    print(f"Read {flags['input']}: {', '.join(taken)}.")
+    if unused:
+        more = f" and {len(unused) - _MOST_LISTED} more" if len(unused) > _MOST_LISTED else ""
+        print(f"Passed through: {', '.join(unused[:_MOST_LISTED])}{more}.")
     for role, (unit, other) in assumed.items():
         print(f"The {role} states no unit, so {unit} is assumed. For another, give --unit {role}={other} or the like.")
-    counts = {word: int((survey.platform == code).sum()) for word, code in WORDS.items()}
+    counts = {word: int((survey.platform == code).sum()) for word, code in platforms.WORDS.items()}
     if any(counts.values()) and survey.platform.ndim:
         print(f"Platforms: {', '.join(f'{count:,} {word}' for word, count in counts.items() if count)}.")
 
@@ -65,7 +85,7 @@ def read_survey(flags: Flags) -> xr.Dataset:
     with opening("input"):
         dataset = open_observations(path, variable, _reader_options(flags), **file_options)
     survey = Survey(dataset)
-    _say_what_was_read(survey, flags["input"])
+    _say_what_was_read(survey, flags)
     if "region" in flags:
         dataset = within(dataset, flags["region"])
     if ("terrain_column" in flags) != ("terrain_density" in flags):

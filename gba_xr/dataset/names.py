@@ -3,6 +3,7 @@
 A role is a quantity that the package looks for in the data, such as "latitude", "height" or "gravity".
 """
 
+import itertools
 import re
 
 from gba_xr.dataset import units
@@ -20,6 +21,8 @@ KINDS = {
     "ellipsoidal_height": "length",
     "geoid_height": "length",
 }
+#: Columns that are used under these very names. A user may give any column one of them.
+FURTHER_KINDS = {"gravity_error": "acceleration", "height_error": "length", "water_depth": "length", "line": "label"}
 OBSERVATIONS = ("gravity", "gravity_disturbance", "free_air_anomaly")
 
 # English, then French, Spanish, Portuguese and German; without spaces, accents and punctuation.
@@ -57,11 +60,42 @@ _SECOND_SPELLINGS = {
     "longitude": """lond londd londeg longd longdd longdeg bujur longitudine lengtegraad dlugosc długosc boylam
         долгота 经度 経度""",
     "latitude": "latd latdd latdeg lintang latitudine breedtegraad bredd szerokosc enlem широта 纬度 緯度",
-    "gravity": """og graobs gobserved obsgr gobservasi gravitasi gravitasiobservasi gayaberat gravita gravitaosservata
-        zwaartekracht yercekimi gнабл силатяжести 重力值 重力値 绝对重力值""",
+    "free_air_anomaly": "arialibera",
+    "ellipsoidal_height": "hoverell",
+    "gravity": """og abs absolute graobs gobserved obsgr gobservasi gravitasi gravitasiobservasi gayaberat gravita
+        gravitaosservata zwaartekracht yercekimi gнабл силатяжести 重力值 重力値 绝对重力值""",
     "height": "elevasi tinggi ketinggian quota altitudine hoogte hojd wysokosc yukseklik высота 高程 海拔 標高",
 }
-_SECOND_ROLES = {word: role for role, spellings in _SECOND_SPELLINGS.items() for word in spellings.split()}
+_HEIGHT_WORDS = "h z ht hgt height elev elevation alt altitude altitud altura cota quota hauteur hohe hoehe"
+#: Second choices too are names of two words, in either order, such as "Alt_Ortometrica" and "A (air libre)".
+_COMPOUNDS = {
+    "longitude": ("lon long longitude", "dec decimal"),
+    "latitude": ("lat latitude", "dec decimal"),
+    "gravity": ("g grav gravity gravedad gravidade gravita", "abs absolute absoluta assoluta obs observed"),
+    "free_air_anomaly": (
+        "a an anom anomaly anomalie anomalia",
+        "fa freeair airlibre airelibre arlivre arialibera freiluft",
+    ),
+    "height": (_HEIGHT_WORDS, "ortho orto orthometric orthometrique ortometrica ortom msl amsl asl snm"),
+    "ellipsoidal_height": (
+        _HEIGHT_WORDS,
+        "ell ellip elip ellips ellipsoid ellipsoidal ellipsoidale elipsoidal ellissoidica geometrica",
+    ),
+}
+
+
+def _second_roles() -> dict[str, str]:
+    roles = {word: role for role, spellings in _SECOND_SPELLINGS.items() for word in spellings.split()}
+    for role, (nouns, qualifiers) in _COMPOUNDS.items():
+        for noun, qualifier in itertools.product(nouns.split(), qualifiers.split()):
+            roles[noun + qualifier] = role
+            roles[qualifier + noun] = role
+    return roles
+
+
+_SECOND_ROLES = _second_roles()
+#: The units that are known at the end of a role's name with nothing between, as in "LatDegree" and "FAAmGal".
+_JOINED_UNIT = re.compile(r"(.{3,}?)(decimaldegrees|degrees?|deg|[mu]gals?|met(?:er|re)s|feet|ft|m)")
 
 #: The datums that a header may end in, as in lonWGS84, and the EPSG codes of their longitude and latitude.
 DATUMS = {
@@ -115,10 +149,13 @@ def unit_in(name: str, kind: str) -> str | None:
     """The unit that a name carries: the text in brackets, or a known unit at its end."""
     bracketed = _BRACKETED.match(name)
     if not bracketed:
-        return next((unit for _, unit in _splits(name) if units.lookup(unit, kind) is not None), None)
+        endings = [unit for _, unit in _splits(name)] + [_role_and_joined_unit(name)[1]]
+        return next((unit for unit in endings if units.lookup(unit, kind) is not None), None)
     if kind == "angle" and _squeeze(bracketed[2]) in DATUMS:
         return None
-    return _bracketed_unit(bracketed[2], kind)
+    unit = _bracketed_unit(bracketed[2], kind)
+    is_part_of_name = _squeeze(name) in _ROLES or _squeeze(name) in _SECOND_ROLES  # as in "A (air libre)"
+    return None if is_part_of_name and units.lookup(unit or "", kind) is None else unit
 
 
 def _role_among(name: str, spellings: dict[str, str]) -> str | None:
@@ -138,6 +175,15 @@ def _role_among(name: str, spellings: dict[str, str]) -> str | None:
     return None
 
 
+def _role_and_joined_unit(name: str) -> tuple[str | None, str]:
+    """The two parts of a name such as "LatDegree"."""
+    match = _JOINED_UNIT.fullmatch(_squeeze(name))
+    role = _ROLES.get(match[1]) or _SECOND_ROLES.get(match[1]) if match else None
+    if match and role and units.lookup(match[2], KINDS[role]) is not None:
+        return role, match[2]
+    return None, ""
+
+
 def _role_and_datum(name: str) -> tuple[str | None, str | None]:
     """The two parts of a name such as "lonWGS84"."""
     match = _ON_A_DATUM.fullmatch(_squeeze(name))
@@ -146,10 +192,34 @@ def _role_and_datum(name: str) -> tuple[str | None, str | None]:
 
 def role_in(name: str) -> str | None:
     """The role of a name such as "Elev (ft)", "Alt (HAE)", "gravity_mgal" or "lonWGS84"."""
-    role = _role_among(name, _ROLES) or _role_among(name, _SECOND_ROLES)
+    role = _role_among(name, _ROLES) or _role_among(name, _SECOND_ROLES) or _role_and_joined_unit(name)[0]
     if role is None and datum_in(name):
         role, _ = _role_and_datum(name)
     return role
+
+
+def further_role_in(name: str) -> str | None:
+    """Which of `FURTHER_KINDS` a name such as "Gravity error (µGal)" is used as."""
+    if name == "water_depth":
+        return name
+    if name.strip().lower() == "line":
+        return "line"
+    match = re.fullmatch(r"(?i)(gravity|height)[ _]?error(.*)", name.strip())
+    if not match:
+        return None
+    role = f"{match[1].lower()}_error"
+    return role if not match[2] or units.lookup(match[2], FURTHER_KINDS[role]) is not None else None
+
+
+def kind_of(role: str) -> str:
+    """The kind of unit of a role, or of a further one."""
+    return KINDS.get(role) or FURTHER_KINDS[role]
+
+
+def words_in(name: str) -> list[str]:
+    """The words of a name such as "ObsGrav_2 (mGal)", in lower case and without accents."""
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    return re.findall(r"[^\W\d_]+|\d+", units.fold(parted))
 
 
 def is_second_choice(name: str) -> bool:

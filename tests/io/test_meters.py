@@ -148,3 +148,13 @@ def test_another_file_is_refused_with_its_first_line(tmp_path):
     (tmp_path / "notes.txt").write_text("Dear diary\n")
     with pytest.raises(InputError, match=r"notes.txt is neither.*Dear diary"):
         open_readings(tmp_path / "notes.txt")
+
+
+@pytest.mark.parametrize(("header", "real"), [("sensor height", 0.25), ("sensor height (cm)", 25)])
+@pytest.mark.parametrize("dummy", [-99, 9999])
+def test_a_dummy_is_no_sensor_height(header, real, dummy):
+    book = BOOK.assign(**{header: real})
+    book.loc[0, header] = dummy
+    with pytest.warns(GravityWarning, match=f"{dummy} m cannot be the sensor's height"):
+        readings = open_readings(book)
+    assert_allclose(readings["sensor_height"], [0] + [0.25] * (len(BOOK) - 1))

@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from gba_xr.io.meters.dump_lines import Row, parse_lines, parse_number
+from gba_xr.io.meters.sensor_heights import is_dummy
 
 _GAP = r"[ \t,;]+"
 _STAMP = r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ \t,;]+(\d\d?:\d\d:\d\d)"
@@ -21,8 +22,8 @@ def recognises(start: str) -> bool:
 
 def read(text: str, name: str) -> pd.DataFrame:
     readings = parse_lines(text, name, _parse_line)
-    if readings["sensor_height"].max() > _HIGHEST_SENSOR:
-        readings["sensor_height"] /= 100
+    if readings["sensor_height"].mask(is_dummy(readings["sensor_height"])).max() > _HIGHEST_SENSOR:
+        readings.loc[~is_dummy(readings["sensor_height"]), "sensor_height"] /= 100
     return readings
 
 

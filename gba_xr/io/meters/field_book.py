@@ -11,7 +11,7 @@ import pandas as pd
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr.dataset.units import fold
-from gba_xr.io.meters import positions, times
+from gba_xr.io.meters import positions, sensor_heights, times
 from gba_xr.io.reading.tables import numbers
 from gba_xr.io.reading.tables.columns import STATION_SPELLINGS, columns_by_spelling, find_column, header_stem
 from gba_xr.io.reading.tables.formats import find_table
@@ -41,8 +41,6 @@ _TIME_ROLES = ("date", "time", "year", "month", "day", "hour", "minute", "second
 _YES = ("1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "ja", "oui", "si")
 _NO = ("0", "false", "f", "no", "n", "off", "falsch", "faux", "nein", "non")
 _DITTO_MARKS = ("", '"', "''", "〃")
-#: No sensor stands this many metres from its mark.
-_HIGHEST_SENSOR = 5
 
 
 def read_field_book(sheet: Sheet, stated: Mapping[str, Any], date_order: str | None, crs: Any) -> pd.DataFrame | None:
@@ -201,7 +199,8 @@ def _is_active(table: Table, column: int) -> np.ndarray:
 
 def _sensor_heights(table: Table, column: int) -> pd.Series:
     """Above the station's mark, m."""
-    heights = strict_numbers(table, column) * (unit_factor(table, column, "length") or 1)
-    if (np.abs(heights) > _HIGHEST_SENSOR).any():
+    typed = pd.Series(strict_numbers(table, column))
+    heights = typed.where(sensor_heights.is_dummy(typed), typed * (unit_factor(table, column, "length") or 1))
+    if heights[~sensor_heights.is_dummy(typed) & (typed != 0)].abs().median() > sensor_heights.HIGHEST:
         raise InputError(f"{table.place(column)} is not in metres. Name its unit in the header, as in (cm).")
-    return pd.Series(heights)
+    return sensor_heights.possible(heights, table.name, table.lines)

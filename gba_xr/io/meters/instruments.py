@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gba_xr.io.meters import burris, cg3, cg5, cg6, lynx, times
+from gba_xr.io.meters import burris, cg3, cg5, cg6, lynx, sensor_heights, times
 from gba_xr.io.reading.tables.table import Sheet
 
 #: A meter is recognised by this many characters.
@@ -46,6 +46,10 @@ def read_meter_file(sheet: Sheet, date_order: str | None) -> pd.DataFrame | None
     if meter_format is None:
         return None
     readings = meter_format.read(sheet.text, sheet.name)
+    if "sensor_height" in readings:
+        readings["sensor_height"] = sensor_heights.possible(
+            readings["sensor_height"], sheet.name, readings["file_line"]
+        )
     if "stamp" in readings:
         lines = readings["file_line"].to_numpy()
         readings["time"], _ = times.parse_stamps(readings.pop("stamp"), date_order, sheet.name, lines)

@@ -8,6 +8,7 @@ import pyproj
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
+from gba_xr._remedy import option, remedy
 from gba_xr.dataset import units
 from gba_xr.dataset.crs import crs_name, to_wgs84
 from gba_xr.dataset.platforms import LOWEST_LAND
@@ -69,14 +70,15 @@ def is_x_northing(
             break
 
     def columns_option(east: str, north: str) -> str:
-        return f"columns={{'x': {east!r}, 'y': {north!r}}} (--column x={east} --column y={north})"
+        return remedy("{}", "open_stations", columns={"x": east, "y": north}) or "the columns as you have"
 
     name = crs_name(crs)
     first, second = headers
     if is_ambiguous and fits_swapped and not fits_as_given:
         warn(
             f"{source}: {first!r} is taken as the northing and {second!r} as the easting, as {name} names its axes. "
-            f"The other way round they would lie outside its area of use. To confirm it, give {columns_option(second, first)}."
+            f"The other way round they would lie outside its area of use. "
+            f"To confirm it, give {columns_option(second, first)}."
         )
         return True
     if is_ambiguous and fits_swapped == fits_as_given:
@@ -111,7 +113,8 @@ def check_latitude_by_gravity(values: dict[str, np.ndarray], source: str) -> Non
     swapped_misfit = np.median(np.abs(gravity - normal_gravity(longitude, height, Standard())))
     message = (
         f"{source}: longitude and latitude seem swapped. Gravity is {misfit:.0f} mGal from normal gravity as they are, "
-        f"and {swapped_misfit:.0f} mGal the other way round. Choose the columns with columns= (--column)."
+        f"and {swapped_misfit:.0f} mGal the other way round. "
+        f"Choose the columns with {option('open_stations', 'columns')}."
     )
     if misfit > 600 and swapped_misfit < 300:
         raise InputError(message)

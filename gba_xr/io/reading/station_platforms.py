@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError, require_choice
+from gba_xr._remedy import option
 from gba_xr.dataset import outputs, platforms
 from gba_xr.dataset.platforms import NAME, SURFACE, WORDS
 from gba_xr.dataset.position import find_position
@@ -91,7 +92,7 @@ def _ship_or_ground(dataset: xr.Dataset, source: str) -> xr.DataArray:
     if "height" not in survey.variables_by_role:
         raise InputError(
             f"platform='surface' goes by the sign of the height above sea level, which {source} lacks. "
-            "Say which column it is with columns= (--column), or give 'ship' or 'ground'."
+            f"Say which column it is with {option('open_stations', 'columns')}, or give 'ship' or 'ground'."
         )
     height = survey.read("height")
     is_ship = height < 0

@@ -141,7 +141,7 @@ def test_indonesian_headers_in_one_row_and_in_two(cases):
             [stations.longitude, stations.latitude, stations.height], [[110, 110.1], [-7.5, -7.6], [70, 90]]
         )
         assert_allclose(stations.gravity, [978_200, 978_205], atol=0.11)
-    assert advised(message, "--column") == ["--column", "gravity=GRAV 2"]
+    assert "columns={'gravity': 'GRAV 2'}" in message
     assert_allclose(
         open_stations(cases / "two_row_header.xlsx", columns={"gravity": "GRAV 2"}).gravity, [978_200.2, 978_205.2]
     )
@@ -244,7 +244,7 @@ def test_options_that_would_have_no_effect(gba, cases):
         stations.gba.reduce(base_density=2400)
     with pytest.raises(InputError, match="added to absolute gravity"):
         open_stations(cases / "faa_topo.csv", gravity_offset=900_000)
-    with pytest.raises(InputError, match="--unit height=ft"):
+    with pytest.raises(InputError, match="units={'height': 'ft'}"):
         open_stations(cases / "deg_min.csv", units={"ellipsoidal_height": "ft"})
     with pytest.warns(GravityWarning, match=r"sheet=.*has no effect"):
         open_stations(cases / "deg_min.csv", sheet=2)

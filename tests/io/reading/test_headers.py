@@ -33,7 +33,7 @@ def test_unit_and_datum_in_a_header(header, role, metres):
 
 
 def test_an_unknown_remark_is_not_guessed_at():
-    with pytest.raises(InputError, match=r"height=UNIT.*m, ft or km.*ellipsoidal_height"):
+    with pytest.raises(InputError, match=r"units={'height'.*m, ft or km.*ellipsoidal_height"):
         read({**PLACE, "Height (WGS84)": [1000]})
 
 
@@ -41,7 +41,7 @@ def test_a_hemisphere_in_a_header_is_the_sign():
     survey = read({"Lon (W)": [84.3], "Lat (N)": [36.7]})
     assert (survey.longitude.item(), survey.latitude.item()) == (-84.3, 36.7)
     twice = {"Lon (°W)": [-84.3], "Lat": [36.7]}
-    with pytest.raises(InputError, match=r"negative as well.*longitude=degrees"):
+    with pytest.raises(InputError, match=r"negative as well.*'longitude': 'degrees'"):
         read(twice)
     assert read(twice, units={"longitude": "degrees"}).longitude.item() == -84.3
 

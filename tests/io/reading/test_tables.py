@@ -232,7 +232,7 @@ def test_the_users_choice_beats_a_header(tmp_path):
 
 def test_northern_ireland_lists_every_pair_of_candidates(data):
     with pytest.raises(
-        InputError, match=r"'LAT \(DDMM.mm\)' or 'LAT'.*'HT \(dm\)' or 'HT \(m\)'.*'OBS' or 'OBS \(mgal\)'.*--column"
+        InputError, match=r"'LAT \(DDMM.mm\)' or 'LAT'.*'HT \(dm\)' or 'HT \(m\)'.*'OBS' or 'OBS \(mgal\)'.*columns="
     ):
         open_stations(data / "northern-ireland/Ulst6Jan87.csv")
 
@@ -244,14 +244,14 @@ def test_northern_ireland_lists_every_pair_of_candidates(data):
         ("lon,lat,h,g\n54.5,-6.2,96,981480\n", "seem swapped.*normal gravity"),
         ("lon,lat,h,g\n27 15 S,25 30 E,96,978744\n", "seem swapped"),
         ("lon,lat,h,g\n25 30 O,27 15 S,96,978744\n", "Write E or W"),
-        ("lon,lat,h,g\n500000,7000000,1287,978744\n", "projected.*--crs"),
+        ("lon,lat,h,g\n500000,7000000,1287,978744\n", "projected.*crs="),
         (
             "lon,lat,h,grav\n25.8,-27.4,1287,9.78744\n",
             r"column 'grav': values near 9.78744 look like m/s2.*grav \(m/s2\)",
         ),
         ("lon,lat,h,g\n25.8,-27.4,1287,9787440\n", "look like um/s2"),
         ("lon,lat,h,g\n25.8,-27.4,1287,3412.77\n", "not absolute gravity.*base station"),
-        ("lon,lat,h (cubits),g\n25.8,-27.4,1287,978744\n", "'cubits' is not a known unit.*--unit"),
+        ("lon,lat,h (cubits),g\n25.8,-27.4,1287,978744\n", "'cubits' is not a known unit.*units="),
         ("lon,lat,h,g\n25.8,-27.4,12o7,978744\n", "line 2, column 'h': '12o7' is not a number"),
         ("lon,lat,h,g\n25.8,-27.4,1287,978744\n25,8,-27.4,1287,978744\n", "line 3 has 5 cells"),
         ("lon lat h g\n25.8 -27.4 1287 978744\n25.8 -27.4 978744\n", "line 3 has 3 cells"),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
+from gba_xr._remedy import remedy
 from gba_xr.dataset import names, units
 from gba_xr.io.reading.tables import numbers
 from gba_xr.io.reading.tables.columns import find_column
@@ -148,5 +149,5 @@ def warn_of_whole_degrees(table: Table, columns: dict[str, int], angles: dict[st
     parts = {role: f"{columns[role] + 1}+{columns[role] + 2}" for role in _HEMISPHERES}
     warn(
         f"{table.name}: all positions are whole degrees, and the columns after them could be minutes. If they are, "
-        f"give columns={parts!r} ({' '.join(f'--column {role}={part}' for role, part in parts.items())})."
+        + remedy("give {}.", "open_stations", columns=parts)
     )

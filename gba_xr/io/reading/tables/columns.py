@@ -2,11 +2,11 @@
 
 import functools
 import re
-import shlex
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from gba_xr._errors import InputError
+from gba_xr._remedy import remedy
 from gba_xr.dataset import names, units
 
 #: What a column of stations' names may be headed, the likeliest first.
@@ -93,10 +93,14 @@ def _unused_roles(stated: set[str], claimed: set[str], is_projected: bool) -> se
 
 
 def _ambiguity_error(source: str, candidates: dict[str, list[str]]) -> InputError:
-    likeliest = {role: min(headers, key=functools.partial(_unit_rank, role)) for role, headers in candidates.items()}
-    flags = " ".join(f"--column {shlex.quote(f'{role}={header}')}" for role, header in likeliest.items())
+    likeliest = {}
+    for role, headers in candidates.items():
+        ordered = sorted(headers, key=lambda header: header == "h")  # beside another height, it is seldom this one
+        likeliest[role] = min(ordered, key=functools.partial(_unit_rank, role))
     listed = "; ".join(f"the {role} could be {' or '.join(map(repr, headers))}" for role, headers in candidates.items())
-    return InputError(f"{source}: {listed}. Say which for each, as in columns={likeliest!r} ({flags}).")
+    return InputError(
+        f"{source}: {listed}. " + remedy("Say which for each, as in {}.", "open_stations", columns=likeliest)
+    )
 
 
 def _unit_rank(role: str, header: str) -> int:

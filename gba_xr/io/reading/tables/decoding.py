@@ -7,6 +7,7 @@ import charset_normalizer
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
+from gba_xr._remedy import option
 
 # UTF-32's marks begin as UTF-16's do, so they come first.
 _BYTE_ORDER_MARKS = {
@@ -18,7 +19,10 @@ _BYTE_ORDER_MARKS = {
 }
 _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950, 850)]
 _SAMPLE_BYTES = 1 << 22
-_REMEDY = "encoding= (--encoding), such as 'cp1250'"
+
+
+def _remedy() -> str:
+    return f"{option('open_stations', 'encoding')}, such as 'cp1250'"
 
 
 def as_utf8(content: bytes, name: str, encoding: str | None) -> bytes:
@@ -49,17 +53,19 @@ def _decode(content: bytes, name: str, encoding: str | None) -> str:
     try:
         return content.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"{encoding!r} is not a known encoding. Give another with {_REMEDY}.") from None
+        raise InputError(f"{encoding!r} is not a known encoding. Give another with {_remedy()}.") from None
     except UnicodeError as error:
         if encoding is not None:
-            raise InputError(f"{name} is not valid {encoding} ({error}). Name the right one with {_REMEDY}.") from error
+            raise InputError(
+                f"{name} is not valid {encoding} ({error}). Name the right one with {_remedy()}."
+            ) from error
         first_bad_byte = getattr(error, "start", 0)
 
     # Text in a code page is hardly ever valid UTF-8 by chance, so a file that mostly is has been damaged or joined.
     sample = content[:_SAMPLE_BYTES].decode("utf-8", "replace")
     if len(re.findall("[^\\x00-\\x7f\ufffd]", sample)) > 2 * sample.count("\ufffd"):
         line = content.count(b"\n", 0, first_bad_byte) + 1
-        raise InputError(f"{name}, line {line} is not UTF-8, though the rest is. Mend that line, or use {_REMEDY}.")
+        raise InputError(f"{name}, line {line} is not UTF-8, though the rest is. Mend that line, or use {_remedy()}.")
     return content.decode(_guess_code_page(content, name), "replace")
 
 
@@ -76,7 +82,9 @@ def _guess_code_page(content: bytes, name: str) -> str:
     characters = set(sample.decode(guess, "replace")) - set("µº")
     if any(character.isalpha() and not character.isascii() for character in characters):
         example = max(words[:2000], key=len, default=b"").decode(guess, "replace")
-        warn(f"{name} is not UTF-8 and was read as {guess}, which gives {example!r}. If that is wrong, use {_REMEDY}.")
+        warn(
+            f"{name} is not UTF-8 and was read as {guess}, which gives {example!r}. If that is wrong, use {_remedy()}."
+        )
     return guess
 
 

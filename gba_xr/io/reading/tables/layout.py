@@ -64,12 +64,17 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def without_comment_mark(line: str) -> str:
+    comment = _COMMENT.match(line)
+    return line[comment.end() :] if comment else line
+
+
 def _split_at_wide_gaps(line: str) -> list[str]:
     """Split at tabs and at two blanks or more, so that a cell may hold single ones."""
     return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.strip())]
 
 
-def _split_header(line: str, delimiter: str, width: int) -> list[str]:
+def split_header(line: str, delimiter: str, width: int) -> list[str]:
     """A header's cells. Blanks part the names of aligned columns, but also the words of "Elev (ft)" and "Free air"."""
     comment = _COMMENT.match(line)
     if comment and line[comment.end() : comment.end() + 1] != delimiter.strip():
@@ -130,7 +135,7 @@ def _is_unit(cell: str) -> bool:
     return any(units.lookup(cell, kind) is not None for kind in units.EXAMPLES)
 
 
-def _is_units_row(cells: list[str]) -> bool:
+def is_units_row(cells: list[str]) -> bool:
     return any(map(_is_unit, cells)) and not any(map(is_number, cells))
 
 
@@ -164,7 +169,7 @@ def find_layout(lines: list[str], is_header: Callable[[list[str]], bool], delimi
         first_row = next((below for below in lines[number + 1 : number + 9] if re.search(r"\d", below)), "")
         for candidate in _candidate_delimiters(line, delimiter):
             width = len(split(first_row[: limits.LINE_BYTES], candidate))
-            headers = _split_header(line, candidate, width)
+            headers = split_header(line, candidate, width)
             if width > 1 and is_header(headers):
                 return _layout_under_header(lines, number, headers, candidate)
     return None
@@ -181,7 +186,7 @@ def _layout_under_header(lines: list[str], header_number: int, headers: list[str
     numbers = list(itertools.islice(data_lines, SAMPLE_LINES))
     rows = [split(lines[number], delimiter) for number in numbers]
     # A row with a date or a time is data, even if it has no number and its station is called "M".
-    has_units = rows and _is_units_row(rows[0]) and all(_is_unit(c) or not re.search(r"\d", c) for c in rows[0])
+    has_units = rows and is_units_row(rows[0]) and all(_is_unit(c) or not re.search(r"\d", c) for c in rows[0])
     if not has_units:
         return Layout(delimiter, headers, [], bare.skipped, rows, header_line)
     unit_cells = rows[0]
@@ -230,7 +235,7 @@ def _layout_for_delimiter(lines: list[str], delimiter: str, named_headers: Colle
     value_counts = [0 if comment else sum(map(is_value, row)) for comment, row in zip(is_comment, rows, strict=True)]
     first_row, width = _first_data_row(rows, value_counts)
     preamble = {
-        number: _split_header(lines[number], delimiter, width)
+        number: split_header(lines[number], delimiter, width)
         for number in range(first_row)
         if not _HEADER_RULE.fullmatch(lines[number])
     }
@@ -258,7 +263,7 @@ def _layout_for_delimiter(lines: list[str], delimiter: str, named_headers: Colle
     # Past the header, only rules and one row of units are skipped: an early row with few numbers is data too.
     unit_cells: list[str] = []
     while first_row < len(lines):
-        if not unit_cells and _is_units_row(preamble.get(first_row, [])):
+        if not unit_cells and is_units_row(preamble.get(first_row, [])):
             unit_cells = preamble[first_row]
             if delimiter == " ":
                 unit_cells = _units_under_headers(header_line, headers, lines[first_row])
@@ -285,7 +290,10 @@ def _likeliest_header(
     ranks = {}
     for number, cells in preamble.items():
         role_count = count_roles(cells, named_headers)
-        if role_count > 1 or (len(cells) == width and number in plain_text and not _is_units_row(cells)):
+        is_sentence = len(cells) > max(width + 1, 3 * role_count) and number not in plain_text
+        if (role_count > 1 and not is_sentence) or (
+            len(cells) == width and number in plain_text and not is_units_row(cells)
+        ):
             # A title can mention "gravity" and "height" too, so a header that is as wide as the rows comes first.
             ranks[number] = (role_count > 1 and len(cells) >= width - 1, len(cells) == width, role_count, number)
     return max(ranks, key=ranks.__getitem__, default=None)
@@ -313,7 +321,7 @@ def _two_row_header(
 
     single_roles = set(map(names.role_in, single)) - {None}
     joined_roles = set(map(names.role_in, headers)) - {None}
-    subdivides = single is top and spans and not _is_units_row(bottom) and len(joined_roles) > 1
+    subdivides = single is top and spans and not is_units_row(bottom) and len(joined_roles) > 1
     if len(joined_roles) >= len(single_roles) and (joined_roles != single_roles or subdivides):
         return headers, spans
     return None

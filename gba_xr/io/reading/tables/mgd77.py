@@ -1,4 +1,7 @@
-"""Ships' records in NOAA's MGD77 format. Their gravity has the Eötvös correction in it already."""
+"""Records in NOAA's MGD77 format, old and new, and in MGD77T, its form with tabs.
+
+By the format's description, their gravity has had its corrections for the Eötvös effect, drift and tares.
+"""
 
 import re
 
@@ -7,10 +10,16 @@ import pandas as pd
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
+from gba_xr.io.reading.tables import mgd77_header, text
+from gba_xr.io.reading.tables.implied_roles import typed_numbers
+from gba_xr.io.reading.tables.layout import Layout
+from gba_xr.io.reading.tables.mgd77_header import SurveyHeader, Track
 from gba_xr.io.reading.tables.table import Sheet, Table, TableOptions
 
 _RECORD_LENGTH = 120
+_HEADER_LINES = 24
 _GRAVITY = "gravity (mGal)"
+_EOTVOS = "eotvos_correction (mGal)"
 _ANOMALY = "free_air_anomaly (mGal)"
 #: The first and last column of each field, counted from 1, and the value of its last digit.
 _FIELDS = {
@@ -18,73 +27,218 @@ _FIELDS = {
     "longitude": (36, 44, 1e-5),
     "water_depth": (52, 57, 0.1),
     _GRAVITY: (91, 97, 0.1),
-    "eotvos_correction (mGal)": (98, 103, 0.1),
+    _EOTVOS: (98, 103, 0.1),
     _ANOMALY: (104, 108, 0.1),
 }
-_TIME_ZONE_HOURS = (10, 12, 1.0)
+#: These become columns only if they hold a value.
+_FURTHER_FIELDS = {
+    "two_way_time (s)": (46, 51, 1e-4),
+    "magnetic_field (nT)": (61, 66, 0.1),
+    "magnetic_field_2 (nT)": (67, 72, 0.1),
+    "magnetic_residual (nT)": (73, 78, 0.1),
+    "magnetic_diurnal (nT)": (80, 84, 0.1),
+}
+_MAGNETOMETER_DEPTH = (85, 90, 1.0)
 _MINUTES = (23, 27, 1e-3)
+#: Old records have two digits for the year. Lower ones than this are of the 21st century, as GMT reads them.
+_OLDEST_YEAR = 39
 #: A data record: its type, the survey, and the digits of the time and the position.
 _RECORD = re.compile(rb"^[35].{8}[-+ \d.]{18}[-+ \d][- \d]{6}\d[-+ \d][- \d]{7}\d[^,;\t\n]{76}$", re.M)
+_HEADER_START = re.compile(r"[14].{8}MGD77")
+
+_TAB_FIELDS = """SURVEY_ID TIMEZONE DATE TIME LAT LON POS_TYPE NAV_QUALCO BAT_TTIME CORR_DEPTH BAT_CPCO BAT_TYPCO
+    BAT_QUALCO MAG_TOT MAG_TOT2 MAG_RES MAG_RESSEN MAG_DICORR MAG_SDEPTH MAG_QUALCO GRA_OBS EOTVOS FREEAIR GRA_QUALCO
+    LINEID POINTID"""
+#: A survey's header, or the line of names above such headers.
+_TAB_HEADER = re.compile(rb"^[^\t\n]*\t(?:MGD77T|FORMAT_77)(?:\t.*)?$", re.M)
+_TAB_NAMES = re.compile(rb"^#?SURVEY_ID\t.*\bGRA_OBS\b.*$", re.M)
+_TAB_RECORD = re.compile(rb"[^\t\n]*\t[-+.\d]*\t\d{8}\t[.\d]*\t[-+.\d]+\t[-+.\d]+\t")
+_SAMPLE_BYTES = 20_000
 
 
 def is_mgd77(sheet: Sheet) -> bool:
     """Whether a data record comes soon. The header, if there is one, has 24 lines of 80 characters."""
-    return bool(_RECORD.search(sheet.utf8[: 30 * _RECORD_LENGTH]))
+    return _has_tabs(sheet) or bool(_RECORD.search(sheet.utf8[: 30 * _RECORD_LENGTH]))
+
+
+def _has_tabs(sheet: Sheet) -> bool:
+    start = sheet.utf8[:_SAMPLE_BYTES]
+    if _TAB_NAMES.search(start) or _TAB_HEADER.match(start):
+        return True
+    return ".m77t" in sheet.name.lower() and bool(_TAB_RECORD.match(start))
 
 
 def read_mgd77(sheet: Sheet, options: TableOptions) -> Table:
-    """The survey, the time in UTC, the position in degrees, the depth in metres, and the gravity fields in mGal."""
-    records = _data_records(sheet)
-    columns = {header: _field(records, *field) for header, field in _FIELDS.items()}
-    has_gravity = np.isfinite(columns[_GRAVITY])
-    only_anomaly = np.isfinite(columns[_ANOMALY]) & ~has_gravity
-    if not has_gravity.any():
-        del columns[_GRAVITY]
-    elif only_anomaly.any():
+    """With the time in UTC, the depth in metres, and the platform. The surveys' headers become the table's notes."""
+    return _read_tabs(sheet) if _has_tabs(sheet) else _read_fixed_columns(sheet)
+
+
+def _warn_of_quality(table: Table, is_doubtful: np.ndarray, what: str, header: str) -> None:
+    if is_doubtful.any():
         warn(
-            f"{sheet.name}: {only_anomaly.sum():,} records, such as line {records.index[only_anomaly.argmax()] + 1}, "
-            "have a free-air anomaly but no gravity, which is the observation. To use the anomalies throughout, give "
-            "columns={'free_air_anomaly': 'free_air_anomaly (mGal)'} (--column)."
+            f"{table.name} marks the {what} of {is_doubtful.sum():,} records as poor or suspect, such as that of line "
+            f"{table.lines[is_doubtful.argmax()]}. They are used all the same. To drop them, select by {header!r}."
         )
-    columns = {
-        "survey": records.str.slice(1, 9).str.strip().to_numpy(object),
-        "time": _times(records),
-        **columns,
-        "platform": np.full(records.size, "ship", object),
-    }
-    return Table(
+
+
+# MGD77
+
+
+def _read_fixed_columns(sheet: Sheet) -> Table:
+    records, headers = _records_and_headers(sheet)
+    fields = {header: _field(records, *field) for header, field in _FIELDS.items()}
+    columns = {"survey": records.str.slice(1, 9).str.strip().to_numpy(object), "time": _times(records), **fields}
+    if not np.isfinite(fields[_GRAVITY]).any():
+        del columns[_GRAVITY]
+    table = Table(
         sheet.name,
         headers=list(columns),
         columns=[pd.Series(values, dtype=values.dtype) for values in columns.values()],
         lines=records.index.to_numpy() + 1,
         units=["m" if header == "water_depth" else "" for header in columns],
     )
+    track = Track(
+        latitude=fields["latitude"],
+        time=columns["time"],
+        depth=fields["water_depth"],
+        sensor_height=-_field(records, *_MAGNETOMETER_DEPTH),
+        gravity=fields[_GRAVITY],
+        eotvos=fields[_EOTVOS],
+        anomaly=fields[_ANOMALY],
+        gravity_header=_GRAVITY,
+        anomaly_header=_ANOMALY,
+    )
+    apart = _records_and_headers(Sheet(sheet.name, sheet.header_file))[1] if sheet.header_file else {}
+    surveys = [next(iter(apart.values()), _tab_header_apart(sheet)), *headers.values()]
+    survey_of_row = np.searchsorted(list(headers), records.index)
+    rows = [np.flatnonzero(survey_of_row == survey) for survey in range(len(surveys))]
+    mgd77_header.apply_headers(table, track, zip(surveys, rows, strict=True))
+    _add_further_fields(table, records)
+    table.understood = table.headers
+    return table
 
 
-def _data_records(sheet: Sheet) -> pd.Series:
-    """The lines under the header, indexed by their number from 0."""
-    first_record = _RECORD.search(sheet.utf8)
-    assert first_record is not None
-    header_lines = sheet.utf8.count(b"\n", 0, first_record.start())
-    lines = pd.Series(sheet.text.split("\n"), dtype=object)[header_lines:]
-    records = lines[lines.str.strip() != ""]
-    malformed = records[(records.str.len() != _RECORD_LENGTH) | ~records.str[0].isin(["3", "5"])]
-    if malformed.size:
-        raise InputError(
-            f"{sheet.name}, line {malformed.index[0] + 1} is no MGD77 record of {_RECORD_LENGTH} characters. Mend or "
-            "delete it; if it is the last, the file may be cut short."
-        )
-    return records
+def _add_further_fields(table: Table, records: pd.Series) -> None:
+    for header, field in _FURTHER_FIELDS.items():
+        values = _field(records, *field)
+        if np.isfinite(values).any():
+            table.append(header, values)
+    segment = records.str.slice(108, 113).str.strip()
+    segment = segment.where(segment != "99999", "")
+    if (segment != "").any() and (records.str[0] == "5").all():
+        table.append("line_id", segment.to_numpy(object))
+    is_suspect = records.str[119].isin(["5", "6"]).to_numpy(bool)
+    if is_suspect.any():
+        table.append("suspect_navigation", is_suspect.astype(int))
+    _warn_of_quality(table, is_suspect, "position", "suspect_navigation")
+
+
+def _records_and_headers(sheet: Sheet) -> tuple[pd.Series, dict[int, SurveyHeader]]:
+    """The data records, and the header of each survey. Both are indexed by the number of their line, from 0."""
+    lines = pd.Series(sheet.text.split("\n"), dtype=object)
+    is_record = (lines.str.len() == _RECORD_LENGTH) & lines.str[0].isin(["3", "5"])
+    others = lines[~is_record & (lines.str.strip() != "")]
+    first_record = is_record.argmax() if is_record.any() else len(lines)
+
+    header_lines: dict[int, dict[int, str]] = {}
+    start = None
+    for number, line in zip(others.index.tolist(), others, strict=True):
+        if _HEADER_START.match(line):
+            start = number
+            header_lines[start] = {}
+        if start is not None and number - start < _HEADER_LINES and not is_record[start:number].any():
+            sequence = int(line[78:80]) if line[78:80].strip().isdecimal() else number - start + 1
+            header_lines[start][sequence] = line
+        elif number > first_record:
+            raise InputError(
+                f"{sheet.name}, line {number + 1} is no MGD77 record of {_RECORD_LENGTH} characters. Mend or "
+                "delete it; if it is the last, the file may be cut short."
+            )
+    return lines[is_record], {start: mgd77_header.from_lines(header) for start, header in header_lines.items()}
 
 
 def _field(records: pd.Series, first: int, last: int, scale: float) -> np.ndarray:
-    """A field's values. Nines mean that it has none."""
-    digits = records.str.slice(first - 1, last)
-    digits = digits.where(~digits.str.fullmatch(r"[-+ 9]9+"), "")
-    return np.round(pd.to_numeric(digits, errors="coerce").to_numpy(float) * scale, 6)
+    """A field's values. Nines mean that it has none, and leading blanks are zeros."""
+    indices, digits = pd.factorize(records.str.slice(first - 1, last))
+    digits = digits.where(~digits.str.fullmatch(r"[-+ 9]9+"), "").str.replace(r"(?<=[-+]) +", "", regex=True)
+    return np.round(np.asarray(pd.to_numeric(digits, errors="coerce"), float) * scale, 6)[indices]
 
 
 def _times(records: pd.Series) -> np.ndarray:
-    hours = pd.to_datetime(records.str.slice(12, 22).str.replace(" ", "0"), format="%Y%m%d%H", errors="coerce")
-    minutes = np.nan_to_num(_field(records, *_MINUTES)) + 60 * np.nan_to_num(_field(records, *_TIME_ZONE_HOURS))
-    return (hours + pd.to_timedelta(minutes, "min")).dt.round("ms").to_numpy("M8[ns]")
+    """An old record, of type 3, has the zone in hundredths of an hour where a new one has the century."""
+    is_old = (records.str[0] == "3").to_numpy(bool)
+    short_year = pd.to_numeric(records.str.slice(14, 16), errors="coerce").to_numpy(float)
+    old_year = short_year + np.where(short_year < _OLDEST_YEAR, 2000, 1900)
+    year = np.where(is_old, old_year, _field(records, 13, 16, 1.0))
+    zone = np.where(is_old, _field(records, 10, 14, 0.01), _field(records, 10, 12, 1.0))
+    month_and_day = pd.to_numeric(records.str.slice(16, 20).str.replace(" ", "0"), errors="coerce").to_numpy(float)
+    hour = pd.to_numeric(records.str.slice(20, 22).str.replace(" ", "0"), errors="coerce").to_numpy(float)
+    minutes = 60 * np.where(hour <= 24, hour, np.nan) + np.nan_to_num(_field(records, *_MINUTES))
+    return _utc(10_000 * year + month_and_day, minutes, zone)
+
+
+def _utc(date: np.ndarray, minutes: np.ndarray, zone: np.ndarray) -> np.ndarray:
+    """From dates such as 19720530, the minutes since midnight, and the hours that are to be added."""
+    digits = np.where((date > 18e6) & (date < 22e6), date, 0).astype(int).astype(str)
+    days = pd.to_datetime(digits, format="%Y%m%d", errors="coerce")
+    minutes = minutes + 60 * np.nan_to_num(zone)
+    minutes = np.where(np.abs(minutes) < 1e4, minutes, np.nan)
+    return (days + pd.to_timedelta(minutes, "min")).round("ms").to_numpy("M8[ns]")
+
+
+# MGD77T
+
+
+def _tab_headers(content: bytes) -> dict[str, SurveyHeader]:
+    """By the survey's identifier."""
+    records = (line.decode().split("\t") for line in _TAB_HEADER.findall(content))
+    return {cells[0].strip(): mgd77_header.from_cells(cells) for cells in records if cells[1] == "MGD77T"}
+
+
+def _tab_header_apart(sheet: Sheet) -> SurveyHeader:
+    headers = _tab_headers(Sheet(sheet.name, sheet.header_file).utf8)
+    return next(iter(headers.values())) if len(headers) == 1 else SurveyHeader()
+
+
+def _read_tabs(sheet: Sheet) -> Table:
+    """The columns keep the format's own names. Those that gba-xr uses under another name are added."""
+    content = _TAB_HEADER.sub(b"", sheet.utf8)
+    names = _TAB_NAMES.search(content)
+    headers = names[0].decode().lstrip("#").rstrip().split("\t") if names else _TAB_FIELDS.split()
+    if names:
+        content = content.replace(names[0], b"")
+    rows = [line.split("\t") for line in text.first_lines(content, sheet.name) if line.strip()]
+    table = text.read_rows(sheet, content, Layout("\t", headers, [], 0, rows), TableOptions(decimal="."))
+    table.understood = list(table.headers)
+
+    def field(header: str) -> np.ndarray:
+        if header not in table.headers:
+            return np.full(table.lines.size, np.nan)
+        return typed_numbers(table, table.headers.index(header))
+
+    hours, minutes = np.divmod(field("TIME"), 100)
+    track = Track(
+        latitude=field("LAT"),
+        time=_utc(field("DATE"), 60 * hours + minutes, field("TIMEZONE")),
+        depth=field("CORR_DEPTH"),
+        sensor_height=-field("MAG_SDEPTH"),
+        gravity=field("GRA_OBS"),
+        eotvos=field("EOTVOS"),
+        anomaly=field("FREEAIR"),
+        gravity_header="GRA_OBS",
+        anomaly_header="FREEAIR",
+    )
+    table.append("time", track.time)
+    table.append("water_depth", track.depth, "m")
+
+    apart = Sheet(sheet.name, sheet.header_file)
+    by_survey = _tab_headers(apart.utf8) | _tab_headers(sheet.utf8)
+    fixed = {} if by_survey or not sheet.header_file else _records_and_headers(apart)[1]
+    indices, surveys = pd.factorize(table.columns[0])
+    only = [*by_survey.values(), *fixed.values()]
+    default = only[0] if len(only) == len(surveys) == 1 else SurveyHeader()
+    rows_by_survey = [(by_survey.get(name, default), np.flatnonzero(indices == n)) for n, name in enumerate(surveys)]
+    mgd77_header.apply_headers(table, track, rows_by_survey)
+    _warn_of_quality(table, np.isin(field("GRA_QUALCO"), (3, 4, 5, 6)), "gravity", "GRA_QUALCO")
+    _warn_of_quality(table, np.isin(field("NAV_QUALCO"), (3, 4, 5, 6)), "position", "NAV_QUALCO")
+    return table

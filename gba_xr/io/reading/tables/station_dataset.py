@@ -1,6 +1,7 @@
 """From a table's cells to a Dataset of stations, with its roles named and in standard units."""
 
 import dataclasses
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,18 @@ import pyproj
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr._quality import warn
+from gba_xr._quality import warn, warn_of
+from gba_xr._remedy import ANY, remedy
 from gba_xr.dataset import flags, names, outputs, roles, units
 from gba_xr.dataset.crs import as_crs, crs_name, degrees_per_unit, has_old_ellipsoid
 from gba_xr.dataset.survey import ambiguous_height_message
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.io.reading import axis_order
 from gba_xr.io.reading.options import ReaderOptions, warn_if_reduced
-from gba_xr.io.reading.tables import angles
-from gba_xr.io.reading.tables.columns import choose_station_columns
+from gba_xr.io.reading.tables import accounting, angles, implied_roles
+from gba_xr.io.reading.tables.columns import choose_station_columns, find_column
 from gba_xr.io.reading.tables.table import Table
-from gba_xr.io.reading.tables.values import pass_through_values, role_values
+from gba_xr.io.reading.tables.values import further_values, pass_through_values, role_values
 
 _ANGLE_UNITS = {"longitude": "degrees_east", "latitude": "degrees_north"}
 _DEGREES_PER_GRAD = 0.9
@@ -30,21 +32,47 @@ def table_to_dataset(table: Table, options: ReaderOptions, settings: dict[str, A
 
     `settings` are those that gba-xr stored with the table. They are empty for the user's own.
     """
+    try:
+        return _stations(table, options, settings, ())
+    except InputError:
+        if options.variable not in table.headers or names.role_in(options.variable) in names.OBSERVATIONS:
+            raise
+    # The fault may lie in an observation, which will not be used.
+    observations = [header for header in table.headers if names.role_in(header) in names.OBSERVATIONS]
+    return _stations(table, options, settings, observations)
+
+
+def _stations(
+    table: Table, options: ReaderOptions, settings: dict[str, Any], unused: Collection[str]
+) -> tuple[xr.Dataset, Any]:
+    """The headers in `unused` claim no role."""
+    table = dataclasses.replace(table, columns=list(table.columns))  # since the parts of angles are joined in it
     stored_attributes = settings.get("variables", {})
-    columns = _role_columns(table, options, stored_attributes)
-    options = options.applied_to(table.name, columns)
+    further_columns = _further_columns(table, options, stored_attributes)
+    taken = [table.headers[column] for column in further_columns.values()]
+    columns = _role_columns(table, options, stored_attributes, [*unused, *taken])
+    role_of_column = {column: role for role, column in (columns | further_columns).items()}
+    if len(role_of_column) < len(columns) + len(further_columns):
+        raise InputError(f"{table.name}: one column was given two roles. Give each role a column of its own.")
+    role_by_header = {header: role_of_column.get(column) for column, header in enumerate(table.headers)}
+    options = options.applied_to(table.name, columns, role_by_header)
     if not settings:
         options = _completed_by_crs(table, columns, options)
 
     variables: dict[str, xr.Variable] = {}
-    role_of_column = {column: role for role, column in columns.items()}
     for column, header in enumerate(table.headers):
         attributes = dict(stored_attributes.get(header, {}))
-        if column in role_of_column:
-            name, variable = _role_variable(table, column, role_of_column[column], options, attributes)
+        role = role_of_column.get(column)
+        if role is None:
+            name, variable = _pass_through_variable(table, column, options, attributes)
+        elif role in further_columns:
+            name, variable = _further_variable(table, column, role, options, attributes)
         else:
-            name, variable = _pass_through_variable(table, column, attributes)
+            name, variable = _role_variable(table, column, role, options, attributes)
         variables[name] = variable
+
+    attributes = dict(settings.get("attributes", {}))
+    assumptions = []
     if not settings:
         _turn_depths_into_heights(table, columns, options, variables)
         degrees = {role: variables[role].values for role in _ANGLE_UNITS if role in columns}
@@ -52,15 +80,38 @@ def table_to_dataset(table: Table, options: ReaderOptions, settings: dict[str, A
         if _is_x_northing(table, columns, options, variables):
             variables["x"], variables["y"] = variables["y"], variables["x"]
             columns["x"], columns["y"] = columns["y"], columns["x"]
+        used = {role: variables[role] for role in columns if role in variables}
+        warn_of(accounting.find_issues(table, columns | further_columns, used, options))
+        assumptions = accounting.assumptions(used, options.crs)
+        if table.comments:
+            attributes[accounting.COMMENTS] = accounting.kept_comments(table)
 
-    step = outputs.call("open_stations", **{role: table.headers[column] for role, column in columns.items()})
-    attributes = settings.get("attributes", {})
+    named = columns | {role: further_columns[role] for role in options.further_columns}
+    step = outputs.call("open_stations", **{role: table.headers[column] for role, column in named.items()})
+    if assumptions:
+        step += f", assuming {', '.join(assumptions)}"
     return xr.Dataset(variables, attrs={**attributes, "history": outputs.add_history(attributes, step)}), options.crs
 
 
-def _role_columns(table: Table, options: ReaderOptions, stored_attributes: dict[str, Any]) -> dict[str, int]:
+def _further_columns(table: Table, options: ReaderOptions, stored_attributes: dict[str, Any]) -> dict[str, int]:
+    """The columns of errors, depths and lines: the user's choices, and those that have the very name."""
+    columns = {role: find_column(table.headers, choice, table.name) for role, choice in options.further_columns.items()}
+    stated = [str(choice) for choice in options.columns.values()]
+    for column, header in sorted(enumerate(table.headers), key=lambda item: len(item[1])):
+        role = names.further_role_in(header)
+        is_free = column not in columns.values() and header not in stated and str(column + 1) not in stated
+        if role in (None, "line") or not is_free or outputs.ORIGIN in stored_attributes.get(header, {}):
+            continue
+        if implied_roles.holds_numbers(table, column):
+            columns.setdefault(str(role), column)
+    return columns
+
+
+def _role_columns(
+    table: Table, options: ReaderOptions, stored_attributes: dict[str, Any], unused: Collection[str]
+) -> dict[str, int]:
     """The column of each role. Angles that stood in several columns are joined in the table."""
-    excluded = angles.part_headers(table)
+    excluded = [*unused, *angles.part_headers(table), *implied_roles.empty_observations(table)]
     for header, attributes in stored_attributes.items():
         if outputs.ORIGIN in attributes or roles.UNUSED in attributes:
             excluded.append(header)
@@ -68,8 +119,9 @@ def _role_columns(table: Table, options: ReaderOptions, stored_attributes: dict[
         role: angles.split_choice(table, options.columns[role]) for role in _ANGLE_UNITS if role in options.columns
     }
     stated = options.columns | {role: parts[0] for role, parts in angle_parts.items()}
+    implied = {} if stored_attributes else implied_roles.heights(table, options)
     is_projected = options.crs is not None and as_crs(options.crs).is_projected
-    columns = choose_station_columns(table.headers, table.name, stated, excluded, is_projected)
+    columns = choose_station_columns(table.headers, table.name, stated | implied, excluded, is_projected)
     _require_position(table, columns)
 
     for role, column in columns.items():
@@ -80,7 +132,9 @@ def _role_columns(table: Table, options: ReaderOptions, stored_attributes: dict[
         elif spanned and role not in _ANGLE_UNITS:
             warn(
                 f"{table.place(column)} spans {len(spanned) + 1} columns, and the first is taken as the {role}. For "
-                f"another, give columns= (--column '{role}={spanned[0]}'); its own name confirms the first."
+                + remedy(
+                    "another, give {}; its own name confirms the first.", "open_stations", columns={role: spanned[0]}
+                )
             )
         if role in _ANGLE_UNITS and not stored_attributes:
             angles.join_parts(table, column, role, angle_parts.get(role, [])[1:], columns.values())
@@ -98,17 +152,19 @@ def _require_position(table: Table, columns: dict[str, int]) -> None:
         return
     if not table.has_header:
         raise InputError(
-            f"{table.name} has {len(table.headers)} columns and no header. Give the columns by number from 1, as in "
-            "columns={'longitude': 1, 'latitude': 2, 'height': 3, 'gravity': 4} (--column longitude=1 ...)."
+            f"{table.name} has {len(table.headers)} columns and no header. Give the columns by number from 1"
+            + remedy(", as in {}", "open_stations", columns={"longitude": 1, "latitude": 2, "height": 3, "gravity": 4})
+            + "."
         )
     raise InputError(
         f"{table.name} has no longitude and latitude, nor x and y, among its columns: "
-        f"{', '.join(map(repr, table.headers))}. Say which they are with columns= (--column longitude=HEADER ...)."
+        f"{', '.join(map(repr, table.headers))}. "
+        + remedy("Say which they are, as with {}.", "open_stations", columns={"longitude": ANY, "latitude": ANY})
     )
 
 
 def _stated_unit(table: Table, column: int, role: str) -> str | None:
-    return table.unit(column) or names.unit_in(table.headers[column], names.KINDS[role])
+    return table.unit(column) or names.unit_in(table.headers[column], names.kind_of(role))
 
 
 def _completed_by_crs(table: Table, columns: dict[str, int], options: ReaderOptions) -> ReaderOptions:
@@ -142,15 +198,17 @@ def _height_unit_by_crs(table: Table, columns: dict[str, int], options: ReaderOp
     if vertical and not vertical.datum and "ellipsoidal_height" not in columns:
         raise InputError(
             f"{table.place(column)} would be taken as above sea level, but the CRS {crs.name!r} has ellipsoidal "
-            f"heights. Say columns={{'ellipsoidal_height': {table.headers[column]!r}}} (--column), or give a "
-            "two-dimensional CRS."
+            "heights. "
+            + remedy("Say {}, or give ", "open_stations", columns={"ellipsoidal_height": table.headers[column]})
+            + "a two-dimensional CRS."
         )
     if "height" in options.units or _stated_unit(table, column, "height"):
         return {}
     if vertical is None and "x" in columns and "foot" in crs.axis_info[0].unit_name:
         warn(
             f"{table.place(column)} states no unit and is taken as metres, though x and y are in feet. "
-            "Say which with units= (--unit height=ft or height=m)."
+            + remedy("Say which, with {} or ", "open_stations", units={"height": "ft"})
+            + remedy("{}.", "open_stations", units={"height": "m"})
         )
     return {"height": vertical.unit} if vertical else {}
 
@@ -199,7 +257,10 @@ def _role_variable(
         values = np.round(role_values(table, column, role, "gon") / _DEGREES_PER_GRAD, 12)
         final_unit: str | None = "gon"
     else:
-        values = role_values(table, column, role, unit, offset)
+        # A table with a Bouguer anomaly may be opened for that alone.
+        may_be_unused = role not in options.columns and not offset and any(map(names.is_reduced, table.headers))
+        values = role_values(table, column, role, unit, offset, may_be_unused=may_be_unused)
+        values = _with_notes_applied(table, header, values, has_datum=bool(offset))
         standard_unit = _ANGLE_UNITS.get(role, "m" if names.KINDS[role] == "length" else "mGal")
         final_unit = unit if role in ("x", "y") else standard_unit
 
@@ -214,6 +275,31 @@ def _role_variable(
     return (header if keeps_header else role), variable
 
 
+def _with_notes_applied(table: Table, header: str, values: np.ndarray, has_datum: bool) -> np.ndarray:
+    """The values as the format's notes convert them, with a warning of each. `has_datum`: the user gave an offset."""
+    for note in table.notes:
+        if note.header == header and not (note.is_about_datum and has_datum):
+            warn(f"{table.name}: {note.text}")
+            values = values + note.shift
+    return values
+
+
+def _further_variable(
+    table: Table, column: int, role: str, options: ReaderOptions, attributes: dict[str, Any]
+) -> tuple[str, xr.Variable]:
+    """Errors, depths or the labels of lines. They keep their unit, and also their header unless the user chose them."""
+    name = header = table.headers[column]
+    if role in options.further_columns:
+        name = role
+        attributes["source_column"] = header
+    if role == "line":
+        return name, xr.Variable("station", pass_through_values(table, column, is_label=True), attributes)
+    unit = options.units_by_header.get(header) or attributes.get("units") or _stated_unit(table, column, role)
+    if unit:
+        attributes["units"] = unit
+    return name, xr.Variable("station", further_values(table, column, role, unit), attributes)
+
+
 def _is_in_grads(unit: str, crs: Any, place: str) -> bool:
     """Whether both the CRS and a column of angles are in grads."""
     if crs is None or degrees_per_unit(as_crs(crs)) == 1:
@@ -221,7 +307,9 @@ def _is_in_grads(unit: str, crs: Any, place: str) -> bool:
     return units.angle_factor(unit, _DEGREES_PER_GRAD, place) == _DEGREES_PER_GRAD
 
 
-def _pass_through_variable(table: Table, column: int, attributes: dict[str, Any]) -> tuple[str, xr.Variable]:
+def _pass_through_variable(
+    table: Table, column: int, options: ReaderOptions, attributes: dict[str, Any]
+) -> tuple[str, xr.Variable]:
     """An output of ours comes back as it was. A user's column is kept from claiming a role that it was not given."""
     name = header = table.headers[column]
     values = pass_through_values(table, column)
@@ -235,6 +323,9 @@ def _pass_through_variable(table: Table, column: int, attributes: dict[str, Any]
             attributes["units"] = table.unit(column)
         if names.role_in(header.removesuffix("_input")) and not names.role_in_attributes(attributes):
             attributes[roles.UNUSED] = 1
-        while name in names.KINDS or (name != header and name in table.headers):
+        is_displaced = names.further_role_in(header) in options.further_columns
+        while name in names.KINDS or (is_displaced if name == header else name in table.headers):
             name += "_input"
+    if options.units_by_header.get(header):
+        attributes["units"] = options.units_by_header[header]
     return name, xr.Variable("station", values, attributes)

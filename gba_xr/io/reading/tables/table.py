@@ -11,13 +11,20 @@ import numpy as np
 import pandas as pd
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import names, units
+from gba_xr.dataset import names
 from gba_xr.io.reading.tables.decoding import as_utf8
 
-_LABEL_HEADER = re.compile(
-    r"\b(station|stn|sta|stat|name|id|no|nr|num|number|site|point|line|code"
-    r"|nom|nombre|nome|estacion|estacao|punkt|punto|ponto)\b"
+_LABEL_WORDS = (
+    "station|stn|sta|stat|name|id|no|nr|num|number|site|point|line|code"
+    "|nom|nombre|nome|estacion|estacao|punkt|punto|ponto"
 )
+#: Also as one word, such as "SURVEYID". But most words that end so are no labels: "geoid", "resid", "terreno".
+_LABEL_WORD = re.compile(
+    rf"{_LABEL_WORDS}|\w+name|(?:{_LABEL_WORDS}|survey|project|job|object|feature|sample|meter|serial|base|loop|obs"
+    r"|rec|record|row|file|run|flight|profile|track|cruise|sheet|map|ref|source|pt|bm|st|[fgopsu]|uu|gu)(?:id|no)"
+)
+#: A header with one of these words is that of a quantity, whatever else it has: "line_corr", "CBA (no terrain)".
+_QUANTITY_WORD = re.compile(r"cor+(ection)?|anom(aly)?|err(or)?|[mu]gal|resid(ual)?|faa|[cs]ba|bouguer")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,8 @@ class Sheet:
     #: A worksheet's cells, such as "B7", whose formula has no stored value.
     empty_formulas: Sequence[str] = ()
     frame: pd.DataFrame | None = None
+    #: The content of the file that holds this one's header, for a format that keeps it apart.
+    header_file: bytes = b""
 
     @property
     def is_file(self) -> bool:
@@ -66,6 +75,8 @@ class TableOptions:
     #: These two are worked out from the table unless they are given.
     decimal: str | None = None
     delimiter: str | None = None
+    #: The header or the number of a column that the user has named as one of labels. It stays as it was typed.
+    label_column: Any = None
 
 
 class HeaderNotFoundError(InputError):
@@ -73,6 +84,19 @@ class HeaderNotFoundError(InputError):
 
     def __init__(self, sheet_name: str) -> None:
         super().__init__(f"{sheet_name} has no row with the expected headers. Check the file.")
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnNote:
+    """What a format says of one column. It counts only if that column is given a role."""
+
+    header: str
+    #: The warning, without the table's name.
+    text: str
+    #: Added to the values, in their standard unit: one number, or one for each row.
+    shift: float | np.ndarray = 0.0
+    #: It is about the datum of gravity, which a user who gives `gravity_offset` has settled.
+    is_about_datum: bool = False
 
 
 @dataclass
@@ -95,6 +119,11 @@ class Table:
     spans: dict[str, list[str]] = field(default_factory=dict)
     #: The last row has no line end after it, so the file may have been cut short.
     ends_in_row: bool = False
+    #: Titles, comments and header fields that the format's reader has not used. `accounting` looks through them.
+    comments: list[str] = field(default_factory=list)
+    notes: list[ColumnNote] = field(default_factory=list)
+    #: The headers of unused columns whose meaning the format defines, so that they need no warning.
+    understood: Collection[str] = ()
 
     def unit(self, column: int) -> str:
         """What the row of units has for a column."""
@@ -104,6 +133,14 @@ class Table:
         """A column or a cell, as messages name it."""
         line = "" if row is None else f", {self.row_word} {self.lines[row]}"
         return f"{self.name}{line}, column {self.headers[column]!r}"
+
+    def append(self, header: str, values: Any, unit: str = "") -> None:
+        """Add a column. A header that is taken gets a trailing mark."""
+        while header in self.headers:
+            header += "_"
+        self.units = [*(self.units or [""] * len(self.headers)), unit]
+        self.headers = [*self.headers, header]
+        self.columns = [*self.columns, pd.Series(values, dtype=values.dtype)]
 
     def select(self, columns: Sequence[int]) -> "Table":
         """A table of only these columns."""
@@ -124,8 +161,10 @@ def is_label_header(header: str) -> bool:
     """Whether a column holds labels, which stay text even if they look like numbers."""
     if names.role_in(header) is not None:
         return False
-    words = re.sub(r"[\W_]+|(?=id$|no$|name$)", " ", units.fold(header))
-    return bool(_LABEL_HEADER.search(words))
+    words = names.words_in(header)
+    if any(map(_QUANTITY_WORD.fullmatch, words)):
+        return False
+    return any(map(_LABEL_WORD.fullmatch, words))
 
 
 def uneven_row_error(name: str, line: int, cell_count: int, column_count: int) -> InputError:

@@ -1,7 +1,6 @@
-"""Delimited and aligned text, and Geosoft XYZ. Each row keeps the number of its line."""
+"""Delimited and aligned text, with Geosoft XYZ and GMT's segments. Each row keeps the number of its line."""
 
 import io
-import itertools
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -10,17 +9,22 @@ import numpy as np
 import pandas as pd
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import names
+from gba_xr._remedy import remedy
+from gba_xr.dataset import names, units
 from gba_xr.io.reading import limits
-from gba_xr.io.reading.tables import numbers
+from gba_xr.io.reading.tables import icgem_points, line_records, numbers
 from gba_xr.io.reading.tables.layout import (
     SAMPLE_LINES,
     Layout,
+    count_roles,
     find_layout,
     infer_layout,
     is_data_line,
+    is_units_row,
     split,
     split_aligned,
+    split_header,
+    without_comment_mark,
 )
 from gba_xr.io.reading.tables.table import (
     HeaderNotFoundError,
@@ -35,25 +39,49 @@ from gba_xr.io.reading.tables.table import (
 _READS_BLOCKS_SAFELY = tuple(map(int, re.findall(r"\d+", pd.__version__)[:3])) >= (3, 1, 2)
 _CELLS_PER_BLOCK = 1 << 20
 _SAMPLE_BYTES = 1 << 20
-_GEOSOFT_LINE = re.compile(rb"^[ \t]*(?:line|tie|trend|test|base|random)[ \t]+([\w.:-]+)[ \t]*$", re.I | re.M)
 #: A quote that opens a cell and is not closed on its line. Neither a ditto mark nor one for inches or seconds.
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^",;\t|\s](?:[^"]|"")*$')
 _MOST_LINES_IN_CELL = 20
+_PLAIN_NUMBER = re.compile(rb"\d[.,]\d|\d{5}")
 
 
 def read_text(sheet: Sheet, options: TableOptions) -> Table:
     """Find the layout, and read the rows under it: line by line if they stay text, and otherwise with pandas."""
-    lines = _join_quoted_lines(sheet.text.split("\n")) if options.as_text else _first_lines(sheet)
-    layout: Layout | None
+    if options.as_text:
+        lines = _join_quoted_lines(sheet.text.split("\n"))
+        layout = _layout_of(lines, sheet, options)
+        table = _read_by_line(sheet, lines, layout, options.decimal)
+        table.comments = _comments_above(lines, layout)
+        return table
+
+    content, records = line_records.take_out(sheet.utf8)
+    lines = first_lines(content, sheet.name)
+    layout = icgem_points.find_layout(lines) or _layout_of(lines, sheet, options)
+    table = read_rows(sheet, content, layout, options)
+    table.comments = [*_comments_above(lines, layout), *table.comments]
+    line_records.add_columns(table, records)
+    return table
+
+
+def _layout_of(lines: list[str], sheet: Sheet, options: TableOptions) -> Layout:
     if options.is_header is None:
-        layout = infer_layout(lines, options.named_headers, options.delimiter)
-    else:
-        layout = find_layout(lines, options.is_header, options.delimiter)
+        return infer_layout(lines, options.named_headers, options.delimiter)
+    layout = find_layout(lines, options.is_header, options.delimiter)
     if layout is None:
         raise HeaderNotFoundError(sheet.name)
-    if options.as_text:
-        return _read_by_line(sheet, lines, layout, options.decimal)
-    return _read_with_pandas(sheet, layout, options.decimal)
+    return layout
+
+
+def _comments_above(lines: list[str], layout: Layout) -> list[str]:
+    """The titles and comments above the rows, without the lines that the header and the units were read from."""
+    header_words = set(re.findall(r"\w+", " ".join([*layout.headers, *layout.units])))
+    comments = [_as_comment(line, layout) for line in lines[: layout.skipped]]
+    return [text for text in comments if not set(re.findall(r"[^\W_]\w*", text)) <= header_words | {"sep"}]
+
+
+def _as_comment(line: str, layout: Layout) -> str:
+    """A line without its comment mark, and without the empty cells that a spreadsheet puts after a title."""
+    return " ".join(without_comment_mark(line.lstrip('"')).strip(f'" {layout.delimiter}').split())
 
 
 def _padded(cells: list[str], width: int) -> list[str]:
@@ -125,29 +153,40 @@ def _read_by_line(sheet: Sheet, lines: list[str], layout: Layout, decimal: str |
 # With pandas, for up to millions of rows
 
 
-def _first_lines(sheet: Sheet) -> list[str]:
-    lines = sheet.utf8[:_SAMPLE_BYTES].decode("utf-8", "ignore").split("\n")
-    if len(sheet.utf8) > _SAMPLE_BYTES and len(lines) > 1:
+def first_lines(content: bytes, name: str) -> list[str]:
+    """The lines from which the layout is worked out."""
+    lines = content[:_SAMPLE_BYTES].decode("utf-8", "ignore").split("\n")
+    if len(content) > _SAMPLE_BYTES and len(lines) > 1:
         del lines[-1]  # which is only part of a line
     lines = lines[:SAMPLE_LINES]
     if max(map(len, lines)) > limits.LINE_BYTES:
         raise InputError(
-            f"{sheet.name} has a line of over {limits.LINE_BYTES:,} characters, so it is no table. Check the file."
+            f"{name} has a line of over {limits.LINE_BYTES:,} characters, so it is no table. Check the file."
         )
     return lines
 
 
-def _read_with_pandas(sheet: Sheet, layout: Layout, decimal: str | None) -> Table:
-    name, content = sheet.name, sheet.utf8
+def read_rows(sheet: Sheet, content: bytes, layout: Layout, options: TableOptions) -> Table:
+    """The table in a sheet's `content`, from which a format may have emptied its own lines."""
+    name = sheet.name
     width = _column_count(layout, name)
+    if not sheet.is_file:  # a remark may stand beside any row
+        width = min(max(width, *(line.count(b"\t") + 1 for line in content.split(b"\n"))), limits.COLUMNS)
     typed_headers = _padded(layout.headers, width)
     headers = _distinct_headers(typed_headers)
-    decimal = decimal or _proven_decimal_mark(layout, name)
+    decimal = options.decimal or _proven_decimal_mark(layout, name)
+    label = str(options.label_column).casefold()
+    numeric = [
+        column
+        for column, header in enumerate(headers)
+        if label not in (header.casefold(), str(column + 1)) and _is_measurement(layout, column, header, decimal)
+    ]
 
-    is_geosoft = bool(_GEOSOFT_LINE.search(content[:_SAMPLE_BYTES]))
-    body = _GEOSOFT_LINE.sub(b"", content) if is_geosoft else content
-    body = _without_comments(body.split(b"\n", layout.skipped)[-1], layout, headers)
-    frame = _parse_body(body, layout, headers, decimal, name)
+    body, comments = _without_comments(content.split(b"\n", layout.skipped)[-1], layout, headers, name)
+    frame = _parse_body(body, layout, width, numeric, decimal, name)
+    if _may_repeat_header(frame, headers):
+        shorter = _without_repeated_headers(body, layout, name)
+        frame = frame if shorter == body else _parse_body(shorter, layout, width, numeric, decimal, name)
 
     padding = {b" ", b"\t", b'"'} - {layout.delimiter.encode()}
     if not body.isascii() or any(mark in body for mark in padding):
@@ -158,11 +197,11 @@ def _read_with_pandas(sheet: Sheet, layout: Layout, decimal: str | None) -> Tabl
         frame = frame[is_row].reset_index(drop=True)
     kept = [column for column in range(width) if typed_headers[column] or is_filled[column].any()]
     surplus = [column for column in kept if column >= len(layout.headers)]
-    if layout.headers and surplus:
+    if layout.headers and surplus and sheet.is_file:  # a worksheet's cells cannot shift
         line = layout.skipped + 1 + int(is_filled[surplus[0]].argmax())
         raise uneven_row_error(name, line, surplus[0] + 1, len(layout.headers))
 
-    table = Table(
+    return Table(
         name,
         headers=headers,
         columns=[frame[column] for column in range(width)],
@@ -171,10 +210,8 @@ def _read_with_pandas(sheet: Sheet, layout: Layout, decimal: str | None) -> Tabl
         units=_padded(layout.units, width),
         has_header=bool(layout.headers),
         spans=layout.spans,
+        comments=comments,
     ).select(kept)
-    if is_geosoft:
-        _add_geosoft_lines(table, content)
-    return table
 
 
 def _column_count(layout: Layout, name: str) -> int:
@@ -196,21 +233,64 @@ def _proven_decimal_mark(layout: Layout, name: str) -> str:
     decimal, ambiguous = _decimal_mark(layout.rows)
     if ambiguous and layout.delimiter != ";":
         raise InputError(
-            f"{name}: the comma in {ambiguous!r} could mark decimals or thousands. Say which mark is the decimal one "
-            "with decimal=',' or '.' (--decimal)."
+            f"{name}: the comma in {ambiguous!r} could mark decimals or thousands. Say which mark is the decimal one, "
+            + remedy("with {} or ", "open_stations", decimal=",")
+            + remedy("{}.", "open_stations", decimal=".")
         )
     return decimal
 
 
-def _add_geosoft_lines(table: Table, content: bytes) -> None:
-    """Add the column "line": the label of the last of Geosoft's Line records above each row."""
-    records = list(_GEOSOFT_LINE.finditer(content))
-    starts = [0, *(record.start() for record in records)]
-    record_lines = 1 + np.cumsum([content.count(b"\n", start, end) for start, end in itertools.pairwise(starts)])
-    labels = np.array(["", *(record[1].decode() for record in records)], object)
-    table.headers = _distinct_headers([*table.headers, "line"])
-    table.columns.append(pd.Series(labels[np.searchsorted(record_lines, table.lines)], dtype=object))
-    table.units.append("")
+def _may_repeat_header(frame: pd.DataFrame, headers: list[str]) -> bool:
+    """A header among the rows leaves text in every column, so one column of plain numbers rules it out."""
+    named = [column for column, header in enumerate(headers) if not header.startswith("column_")]
+    return not any(frame[column].dtype.kind in "iuf" for column in named[:-1] or named)
+
+
+def _without_repeated_headers(body: bytes, layout: Layout, name: str) -> bytes:
+    """Empty the headers and rows of units that come again, as where files were joined."""
+    if not layout.headers:
+        return body
+    lines = body.split(b"\n")
+    header_line = layout.header_line.encode()
+    is_under_header = False
+    for number, line in enumerate(lines):
+        if not line.strip():
+            continue
+        # Nearly every row has a fraction or a long number, and hardly any header has.
+        if _PLAIN_NUMBER.search(line) and line != header_line:
+            is_under_header = False
+            continue
+        text = line.decode().lstrip("\ufeff")
+        if _is_header_again(text, layout, name, layout.skipped + number + 1):
+            lines[number] = b""
+            is_under_header = True
+        elif is_under_header and is_units_row(split(text, layout.delimiter)):
+            if _spellings(split(text, layout.delimiter)) != _spellings(layout.units):
+                raise _second_header_error(name, layout.skipped + number + 1, text)
+            lines[number] = b""
+    return b"\n".join(lines)
+
+
+def _spellings(cells: list[str]) -> list[str]:
+    return [units.squeeze(cell) or cell for cell in cells if cell]
+
+
+def _is_header_again(line: str, layout: Layout, name: str, number: int) -> bool:
+    """Whether a line repeats the header. Another header is an InputError, since its columns may be other ones."""
+    cells = split_header(line, layout.delimiter, len(layout.headers))
+    if _spellings(cells) == _spellings(layout.headers) or line == layout.header_line:
+        return True
+    is_header = count_roles(cells, ()) > max(1, len(cells) // 2) and not any(map(numbers.is_number, cells))
+    if is_header and layout.headers and len(cells) >= len(layout.headers) - 1:
+        raise _second_header_error(name, number, line)
+    return False
+
+
+def _second_header_error(name: str, number: int, line: str) -> InputError:
+    return InputError(
+        f"{name}, line {number} is a second header, which differs from the first: {line.strip()[:100]!r}. Put each "
+        "table in a file of its own or, if the columns and units are the same, delete that line."
+    )
 
 
 def _strip_text(frame: pd.DataFrame) -> None:
@@ -224,19 +304,36 @@ def _is_filled(cells: pd.Series) -> np.ndarray:
     return ~np.isnan(values) if values.dtype.kind in "iuf" else values.astype(bool)
 
 
-def _without_comments(body: bytes, layout: Layout, headers: list[str]) -> bytes:
-    """Empty the comments and rules. Where the first column is a name, a full row that starts with # is a station."""
+def _without_comments(body: bytes, layout: Layout, headers: list[str], name: str) -> tuple[bytes, list[str]]:
+    """Empty the comments and rules, and list the comments.
+
+    Where the first column is a name, a full row that starts with # is a station.
+    """
     ends = body[:_SAMPLE_BYTES] + body[-_SAMPLE_BYTES:]  # a rule among the rows is rare, and slow to look for
     if not any(mark in body for mark in (b"#", b"/", b"%", b"!")) and not re.search(rb"---|===|```", ends):
-        return body
+        return body, []
     starts_with_name = is_label_header(headers[0]) or not all(numbers.is_value(row[0]) for row in layout.rows)
+    comments: dict[str, int] = {}
 
     def keep_if_station(line: re.Match[bytes]) -> bytes:
-        cells = split(line[0].decode(), layout.delimiter)
-        is_station = starts_with_name and len(cells) == layout.width and sum(map(numbers.is_value, cells)) > 1
-        return line[0] if is_station else b""
+        text = line[0].decode()
+        cells = split(text, layout.delimiter)
+        value_count = sum(map(numbers.is_value, cells))
+        if starts_with_name and len(cells) == layout.width and value_count > 1:
+            return line[0]
+        if value_count < len(cells) / 2 and len(comments) < SAMPLE_LINES:  # else it is a row that was struck out
+            comments.setdefault(text, line.start())
+        return b""
 
-    return re.sub(rb"^ *(?:[#/%!].*|[-=`]{3}[-=` +|]*$)", keep_if_station, body, flags=re.M)
+    emptied = re.sub(rb"^ *(?:[#/%!].*|[-=`]{3}[-=` +|]*$)", keep_if_station, body, flags=re.M)
+    texts = []
+    number, counted = layout.skipped + 1, 0
+    for text, start in comments.items():
+        number += body.count(b"\n", counted, start)
+        counted = start
+        if re.search(r"[^\W_]", text) and not _is_header_again(text, layout, name, number):
+            texts.append(_as_comment(text, layout))
+    return emptied, texts
 
 
 def _is_measurement(layout: Layout, column: int, header: str, decimal: str) -> bool:
@@ -247,10 +344,8 @@ def _is_measurement(layout: Layout, column: int, header: str, decimal: str) -> b
     return names.role_in(header) not in (None, "longitude", "latitude") or any(decimal in cell for cell in cells)
 
 
-def _parse_body(body: bytes, layout: Layout, headers: list[str], decimal: str, name: str) -> pd.DataFrame:
-    """One row for each line, empty ones too. The columns that plainly hold measurements are numbers."""
-    width = len(headers)
-    numeric = [column for column in range(width) if _is_measurement(layout, column, headers[column], decimal)]
+def _parse_body(body: bytes, layout: Layout, width: int, numeric: list[int], decimal: str, name: str) -> pd.DataFrame:
+    """One row for each line, empty ones too. The columns in `numeric` are numbers, unless they hold text."""
     if layout.delimiter != " ":
         try:
             return _read_csv(body, layout.delimiter, decimal, width, numeric)

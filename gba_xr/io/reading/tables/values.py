@@ -1,5 +1,6 @@
 """Turn a table's columns into values in standard units, and catch those that cannot be right."""
 
+import itertools
 import re
 from functools import partial
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
-from gba_xr._remedy import remedy
+from gba_xr._remedy import ANY, option, remedy
 from gba_xr.dataset import names, units
 from gba_xr.dataset.outputs import word_for
 from gba_xr.dataset.survey import GRAVITY_RANGE, require_plausible
@@ -28,7 +29,12 @@ _POSSIBLE_RANGES = {
     "height": (-12_000, 90_000),
     "ellipsoidal_height": (-12_000, 90_000),
     "geoid_height": (-200, 200),
+    "gravity_error": (0, 100),
+    "height_error": (0, 1000),
+    "water_depth": (-12_000, 12_000),
 }
+#: Runs of nines that are dummies only where no other value is near, since a quantity may happen to be one of them.
+_NINES = (99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999)
 
 
 def _other_rows(table: Table, rows: np.ndarray) -> str:
@@ -78,7 +84,7 @@ def parse_role(table: Table, column: int, role: str) -> np.ndarray:
         return table.columns[column].to_numpy(float, na_value=np.nan, copy=True)
     cells = cells_as_text(table.columns[column]).str.strip()
     values = numbers.parse_numbers(cells, table.decimal)
-    if names.KINDS[role] == "angle":
+    if names.kind_of(role) == "angle":
         # In an angle, the blank of "25 300" groups no thousands, and the d of "25d30" is no power of ten.
         for row in np.flatnonzero(np.isnan(values) | cells.str.contains("[ dD]").to_numpy(bool)):
             values[row], letter = numbers.parse_angle(cells.iloc[row])
@@ -90,67 +96,104 @@ def parse_role(table: Table, column: int, role: str) -> np.ndarray:
         finding += _other_rows(table, unreadable)
         if unreadable.size > _MOST_UNREADABLE * values.size:
             raise InputError(
-                f"{finding} Correct or delete such lines or, if this is not the {role}, use columns= (--column)."
+                f"{finding} Correct or delete such lines or, if this is not the {role}, use {_columns_option()}."
             )
         warn(
-            f"{finding} The {role} is NaN there, and the station will be flagged. Correct the file to use it.",
+            f"{finding} The {role} is NaN there{_consequence(role)}. Correct the file to use it.",
             cause=(word_for(role), unreadable.size),
         )
     return values
+
+
+def _columns_option() -> str:
+    return option("open_stations", "columns")
+
+
+def _consequence(role: str) -> str:
+    return ", and the station will be flagged" if role in names.KINDS else ""
 
 
 def _require_hemisphere(letter: str, role: str, cell: str) -> None:
     if letter == "O":
         raise InputError(f"{cell} could be east (Ost) or west (ouest, oeste). Write E or W instead of O.")
     if letter and (letter in "NS") != (role == "latitude"):
-        raise InputError(f"{cell} is no {role}. Longitude and latitude seem swapped: use columns= (--column).")
+        raise InputError(f"{cell} is no {role}. Longitude and latitude seem swapped: use {_columns_option()}.")
 
 
-def role_values(table: Table, column: int, role: str, unit: str | None, offset: float = 0.0) -> np.ndarray:
-    """A column in mGal, metres or degrees, plus `offset`, with NaN for dummies. x and y stay in their own unit."""
+def role_values(
+    table: Table, column: int, role: str, unit: str | None, offset: float = 0.0, *, may_be_unused: bool = False
+) -> np.ndarray:
+    """A column in mGal, metres or degrees, plus `offset`, with NaN for dummies. x and y stay in their own unit.
+
+    An implausible observation that `may_be_unused` is not refused here. `Survey` does that if it comes to be used.
+    """
     typed = parse_role(table, column, role)
     place = table.place(column)
     scale = _scale_to_standard(unit, role, place)
     if scale < 0 and (typed < 0).any() and not (typed > 0).any():
         raise InputError(
             f"{place}: the unit {unit!r} counts to the west or south, but the values are negative as well. "
-            f"If their sign is already right, say so with units= (--unit {role}=degrees)."
+            + remedy("If their sign is already right, say so with {}.", "open_stations", units={role: "degrees"})
         )
-    is_dummy = np.isin(typed, _dummies(role, typed)) | (np.abs(typed) > 1e20)
+    is_dummy = _is_dummy(role, typed)
     values = np.where(is_dummy, np.nan, typed * scale + offset)
     if role in names.OBSERVATIONS:
-        _require_plausible_observation(table, column, role, values, offset)
+        try:
+            _require_plausible_observation(table, column, role, values, offset)
+        except InputError:
+            if may_be_unused:
+                return values
+            raise
 
-    lowest, highest = _POSSIBLE_RANGES.get(role, (-np.inf, np.inf))
-    dummy_rows = np.flatnonzero(is_dummy | (values < lowest) | (values > highest))
-    if dummy_rows.size:
-        first = dummy_rows[0]
-        finding = f"{table.place(column, first)}: {typed[first]:.10g} cannot be a {role}."
-        finding += _other_rows(table, dummy_rows)
-        if dummy_rows.size == np.count_nonzero(~np.isnan(typed)):
-            raise InputError(f"{finding} Check the column and its unit.")
-        warn(
-            f"{finding} It was taken for a dummy, and the station will be flagged. Leave such cells empty.",
-            cause=(word_for(role), dummy_rows.size),
-        )
-    values[dummy_rows] = np.nan
+    values[_impossible_rows(table, column, role, typed, is_dummy | _is_out_of_range(role, values))] = np.nan
+    if role == "longitude":
+        values = _within_one_turn(values)
     if role in ("longitude", "latitude"):
         _require_degrees(table, column, role, values)
     return values
 
 
+def further_values(table: Table, column: int, role: str, unit: str | None) -> np.ndarray:
+    """A column of errors or depths in its own unit, with NaN for dummies and for what it cannot be."""
+    values = parse_role(table, column, role)
+    scale = _scale_to_standard(unit, role, table.place(column))
+    is_impossible = _is_dummy(role, values) | _is_out_of_range(role, values * scale)
+    values[_impossible_rows(table, column, role, values, is_impossible)] = np.nan
+    return values
+
+
+def _is_out_of_range(role: str, values: np.ndarray) -> np.ndarray:
+    lowest, highest = _POSSIBLE_RANGES.get(role, (-np.inf, np.inf))
+    return (values < lowest) | (values > highest)
+
+
+def _impossible_rows(table: Table, column: int, role: str, typed: np.ndarray, is_impossible: np.ndarray) -> np.ndarray:
+    """The rows, with a warning of them. If a station's own role has no other values, that is an InputError."""
+    rows = np.flatnonzero(is_impossible)
+    if not rows.size:
+        return rows
+    finding = f"{table.place(column, rows[0])}: {typed[rows[0]]:.10g} cannot be a {role}.{_other_rows(table, rows)}"
+    if role in names.KINDS and rows.size == np.count_nonzero(~np.isnan(typed)):
+        raise InputError(f"{finding} Check the column and its unit.")
+    advice = "Leave such cells empty."
+    if role in names.FURTHER_KINDS and typed[rows[0]] > 0:
+        advice += remedy(" If the column has another unit, give {}.", "open_stations", units={role: ANY})
+    warn(f"{finding} It was taken for a dummy{_consequence(role)}. {advice}", cause=(word_for(role), rows.size))
+    return rows
+
+
 def _scale_to_standard(unit: str | None, role: str, place: str) -> float:
     if role in ("x", "y") or not unit:
         return 1.0
-    scale = units.lookup(unit, names.KINDS[role])
+    kind = names.kind_of(role)
+    scale = units.lookup(unit, kind)
     if scale is not None:
         return scale
-    message = (
-        f"{place}: {unit!r} is not a known unit for the {role}. Find out the unit, and give it with units= "
-        f"(--unit {role}=UNIT): {units.EXAMPLES[names.KINDS[role]]}."
-    )
+    message = f"{place}: {unit!r} is not a known unit for the {role}. Find out the unit, and give it"
+    message += remedy(" with {}", "open_stations", units={role: ANY})
+    message += f": {units.EXAMPLES[kind]}."
     if role == "height":
-        message += " If they are above the ellipsoid, choose them as ellipsoidal_height with columns= (--column)."
+        message += f" If they are above the ellipsoid, choose them as ellipsoidal_height with {_columns_option()}."
     raise InputError(message)
 
 
@@ -161,23 +204,50 @@ def _require_plausible_observation(table: Table, column: int, role: str, values:
     # Zeros may stand for missing gravity, and must not pass for its typical value.
     if role == "gravity" and values.any():
         values = values[values != 0]
-    header = table.headers[column].replace("{", "{{").replace("}", "}}")
-    require_plausible(values, role, place, partial(_unit_remedy, header, role))
+    require_plausible(values, role, place, partial(_unit_remedy, table.headers[column], role))
 
 
-def _dummies(role: str, values: np.ndarray) -> list[float]:
-    """Some of the usual dummies are ordinary as projected coordinates, and as heights among others like them."""
+def _is_dummy(role: str, values: np.ndarray) -> np.ndarray:
+    """Some of the usual dummies are ordinary as projected coordinates, and as lengths among others like them."""
+    is_huge = np.abs(values) > 1e20
     if role in ("x", "y"):
-        return [dummy for dummy in _DUMMIES if dummy < 0]
-    dummies: list[float] = list(_DUMMIES)
-    if role.endswith("height"):
-        for height in (-999, 9999):
-            if height not in values:
-                continue
-            distances = np.abs(values[values != height] - height)
-            if not distances.size or (distances < 500).any():
-                dummies.remove(height)
-    return dummies
+        return is_huge | np.isin(values, [dummy for dummy in _DUMMIES if dummy < 0])
+    is_length = role.endswith(("height", "depth"))
+    certain = [dummy for dummy in _DUMMIES if not (is_length and dummy in (-999, 9999))]
+    is_dummy = is_huge | np.isin(values, certain)
+    is_nines = np.isin(np.abs(values), _NINES) & ~is_dummy
+    if not is_nines.any():
+        return is_dummy
+    others = values[~(is_dummy | is_nines | np.isnan(values))]
+    for nines in np.unique(values[is_nines]):
+        if others.size and np.abs(others - nines).min() > _reach(role, nines):
+            is_dummy |= values == nines
+    return is_dummy
+
+
+def _reach(role: str, nines: float) -> float:
+    """How near another value must be for a run of nines to pass as real."""
+    is_small = abs(nines) < 100
+    if is_small and role == "latitude":
+        return 5.0
+    if is_small and (role == "longitude" or (nines > 0 and role in ("height", "ellipsoidal_height", "water_depth"))):
+        return np.inf
+    if 0 < nines < 1000 and role in ("height", "ellipsoidal_height", "water_depth"):
+        return 700.0
+    return 60.0 if is_small else 500.0
+
+
+def _within_one_turn(longitude: np.ndarray) -> np.ndarray:
+    """Longitudes that run on past 360°, as those of a grid across Greenwich may. A lone one is left to be refused."""
+    is_beyond = longitude > 360
+    if not is_beyond.any() or is_beyond.all():
+        return longitude
+    ordered = np.unique(longitude[np.isfinite(longitude)])
+    steps = np.diff(ordered)
+    runs_on = steps[ordered[1:] > 360].max() <= 10 and ordered[-1] <= min(540, ordered[0] + 360)
+    if not runs_on:
+        return longitude
+    return np.round(np.where(is_beyond | (ordered[0] > 180), longitude - 360, longitude), 12)
 
 
 def _require_degrees(table: Table, column: int, role: str, values: np.ndarray) -> None:
@@ -185,13 +255,14 @@ def _require_degrees(table: Table, column: int, role: str, values: np.ndarray) -
     if not beyond.size:
         return
     value = values[beyond[0]]
-    remedy = "Correct it or, if longitude and latitude are swapped, use columns= (--column)."
+    advice = f"Correct it or, if longitude and latitude are swapped, use {_columns_option()}."
     if abs(value) > 360:
-        remedy = "If these are projected, choose them as x and y with columns= (--column), and give crs= (--crs)."
-    raise InputError(f"{table.place(column, beyond[0])}: {value:.10g} cannot be a {role} in degrees. {remedy}")
+        advice = f"If these are projected, choose them as x and y with {_columns_option()}"
+        advice += remedy(", and give {}", "open_stations", crs=ANY) + "."
+    raise InputError(f"{table.place(column, beyond[0])}: {value:.10g} cannot be a {role} in degrees. {advice}")
 
 
-def pass_through_values(table: Table, column: int) -> np.ndarray:
+def pass_through_values(table: Table, column: int, *, is_label: bool = False) -> np.ndarray:
     """A column with no role: numbers if every cell is one and none would lose a digit, and otherwise its text."""
     cells = table.columns[column]
     if cells.dtype.kind in "iufbmM" and isinstance(cells.dtype, np.dtype):
@@ -202,8 +273,11 @@ def pass_through_values(table: Table, column: int) -> np.ndarray:
     if pd.api.types.infer_dtype(text, skipna=False) != "string":  # a DataFrame's cells may be anything
         text = np.array(["" if pd.isna(cell) else str(cell) for cell in cells], object)
 
-    sample = [cell for cell in text[:200] if cell.lower() not in numbers.BLANKS]
-    if is_label_header(table.headers[column]) or not sample or not all(map(numbers.is_number, sample)):
+    if is_label or is_label_header(table.headers[column]):
+        return text
+    filled = (cell for cell in text if cell and cell.lower() not in numbers.BLANKS)
+    sample = list(itertools.islice(filled, 200))
+    if not sample or not all(map(numbers.is_number, sample)):
         return text
     try:
         integers = text.astype(np.int64)
