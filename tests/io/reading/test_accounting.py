@@ -136,6 +136,11 @@ def test_a_station_is_no_record_of_a_line(read):
     assert read(text).name.values.tolist() == ["Base 1 / old", ">5", "Line 7"]
 
 
+def test_a_row_of_means_is_named(read):
+    with pytest.warns(GravityWarning, match="line 4 is labelled 'Mean'"):
+        read("name,lon,lat,h\nA,15.1,45.1,100\nB,15.3,45.3,300\nMean,15.2,45.2,200\n")
+
+
 def test_a_sentence_is_no_header(read):
     text = "# The lon and faa data from a synthetic cruise at sea\n15.1 45.1 12.5\n15.2 45.2 13.5\n"
     assert_allclose(read(text, columns={"lon": 1, "lat": 2, "faa": 3}).free_air_anomaly, [12.5, 13.5])
@@ -237,7 +242,7 @@ def test_h_is_ellipsoidal_beside_capital_h(read):
     assert_allclose(read(text, units={"h": "ft"}).ellipsoidal_height, 545 * 0.3048)
     with pytest.warns(GravityWarning, match="'ellipsoidal_height': 'h', 'height': 'H'"):
         read(text, columns={"height": "h"})
-    with pytest.raises(InputError, match="the height could be.*columns={'height': 'H'}"):
+    with pytest.raises(InputError, match=r"the height could be.*columns=\{'height': 'H'"):
         read(text.replace("545.0", "0.3"))
 
 
@@ -268,7 +273,7 @@ def test_a_unit_for_any_column(read):
     survey = read(text, units={"tc": "um/s2", "FAA": "gu", "elev": "ft"})
     assert (survey.TC.units, survey.FAA.units) == ("um/s2", "gu")
     assert_allclose([survey.TC, survey.height], [[21, 23], [304.8, 335.28]])
-    with pytest.raises(InputError, match="'tcc', which is not a role.*'TC'"):
+    with pytest.raises(InputError, match=r"'tcc', which is not a role.*'TC'"):
         read(text, units={"tcc": "gu"})
 
 
@@ -304,5 +309,5 @@ def test_nines_among_their_like_are_values(header, values):
 
 def test_longitudes_may_run_past_360():
     assert_allclose(open_stations(pd.DataFrame({"lon": [359, 360, 361], "lat": 50})).longitude, [-1, 0, 1])
-    with pytest.raises(InputError, match="450.5 cannot be a longitude"):
+    with pytest.raises(InputError, match=r"450\.5 cannot be a longitude"):
         open_stations(pd.DataFrame({"lon": [45.04, 450.5], "lat": 50}))

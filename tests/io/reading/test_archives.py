@@ -244,7 +244,7 @@ def test_options_that_would_have_no_effect(gba, cases):
         stations.gba.reduce(base_density=2400)
     with pytest.raises(InputError, match="added to absolute gravity"):
         open_stations(cases / "faa_topo.csv", gravity_offset=900_000)
-    with pytest.raises(InputError, match="units={'height': 'ft'}"):
+    with pytest.raises(InputError, match=r"units=\{'height': 'ft'"):
         open_stations(cases / "deg_min.csv", units={"ellipsoidal_height": "ft"})
     with pytest.warns(GravityWarning, match=r"sheet=.*has no effect"):
         open_stations(cases / "deg_min.csv", sheet=2)

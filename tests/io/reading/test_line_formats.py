@@ -95,7 +95,7 @@ def test_an_aircraft_is_no_ship(read):
     ],
 )
 def test_times_of_old_and_new_records(read, time, expected):
-    assert read(record(time)).time == np.datetime64(expected)
+    assert read(record(time).replace("\n", "  \n")).time == np.datetime64(expected)
 
 
 def test_a_damaged_record_between_surveys_is_named(read):
@@ -117,13 +117,13 @@ POSITION = {1: "XX01", 2: -2, 3: 20010101, 4: 1230.5, 5: 10, 6: -140}
 TAB_RECORDS = with_tabs({**POSITION, 10: 4500, 21: 978200.4, 22: 1.5}) + with_tabs(POSITION)
 
 
-@pytest.mark.parametrize("heading", ["", HEADING])
-def test_mgd77t(read, heading):
+@pytest.mark.parametrize(("heading", "acronym"), [("", "MGD77T"), (HEADING, "MGD77T"), ("", "MGD77")])
+def test_mgd77t(read, heading, acronym):
     survey = read(heading + TAB_RECORDS, "cruise.m77t")
     assert_allclose([survey.water_depth, survey.gravity], [[4500, np.nan], [978_200.4, np.nan]])
     assert survey.time[0] == np.datetime64("2001-01-01T10:30:30") and survey.platform[0] == "ship"
 
-    top = "SURVEY_ID\tFORMAT_77\tCENTER_ID\n" + with_tabs({1: "XX01", 2: "MGD77T", 9: 1, 47: 2, 49: 2})
+    top = "SURVEY_ID\tFORMAT_77\tCENTER_ID\n" + with_tabs({1: "XX01", 2: acronym, 9: 1, 47: 2, 49: 2})
     with pytest.warns(GravityWarning, match="Potsdam"):
         assert_allclose(read(top + heading + TAB_RECORDS).gravity[0], 978_186.4)
 

@@ -30,6 +30,8 @@ COMMENTS = "source_comments"
 POTSDAM_ERROR = 14.0
 _KEPT_CHARACTERS = 4000
 _MOST_COMMENTS = 500
+_MOST_SUMMARY_ROWS = 6
+_SUMMARY = re.compile(r"(?:grand )?totals?|sum|summe|mean|average|avg|median|min(?:imum)?|max(?:imum)?|moyenne")
 #: A column that describes others has at most this many different cells.
 _MOST_DESCRIPTIONS = 20
 #: Horizontal datums that are nearer to each other than this count as the same, m.
@@ -97,6 +99,16 @@ def assumptions(variables: Mapping[str, xr.Variable], crs: object) -> list[str]:
         if role not in ("longitude", "latitude", "x", "y", "gravity") and variable.encoding.get(roles.UNIT_ASSUMED):
             assumed.append(f"{role} in {variable.attrs['units']}")
     return assumed
+
+
+def summary_rows(table: Table) -> list[QualityIssue]:
+    """An issue for the first of the last rows that is labelled as a spreadsheet's total or mean."""
+    for row in range(max(len(table.lines) - _MOST_SUMMARY_ROWS, 1), len(table.lines)):
+        label = str(table.columns[0].iloc[row])
+        if _SUMMARY.fullmatch(_as_words(label)):
+            place = f"{table.name}, {table.row_word} {table.lines[row]}"
+            return [QualityIssue(f"{place} is labelled {label!r}, but is read as a station. If it is none, delete it.")]
+    return []
 
 
 def _as_words(text: str) -> str:

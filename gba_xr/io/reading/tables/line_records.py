@@ -18,7 +18,8 @@ Records = dict[str, dict[int, str]]
 _SAMPLE_BYTES = 1 << 20
 _RECORD = re.compile(
     rb"^[ \t]*(?:"
-    rb"(?P<line>(?:line|tie|trend|test|base|special|random)[ \t]+[\w.:-]+|(?:line|tie)\d[\w.:-]*)(?:[ \t]+/[^\d\n]*)?[ \t]*"
+    rb"(?P<line>(?:line|tie|trend|test|base|special|random)[ \t]+[\w.:-]+|(?:line|tie)\d[\w.:-]*)"
+    rb"(?:[ \t]+/[^\d\n]*)?[ \t]*"
     # A spreadsheet puts empty cells after it.
     rb"|(?P<padded_line>(?:line|tie)[ \t]+\d[\w.:-]*)[ \t]*[,;]+"
     rb"|//[ \t]*flight[ \t]+(?P<flight>[\w.:-]+)[ \t,;]*"

@@ -43,14 +43,14 @@ _MINUTES = (23, 27, 1e-3)
 #: Old records have two digits for the year. Lower ones than this are of the 21st century, as GMT reads them.
 _OLDEST_YEAR = 39
 #: A data record: its type, the survey, and the digits of the time and the position.
-_RECORD = re.compile(rb"^[35].{8}[-+ \d.]{18}[-+ \d][- \d]{6}\d[-+ \d][- \d]{7}\d[^,;\t\n]{76}$", re.M)
+_RECORD = re.compile(rb"^[35].{8}[-+ \d.]{18}[-+ \d][- \d]{6}\d[-+ \d][- \d]{7}\d[^,;\t\n]{76}[ \t]*$", re.M)
 _HEADER_START = re.compile(r"[14].{8}MGD77")
 
 _TAB_FIELDS = """SURVEY_ID TIMEZONE DATE TIME LAT LON POS_TYPE NAV_QUALCO BAT_TTIME CORR_DEPTH BAT_CPCO BAT_TYPCO
     BAT_QUALCO MAG_TOT MAG_TOT2 MAG_RES MAG_RESSEN MAG_DICORR MAG_SDEPTH MAG_QUALCO GRA_OBS EOTVOS FREEAIR GRA_QUALCO
     LINEID POINTID"""
-#: A survey's header, or the line of names above such headers.
-_TAB_HEADER = re.compile(rb"^[^\t\n]*\t(?:MGD77T|FORMAT_77)(?:\t.*)?$", re.M)
+#: A survey's header, or the line of names above such headers. GMT leaves out the T.
+_TAB_HEADER = re.compile(rb"^[^\t\n]*\t(?:MGD77T?|FORMAT_77)(?:\t.*)?$", re.M)
 _TAB_NAMES = re.compile(rb"^#?SURVEY_ID\t.*\bGRA_OBS\b.*$", re.M)
 _TAB_RECORD = re.compile(rb"[^\t\n]*\t[-+.\d]*\t\d{8}\t[.\d]*\t[-+.\d]+\t[-+.\d]+\t")
 _SAMPLE_BYTES = 20_000
@@ -71,6 +71,31 @@ def _has_tabs(sheet: Sheet) -> bool:
 def read_mgd77(sheet: Sheet, options: TableOptions) -> Table:
     """With the time in UTC, the depth in metres, and the platform. The surveys' headers become the table's notes."""
     return _read_tabs(sheet) if _has_tabs(sheet) else _read_fixed_columns(sheet)
+
+
+def header_file_names(name: str) -> list[str]:
+    """What the file of a survey's header may be called, if this is the file of its records."""
+    stem, _, suffix = name.rpartition(".")
+    if suffix.lower() not in ("a77", "m77t"):
+        return []
+    return [f"{stem}.{ending}" for ending in ("h77", "h77t", "H77", "H77T")]
+
+
+def _headers_apart(sheet: Sheet) -> list[SurveyHeader]:
+    """Those in the file beside the records, which may be in either form."""
+    apart = Sheet(sheet.name, sheet.header_file, sheet.encoding)
+    return _tab_headers(apart.utf8) or list(_records_and_headers(apart)[1].values())
+
+
+def _surveys(identifiers: np.ndarray, headers: list[SurveyHeader]) -> list[tuple[SurveyHeader, np.ndarray]]:
+    """Each survey's header and rows. The only header serves the only survey, whatever they are called."""
+    indices, distinct = pd.factorize(identifiers, use_na_sentinel=False)
+    by_identifier = {header.identifier: header for header in headers}
+    default = headers[0] if len(headers) == len(distinct) == 1 else SurveyHeader()
+    return [
+        (by_identifier.get(str(identifier), default), np.flatnonzero(indices == number))
+        for number, identifier in enumerate(distinct)
+    ]
 
 
 def _warn_of_quality(table: Table, is_doubtful: np.ndarray, what: str, header: str) -> None:
@@ -108,11 +133,12 @@ def _read_fixed_columns(sheet: Sheet) -> Table:
         gravity_header=_GRAVITY,
         anomaly_header=_ANOMALY,
     )
-    apart = _records_and_headers(Sheet(sheet.name, sheet.header_file))[1] if sheet.header_file else {}
-    surveys = [next(iter(apart.values()), _tab_header_apart(sheet)), *headers.values()]
-    survey_of_row = np.searchsorted(list(headers), records.index)
-    rows = [np.flatnonzero(survey_of_row == survey) for survey in range(len(surveys))]
-    mgd77_header.apply_headers(table, track, zip(surveys, rows, strict=True))
+    surveys = _surveys(columns["survey"], _headers_apart(sheet))
+    if headers:  # each holds for the records under it, also where two surveys have one identifier
+        header_of_row = np.searchsorted(list(headers), records.index)
+        in_order = [SurveyHeader(), *headers.values()]
+        surveys = [(header, np.flatnonzero(header_of_row == number)) for number, header in enumerate(in_order)]
+    mgd77_header.apply_headers(table, track, surveys)
     _add_further_fields(table, records)
     table.understood = table.headers
     return table
@@ -136,6 +162,8 @@ def _add_further_fields(table: Table, records: pd.Series) -> None:
 def _records_and_headers(sheet: Sheet) -> tuple[pd.Series, dict[int, SurveyHeader]]:
     """The data records, and the header of each survey. Both are indexed by the number of their line, from 0."""
     lines = pd.Series(sheet.text.split("\n"), dtype=object)
+    is_padded = lines.str.len() > _RECORD_LENGTH
+    lines[is_padded] = lines[is_padded].str.rstrip().str.ljust(_RECORD_LENGTH)
     is_record = (lines.str.len() == _RECORD_LENGTH) & lines.str[0].isin(["3", "5"])
     others = lines[~is_record & (lines.str.strip() != "")]
     first_record = is_record.argmax() if is_record.any() else len(lines)
@@ -189,15 +217,9 @@ def _utc(date: np.ndarray, minutes: np.ndarray, zone: np.ndarray) -> np.ndarray:
 # MGD77T
 
 
-def _tab_headers(content: bytes) -> dict[str, SurveyHeader]:
-    """By the survey's identifier."""
+def _tab_headers(content: bytes) -> list[SurveyHeader]:
     records = (line.decode().split("\t") for line in _TAB_HEADER.findall(content))
-    return {cells[0].strip(): mgd77_header.from_cells(cells) for cells in records if cells[1] == "MGD77T"}
-
-
-def _tab_header_apart(sheet: Sheet) -> SurveyHeader:
-    headers = _tab_headers(Sheet(sheet.name, sheet.header_file).utf8)
-    return next(iter(headers.values())) if len(headers) == 1 else SurveyHeader()
+    return [mgd77_header.from_cells(cells) for cells in records if cells[1] != "FORMAT_77"]
 
 
 def _read_tabs(sheet: Sheet) -> Table:
@@ -231,14 +253,8 @@ def _read_tabs(sheet: Sheet) -> Table:
     table.append("time", track.time)
     table.append("water_depth", track.depth, "m")
 
-    apart = Sheet(sheet.name, sheet.header_file)
-    by_survey = _tab_headers(apart.utf8) | _tab_headers(sheet.utf8)
-    fixed = {} if by_survey or not sheet.header_file else _records_and_headers(apart)[1]
-    indices, surveys = pd.factorize(table.columns[0])
-    only = [*by_survey.values(), *fixed.values()]
-    default = only[0] if len(only) == len(surveys) == 1 else SurveyHeader()
-    rows_by_survey = [(by_survey.get(name, default), np.flatnonzero(indices == n)) for n, name in enumerate(surveys)]
-    mgd77_header.apply_headers(table, track, rows_by_survey)
+    surveys = _surveys(table.columns[0].to_numpy(), _tab_headers(sheet.utf8) or _headers_apart(sheet))
+    mgd77_header.apply_headers(table, track, surveys)
     _warn_of_quality(table, np.isin(field("GRA_QUALCO"), (3, 4, 5, 6)), "gravity", "GRA_QUALCO")
     _warn_of_quality(table, np.isin(field("NAV_QUALCO"), (3, 4, 5, 6)), "position", "NAV_QUALCO")
     return table

@@ -27,6 +27,7 @@ _ROUNDING = 0.3
 class SurveyHeader:
     """The fields that bear on gravity, as text. They are empty where the header leaves them open."""
 
+    identifier: str = ""
     platform_code: str = ""
     formula_code: str = ""
     formula_name: str = ""
@@ -64,7 +65,13 @@ def from_lines(lines: Mapping[int, str]) -> SurveyHeader:
 
     comments = [text(5, 41, 78), text(14, 41, 78), *(text(sequence, 1, 78) for sequence in range(18, 25))]
     return SurveyHeader(
-        text(2, 40, 40), text(14, 6, 6), text(14, 7, 23), text(14, 24, 24), text(14, 25, 40), tuple(comments)
+        identifier=text(1, 2, 9),
+        platform_code=text(2, 40, 40),
+        formula_code=text(14, 6, 6),
+        formula_name=text(14, 7, 23),
+        datum_code=text(14, 24, 24),
+        datum_name=text(14, 25, 40),
+        comments=tuple(comments),
     )
 
 
@@ -74,7 +81,15 @@ def from_cells(cells: list[str]) -> SurveyHeader:
     def text(number: int) -> str:
         return cells[number - 1].strip() if number <= len(cells) else ""
 
-    return SurveyHeader(text(9), text(47), text(48), text(49), text(50), (text(19), text(51), text(58)))
+    return SurveyHeader(
+        identifier=text(1),
+        platform_code=text(9),
+        formula_code=text(47),
+        formula_name=text(48),
+        datum_code=text(49),
+        datum_name=text(50),
+        comments=(text(19), text(51), text(58)),
+    )
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ def table_to_dataset(table: Table, options: ReaderOptions, settings: dict[str, A
 
     `settings` are those that gba-xr stored with the table. They are empty for the user's own.
     """
+    warn_of(accounting.summary_rows(table))  # first, since it may explain an error
     try:
         return _stations(table, options, settings, ())
     except InputError:
