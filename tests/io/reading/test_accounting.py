@@ -47,6 +47,8 @@ def first_option(message):
         (GRAVITY + "# all altitudes are in US survey feet\n", "height", 304.8),
         (with_column(GRAVITY, "ElevUnits", "ft", "ft"), "height", 304.8),
         (with_column(GRAVITY, "unit", "Feet", "Feet"), "height", 304.8),
+        (with_column(GRAVITY, "z_unit", "cm", "cm"), "height", 10),
+        (with_column(GRAVITY, "Alt_Ortometrica", 955, 1055), "height", 955),
         ("/ Anomalies in µm/s²\n" + ANOMALY, "free_air_anomaly", 12.05),
         ("# free air in gravity units (g.u.)\n" + ANOMALY, "free_air_anomaly", 12.05),
         (with_column(ANOMALY, "grav_unit", "microGal", "microGal"), "free_air_anomaly", 0.1205),
@@ -228,6 +230,11 @@ def test_headers_of_archives(header, role, value):
     frame = pd.DataFrame({"LatDegree": [45.5], "LongDegree": [10.5], header: [980 if role == "gravity" else 100]})
     survey = open_stations(frame)
     assert_allclose([survey.latitude, survey.longitude, survey[role]], [[45.5], [10.5], [value]])
+
+
+def test_readings_give_way_to_absolute_gravity(read):
+    survey = read(with_column(GRAVITY.replace("gravity", "Abs (mGal)"), "Obs", 3000.5, 2990.5))
+    assert_allclose([survey.gravity, survey.Obs], [[980_400.5, 980_390.5], [3000.5, 2990.5]])
 
 
 def test_the_ground_is_not_taken_for_an_aircraft(read):

@@ -45,13 +45,21 @@ _ABOUT_ELSE = re.compile(
     r"|sensor|instrument|tripod|clearance|radar|spacing|contour\w*|converted|originally|formerly|was|were|not)\b"
 )
 _DESCRIPTION = re.compile(r"units?\b|\buom\b|datum|\b(?:crs|srs|srid|epsg|projection|zone)\b|\b(?:type|ref|system)\b")
-_FEET = re.compile(r"(?<!\d )\b(?:ft|feet|foot|pieds|pies|fuss)\b")
-_METRES = re.compile(r"(?<!\d )\b(?:m|met(?:er|re|ro)s?)\b")
+# A unit after a number belongs to that number. The first of each kind is the standard one.
+_LENGTH_UNITS = {
+    "m": re.compile(r"(?<!\d )\b(?:m|met(?:er|re|ro)s?)\b(?! (?:s|gal)\b)"),
+    "ft": re.compile(r"(?<!\d )\b(?:ft|feet|foot|pieds|pies|fuss)\b"),
+    "km": re.compile(r"(?<!\d )\b(?:km|kilomet(?:er|re)s?)\b"),
+    "dm": re.compile(r"(?<!\d )\b(?:dm|decimet(?:er|re)s?)\b"),
+    "cm": re.compile(r"(?<!\d )\b(?:cm|centimet(?:er|re)s?)\b"),
+    "mm": re.compile(r"(?<!\d )(?<!dd )\b(?:mm|millimet(?:er|re)s?)\b(?! (?:ss|dd|yy))"),
+}
 _GRAVITY_UNITS = {
     "mGal": re.compile(r"(?<!\d )\b(?:m ?gals?|milli ?gals?)\b|\b10 5 m s"),
     "uGal": re.compile(r"(?<!\d )\b(?:u ?gals?|micro ?gals?)\b"),
     "um/s2": re.compile(r"(?<!\d )\b(?:um s(?:ec)? 2|ums 2|gu|g u|gravity units|micromet\w+ per second)\b"),
     "nm/s2": re.compile(r"(?<!\d )\bnm s 2\b"),
+    "m/s2": re.compile(r"(?<!\d )\bm s 2\b"),
 }
 _ELLIPSOIDAL = re.compile(r"\b(?:el+ipsoid\w*|hae)\b")
 _SEA_LEVEL = re.compile(r"ort[h]?ometri|sea level|\b(?:a?msl|asl|geoid|navd|ngvd|ahd|odn|egm)\b")
@@ -225,32 +233,30 @@ def _is_about(subject: re.Pattern[str], statement: _Statement) -> bool:
     return bool(subject.search(statement.words) or re.match(r"(?:all |data )*(?:units?|values|uom)\b", statement.words))
 
 
+def _other_unit(
+    statement: _Statement, reading: _Reading, role: str, patterns: dict[str, re.Pattern[str]]
+) -> str | None:
+    standard = next(iter(patterns))
+    stated = [unit for unit, pattern in patterns.items() if pattern.search(statement.words)]
+    if not stated or standard in stated or not reading.is_unit_assumed(role):
+        return None
+    advice = remedy("Give {}, or ", "open_stations", units={role: stated[0]})
+    return f"{reading.header(role)!r} is taken to be in {standard}. {advice}put the right unit in that header."
+
+
 def _height_unit(statement: _Statement, reading: _Reading) -> str | None:
     role = reading.height_role
-    if role is None or not reading.is_unit_assumed(role) or not _is_about(_ABOUT_HEIGHT, statement):
+    if role is None or not _is_about(_ABOUT_HEIGHT, statement):
         return None
-    if not _FEET.search(statement.words) or _METRES.search(statement.words):
-        return None
-    return (
-        f"{reading.header(role)!r} is taken as metres. "
-        + remedy("Give {}, or ", "open_stations", units={role: "ft"})
-        + "put the right unit in that header."
-    )
+    return _other_unit(statement, reading, role, _LENGTH_UNITS)
 
 
 def _gravity_unit(statement: _Statement, reading: _Reading) -> str | None:
     """Only for anomalies, since the size of absolute gravity shows its unit."""
     role = reading.observation
-    if role in (None, "gravity") or not reading.is_unit_assumed(str(role)) or not _is_about(_ABOUT_GRAVITY, statement):
+    if role is None or role == "gravity" or not _is_about(_ABOUT_GRAVITY, statement):
         return None
-    stated = [unit for unit, pattern in _GRAVITY_UNITS.items() if pattern.search(statement.words)]
-    if not stated or "mGal" in stated:
-        return None
-    return (
-        f"{reading.header(str(role))!r} is taken as mGal. "
-        + remedy("Give {}, or ", "open_stations", units={role: stated[0]})
-        + "put the right unit in that header."
-    )
+    return _other_unit(statement, reading, role, _GRAVITY_UNITS)
 
 
 def _height_datum(statement: _Statement, reading: _Reading) -> str | None:
@@ -454,6 +460,12 @@ def _unused_height(reading: _Reading, column: int) -> str | None:
         )
 
     used = reading.header(role)
+    if names.role_in(header) == role and role not in reading.options.columns and _differ(reading, column, role):
+        return (
+            f"It could be the {role} too, and differs from {used!r}. "
+            + remedy("Give {}, or ", "open_stations", columns={role: header})
+            + remedy("confirm the other with {}.", "open_stations", columns={role: used})
+        )
     if _SENSOR_HEIGHT.search(words) and reading.observation == "gravity" and not _is_processed(reading):
         return (
             f"The gravity is taken to hold at the height in {used!r}. If it holds at the sensor, add this column to "
@@ -467,6 +479,12 @@ def _unused_height(reading: _Reading, column: int) -> str | None:
     if role == "height" and "ellipsoidal_height" not in reading.columns and used.strip()[0] == "h":
         return _geodetic_letters(reading, column)
     return None
+
+
+def _differ(reading: _Reading, column: int, role: str) -> bool:
+    """Whether a column of heights differs from the one in use by more than rounding."""
+    lengths = [implied_roles.sampled_metres(reading.table, index) for index in (column, reading.columns[role])]
+    return bool((np.abs(lengths[0] - lengths[1]) > 0.5).any())
 
 
 def _geodetic_letters(reading: _Reading, column: int) -> str | None:

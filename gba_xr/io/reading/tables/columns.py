@@ -95,7 +95,9 @@ def _unused_roles(stated: set[str], claimed: set[str], is_projected: bool) -> se
 def _ambiguity_error(source: str, candidates: dict[str, list[str]]) -> InputError:
     likeliest = {}
     for role, headers in candidates.items():
-        ordered = sorted(headers, key=lambda header: header == "h")  # beside another height, it is seldom this one
+        ordered = sorted(
+            headers, key=lambda header: header_stem(header) == "h" and header[0] == "h"
+        )  # beside another height, it is seldom this one
         likeliest[role] = min(ordered, key=functools.partial(_unit_rank, role))
     listed = "; ".join(f"the {role} could be {' or '.join(map(repr, headers))}" for role, headers in candidates.items())
     return InputError(

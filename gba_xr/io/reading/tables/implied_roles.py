@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from gba_xr.dataset import names
+from gba_xr.dataset import names, units
+from gba_xr.dataset.survey import is_absolute
 from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.tables import numbers
 from gba_xr.io.reading.tables.columns import header_stem
@@ -32,6 +33,11 @@ def sampled_numbers(table: Table, column: int) -> np.ndarray:
     return typed_numbers(table, column, 1 + len(table.lines) // _SAMPLE_ROWS)
 
 
+def sampled_metres(table: Table, column: int) -> np.ndarray:
+    unit = table.unit(column) or names.unit_in(table.headers[column], "length")
+    return sampled_numbers(table, column) * (units.lookup(unit or "m", "length") or 1.0)
+
+
 def holds_numbers(table: Table, column: int) -> bool:
     """Whether a column has numbers, and few words among them."""
     if table.columns[column].dtype.kind in "iuf":
@@ -53,8 +59,20 @@ def empty_observations(table: Table) -> list[str]:
     observations = [
         column for column, header in enumerate(table.headers) if names.role_in(header) in names.OBSERVATIONS
     ]
+    if len(observations) < 2:
+        return []
     empty = [table.headers[column] for column in observations if _is_empty(table, column)]
     return empty if len(empty) < len(observations) else []
+
+
+def relative_readings(table: Table) -> list[str]:
+    """Headers such as "Obs" over a meter's readings, beside a rarer one such as "Abs" over absolute gravity."""
+    claimants = {header: column for column, header in enumerate(table.headers) if names.role_in(header) == "gravity"}
+    usual = [header for header in claimants if not names.is_second_choice(header)]
+    if len(usual) in (0, len(claimants)):
+        return []
+    absolute = [header for header, column in claimants.items() if is_absolute(sampled_numbers(table, column), None)]
+    return usual if absolute and not set(absolute) & set(usual) else []
 
 
 def looks_like_height(header: str) -> bool:
@@ -67,7 +85,7 @@ def geodetic_pair(table: Table) -> tuple[int, int] | None:
     letters = {header.strip()[0]: column for column, header in enumerate(table.headers) if header_stem(header) == "h"}
     if not {"h", "H"} <= set(letters):
         return None
-    lower, upper = sampled_numbers(table, letters["h"]), sampled_numbers(table, letters["H"])
+    lower, upper = sampled_metres(table, letters["h"]), sampled_metres(table, letters["H"])
     has_both = np.isfinite(lower + upper)
     if not has_both.any():
         return None

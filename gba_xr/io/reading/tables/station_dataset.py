@@ -113,6 +113,8 @@ def _role_columns(
 ) -> dict[str, int]:
     """The column of each role. Angles that stood in several columns are joined in the table."""
     excluded = [*unused, *angles.part_headers(table), *implied_roles.empty_observations(table)]
+    if not (options.gravity_offset or options.units or options.observation_unit):
+        excluded += implied_roles.relative_readings(table)
     for header, attributes in stored_attributes.items():
         if outputs.ORIGIN in attributes or roles.UNUSED in attributes:
             excluded.append(header)

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -209,13 +210,18 @@ def _require_plausible_observation(table: Table, column: int, role: str, values:
 
 def _is_dummy(role: str, values: np.ndarray) -> np.ndarray:
     """Some of the usual dummies are ordinary as projected coordinates, and as lengths among others like them."""
-    is_huge = np.abs(values) > 1e20
+    lowest, highest = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+
+    def is_among(dummies: Iterable[float]) -> np.ndarray:
+        return np.isin(values, [dummy for dummy in dummies if lowest <= dummy <= highest])
+
+    is_huge = (values > 1e20) | (values < -1e20)
     if role in ("x", "y"):
-        return is_huge | np.isin(values, [dummy for dummy in _DUMMIES if dummy < 0])
+        return is_huge | is_among(dummy for dummy in _DUMMIES if dummy < 0)
     is_length = role.endswith(("height", "depth"))
     certain = [dummy for dummy in _DUMMIES if not (is_length and dummy in (-999, 9999))]
-    is_dummy = is_huge | np.isin(values, certain)
-    is_nines = np.isin(np.abs(values), _NINES) & ~is_dummy
+    is_dummy = is_huge | is_among(certain)
+    is_nines = is_among(sign * nines for nines in _NINES for sign in (1, -1)) & ~is_dummy
     if not is_nines.any():
         return is_dummy
     others = values[~(is_dummy | is_nines | np.isnan(values))]
