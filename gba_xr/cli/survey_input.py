@@ -36,11 +36,17 @@ def _reader_options(flags: Flags) -> ReaderOptions:
     return dataclasses.replace(options, observation_unit=bare, variable=None if reduces else flags.get("variable"))
 
 
+def _further_roles(dataset: xr.Dataset) -> dict[str, str]:
+    """By variable, the role of those that are used by their very name."""
+    roles = {str(name): names.further_role_in(str(name)) for name in dataset}
+    return {name: role for name, role in roles.items() if role}
+
+
 def _say_what_was_read(survey: Survey, flags: Flags) -> None:
     """What was taken for what, what was not used, and what was assumed."""
-    taken, assumed = [], {}
-    variables = (values for name, values in survey.dataset.items() if name != concatenation.CRS_CHECKSUM)
-    is_ours = any(ORIGIN in values.attrs for values in variables)
+    taken, used, assumed = [], [], {}
+    ours = [name for name, values in survey.dataset.items() if ORIGIN in values.attrs]
+    is_ours = any(name != concatenation.CRS_CHECKSUM for name in ours)
     position = (survey.position.x.name, survey.position.y.name)
     for role in filter(survey.variables_by_role.__contains__, names.KINDS):
         if role in ("longitude", "latitude", "x", "y") and survey.variables_by_role[role][0] not in position:
@@ -50,23 +56,20 @@ def _say_what_was_read(survey: Survey, flags: Flags) -> None:
             continue
         header = column.name if is_ours else column.attrs.get("source_column", column.name)
         taken.append(f"{header!r} as {role}")
+        used.append(column.name)
         # The size of absolute gravity shows its unit, and the CRS that of a position.
         is_bare = column.encoding.get(UNIT_ASSUMED) or not unit_of(column, kind)
         if is_bare and role in ("height", "ellipsoidal_height", *names.OBSERVATIONS[1:]):
             assumed[role] = ("m", "ft") if kind == "length" else ("mGal", "um/s2")
-    flags_naming_columns = [flags.get(flag) for flag in ("variable", "terrain_column", "error", "offsets")]
-    unused = []
-    for name, values in survey.dataset.items():
-        header = values.attrs.get("source_column", name)
-        role = names.further_role_in(str(name))
-        if is_ours or ORIGIN in values.attrs or name in (platforms.NAME, concatenation.CRS_CHECKSUM):
-            continue
-        if role:
-            taken.append(f"{header!r} as {role}")
-            if role != "line" and not unit_of(values, names.kind_of(role)):
-                assumed[role] = ("m", "ft") if names.kind_of(role) == "length" else ("mGal", "uGal")
-        elif not any(item.startswith(f"{header!r} as ") for item in taken) and name not in flags_naming_columns:
-            unused.append(repr(header))
+    further = _further_roles(survey.dataset.drop_vars(ours))
+    for name, role in further.items():
+        column, kind = survey.dataset[name], names.kind_of(role)
+        taken.append(f"{column.attrs.get('source_column', name)!r} as {role}")
+        if role != "line" and not unit_of(column, kind):
+            assumed[role] = ("m", "ft") if kind == "length" else ("mGal", "uGal")
+    used += [*further, *ours, platforms.NAME]
+    used += pick(flags, "variable", "terrain_column", "error", "offsets").values()
+    unused = [repr(name) for name in survey.dataset if name not in used]
     print(f"Read {flags['input']}: {', '.join(taken)}.")
     if unused:
         more = f" and {len(unused) - _MOST_LISTED} more" if len(unused) > _MOST_LISTED else ""

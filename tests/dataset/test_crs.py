@@ -108,7 +108,8 @@ def test_headers_x_and_y(gba, crs, order):
     if settled or order == "GIS":
         assert_allclose(stations.gba.gravity_disturbance(), 5, atol=0.01)
     if messages:
-        remedy = advised(messages[0], "--column x=X" if order == "GIS" else "--column x=Y")
+        errors = gba("reduce", "in.csv", "--crs", f"EPSG:{crs}", "-o", "out.csv")[2]
+        remedy = advised(errors, "--column x=X" if order == "GIS" else "--column x=Y")
         assert "northing" not in gba("reduce", "in.csv", "--crs", f"EPSG:{crs}", *remedy, "-o", "out.csv")[2]
         assert_allclose(pd.read_csv("out.csv").gravity_disturbance, 5, atol=0.01)
 

@@ -366,8 +366,8 @@ def _horizontal_crs(statement: _Statement, reading: _Reading) -> str | None:
     used = as_crs(reading.options.crs or "EPSG:4326")
     if not (is_projected and stated.is_projected):
         # A datum's name, or a CRS for other columns, says nothing of the projection.
-        stated, used = stated.geodetic_crs, used.geodetic_crs
-        if stated is None or used is None or _ellipsoids_agree(stated, used):
+        stated = stated.geodetic_crs or stated
+        if _ellipsoids_agree(stated, used):
             return None
     elif _is_same_place(reading, stated, used):
         return None
