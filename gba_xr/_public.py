@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from gba_xr._errors import ArgumentError, require_switch
 from gba_xr._input_files import inputs_of_call, track_input_files, with_input_files
+from gba_xr._pint import without_pint
 from gba_xr._quality import issue_log
 from gba_xr._remedy import PythonCall, advising, current_caller
 
@@ -15,6 +16,8 @@ _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 #: For the switches whose names are easily taken for another argument's.
 _HINTS = {"errors": "It asks for the result's errors. The stations' standard error is error=, in fit or grid."}
+#: Their unit is that of a CRS, so a number in pint's units cannot be converted here.
+_IN_UNITS_OF_CRS = ("spacing", "extent")
 
 
 def public(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
@@ -24,6 +27,8 @@ def public(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _R
     @functools.wraps(function)
     def call(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
         _check_keywords(function.__name__, parameters, keywords)
+        arguments = without_pint(arguments)
+        keywords |= {name: without_pint(value) for name, value in keywords.items() if name not in _IN_UNITS_OF_CRS}
         caller = current_caller() or PythonCall(parameters, dict(zip(parameters, arguments, strict=False)) | keywords)
         with issue_log(), advising(caller), track_input_files(arguments, keywords):
             result = function(*arguments, **keywords)

@@ -10,7 +10,7 @@ import gba_xr
 ROOT = Path(__file__).parents[1]
 #: From the bottom up. A part imports only itself and those before it.
 LAYERS = [
-    "_version", "_errors", "_quality", "_remedy", "_input_files", "_public", "_progress", "jit", "physics", "dataset", "raster",
+    "_version", "_errors", "_quality", "_remedy", "_pint", "_input_files", "_public", "_progress", "jit", "physics", "dataset", "raster",
     "terrain.options", "terrain.placement", "terrain.layers", "terrain.kernels", "terrain.pyramid", "terrain.nodes", "terrain.graph", "terrain",
     "isostasy", "reduction", "network", "density", "gridding", "filters", "workflows",
     "io.format", "io.paths", "io.writing", "io.reading", "io.meters", "io", "fetch", "plot", "report", "accessor", "cli",

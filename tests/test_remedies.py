@@ -86,6 +86,13 @@ def test_every_flag_that_is_spelled_out_exists():
     assert {flag.replace("-", "_") for flag in flags} - ALL_FLAGS == set()
 
 
+def test_no_message_holds_the_function_in_place_of_its_words():
+    for name, tree in TREES.items():
+        fields = [node.value for node in ast.walk(tree) if isinstance(node, ast.FormattedValue)]
+        is_imported = any(isinstance(node, ast.ImportFrom) and node.module == "gba_xr._remedy" for node in tree.body)
+        assert not (is_imported and calls(tree, "remedy") and "remedy" in map(ast.unparse, fields)), name
+
+
 def test_no_remedy_is_worded_on_import():
     for name, tree in TREES.items():
         constants = [node for node in tree.body if isinstance(node, ast.Assign | ast.AnnAssign)]

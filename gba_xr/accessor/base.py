@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import xarray as xr
 
 from gba_xr._input_files import input_files
+from gba_xr._pint import without_pint
 from gba_xr.fetch.auto import GridOpener
 from gba_xr.io.reading.grids import as_grid, as_sea
 from gba_xr.reduction.settings import Settings, warn_of_defaults
@@ -24,7 +25,11 @@ class Methods:
     """A group of the accessor's methods."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self._dataset = dataset
+        self._given = dataset
+
+    @property
+    def _dataset(self) -> xr.Dataset:
+        return without_pint(self._given)
 
     @property
     def _input_files(self) -> list[str]:
@@ -54,4 +59,4 @@ def opened_settings(arguments: Mapping[str, Any], around: Sequence[xr.Dataset] =
 
 
 def _opened(layer: Layer) -> Layer:
-    return layer if isinstance(layer.thickness, xr.DataArray) else Layer(as_grid(layer.thickness), layer.density)
+    return dataclasses.replace(layer, thickness=as_grid(without_pint(layer.thickness)))

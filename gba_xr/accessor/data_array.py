@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from gba_xr._input_files import input_files
+from gba_xr._pint import without_pint
 from gba_xr._public import public
 from gba_xr.io.writing.output import write
 
@@ -29,7 +30,7 @@ class _ArrayMethods:
 
     @property
     def _dataset(self) -> xr.Dataset:
-        return self._values.drop_vars(self._name, errors="ignore").to_dataset(name=self._name)
+        return without_pint(self._values.drop_vars(self._name, errors="ignore").to_dataset(name=self._name))
 
 
 class ArrayPlotter(_ArrayMethods):

@@ -17,7 +17,7 @@ from gba_xr.reduction.reprojection import to_crs
 from gba_xr.reduction.settings import ISOSTASY_OPTIONS, warn_of_defaults, with_reduction_noted
 from gba_xr.terrain.layers import Layer
 from gba_xr.terrain.options import TERRAIN_OPTIONS
-from gba_xr.workflows import surfaces
+from gba_xr.workflows import early_checks, surfaces
 from gba_xr.workflows.pipeline import ReductionPipeline, with_geoid_and_terrain
 
 
@@ -137,7 +137,7 @@ class ReductionMethods(Methods):
         warn_of_defaults(self._dataset, settings, TERRAIN_OPTIONS)
         result = with_geoid_and_terrain(with_reduction_noted(self._dataset), settings)
         # The ring beyond the zone belongs to the standard, which is yet to be chosen.
-        return quality.checked(result, fresh_terrain=True, with_ring=False)
+        return early_checks.checked(result, self._dataset, settings, with_ring=False)
 
     @public
     def assign_terrain_correction(
@@ -316,7 +316,7 @@ class ReductionMethods(Methods):
         'mGal'
         """
         settings = opened_settings(locals(), [self._dataset])
-        return quality.checked(ReductionPipeline(settings).reduce(self._dataset), fresh_terrain=dem is not None)
+        return early_checks.checked(ReductionPipeline(settings).reduce(self._dataset), self._dataset, settings)
 
 
 @public

@@ -13,8 +13,10 @@ import pyproj
 import rioxarray
 import xarray as xr
 from pyproj.crs import BoundCRS
+from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from gba_xr._errors import InputError
+from gba_xr._quality import warn
 
 WGS84 = pyproj.CRS.from_epsg(4326)
 
@@ -94,6 +96,14 @@ def transform(x: Any, y: Any, source: pyproj.CRS, target: pyproj.CRS) -> tuple[n
     transformer = _transformer(source.srs, target.srs)
     if transformer is None:
         return x, y
+    new_x, new_y = _apply(transformer, x, y)
+    has_failed = np.isnan(new_x + new_y) & np.isfinite(x + y)
+    if transformer.is_network_enabled and has_failed.any():
+        new_x[has_failed], new_y[has_failed] = _without_grids(x[has_failed], y[has_failed], source, target)
+    return new_x, new_y
+
+
+def _apply(transformer: pyproj.Transformer, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # pyproj takes an array of one element for a scalar, with a warning from numpy.
     if x.size == 1:
         transformed = transformer.transform(x.item(), y.item())
@@ -101,6 +111,35 @@ def transform(x: Any, y: Any, source: pyproj.CRS, target: pyproj.CRS) -> tuple[n
         transformed = transformer.transform(x.ravel(), y.ravel())
     new_x, new_y = (np.where(np.isfinite(axis), axis, np.nan).reshape(x.shape) for axis in transformed)
     return new_x, new_y
+
+
+def _without_grids(x: np.ndarray, y: np.ndarray, source: pyproj.CRS, target: pyproj.CRS) -> tuple[np.ndarray, ...]:
+    """With its network on, PROJ chooses a grid of shifts that it may then fail to download, and gives up."""
+    longitude, latitude = (axis[np.isfinite(axis)] for axis in _own_degrees_offline(x, y, source))
+    if longitude.size and latitude.size and np.abs(latitude).max() <= 90:
+        longitude = (longitude + 180) % 360 - 180
+        area = AreaOfInterest(longitude.min(), latitude.min(), longitude.max(), latitude.max())
+        candidates = TransformerGroup(source, target, always_xy=True, area_of_interest=area).transformers
+        needs_grid = ["grids=" in candidate.definition for candidate in candidates]
+        if any(needs_grid) and not all(needs_grid):
+            transformer = candidates[needs_grid.index(False)]
+            accuracy = f"good to {transformer.accuracy:g} m" if transformer.accuracy > 0 else "of unknown accuracy"
+            warn(
+                f"PROJ could not download its grid of shifts from {crs_name(source)} to {crs_name(target)}. The best "
+                f"transformation at hand is used, which is {accuracy}. Check the network, or set PROJ_NETWORK=OFF.",
+                cause=("PROJ's grid", frozenset((source.srs, target.srs))),
+            )
+            return _apply(transformer, x, y)
+    return x * np.nan, y * np.nan
+
+
+def _own_degrees_offline(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
+    """Roughly, with no datum shift and so no grid."""
+    return (
+        (x, y)
+        if crs.is_geographic
+        else _apply(pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True), x, y)
+    )
 
 
 def degrees_per_unit(crs: pyproj.CRS) -> float:

@@ -59,7 +59,7 @@ _SECOND_SPELLINGS = {
     "latitude": "latd latdd latdeg lintang latitudine breedtegraad bredd szerokosc enlem широта 纬度 緯度",
     "gravity": """og graobs gobserved obsgr gobservasi gravitasi gravitasiobservasi gayaberat gravita gravitaosservata
         zwaartekracht yercekimi gнабл силатяжести 重力值 重力値 绝对重力值""",
-    "height": "elevasi tinggi ketinggian quota altitudine hoogte hojd wysokosc yukseklik высота 高程 海拔 標高",
+    "height": "upward elevasi tinggi ketinggian quota altitudine hoogte hojd wysokosc yukseklik высота 高程 海拔 標高",
 }
 _SECOND_ROLES = {word: role for role, spellings in _SECOND_SPELLINGS.items() for word in spellings.split()}
 

@@ -19,6 +19,8 @@ ASSIGNED = "assigned"
 FROM_DEM = "dem"
 #: The attribute, 1, of a grid that follows the ground. It tells a filter so when the heights are not at hand.
 DRAPED = "draped"
+#: The attribute with the height of a level grid, m.
+GRID_HEIGHT = "grid_height"
 #: The attribute with the sources of public data, in the words that their licences ask for.
 CREDIT = "credit"
 
@@ -130,6 +132,10 @@ def joined(dataset: xr.Dataset, outputs: Mapping[str, xr.DataArray], step: str =
             dataset = dataset.rename({name: spare})
     dataset = dataset.drop_vars(list(outputs), errors="ignore")
     result = dataset.assign({name: with_coordinates(values, dataset).variable for name, values in outputs.items()})
+    for values in outputs.values():  # an argument may have brought a dimension of its own, such as trial densities
+        further = set(values.dims) - set(dataset.dims)
+        labels = {name: label.variable for name, label in values.coords.items() if further & set(label.dims)}
+        result = result.assign_coords(labels) if labels.keys() - result.variables.keys() else result
     result.attrs = {**dataset.attrs, **({"history": add_history(dataset.attrs, step)} if step else {})}
     return result
 

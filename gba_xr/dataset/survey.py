@@ -229,7 +229,11 @@ def already_reduced_message(name: str) -> str:
     return (
         f"{name!r} seems to be a Bouguer anomaly, which is already reduced: another reduction would take the rock off "
         "twice. Give the observed gravity or the free-air anomaly. That is the simple Bouguer anomaly plus "
-        f"4.1936e-5 × density × height. " + remedy("To map it as it is, give {}.", "grid", variable=name)
+        f"4.1936e-5 × density × height. "
+        + in_words_for(
+            python=f"To map it as it is, use ds.gba.grid({name!r}, ...).",
+            command=remedy("To map it as it is, give {}.", "fit", variable=name),
+        )
     )
 
 

@@ -16,7 +16,7 @@ FACTORS = {
     "length": _table(
         (1.0, "m meter meters metre metres metro metros masl mamsl msnm mslm munn"),
         (0.3048, "ft foot feet pied pieds pie pies pes fuss internationalfoot"),
-        (1200 / 3937, "usft ftus footus ussurveyfoot ussurveyfeet"),
+        (1200 / 3937, "usft ftus footus surveyfoot ussurveyfoot ussurveyfeet"),
         (0.3048007491, "britishfoot1936"),
         (1000.0, "km kilometer kilometers kilometre kilometres"),
         (0.1, "dm"),
@@ -24,12 +24,12 @@ FACTORS = {
         (0.001, "mm"),
     ),
     "acceleration": _table(
-        (1.0, "mgal mgals mgl milligal milligals miligal miligales 105ms2 1e5ms2"),
-        (1e3, "gal gals cms2"),
-        (1e5, "ms2 msec2"),
-        (0.1, "ums2 umsec2 gu gravityunit gravityunits 106ms2"),
-        (1e-3, "ugal microgal microgals"),
-        (1e-4, "nms2"),
+        (1.0, "mgal mgals mgl milligal milligals miligal miligales milligalileo 105ms2 1e5ms2"),
+        (1e3, "gal gals galileo cms2 centimetersecond2"),
+        (1e5, "ms2 msec2 metersecond2"),
+        (0.1, "ums2 umsec2 micrometersecond2 gu gravityunit gravityunits 106ms2"),
+        (1e-3, "ugal microgalileo microgal microgals"),
+        (1e-4, "nms2 nanometersecond2"),
     ),
     "angle": _table(
         (
@@ -44,7 +44,7 @@ FACTORS = {
     "gradient": _table(
         (1.0, "mgalm mgalm1"), (1e-3, "mgalkm mgalkm1 ugalm ugalm1"), (1e-4, "e eo eotvos"), (1e5, "s2 1s2")
     ),
-    "density": _table((1.0, "kgm3"), (1e3, "gcm3 gcc tm3")),
+    "density": _table((1.0, "kgm3 kilogrammeter3"), (1e3, "gramcentimeter3 gcm3 gcc tm3")),
 }
 #: Words, squeezed, that say a height is above sea level.
 SEA_LEVEL = re.compile(

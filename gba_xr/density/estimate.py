@@ -165,7 +165,7 @@ def _objection(density: float, error: float, estimator: str) -> str | None:
         return f"{opening} is not that of rock: the geology may follow the topography. {advice}, or give a density."
     if error > LARGE_ERROR:
         cause = "too little relief for the noise and the geology"
-        return f"{opening} has a large standard error: {cause}. {remedy}, or give a density."
+        return f"{opening} has a large standard error: {cause}. {advice}, or give a density."
     return None
 
 

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from gba_xr._errors import InputError, require_number
 from gba_xr._quality import QualityIssue, warn_of
+from gba_xr._remedy import remedy
 from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import degrees_per_unit, geocentric, with_crs
 from gba_xr.dataset.geocentric import neighbour_distances
@@ -41,6 +42,10 @@ _MIN_RELIEF = 0.5
 _MAX_ERROR = 200.0
 #: The jackknife's blocks are so many sectors of each of two rings.
 _SECTORS = 6
+#: A map is mostly blank beyond this share, which is found at so many nodes.
+_MOSTLY, _NODE_SAMPLE = 0.5, 60
+#: No window is tried for a remedy that holds more stations than this.
+_MOST_TRIED = 5000
 
 
 def density_map(
@@ -69,10 +74,10 @@ def density_map(
     else:
         points = as_points(reduction, variables)
         require_enough(points, "local")
-        warn_of(_empty_windows(points["place"], window))
         fit = fit_stations(points["place"], {name: points[name] for name in ("unit_attraction", "anomaly")})
         values = np.array([fit.residuals["unit_attraction"], fit.residuals["anomaly"], points["ground"]])
         job = _StationJob(points["place"], values, window)
+        warn_of(_blank_issues(_Samples.of(points["place"], values), find_position(nodes), window))
 
     targets = find_position(nodes)
     grids = dict(zip(_OUTPUTS, map_stations(job, targets, [], lazy_template(targets, 256)), strict=True))
@@ -104,17 +109,6 @@ def _residual_grids(variables: xr.Dataset, position: Position) -> list[GridSourc
         variables = variables.chunk(1024)
     layers = [filter_grid(variables["unit_attraction"]), filter_grid(variables["anomaly"]), variables["ground"]]
     return [GridSource(with_crs(layer, position.crs), "The grid", heights=False) for layer in layers]
-
-
-def _empty_windows(places: np.ndarray, window: float) -> Iterator[QualityIssue]:
-    """An issue if the window is too small for the spacing of the stations."""
-    radii_needed = neighbour_distances(places, _MIN_STATIONS)
-    if radii_needed.min() > window:
-        suggestion = float(f"{2 * np.median(radii_needed):.1g}")
-        yield QualityIssue(
-            f"Hardly any window of {window:,.0f} m holds the {_MIN_STATIONS} stations that a density needs, so the "
-            f"map is nearly all NaN. Try window={suggestion:.0f}."
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,3 +230,33 @@ def _block_labels(offsets: np.ndarray, squared_distances: np.ndarray, centre: np
     sectors = (angles * _SECTORS // (2 * np.pi) % _SECTORS).astype(int)
     blocks = np.where(squared_distances > 0.4, sectors + _SECTORS, sectors)
     return np.unique(blocks, return_inverse=True)[1]
+
+
+def _blank_issues(samples: _Samples, nodes: Position, window: float) -> Iterator[QualityIssue]:
+    """From a sample of the nodes among the stations: how much of the map is blank, why, and what window would help."""
+    random = np.random.default_rng(0)
+    x, y = (random.choice(axis.values, 20 * _NODE_SAMPLE) for axis in (nodes.x, nodes.y))
+    places = np.nan_to_num(geocentric(x, y, nodes.crs))
+    reach = max(window, float(np.median(neighbour_distances(samples.tree.data, 3))))
+    among = np.flatnonzero(samples.tree.query(places)[0] < reach)[:_NODE_SAMPLE]
+
+    def estimates(radius: float) -> np.ndarray:
+        return _estimate_nodes(radius, samples, x[among], y[among], nodes.crs)
+
+    density, _, count, _ = estimates(window)
+    is_blank = np.isnan(density)
+    if not among.size or is_blank.mean() <= _MOSTLY:
+        return
+    cause = "the relief is too low for the noise and the geology, or the density is not that of rock"
+    if np.mean(count[is_blank] < _MIN_STATIONS) > 0.5:
+        cause = f"a window of {window:,.0f} m seldom holds the {_MIN_STATIONS} stations that a density needs"
+    advice = "A wider window is of little help. Use one density for the survey."
+    width = float(np.linalg.norm(np.ptp(samples.tree.data, axis=0)))
+    wider = window
+    while wider < width / 2 and count.max() < _MOST_TRIED:
+        wider = float(f"{2 * wider:.2g}")
+        density, _, count, _ = estimates(wider)
+        if np.isnan(density).mean() < _MOSTLY / 2:
+            advice = remedy("Try {}.", "density_map", window=wider)
+            break
+    yield QualityIssue(f"About {is_blank.mean():.0%} of the map among the stations is NaN: {cause}. {advice}", "blank")

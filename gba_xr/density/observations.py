@@ -2,16 +2,20 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from gba_xr._quality import QualityIssue, warn_of
 from gba_xr.dataset.geocentric import flattened
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics.constants import SLAB_FACTOR
 from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction.outer_ring import has_rim
+from gba_xr.reduction.quality import computed_stations
 from gba_xr.reduction.quantities import Reduction
 from gba_xr.reduction.station_context import StationContext
 
@@ -21,10 +25,22 @@ _MOST_NODES = 1_000_000
 
 def for_density(dataset: xr.Dataset, standard: Standard | str, vgg_anomaly: Any) -> Reduction:
     """A ring that rises with each station would bias the density, so the rim's level is used where it is known."""
-    standard = as_standard(standard)
+    standard, dataset = as_standard(standard), computed_stations(dataset)
+    warn_of(_gridded_issues(Survey(dataset)))
     if has_rim(StationContext(Survey(dataset))):
         standard = dataclasses.replace(standard, outer="rim")
     return Reduction(dataset, standard, vgg_anomaly=vgg_anomaly)
+
+
+def _gridded_issues(survey: Survey) -> Iterator[QualityIssue]:
+    """A grid of ours has the imprint of the terrain that was put there, and its nodes are no measurements."""
+    observed = survey.variables_by_role[survey.observation_role][0] if survey.has_observation else None
+    if observed is not None and "interpolator" in survey.dataset[observed].attrs:
+        yield QualityIssue(
+            f"{observed!r} was interpolated from stations, so this density is no measurement. It echoes the density "
+            "that the grid was made with, and its error is far too small. Estimate it from the stations.",
+            "gridded",
+        )
 
 
 def regression_variables(reduction: Reduction) -> xr.Dataset:
@@ -65,4 +81,16 @@ def as_points(reduction: Reduction, variables: xr.Dataset) -> dict[str, np.ndarr
     points = flattened(position, variables.data_vars)
     needed = [values for name, values in points.items() if name not in ("place", "hd0", "ground")]
     known = np.isfinite([points["place"][:, 0], *needed]).all(0)
-    return {name: values[known] for name, values in points.items()}
+    points = {name: values[known] for name, values in points.items()}
+    is_plain_grid = position.is_grid and len(variables.dims) == 2
+    return points if is_plain_grid else _with_repeats_averaged(points)
+
+
+def _with_repeats_averaged(points: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Epochs and repeats of one place and height are one station. They would otherwise predict each other."""
+    keys = pd.DataFrame(np.round(np.column_stack([points["place"], points["hd1"]]), 2))
+    if not keys.duplicated().any():
+        return points
+    stations = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+    means = {name: pd.DataFrame(values).groupby(stations).mean().to_numpy() for name, values in points.items()}
+    return {name: values if name == "place" else values[:, 0] for name, values in means.items()}

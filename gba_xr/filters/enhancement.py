@@ -119,7 +119,11 @@ def _enhance(
     result.attrs = {
         "long_name": f"{description} of the {values.attrs.get('long_name', variable)}",
         "units": unit + per,
-        **{key: values.attrs[key] for key in (LEVEL_ATTRIBUTE, outputs.CREDIT) if key in values.attrs},
+        **{
+            key: values.attrs[key]
+            for key in (LEVEL_ATTRIBUTE, outputs.GRID_HEIGHT, outputs.CREDIT)
+            if key in values.attrs
+        },
         **settings,
         **provenance(dataset, values, outputs.call(method, variable=variable, **settings)),
     }

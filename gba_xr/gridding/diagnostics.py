@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
 
 from gba_xr._quality import QualityIssue
 from gba_xr._remedy import in_words_for, option, remedy
@@ -20,7 +21,9 @@ from gba_xr.physics.constants import SLAB_FACTOR
 
 #: A density that is off by less is not warned of, kg/m³.
 _NOTABLE_DENSITY = 100.0
-#: Nor is noise that the solver adds, if it is under this part of the values' standard deviation.
+#: Stated errors are too large if they are so many times the scatter of the values.
+_ERRORS_OVER_SCATTER = 4.0
+#: Noise that the solver adds is not warned of if it is under this part of the values' standard deviation.
 _NOTABLE_NOISE = 0.005
 
 
@@ -73,6 +76,27 @@ def model_issues(
         )
         issues.append(QualityIssue(text, "solver"))
     return issues
+
+
+def error_issues(data: Observations) -> list[QualityIssue]:
+    """Noise cannot be larger than the scatter of the values. Errors that are so make the grid all but constant."""
+    stated = float(np.median(data.errors))
+    if not stated:
+        return []
+    scatter = float(data.values.std())
+    if data.lines is None:  # along a line, neighbours may share their noise
+        sample = slice(None, None, 1 + data.values.size // 20_000)
+        distances, nearest = KDTree(data.places[sample]).query(data.places[sample], [FEWEST + 1])
+        differences = (data.values[sample] - data.values[sample][nearest[:, 0]])[distances[:, 0] > 1]
+        scatter = min(scatter, float(np.sqrt(np.mean(differences**2)))) if differences.size else scatter
+    if not 0 < _ERRORS_OVER_SCATTER * scatter < stated:
+        return []
+    text = (
+        f"The errors of {data.name!r} are typically {stated:.3g}, far above the scatter of its values, {scatter:.2g}. "
+        "So the grid is much too smooth. An error with no unit is taken to have that of the values: name its unit in "
+        f"its header or with {option('open_stations', 'units')}."
+    )
+    return [QualityIssue(text, "implausible")]
 
 
 def residual_table(data: Observations, rows: RowResiduals, options: FitOptions, unit: dict[str, Any]) -> xr.Dataset:

@@ -10,7 +10,7 @@ import xarray as xr
 from gba_xr._errors import InputError, require_number
 from gba_xr._quality import warn, warn_of
 from gba_xr._remedy import option
-from gba_xr.dataset import concatenation, outputs
+from gba_xr.dataset import batching, concatenation, outputs
 from gba_xr.dataset.crs import WGS84, ellipsoid_shape, geocentric, transform
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
@@ -27,6 +27,7 @@ from gba_xr.raster.graph import lazy_template
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import GridSource
 from gba_xr.raster.target_grid import make_nodes
+from gba_xr.reduction.quality import computed_stations
 from gba_xr.reduction.quantities import variable_of
 
 CHUNK_SIDE = 512
@@ -72,12 +73,15 @@ class SurveyOutline:
 
     @classmethod
     def of(cls, dataset: xr.Dataset, names: Sequence[str]) -> tuple["SurveyOutline", Survey, list[xr.DataArray]]:
+        # A quantity that is not there yet is as lazy as the Dataset.
+        is_lazy = any(batching.is_lazy(dataset[[name]] if str(name) in dataset else dataset) for name in names)
+        dataset = computed_stations(dataset)
         survey = Survey(dataset)
         warn_if_eager(survey, concatenation.join_checks(survey))
-        if not (variables := [variable_of(dataset, name) for name in names]):
+        variables = [variable_of(dataset, name) for name in names]
+        if not variables:
             raise InputError("No variable to grid was named. Give one, such as 'bouguer_disturbance'.")
         position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)
-        is_lazy = any(values.chunks is not None for values in variables)
         attributes = {key: dataset.attrs[key] for key in ("title", "history") if key in dataset.attrs}
         return cls(position, survey.has_any_height, is_lazy, attributes), survey, variables
 
@@ -190,6 +194,8 @@ class TargetGrid:
             variables, heights = reader.read(self._nodes, height, self._template)
             level = None if height is None or height.ndim else float(height)
             variables[fitted.name].attrs |= reader.grid_attributes(self._nodes, level)
+            if level is not None:
+                variables[fitted.name].attrs[outputs.GRID_HEIGHT] = level
             if self._is_draped(fitted):
                 variables[fitted.name].attrs[outputs.DRAPED] = 1
             grids |= variables
@@ -200,7 +206,10 @@ class TargetGrid:
                     heights.broadcast_like(variables[fitted.name]), fitted.height_role
                 )
                 del grids[fitted.height_role].attrs[outputs.ORIGIN]
-        step = outputs.call("grid", spacing=self._options.spacing, interpolator=fits[0].options.interpolator)
+        arguments = {"spacing": self._options.spacing, "interpolator": fits[0].options.interpolator}
+        if self._height is not None:
+            arguments["height"] = "surface" if self._is_on_surface else float(self._height)
+        step = outputs.call("grid", **arguments)
         return outputs.joined(self._empty.assign_attrs(self._outline.attributes), grids, step)
 
 

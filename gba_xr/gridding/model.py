@@ -50,6 +50,7 @@ _LINE_SAMPLE = 800
 _STALE = (
     outputs.ORIGIN, "history", "actual_range", "source_column", "grid_mapping", LEVEL_ATTRIBUTE, outputs.DRAPED,
     "height_slope", "height_slope_error", "suggested_density", "typical_error", "blank_share", "noise",
+    outputs.GRID_HEIGHT,
 )  # fmt: skip
 
 
@@ -159,6 +160,7 @@ def _described(data: Observations, variable: xr.DataArray, result: _Result, opti
     residuals = diagnostics.residual_table(data, readings, options, unit)
     issues = [
         *data.issues,
+        *diagnostics.error_issues(data),
         *diagnostics.offset_issues(data, groups, options),
         *diagnostics.outlier_issues(data, residuals, options),
         *diagnostics.model_issues(data, solution, attributes, options),

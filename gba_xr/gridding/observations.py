@@ -11,6 +11,7 @@ from gba_xr._errors import InputError
 from gba_xr._quality import QualityIssue
 from gba_xr._remedy import option, remedy
 from gba_xr.dataset import names, platforms, roles, units
+from gba_xr.dataset.dummies import is_dummy
 from gba_xr.dataset.geocentric import flattened
 from gba_xr.dataset.station_checks import StationCheck, run_checks
 from gba_xr.dataset.survey import Survey, is_absolute
@@ -18,6 +19,7 @@ from gba_xr.gridding.options import FitOptions
 from gba_xr.gridding.stations import count_places
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard
+from gba_xr.reduction.ranges import dummy_check
 from gba_xr.reduction.uncertainty import error_of
 
 FEWEST_PLACES = 5
@@ -58,6 +60,7 @@ class Observations:
                 f"{self.name!r} has the further dimensions {sorted(map(str, extra))}. Select one layer with .isel."
             )
         flat = flattened(position, columns)
+        flat["value"] = self._without_dummies(flat["value"])
         unit = roles.unit_of(variable, "acceleration")
         #: The factor of its unit, or 0 if it is no gravity.
         is_gravity = names.KINDS.get(names.role_in(self.name) or "gravity") == "acceleration"
@@ -89,6 +92,15 @@ class Observations:
         result = np.full(tuple(self._sizes.values()), fill, values.dtype)
         result.flat[self._used] = values
         return xr.DataArray(result, dims=list(self._sizes))
+
+    def _without_dummies(self, values: np.ndarray) -> np.ndarray:
+        where = is_dummy(values)
+        if not where.any():
+            return values
+        shape, dims = tuple(self._sizes.values()), list(self._sizes)
+        fails, sizes = (xr.DataArray(array.reshape(shape), dims=dims) for array in (where, values))
+        self.issues += run_checks(self.survey, [dummy_check(fails, sizes, repr(self.name))])[0]
+        return np.where(where, np.nan, values)
 
     def _require_spread(self) -> None:
         distinct = count_places(self.places[:100])  # which spares sorting them all

@@ -12,7 +12,7 @@ from gba_xr._errors import InputError, require_number
 from gba_xr._quality import QualityIssue, warn_of
 from gba_xr.dataset import concatenation, outputs
 from gba_xr.dataset.crs import WGS84, ellipsoid_shape, to_wgs84
-from gba_xr.dataset.station_checks import warn_if_eager
+from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.dataset.survey import Survey
 
 #: Longitude and latitude in degrees on WGS84, and the height above the ellipsoid in metres.
@@ -21,6 +21,8 @@ _AXES = ("north", "east", "down")
 _PRISM_COLUMNS = ("west", "east", "south", "north", "bottom", "top")
 #: An origin with no station within this many metres is probably a mistake.
 _MAX_DISTANCE = 1e6
+#: A station may sink so far into a prism without a warning, m.
+_SUNK = 10.0
 
 
 def to_topocentric(dataset: xr.Dataset, origin: Any) -> xr.Dataset:
@@ -38,8 +40,11 @@ def model_disturbance(dataset: xr.Dataset, prisms: Any, density: Any, origin: An
     """The downward attraction of prisms at the stations, mGal (Oliveira et al. 2018, Eq. 14)."""
     prisms, density = _as_model(prisms, density)
     origin = _as_origin(origin)
-    north, east, down = _topocentric_coordinates(Survey(dataset), origin)
+    survey = Survey(dataset)
+    north, east, down = _topocentric_coordinates(survey, origin)
     warn_of(_distant_origin(north, east, down))
+    if north.chunks is None:
+        warn_if_eager(survey, [_curvature_check(north, east, down, survey.ellipsoidal_height - origin[2], prisms)])
     # Lazy chunks already run in parallel.
     attraction = functools.partial(_prism_attraction, prisms=prisms, density=density, parallel=north.chunks is None)
     values = xr.apply_ufunc(attraction, north, east, down, dask="parallelized", output_dtypes=[float])
@@ -123,6 +128,29 @@ def _distant_origin(north: xr.DataArray, east: xr.DataArray, down: xr.DataArray)
         yield QualityIssue(
             f"No station is within {nearest / 1000:,.0f} km of the origin. Give it as (longitude, latitude, height)."
         )
+
+
+def _curvature_check(
+    north: xr.DataArray, east: xr.DataArray, down: xr.DataArray, rise: xr.DataArray, prisms: np.ndarray
+) -> StationCheck:
+    """The ground curves away under the origin's plane, so far stations sink into a model that was drawn flat.
+
+    `rise` is each station's height over the origin's.
+    """
+    up, rise = -down.values, rise.broadcast_like(down).values
+    sunk = np.zeros(up.shape)
+    for west, east_side, south, north_side, _, top in prisms[prisms[:, 5] > np.nanmin(up, initial=np.inf) + _SUNK]:
+        is_over = (east.values >= west) & (east.values <= east_side) & (north.values >= south)
+        sunk = np.where(is_over & (north.values <= north_side) & (rise >= top), np.maximum(sunk, top - up), sunk)
+    depth = down.copy(data=sunk)
+    return StationCheck(
+        depth > _SUNK,
+        "lie up to SIZE m below the top of a prism that they should stand above, since the Earth curves away from the "
+        "origin's plane",
+        "Choose an origin near the prisms, or lower each by its distance squared over 12,742 km.",
+        "curvature",
+        depth,
+    )
 
 
 def _prism_attraction(

@@ -2,6 +2,7 @@
 
 import io
 import os
+from numbers import Real
 from typing import Any
 
 import matplotlib
@@ -9,7 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gba_xr._errors import ArgumentError
+from gba_xr.dataset import outputs
 from gba_xr.io.writing.output import write_file
+from gba_xr.reduction.consistency import LEVEL_ATTRIBUTE
 
 PICTURES = (".png", ".pdf", ".svg")
 #: How a label spells the units that attributes keep in ASCII.
@@ -48,8 +51,15 @@ def number_label(value: float, digits: int = 7) -> str:
 
 
 def title_of(values: xr.DataArray) -> str:
-    """The long name, or else the name, with a capital letter."""
+    """The long name, or else the name, with a capital letter; and the level to which it was moved."""
     name = literal(values.attrs.get("long_name", str(values.name).replace("_", " ")))
+    level, distance = (values.attrs.get(key) for key in (LEVEL_ATTRIBUTE, "upward_distance"))
+    if level is None and distance is None:
+        level = values.attrs.get(outputs.GRID_HEIGHT)
+    if isinstance(level, Real):
+        name += f", continued to {level:,.0f} m"
+    elif isinstance(distance, Real):
+        name += f", continued {distance:,.0f} m up"
     return name[:1].upper() + name[1:]
 
 

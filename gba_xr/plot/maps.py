@@ -17,6 +17,7 @@ from matplotlib.transforms import offset_copy
 
 from gba_xr._errors import ArgumentError, InputError
 from gba_xr._remedy import in_words_for, option
+from gba_xr.dataset import outputs
 from gba_xr.dataset.crs import full_turn, transform, variables_of, with_crs
 from gba_xr.dataset.flags import QUALITY_FLAGS
 from gba_xr.dataset.position import Position, find_position
@@ -26,6 +27,7 @@ from gba_xr.plot.contours import contour_levels, draw_contours
 from gba_xr.plot.hillshade import Relief
 from gba_xr.plot.map_frame import Limits, add_note, frame, map_limits
 from gba_xr.raster.target_grid import circles_the_globe, unwrap_longitudes
+from gba_xr.reduction.quality import PendingCheck, computed_stations
 from gba_xr.reduction.quantities import USUAL, require_name, variable_of
 
 #: A grid is thinned to about this many nodes a side, which is more than a figure shows.
@@ -85,6 +87,7 @@ def draw_map(
         contours = bool(contours)
     position = find_position(dataset)
     position.require_points()
+    dataset = computed_stations(dataset)
     if position.is_grid:
         dataset = _thinned(dataset, position)
         position = find_position(dataset)
@@ -93,13 +96,18 @@ def draw_map(
     values = variable_of(dataset, variable)
     require_one_layer(values, position)
 
+    pending = PendingCheck.of(dataset)
+    to_check = None if pending is None else outputs.without_derived(dataset)
     marks = () if position.is_grid else _STATION_MARKS
     dataset = _only(dataset, position, [*marks, *_ground_names(position, hillshade, coast)])
     if stations is not None:
         stations = _only(stations, find_position(stations, "stations"), _STATION_MARKS)
     ends = {name: style[name] for name in ("vmin", "vmax") if name in style}
     values = values.reset_coords(drop=True)
-    values, dataset, stations, ends, hillshade, coast = _computed((values, dataset, stations, ends), hillshade, coast)
+    inputs, hillshade, coast = _computed((values, dataset, stations, ends, to_check), hillshade, coast)
+    values, dataset, stations, ends, to_check = inputs
+    if pending is not None and to_check is not None:
+        pending.finish(to_check)
     style |= ends
     position = find_position(dataset)
 
@@ -180,7 +188,7 @@ def _computed(inputs: tuple[Any, ...], hillshade: Dems, coast: Dems) -> tuple[An
     def held(group: Dems) -> Dems:
         return [small_dems.get(id(dem), dem) for dem in group] if isinstance(group, Sequence) else group
 
-    return *inputs, held(hillshade), held(coast)
+    return inputs, held(hillshade), held(coast)
 
 
 def _fit_figure(ax: Axes) -> None:

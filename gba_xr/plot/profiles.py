@@ -20,6 +20,7 @@ from gba_xr.plot.maps import require_one_layer
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import GridSource
 from gba_xr.reduction.parameters import as_density
+from gba_xr.reduction.quality import computed_stations
 from gba_xr.reduction.quantities import Reduction, require_name, variable_of
 
 Point = tuple[float, float]
@@ -171,6 +172,7 @@ def draw_profile(
     ax: Axes | None,
 ) -> Axes:
     """Plot variables against the distance along a line. `Plotter.profile` describes the arguments."""
+    dataset = computed_stations(dataset)
     curves = [variable_of(dataset, name) for name in _variable_names(dataset, variable)]
     transect = _transect(dataset, start, end, width)
     ax = axes_or_new(ax, figsize=(8, 4))

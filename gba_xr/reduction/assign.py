@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
-from gba_xr.dataset import concatenation, outputs, roles
+from gba_xr.dataset import concatenation, outputs, roles, units
 from gba_xr.dataset.crs import stated_crs
 from gba_xr.dataset.position import Position
 from gba_xr.dataset.station_checks import warn_if_eager
@@ -17,6 +17,7 @@ from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import GridSource, label_of
 from gba_xr.reduction import consistency
 from gba_xr.reduction.parameters import as_density, per_station
+from gba_xr.reduction.ranges import without_dummies
 from gba_xr.reduction.settings import as_attribute
 from gba_xr.terrain import checksum
 
@@ -78,7 +79,9 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
                 f"There is no variable {corrections!r} for the terrain corrections. "
                 f"Choose one of: {', '.join(map(repr, dataset.data_vars))}."
             )
-        values = roles.in_standard_units(dataset[corrections], "acceleration")
+        given = dataset[corrections]
+        numbers = without_dummies(survey, roles.as_numbers(given), f"the terrain correction {corrections!r}")
+        values = numbers * units.factor(roles.unit_of(given, "acceleration"), "acceleration", repr(corrections))
     else:
         if not isinstance(corrections, xr.DataArray) and np.ndim(corrections):
             if isinstance(corrections, pd.Series) and not corrections.index.is_monotonic_increasing:
@@ -88,6 +91,7 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
                 )
             corrections = _on_stations(survey, np.asarray(corrections))
         values = per_station(survey, "terrain correction", corrections, "mGal", "acceleration")
+        values = without_dummies(survey, values, "the terrain correction")
     density = as_density(survey, density)
     if as_attribute(density) == 0:
         raise InputError("density=0 cannot have made terrain corrections. Give the density that did, in kg/m³.")

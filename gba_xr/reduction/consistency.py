@@ -12,6 +12,7 @@ from gba_xr.dataset.station_checks import StationCheck
 from gba_xr.dataset.survey import MissingInputError, Survey
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.reduction.height_checks import platform_checks
+from gba_xr.reduction.ranges import range_checks
 from gba_xr.reduction.station_context import StationContext
 from gba_xr.terrain import checksum
 
@@ -42,6 +43,7 @@ def consistency_checks(
     join_checks = list(concatenation.join_checks(survey, compute))
     yield from join_checks
     yield from platform_checks(context)
+    yield from range_checks(context)
     geoid = survey.name_of("geoid_height")
     if geoid is not None and outputs.ORIGIN not in survey.dataset[geoid].attrs:  # assign_geoid has checked its own
         yield from three_height_checks(survey)

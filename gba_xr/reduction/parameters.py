@@ -54,7 +54,9 @@ def per_station(survey: Survey, name: str, value: Any, unit: str, kind: str | No
             "A density map goes to reduce as the whole Dataset."
         )
     value = value.rename(name)
-    return roles.in_standard_units(value, kind) if kind else roles.as_numbers(value)
+    numbers = roles.in_standard_units(value, kind) if kind else roles.as_numbers(value)
+    labels = {key: label.variable for key, label in value.coords.items() if set(label.dims) - set(dataset.dims)}
+    return numbers.assign_coords(labels)
 
 
 def _has_foreign_axes(value: xr.DataArray, dataset: xr.Dataset) -> bool:

@@ -3,6 +3,7 @@
 import functools
 import operator
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
@@ -19,11 +20,14 @@ from gba_xr.physics.constants import CRUST_DENSITY, EARTH_RADIUS
 from gba_xr.physics.standard import standard_from_attributes
 from gba_xr.reduction import consistency, outer_ring
 from gba_xr.reduction.height_checks import dem_checks
+from gba_xr.reduction.ranges import terrain_range_checks
 from gba_xr.reduction.settings import reduction_attributes
 from gba_xr.reduction.station_context import StationContext
 
 #: A ground station gets a warning if the terrain beyond its zone seems to matter by more than this, mGal.
 _RING_LIMIT = 1.0
+#: In the encoding of a lazy result's flags.
+_PENDING = "gba_pending_check"
 
 
 def _remedy_for_missing(lack: str) -> str:
@@ -132,6 +136,17 @@ def _outer_ring_checks(context: StationContext) -> Iterator[StationCheck]:
     )
 
 
+def _density_map_checks(dataset: xr.Dataset) -> Iterator[StationCheck]:
+    base = dataset["density"].attrs.get("base_density") if "density" in dataset else None
+    if base is not None:
+        yield StationCheck(
+            dataset["density"].reset_coords(drop=True) == base,
+            f"lie where the density map is NaN, so the base density of {base:g} kg/m³ holds for them",
+            f"Check the map's extent, or make it with a wider {option('density_map', 'window')}.",
+            "density_map",
+        )
+
+
 def find_issues(
     dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True
 ) -> tuple[list[QualityIssue], dict[str, int]]:
@@ -145,21 +160,13 @@ def find_issues(
         *consistency.consistency_checks(context, with_terrain=not fresh_terrain, compute=True),
         *_gap_checks(context),
         *dem_checks(context),
+        *terrain_range_checks(context),
+        *_density_map_checks(dataset),
         *(_outer_ring_checks(context) if with_ring else ()),
     ]
     sums = {str(flag.name).lower(): (flags & flag.value > 0).sum() for flag in Flag}
-    if "density" in dataset and "base_density" in dataset["density"].attrs:
-        density = dataset["density"].reset_coords(drop=True)
-        sums["mapped"] = (density != density.attrs["base_density"]).sum()
     issues, counts = run_checks(survey, checks, sums)
     issues += consistency.latitude_issues(survey)
-    if counts.pop("mapped", None) == 0:
-        issues.append(
-            QualityIssue(
-                f"The density map is NaN at all {survey.position.points}, so base_density holds throughout. "
-                "Check its extent and window."
-            )
-        )
     return issues, {name: int(count) for name, count in counts.items()}
 
 
@@ -171,8 +178,58 @@ def check(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = Tr
 
 
 def checked(dataset: xr.Dataset, fresh_terrain: bool = False, with_ring: bool = True) -> xr.Dataset:
-    """Check a result now, unless that would compute it."""
+    """Check a result now or, if that would compute it, note in it that the check is pending."""
     if not is_lazy(dataset):
         with in_batches(dataset) as parts:
             check(parts, fresh_terrain, with_ring)
+    elif "flags" in dataset:
+        dataset = dataset.copy()
+        dataset["flags"].encoding[_PENDING] = PendingCheck(with_ring)
+    return dataset
+
+
+@dataclass(eq=False)
+class PendingCheck:
+    """What a lazy result has told the user. Its copies share this, so that they hear of each issue once."""
+
+    with_ring: bool = True
+    told: set[str] = field(default_factory=set)
+    is_done: bool = False
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> "PendingCheck | None":
+        """None if a check would find nothing new. A lazy result that was read from a file has not been checked."""
+        flags = dataset.variables.get("flags")
+        if flags is None or outputs.ORIGIN not in flags.attrs:
+            return None
+        pending = flags.encoding.get(_PENDING, None if flags.chunks is None else cls())
+        return None if pending is None or pending.is_done else pending
+
+    def finish(self, computed: xr.Dataset) -> None:
+        """Check the result, or a part of it, now that it is computed."""
+        self._tell(find_issues(computed, with_ring=self.with_ring)[0])
+        self.is_done = True
+
+    def _tell(self, issues: list[QualityIssue]) -> None:
+        # A remedy is worded for each call. The early check sees only the DEM's edges, and may count less cover.
+        keys = [issue.label if issue.label == "incomplete_dem" else str(issue).split(". ")[0] for issue in issues]
+        warn_of(issue for issue, key in zip(issues, keys, strict=True) if key not in self.told)
+        self.told.update(keys)
+
+
+def check_early(result: xr.Dataset, placed: xr.Dataset) -> None:
+    """Warn of a lazy result's issues that show in its stations once they are `placed` on the DEM."""
+    pending = PendingCheck.of(result)
+    if pending is not None:
+        pending._tell(find_issues(placed, fresh_terrain=True, with_ring=False)[0])
+
+
+def computed_stations(dataset: xr.Dataset) -> xr.Dataset:
+    """Stations in memory and checked, for a step that would compute them anyway. A grid comes back as it is."""
+    pending = PendingCheck.of(dataset)
+    if (pending is None and not is_lazy(dataset)) or Survey(dataset).position.is_grid:
+        return dataset
+    dataset = dataset.compute()
+    if pending is not None:
+        pending.finish(dataset)
     return dataset

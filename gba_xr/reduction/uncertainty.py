@@ -10,14 +10,16 @@ from gba_xr._errors import InputError
 from gba_xr.dataset import names, roles, units
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics.constants import CRUST_DENSITY, FREE_AIR_GRADIENT, SLAB_FACTOR
+from gba_xr.reduction.ranges import without_dummies
 from gba_xr.reduction.station_context import StationContext
 
 #: They are in mGal, but no measurements.
 _COMPUTED = ("normal_gravity", "terrain_correction", "water_correction", "reference_gravity", "model_disturbance")
 
 
-def as_errors(values: xr.DataArray) -> xr.DataArray:
-    """Standard errors, which must not be negative."""
+def as_errors(survey: Survey, variable: xr.DataArray, scale: float) -> xr.DataArray:
+    """Standard errors, scaled and without dummies. They must not be negative."""
+    values = without_dummies(survey, roles.as_numbers(variable), f"the error {variable.name!r}") * scale
 
     def require_positive(block: np.ndarray) -> None:
         if (block < 0).any():
@@ -29,12 +31,14 @@ def as_errors(values: xr.DataArray) -> xr.DataArray:
     return roles.validated(values, require_positive)
 
 
-def stated_error(dataset: xr.Dataset, quantity: str, kind: str) -> xr.DataArray | None:
+def stated_error(survey: Survey, quantity: str, kind: str) -> xr.DataArray | None:
     """From a variable such as "gravity_error" or "Gravity error (µGal)", in mGal or metres."""
+    dataset = survey.dataset
     for name in sorted(map(str, dataset.variables), key=len):
         match = re.fullmatch(rf"(?i){quantity}[ _]?error(.*)", name.strip())
         if match and (not match[1] or units.lookup(match[1].strip(" _,()[]{}"), kind) is not None):
-            return as_errors(roles.in_standard_units(dataset[name], kind))
+            scale = units.factor(roles.unit_of(dataset[name], kind), kind, f"The variable {name!r}")
+            return as_errors(survey, dataset[name], scale)
     return None
 
 
@@ -44,8 +48,8 @@ def propagated_error(survey: Survey, density: Any = None) -> xr.DataArray | None
     A station that is put a metre too high gains the free-air gradient, less the attraction of the metre of rock
     that is put under it. Under a ship or an aircraft the ground stays where it is.
     """
-    of_gravity = stated_error(survey.dataset, "gravity", "acceleration")
-    of_height = stated_error(survey.dataset, "height", "length")
+    of_gravity = stated_error(survey, "gravity", "acceleration")
+    of_height = stated_error(survey, "height", "length")
     if of_height is None:
         return of_gravity
     gradient: Any = FREE_AIR_GRADIENT
@@ -66,7 +70,7 @@ def error_of(survey: Survey, variable: xr.DataArray, error: float | str | xr.Dat
             raise InputError(f"error={error!r} is no variable of the stations. Name one, or give a number.")
         error = dataset[error]
     if isinstance(error, xr.DataArray):
-        return as_errors(roles.as_numbers(error, _unit_ratio(error, variable)))
+        return as_errors(survey, error, _unit_ratio(error, variable))
     if error is not None:
         return xr.DataArray(error)
     to_mgal = units.lookup(str(roles.unit_of(variable, "acceleration") or "mGal"), "acceleration")

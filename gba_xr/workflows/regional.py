@@ -66,7 +66,7 @@ def regional_grid(
     grids = outputs.joined(grids, gridded)
     step = outputs.call("regional_grid", spacing=grid_options.spacing, interpolator=fit_options.interpolator)
     grids.attrs |= {**attributes, "history": outputs.add_history(stations.attrs, step)}
-    return grids.drop_vars("free_air_anomaly_input"), stations, fitted
+    return checked(grids.drop_vars("free_air_anomaly_input")), stations, fitted
 
 
 def _geoid_at_nodes(

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from gba_xr import GravityWarning, InputError
 from tests.support.closed_forms import G
-from tests.support.scenes import table
+from tests.support.scenes import table, warned
 
 
 def test_topocentric_frame_is_oliveiras_equation_1():
@@ -72,3 +72,10 @@ def test_named_prisms_and_a_swapped_origin():
     )
     with pytest.warns(GravityWarning, match="No station is within"):
         survey.gba.model_disturbance(pd.DataFrame([sides]), density=300, origin=(45.0, 10.0, 0.0))
+
+
+def test_a_far_station_that_sinks_into_a_flat_basin_is_warned_of():
+    stations = table(longitude=[10.0, 11.9], ellipsoidal_height=0.0)
+    basin = {"prisms": [[-2e5, 2e5, -2e5, 2e5, -2000, 0]], "density": [-400], "origin": (10, 45, 0)}
+    (message,) = warned(stations.gba.model_disturbance, **basin)[1]
+    assert message.startswith("curvature: 1 of 2 stations lie up to 1,75")

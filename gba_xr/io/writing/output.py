@@ -12,7 +12,7 @@ import xarray as xr
 
 from gba_xr._errors import ArgumentError, InputError
 from gba_xr._input_files import inputs_of_run, lists_its_inputs, note_written, was_read, was_written
-from gba_xr.dataset import concatenation, outputs, roles, vertical, voids
+from gba_xr.dataset import concatenation, roles, vertical, voids
 from gba_xr.dataset.batching import is_lazy
 from gba_xr.dataset.crs import degrees_per_unit, stated_crs, with_crs
 from gba_xr.dataset.position import Position, find_position
@@ -22,7 +22,7 @@ from gba_xr.io.format import FORMAT_ATTRIBUTE, FORMAT_VERSION, SETTINGS_SUFFIX, 
 from gba_xr.io.paths import UNFINISHED
 from gba_xr.io.writing import geotiff, spreadsheets
 from gba_xr.io.writing.staging import stage, to_zarr
-from gba_xr.reduction.quality import check
+from gba_xr.reduction.quality import PendingCheck
 
 FORMATS = (".csv", ".xlsx", ".nc", ".zarr", ".tif", ".tiff")
 
@@ -73,8 +73,9 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
         spreadsheets.require_fits_xlsx(dataset)
     elif suffix in (".tif", ".tiff"):
         geotiff.require_fits_geotiff(dataset)
-    is_result = "flags" in dataset and outputs.ORIGIN in dataset["flags"].attrs
-    lazy = is_lazy(dataset)
+    pending, lazy = PendingCheck.of(dataset), is_lazy(dataset)
+    if pending is not None and not lazy:
+        pending.finish(dataset)
     dataset = _for_storage(dataset, safe_names=lazy or suffix in (".nc", ".zarr"))
 
     folder = target.with_name(target.name + UNFINISHED)
@@ -87,8 +88,8 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
         shutil.rmtree(draft.parent, ignore_errors=True)
         draft.parent.mkdir(parents=True)
         with dask.config.set(scheduler="synchronous"):
-            if lazy and is_result:
-                check(staged)
+            if lazy and pending is not None:
+                pending.finish(staged)
             if not lazy:
                 _WRITERS[suffix](dataset, draft)
             elif suffix == ".zarr":
