@@ -30,9 +30,10 @@ def test_nodes_without_stations_or_relief_are_nan():
         free_air_anomaly=flat.free_air_anomaly + np.random.default_rng(0).normal(0, 0.05, 1500),
     )
     survey = xr.concat([hilly, flat], "station")
-    mapped = survey.gba.density_map(
-        window=4000, spacing=0.05, extent=(10, 11.2, 45.1, 45.2), standard="nozaki2006"
-    ).compute()
+    with pytest.warns(GravityWarning, match=r"About 5\d% of the map.*the relief is too low"):
+        mapped = survey.gba.density_map(
+            window=4000, spacing=0.05, extent=(10, 11.2, 45.1, 45.2), standard="nozaki2006"
+        ).compute()
     assert_allclose(mapped.density.sel(longitude=slice(10, 10.31)), 2400, atol=1)
     assert mapped.density.sel(longitude=slice(10.49, None)).isnull().all()
     assert (mapped["count"].sel(longitude=slice(10.49, 10.76)) > 15).all() and (mapped["count"][:, -1] == 0).all()
@@ -68,6 +69,7 @@ def test_map_of_stations_is_free_of_the_chunking():
     xr.testing.assert_allclose(survey.chunk(77).gba.density_map(window=6000), survey.gba.density_map(window=6000))
 
 
+@pytest.mark.filterwarnings("ignore:density_map")
 def test_reduce_applies_a_map_to_the_relief_only():
     survey = scatter(density=2400)
     axes = {"latitude": [44.9, 45.15, 45.4], "longitude": np.arange(9.9, 10.55, 0.1)}
@@ -93,7 +95,7 @@ def test_window_in_kilometres_is_refused():
 
 def test_a_map_without_densities_is_not_used_silently():
     survey = scatter()
-    with pytest.warns(GravityWarning, match=r"Hardly any window of 500 m.*Try window="):
+    with pytest.warns(GravityWarning, match=r"100% of the map.*window of 500 m.*Try window="):
         empty = survey.gba.density_map(window=500, spacing=0.05).compute()
-    with pytest.warns(GravityWarning, match="base_density holds throughout"):
+    with pytest.warns(GravityWarning, match="400 of 400 stations lie where the density map is NaN"):
         survey.gba.reduce(density=empty)

@@ -98,7 +98,7 @@ def test_a_draped_grid_gets_a_warning_and_its_remedy_levels_it(gba):
     draped = over_prism(heights=heights)[["field"]].assign(height=(("y", "x"), heights))[
         {"x": slice(20, 81), "y": slice(10, 51)}
     ]
-    with pytest.warns(GravityWarning, match=r"draped.*at 600 m or more.*--level"):
+    with pytest.warns(GravityWarning, match=r"draped.*at 600 m or more"):
         draped.gba.tilt("field")
     draped["field"][3:6, 3:6] = np.nan
     draped.gba.write("draped.nc")

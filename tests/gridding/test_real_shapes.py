@@ -117,6 +117,22 @@ def test_runs_of_stations_that_share_an_error_are_marked(shape):
     assert marked[is_bad].mean() >= 0.9 and marked[~is_bad].mean() <= 0.01
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 4, 6], ids=["side by side", "beside a good station", "in a rough place"])
+def test_runs_that_are_hard_to_see_are_marked(seed):
+    stations, is_bad = with_runs(synthetic("scattered", 2000, seed).stations, [2, 3, 5, 8, 12, 15], seed)
+    marked = quietly(stations.gba.fit, "anomaly").residuals.outlier.values
+    assert marked[is_bad].mean() >= 0.9 and marked[~is_bad].mean() <= 0.01
+
+
+def test_a_level_grid_says_its_height_in_its_title_and_history():
+    level = synthetic("scattered", 200, shortest=20e3).stations.gba.grid("anomaly", spacing=2000, height=1500)
+    assert "height=1500" in level.history
+    assert level.gba.plot.map("anomaly").get_title() == "Anomaly, continued to 1,500 m"
+    higher = quietly(level.anomaly.gba.upward_continuation, distance=500)
+    assert higher.gba.plot.map().get_title().endswith(("to 2,000 m", "500 m up"))
+
+
 def test_repeats_do_not_vouch_for_each_other_or_flatter_the_cross_validation():
     stations = synthetic("scattered", 400, noise=0.3, shortest=15e3).stations
     stations["anomaly"][5] += 10

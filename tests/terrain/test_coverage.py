@@ -85,6 +85,7 @@ def test_bad_stations_keep_their_rows(dem, stations):
     with pytest.warns(GravityWarning) as caught:
         result = stations.gba.reduce(dem, geoid=40.0, radius=5000, station_height="given", standard=ZONE_ONLY)
     assert [str(warning.message).split(",")[0] for warning in caught if "outer_ring" not in str(warning.message)] == [
+        "implausible: 1 of 20 stations have a free-air anomaly of up to 600 mGal in size",
         "missing_input: 1 of 20 stations have no position",
         "missing_input: 1 of 20 stations have no height",
         "off_dem: 1 of 20 stations lie off the DEM or on a void in it",

@@ -340,10 +340,10 @@ def test_platforms_in_a_table():
 
 
 def test_the_simple_disturbance_is_oliveiras_equation_10():
-    gnss = table(ellipsoidal_height=[-20, 530, 4000], gravity=980_000)
+    gnss = table(ellipsoidal_height=[-20, 530, 4000], gravity=[980_600, 980_500, 979_800])
     normal = quietly(gnss.gba.normal_gravity)
     assert_allclose(
-        gnss.gba.simple_bouguer_disturbance(density=2200), 980_000 - normal - K * 2200 * gnss.ellipsoidal_height
+        gnss.gba.simple_bouguer_disturbance(density=2200), gnss.gravity - normal - K * 2200 * gnss.ellipsoidal_height
     )
     names = list(quietly(gnss.gba.reduce, geoid=30.0))
     assert names.index("simple_bouguer_disturbance") > names.index("flags")

@@ -87,7 +87,7 @@ def _positions_of_stations(dataset: xr.Dataset) -> pd.DataFrame:
     longitude, latitude = to_wgs84(position.x.values, position.y.values, position.crs)
     columns = {"longitude": longitude, "latitude": latitude}
     columns |= {role: getattr(survey, role).values for role in _HEIGHTS if role in survey.heights_given}
-    height_error = stated_error(dataset, "height", "length")
+    height_error = stated_error(Survey(dataset), "height", "length")
     if height_error is not None:
         columns["height_error"] = height_error.values
     return pd.DataFrame(columns).reindex(columns=POSITION_COLUMNS)
