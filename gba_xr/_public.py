@@ -28,7 +28,7 @@ def public(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _R
     def call(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
         _check_keywords(function.__name__, parameters, keywords)
         arguments = without_pint(arguments)
-        keywords |= {name: without_pint(value) for name, value in keywords.items() if name not in _IN_UNITS_OF_CRS}
+        keywords.update({name: without_pint(value) for name, value in keywords.items() if name not in _IN_UNITS_OF_CRS})
         caller = current_caller() or PythonCall(parameters, dict(zip(parameters, arguments, strict=False)) | keywords)
         with issue_log(), advising(caller), track_input_files(arguments, keywords):
             result = function(*arguments, **keywords)

@@ -168,6 +168,12 @@ def to_wgs84(x: Any, y: Any, crs: pyproj.CRS) -> tuple[np.ndarray, np.ndarray]:
     return transform(x, y, crs, WGS84)
 
 
+def displaced(x: Any, y: Any, crs: pyproj.CRS, azimuth: Any, distance: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Longitude and latitude on WGS84 of places moved by some metres, at an azimuth in degrees. All four broadcast."""
+    longitude, latitude, azimuth, distance = map(np.array, np.broadcast_arrays(*to_wgs84(x, y, crs), azimuth, distance))
+    return pyproj.Geod(ellps="WGS84").fwd(longitude, latitude, azimuth, distance)[:2]
+
+
 def is_as_wgs84(crs: pyproj.CRS) -> bool:
     """Whether coordinates need no change to be those of WGS84."""
     transformer = _transformer(crs.srs, WGS84.srs)

@@ -137,11 +137,11 @@ def _curvature_check(
 
     `rise` is each station's height over the origin's.
     """
-    up, rise = -down.values, rise.broadcast_like(down).values
+    up, level = -down.values, rise.broadcast_like(down).values
     sunk = np.zeros(up.shape)
     for west, east_side, south, north_side, _, top in prisms[prisms[:, 5] > np.nanmin(up, initial=np.inf) + _SUNK]:
         is_over = (east.values >= west) & (east.values <= east_side) & (north.values >= south)
-        sunk = np.where(is_over & (north.values <= north_side) & (rise >= top), np.maximum(sunk, top - up), sunk)
+        sunk = np.where(is_over & (north.values <= north_side) & (level >= top), np.maximum(sunk, top - up), sunk)
     depth = down.copy(data=sunk)
     return StationCheck(
         depth > _SUNK,

@@ -77,24 +77,31 @@ def _gap_checks(context: StationContext) -> Iterator[StationCheck]:
         explained = explained | where
         problem = f"have no {lack}, and so have NaN wherever that is needed"
         yield StationCheck(where, problem, _remedy_for_missing(lack), "missing_input", cause=lack)
-    fill_voids = remedy("Voids of a known height can be filled with {}.", "reduce", fill_voids=ANY)
     yield StationCheck(
         off_dem,
         "lie off the DEM or on a void in it, and have no terrain correction",
-        "Check their positions, and add a DEM that covers them. " + fill_voids,
+        "Check their positions, and add a DEM that covers them. " + _fill_voids_remedy(),
         "off_dem",
     )
     coverage = context.survey.dataset.get("dem_coverage")
-    reach = f"{context.terrain['radius'] / 1000:.4g} km" if "radius" in context.terrain else "further"
+    yield cover_check(context.has_flag(Flag.INCOMPLETE_DEM), coverage, context.terrain.get("radius"))
+
+
+def _fill_voids_remedy() -> str:
+    return remedy("Voids of a known height can be filled with {}.", "reduce", fill_voids=ANY)
+
+
+def cover_check(is_incomplete: xr.DataArray, coverage: xr.DataArray | None, radius: float | None) -> StationCheck:
+    reach = "further" if radius is None else f"{radius / 1000:.4g} km"
     problem = "have a terrain zone that the DEM does not wholly cover"
     if coverage is not None:
         problem += ": up to SIZE% of it is missing, and counts as level ground"
-    yield StationCheck(
-        context.has_flag(Flag.INCOMPLETE_DEM),
+    return StationCheck(
+        is_incomplete,
         problem,
         f"Add a DEM that reaches {reach} beyond them to {option('reduce', 'dem')}; a coarse one will do. "
         + remedy("To download one, add {}. ", "reduce", dem="auto")
-        + fill_voids,
+        + _fill_voids_remedy(),
         "incomplete_dem",
         None if coverage is None else 100 * (1 - coverage),
         ".3g",
@@ -207,21 +214,14 @@ class PendingCheck:
 
     def finish(self, computed: xr.Dataset) -> None:
         """Check the result, or a part of it, now that it is computed."""
-        self._tell(find_issues(computed, with_ring=self.with_ring)[0])
+        self.tell(find_issues(computed, with_ring=self.with_ring)[0])
         self.is_done = True
 
-    def _tell(self, issues: list[QualityIssue]) -> None:
+    def tell(self, issues: list[QualityIssue]) -> None:
         # A remedy is worded for each call. The early check sees only the DEM's edges, and may count less cover.
         keys = [issue.label if issue.label == "incomplete_dem" else str(issue).split(". ")[0] for issue in issues]
         warn_of(issue for issue, key in zip(issues, keys, strict=True) if key not in self.told)
         self.told.update(keys)
-
-
-def check_early(result: xr.Dataset, placed: xr.Dataset) -> None:
-    """Warn of a lazy result's issues that show in its stations once they are `placed` on the DEM."""
-    pending = PendingCheck.of(result)
-    if pending is not None:
-        pending._tell(find_issues(placed, fresh_terrain=True, with_ring=False)[0])
 
 
 def computed_stations(dataset: xr.Dataset) -> xr.Dataset:

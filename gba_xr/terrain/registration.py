@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pyproj
 import xarray as xr
 
 from gba_xr._quality import QualityIssue
 from gba_xr._remedy import option
-from gba_xr.dataset.crs import WGS84, to_wgs84
+from gba_xr.dataset.crs import WGS84, displaced
 from gba_xr.dataset.position import Position
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import GridSource
@@ -32,13 +31,9 @@ def shift_issues(
     x, y = position.x.values[known], position.y.values[known]
     central = np.argsort(np.hypot(x - np.median(x), y - np.median(y)))[:_MOST]
     east, north = _STEP * np.mgrid[-_STEPS : _STEPS + 1, -_STEPS : _STEPS + 1].reshape(2, -1, 1)
-    starts = (
-        *to_wgs84(x[central], y[central], position.crs),
-        np.degrees(np.arctan2(east, north)),
-        np.hypot(east, north),
-    )
-    moved = pyproj.Geod(ellps="WGS84").fwd(*map(np.array, np.broadcast_arrays(*starts)))
-    trials = Position(*(xr.DataArray(axis.ravel(), dims="trial") for axis in moved[:2]), WGS84)
+    moved = displaced(x[central], y[central], position.crs, np.degrees(np.arctan2(east, north)), np.hypot(east, north))
+    longitude, latitude = (xr.DataArray(axis.ravel(), dims="trial") for axis in moved)
+    trials = Position(longitude, latitude, WGS84)
     misfits = height[known[central]] - sample(dem, trials, trials.x).values.reshape(east.size, -1)
     misfits = misfits[:, np.isfinite(misfits).all(0)]
     if misfits.shape[1] < _FEWEST:

@@ -25,7 +25,7 @@ def errors_at(model, points, truth):
 
 
 @pytest.mark.slow_except(shape="scattered")
-@pytest.mark.parametrize("shape", ["scattered", "roads", "lines", "prospect", "ships"])
+@pytest.mark.parametrize("shape", ["scattered", "roads", "lines", "prospect", "rugged", "ships"])
 def test_errors_are_honest_on_the_ground_and_aloft(shape):
     surveys = [synthetic(shape, 1000, seed) for seed in range(4)]
     models = [quietly(survey.stations.gba.fit, "anomaly") for survey in surveys]

@@ -78,6 +78,14 @@ def test_heights_and_cover_are_checked_at_the_call(fault):
     assert of_the_reduction(lazy) == of_the_reduction(eager) != []
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("unit", [1.0, 0.3048])
+def test_a_large_survey_is_checked_at_the_call(unit):
+    stations = on_ground(DEM, 25_000, margin=RADIUS + 300)
+    messages = warned(reduced, stations.assign(height=stations.height / unit, faa=0.0), DEM.chunk(50))[1]
+    assert [text[:33] for text in messages] == ["height_mismatch: 25,000 of 25,000"] * (unit != 1)
+
+
 @pytest.mark.parametrize("step", ["grid", "map", "write"])
 def test_the_checks_need_no_second_terrain_sum(step, tmp_path, monkeypatch):
     stations, dem = stations_with("feet")
