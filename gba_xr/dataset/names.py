@@ -64,7 +64,7 @@ _SECOND_SPELLINGS = {
     "ellipsoidal_height": "hoverell",
     "gravity": """og abs absolute graobs gobserved obsgr gobservasi gravitasi gravitasiobservasi gayaberat gravita
         gravitaosservata zwaartekracht yercekimi gнабл силатяжести 重力值 重力値 绝对重力值""",
-    "height": "elevasi tinggi ketinggian quota altitudine hoogte hojd wysokosc yukseklik высота 高程 海拔 標高",
+    "height": "upward elevasi tinggi ketinggian quota altitudine hoogte hojd wysokosc yukseklik высота 高程 海拔 標高",
 }
 _HEIGHT_WORDS = "h z ht hgt height elev elevation alt altitude altitud altura cota quota hauteur hohe hoehe"
 #: Second choices too are names of two words, in either order, such as "Alt_Ortometrica" and "A (air libre)".

@@ -99,6 +99,10 @@ class ReaderOptions:
             further_columns=further_columns,
         )
 
+    def unit_for(self, role: str) -> str | None:
+        """The unit that was given under any spelling of a role, for a caller that knows no headers yet."""
+        return next((unit for key, unit in self.units.items() if names.role_in(key) == role), None)
+
     def applied_to(
         self, source: str, roles: Collection[str], role_by_header: Mapping[str, str | None] | None = None
     ) -> "ReaderOptions":
