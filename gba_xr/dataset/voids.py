@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gba_xr.dataset.conversions import state_conversion
+
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")
 RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
 #: The attributes that declare voids. They describe numbers as they were stored, so they never outlive the decoding.
@@ -119,6 +121,13 @@ def unpacked(variable: xr.DataArray) -> xr.DataArray:
     """Apply the packing that whoever opened the file left in the attributes."""
     if variable.attrs.get("scale_factor", 1) == 1 and variable.attrs.get("add_offset", 0) == 0:
         return variable
+    if variable.dtype.kind == "f":  # whole numbers cannot have been unpacked
+        what = "An array" if variable.name is None else f"The variable {variable.name!r}"
+        state_conversion(
+            variable,
+            f"{what} has a scale_factor or an add_offset, so it is unpacked.",
+            "If you have applied them yourself, delete those two attributes.",
+        )
     packed = xr.Dataset({"values": (variable.dims, variable.data, variable.attrs)})
     decoded = xr.decode_cf(packed, decode_timedelta=False)["values"].variable
     result = xr.DataArray(decoded, variable.coords, name=variable.name)

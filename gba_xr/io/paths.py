@@ -60,6 +60,11 @@ def file_behind(name: str) -> str:
     return gdal_name.file if gdal_name else name
 
 
+def file_beside(path: str, suffix: str) -> str | None:
+    """The file whose name is this one's with a suffix after it, in lower or upper case. None if there is none."""
+    return next(filter(os.path.isfile, (path + suffix, path + suffix.upper(), path + suffix.title())), None)
+
+
 def expand(path_or_paths: PathLike | Sequence[PathLike], gdal_names: bool = False) -> list[str]:
     """The absolute paths that an argument names. They all exist, and from now on count as inputs."""
     entries = [path_or_paths] if isinstance(path_or_paths, PathLike) else path_or_paths

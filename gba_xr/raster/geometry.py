@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
+import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr._quality import QualityIssue
 from gba_xr.dataset.crs import WGS84, degrees_per_unit, ellipsoid_shape, is_as_wgs84, on_own_ellipsoid, transform
 from gba_xr.dataset.position import Position
 
@@ -156,6 +158,44 @@ class GridGeometry:
         u, v = self.columns / 2, self.rows / 2
         ends = self.on_ellipsoid(u + np.array([-0.5, 0.5, 0, 0]), v + np.array([0, 0, -0.5, 0.5]))
         return math.dist(ends[0], ends[1]), math.dist(ends[2], ends[3])
+
+
+def corner_issues(grid: xr.DataArray, position: Position, what: str) -> list[QualityIssue]:
+    """An issue if a grid's own affine transform has its coordinates at the corners of the cells, as stackstac does."""
+    affine = _stated_transform(grid)
+    if affine is None or not position.is_grid:
+        return []
+    shifts = []
+    for axis, step, edge in ((position.x.values, affine[0], affine[2]), (position.y.values, affine[4], affine[5])):
+        if axis.size < 2 or not step:
+            return []
+        cells = (axis[[0, 1, -1]] - edge) / step
+        if np.abs(cells - np.round(cells)).max() > _SPACING_TOLERANCE or round(abs(cells[1] - cells[0])) != 1:
+            return []
+        shifts.append(step / 2)
+    x, y = position.x.name, position.y.name
+    text = (
+        f"{what} has coordinates that lie, by its own transform, at the corners of its cells. They are taken as "
+        "centres, which puts the grid half a cell off. Move them with "
+        f"grid.assign_coords({x}=grid.{x} + {shifts[0]:.10g}, {y}=grid.{y} + {shifts[1]:.10g}). "
+        "If it is the transform that is out of date, delete that attribute."
+    )
+    return [QualityIssue(text.replace("+ -", "- "), cause=("corners", *affine))]
+
+
+def _stated_transform(grid: xr.DataArray) -> list[float] | None:
+    """The six numbers, in Affine's order, of the attribute `transform` or else of GDAL's GeoTransform."""
+    try:
+        if "transform" in grid.attrs:
+            numbers = [float(number) for number in grid.attrs["transform"]]
+            return numbers[:6] if len(numbers) in (6, 9) else None
+        for coordinate in grid.coords.values():
+            if "GeoTransform" in coordinate.attrs:
+                c, a, b, f, d, e = map(float, coordinate.attrs["GeoTransform"].split())
+                return [a, b, c, d, e, f]
+    except (TypeError, ValueError, AttributeError):  # an attribute of that name with another meaning
+        return None
+    return None
 
 
 def unevenness(axis: np.ndarray) -> float:

@@ -12,14 +12,14 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 from dask.task_spec import List, Task, TaskRef
-from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 
 from gba_xr._errors import InputError
-from gba_xr._quality import warn
+from gba_xr._quality import warn, warn_of
 from gba_xr.dataset import roles, units, vertical
+from gba_xr.dataset.conversions import file_variable, state_unit_conversion
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.voids import DUMMIES, Voids, unpacked
-from gba_xr.raster.geometry import GridGeometry, Window
+from gba_xr.raster.geometry import GridGeometry, Window, corner_issues
 
 #: A larger number is a no-data value such as -32767. No height reaches it, even one that is really in feet.
 _LARGEST_HEIGHT = 32_000.0
@@ -81,23 +81,26 @@ class GridSource:
         self.what = f"{what} {label_of(grid)!r}" if label_of(grid) else what
         position = find_position(grid, self.what)
         self.geometry = GridGeometry.of(position, self.what)
+        warn_of(corner_issues(grid, position, self.what))
         axes = (*position.y.dims, *position.x.dims)
         other_dimensions = [dimension for dimension in grid.dims if dimension not in axes]
         if any(grid.sizes[dimension] != 1 for dimension in other_dimensions):
             raise InputError(f"{self.what} has the further dimensions {other_dimensions}. Select one layer with .isel.")
         if grid.dtype.kind not in "iufb":
             raise InputError(f"{self.what} holds {grid.dtype} values. Give a grid of numbers.")
+        scale = _to_metres_up(grid, self.what) if heights else 1.0
         grid = unpacked(grid)
         self.variable = grid.variable.isel(dict.fromkeys(other_dimensions, 0))
         self._axes = axes
-        scale = _to_metres_up(grid, self.what) if heights else 1.0
         self.decoder = Decoder(scale, Voids.of(grid), heights, fill)
         self.is_lazy = grid.chunks is not None
         #: The side of a square as large as a chunk.
         self.chunk_side = math.sqrt(math.prod(map(max, self.variable.chunks or [[math.inf]])))
         self._dask_name = grid.data.name if self.is_lazy else None
         if self.is_lazy:
-            in_file = _file_variable(grid.variable)
+            # Tasks then read their own windows. Chunks would have to stay in memory from the building of the pyramid
+            # until the last station near them is done, which for a scattered survey is most of the DEM at once.
+            in_file = file_variable(grid.variable)
             if in_file is None:
                 self._index_chunks()
             else:
@@ -177,7 +180,10 @@ class GridSource:
 def _to_metres_up(grid: xr.DataArray, what: str) -> float:
     """The factor that turns a grid's values into metres, positive up."""
     attributes = vertical.height_attributes(grid.name, grid.attrs, vertical.Vertical.stated(grid))
-    scale = units.factor(attributes.get("units") or roles.unit_of(grid, "length"), "length", what)
+    unit = attributes.get("units") or roles.unit_of(grid, "length")
+    scale = units.factor(unit, "length", what)
+    if scale != 1:
+        state_unit_conversion(grid, what, unit, "m")
     if vertical.is_depth(attributes):
         warn(
             f"{what} is marked as depths, positive down, so its sign was turned. If its sea is negative already, "
@@ -190,21 +196,6 @@ def _to_metres_up(grid: xr.DataArray, what: str) -> float:
 def label_of(grid: xr.DataArray) -> str:
     """A grid's file name, or else its own name."""
     return str(grid.encoding.get("source") or grid.name or "").replace("\\", "/").rsplit("/", 1)[-1]
-
-
-def _file_variable(variable: xr.Variable) -> xr.Variable | None:
-    """The variable before it was chunked, if its chunks do nothing but read a file.
-
-    Tasks then read their own windows. Chunks would have to stay in memory from the building of the pyramid until
-    the last station near them is done, which for a scattered survey is most of the DEM at once.
-    """
-    original = f"original-{variable.data.name}"
-    layer = variable.data.dask.layers.get(original, {})
-    adapter = getattr(layer.get(original), "value", layer.get(original))
-    if not isinstance(adapter, ImplicitToExplicitIndexingAdapter):
-        return None
-    stored = xr.Variable(variable.dims, adapter.array)
-    return None if stored._in_memory else stored
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,22 +14,27 @@ import xarray as xr
 
 from gba_xr._errors import ArgumentError, InputError, require_number
 from gba_xr._public import public
+from gba_xr._quality import warn_of
+from gba_xr._remedy import in_words_for, option
 from gba_xr.dataset import names, vertical
-from gba_xr.dataset.crs import as_crs, with_crs
+from gba_xr.dataset.crs import as_crs, stated_crs, with_crs
+from gba_xr.dataset.outputs import ORIGIN
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.units import EXAMPLES, FACTORS, lookup
 from gba_xr.dataset.voids import Voids
 from gba_xr.io.format import is_store
 from gba_xr.io.paths import PathLike, expand, file_behind, split_gdal_name
-from gba_xr.io.reading import axis_order, gravity_formats, limits, node_lists, unpacking
+from gba_xr.io.reading import axis_order, grid_fields, limits, node_lists, unpacking
+from gba_xr.io.reading.grid_formats import netcdf
+from gba_xr.io.reading.grid_formats.formats import grid_format_of
 from gba_xr.io.reading.mosaic import mosaic
-from gba_xr.io.reading.netcdf_zarr import open_store
-from gba_xr.io.reading.rasters import ALPHA, UNNAMED, open_raster
+from gba_xr.io.reading.rasters import ALPHA, open_raster
 from gba_xr.io.reading.windowed import PACKING, masked
+from gba_xr.raster.geometry import corner_issues
 
 GRID_SUFFIXES = (
     ".tif", ".tiff", ".vrt", ".hgt", ".dem", ".asc", ".ers", ".grd", ".gtx", ".gdf", ".img", ".bil", ".flt", ".gxf",
-    ".nc", ".gri",
+    ".nc", ".gri", ".zmap", ".zmp",
 )  # fmt: skip
 _TEXT_SUFFIXES = (".xyz", ".txt", ".csv", ".tsv", ".dat")
 _WORKBOOK_SUFFIXES = (".xlsx", ".xls")
@@ -57,12 +62,14 @@ def open_grid(
     Parameters
     ----------
     path_or_paths : path, pattern or list of paths
-        A local file that GDAL reads, netCDF, Zarr, Geosoft, GRAVSOFT, ICGEM, or a table with a row for each node
-        (XYZ, CSV, xlsx); also in gz, xz, bz2 or zip. A list or a pattern such as ``"srtm/*.hgt"`` gives one mosaic.
+        A local file that GDAL reads, netCDF, Zarr, Geosoft, GXF, ZMAP, GRAVSOFT, ICGEM, or a table with a row for
+        each node (XYZ, CSV, xlsx); also in gz, xz, bz2 or zip. A list or a pattern such as ``"srtm/*.hgt"`` gives one
+        mosaic.
     variable : str or int, optional
         The variable or band, if the file has several.
     crs : optional
-        The CRS, in place of the file's own. Longitude and latitude without one are taken as WGS84.
+        The CRS, in place of the file's own; a conflict with that gets a warning. Longitude and latitude without one
+        are taken as WGS84.
     chunks : optional
         dask chunks, as xarray takes them. With chunks, whatever is computed from the grid is lazy.
     nodata : float, optional
@@ -74,8 +81,9 @@ def open_grid(
     Returns
     -------
     xarray.DataArray
-        With its rows along y, NaN for voids, and a CRS. The values are not converted: their unit is in the attribute
-        ``units``. Without one, heights count as metres and gravity as mGal.
+        With its rows along y, NaN for voids, and a CRS. The values keep the unit that is in the attribute ``units``,
+        and gba-xr converts them when it uses them: do not convert them yourself. Without a unit, heights count as
+        metres and gravity as mGal. The header's other fields are in the attribute ``source_header``.
 
     Examples
     --------
@@ -87,14 +95,15 @@ def open_grid(
     if _is_several(variable):
         raise ArgumentError(f"variable={variable!r:.60} is no name or number. Give one, or take all with open_dataset.")
     _require_chunks(chunks)
+    settled = [topic for topic, argument in (("unit", units), ("void", nodata)) if argument is not None]
     grids = []
     for path in expand(path_or_paths, gdal_names=True):
-        grid = _open_one(path, variable, crs)
+        grid = _open_one(path, variable, crs, settled)
         if units is not None:
             grid = grid.assign_attrs(units=units)
         if nodata is not None:
             grid = _with_nodata(grid, nodata)
-        grids.append(grid)
+        grids.append(_kept_as_read(grid))
     return _chunked(grids[0] if len(grids) == 1 else mosaic(grids), chunks)
 
 
@@ -138,7 +147,25 @@ def as_grid_dataset(layers: xr.Dataset, path: str, crs: Any, chunks: Any = None)
     _require_grids(layers, path)
     dataset = placed(layers, path, crs)
     # A reduction reads each grid many times, and each time would open the file again.
-    return dataset.load() if chunks is None and dataset.nbytes < _LOADED_BYTES else _chunked(dataset, chunks)
+    if chunks is None and dataset.nbytes < _LOADED_BYTES:
+        dataset = dataset.load()
+    for name in data_grids(dataset):
+        dataset[name] = _kept_as_read(dataset[name]).variable
+    return _chunked(dataset, chunks)
+
+
+def _kept_as_read(grid: xr.DataArray) -> xr.DataArray:
+    """A grid that is still to be converted stays behind a reader, as if in its file. That shows it to be unchanged."""
+    is_standard = grid_fields.unit_factor(grid.attrs.get("units")) in (None, 1)
+    if is_standard or grid.ndim != 2 or not grid.variable._in_memory or ORIGIN in grid.attrs:
+        return grid
+    return _with_variable(grid, masked(grid.variable, Voids()))
+
+
+def _with_variable(grid: xr.DataArray, variable: xr.Variable) -> xr.DataArray:
+    result = xr.DataArray(variable, grid.coords, name=grid.name)
+    result.encoding = grid.encoding
+    return result
 
 
 def _is_several(argument: Any) -> bool:
@@ -185,9 +212,7 @@ def _with_nodata(grid: xr.DataArray, nodata: Any) -> xr.DataArray:
     voids = Voids((nodata, float(nodata * scale + offset)), slack=slack)
     if grid.ndim != 2:
         return grid.copy(data=np.where(voids.among(grid.values), np.nan, grid.values))
-    result = xr.DataArray(masked(grid.variable, voids), grid.coords, name=grid.name)
-    result.encoding = grid.encoding
-    return result
+    return _with_variable(grid, masked(grid.variable, voids))
 
 
 def _chunked(data: _Data, chunks: Any) -> _Data:
@@ -209,32 +234,26 @@ def open_layers(path: str) -> xr.Dataset:
     gdal_name = split_gdal_name(path)
     if gdal_name:
         if gdal_name.prefix.upper().startswith(("NETCDF:", "ZARR:")) and is_store(gdal_name.file):
-            dataset = open_store(gdal_name.file)
+            dataset = netcdf.read(gdal_name.file)
             name = gdal_name.suffix.strip('":/')
             if name in dataset:
                 return dataset[[name]]
         return open_raster(path)
+    if os.path.isfile(path) and not os.path.getsize(path):
+        raise InputError(f"{path} is empty. Fetch or copy it again.")
     suffix = os.path.splitext(path)[1].lower()
     if suffix in _WORKBOOK_SUFFIXES:
         return node_lists.open_node_list(path)
     if unpacking.is_packed(path):
         return _open_packed(path)
     if is_store(path):
-        dataset = open_store(path)
-        # GMT's oldest format keeps its grid as one long row, which GDAL unfolds.
-        return open_raster(path) if "x_range" in dataset else dataset
-    if suffix == ".gdf":
-        return gravity_formats.open_icgem(path)
-    if os.path.isfile(path) and gravity_formats.is_geosoft(path):
-        return gravity_formats.open_geosoft(path).to_dataset(name=UNNAMED)
-    if suffix in (".gri", ".grd", *_TEXT_SUFFIXES):
-        gravsoft = gravity_formats.open_gravsoft(path, required=suffix == ".gri")
-        if gravsoft is not None:
-            return gravsoft
+        return netcdf.read(path)
+    grid_format = grid_format_of(path)
+    if grid_format is not None:
+        return grid_format.open(path)
     if suffix in _TEXT_SUFFIXES and not _has_grid_header(path):
         return node_lists.open_node_list(path)
-    # ER Mapper's data file has no suffix, and GDAL opens it by its header.
-    return open_raster(f"{path}.ers" if os.path.exists(f"{path}.ers") else path)
+    return open_raster(path)
 
 
 def _has_grid_header(path: str) -> bool:
@@ -275,7 +294,7 @@ def data_grids(dataset: xr.Dataset) -> list[str]:
     return [str(name) for name, values in dataset.data_vars.items() if values.ndim >= 2 and ALPHA not in values.attrs]
 
 
-def _open_one(path: str, variable: str | int | None, crs: Any) -> xr.DataArray:
+def _open_one(path: str, variable: str | int | None, crs: Any, settled: Collection[str]) -> xr.DataArray:
     """One grid of one file, by its name or its number from 1. Neither is needed if there is only one."""
     dataset = open_layers(path)
     grids = _require_grids(dataset, path)
@@ -286,24 +305,28 @@ def _open_one(path: str, variable: str | int | None, crs: Any) -> xr.DataArray:
     elif str(variable).isdecimal() and 1 <= int(str(variable)) <= len(grids):
         name = grids[int(str(variable)) - 1]
     else:
-        raise InputError(
-            f"{path} has the grids {', '.join(map(repr, grids))}. Choose one with variable= "
-            "(FILE?NAME on the command line), or take all with open_dataset."
+        advice = in_words_for(
+            python=f"with {option('open_grid', 'variable')}, or take all with open_dataset", command="as FILE?NAME"
         )
-    return _with_source(placed(dataset[[name]], path, crs)[name], path)
+        raise InputError(f"{path} has the grids {', '.join(map(repr, grids))}. Choose one {advice}.")
+    return _with_source(placed(dataset[[name]], path, crs, settled=settled)[name], path)
 
 
-def placed(dataset: xr.Dataset, path: str, crs: Any, may_be_heights: bool = True) -> xr.Dataset:
+def placed(
+    dataset: xr.Dataset, path: str, crs: Any, may_be_heights: bool = True, settled: Collection[str] = ()
+) -> xr.Dataset:
     """The grids with their rows along y, and with a horizontal CRS: `crs`, or else the file's.
 
     What the vertical part of that CRS says goes to the attributes of the heights. With `may_be_heights`, a file's only
-    grid counts as heights unless its name says otherwise.
+    grid counts as heights unless its name says otherwise. What the file says and is not used gets a warning, apart
+    from the topics that the user has `settled`, as `field_issues` names them.
     """
     horizontal_crs = None if crs is None else as_crs(crs)
     vertical_axis = vertical.Vertical.of(crs) or vertical.Vertical.stated(dataset)
     if vertical_axis:
         _describe_heights(dataset, vertical_axis, may_be_heights)
     headers = dataset.encoding.get(node_lists.HEADERS)
+    own_crs = _own_crs(dataset, is_replaced=crs is not None)
     if horizontal_crs is not None:
         dataset = with_crs(dataset, horizontal_crs)
     position = find_position(dataset, path)
@@ -312,9 +335,26 @@ def placed(dataset: xr.Dataset, path: str, crs: Any, may_be_heights: bool = True
         if axis_order.is_x_northing(x, y, position.crs, path, headers, axis_order.are_bare(*headers)):
             dataset = dataset.rename(x="y", y="x")
             position = find_position(dataset)
+    source = os.path.basename(file_behind(path))
+    if own_crs is not None and crs is not None:
+        warn_of(grid_fields.crs_conflict_issues(own_crs, position, source))
+    is_crs_assumed = own_crs is None and crs is None
+    warn_of(grid_fields.field_issues(dataset, position, source, settled=settled, is_crs_assumed=is_crs_assumed))
+    for name in data_grids(dataset):
+        warn_of(corner_issues(dataset[name], position, source))
     if position.is_grid:
         dataset = dataset.transpose(..., *position.y.dims, *position.x.dims)
     return _with_source(with_crs(dataset, position.crs), path)
+
+
+def _own_crs(dataset: xr.Dataset, is_replaced: bool) -> pyproj.CRS | None:
+    """The CRS that a file states. One that cannot be used is no error if it `is_replaced`."""
+    try:
+        return stated_crs(dataset)
+    except InputError:
+        if is_replaced:
+            return None
+        raise
 
 
 def _describe_heights(dataset: xr.Dataset, vertical_axis: vertical.Vertical, may_be_heights: bool) -> None:

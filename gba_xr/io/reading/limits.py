@@ -23,6 +23,8 @@ def too_large(path: str) -> InputError:
 def require_grid_size(path: str, shape: tuple[int, ...], loaded: bool) -> None:
     """Refuse a grid that is too large. `loaded` says that its format can only be read whole."""
     rows, columns = shape[-2:]
+    if loaded and min(rows, columns) < 1:
+        raise InputError(f"{path} says that it has {rows:,} x {columns:,} cells. Correct its header.")
     if max(rows, columns) > GRID_SIDE:
         raise InputError(f"{path} has {rows:,} x {columns:,} cells, and the limit is {GRID_SIDE:,} a side. Cut it up.")
     if loaded and rows * columns > LOADED_CELLS:

@@ -7,8 +7,11 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr._remedy import in_words_for
 from gba_xr.dataset.crs import same_crs, transform, with_crs
 from gba_xr.dataset.position import find_position
+from gba_xr.dataset.vertical import is_depth
+from gba_xr.io.reading.grid_fields import unit_factor
 from gba_xr.io.reading.windowed import Windowed
 from gba_xr.raster.geometry import GridGeometry, Window
 
@@ -48,6 +51,12 @@ def _edges_in(reference: GridGeometry, tile: GridGeometry) -> tuple[np.ndarray, 
     return rows, columns
 
 
+def _unit_and_sign(grid: xr.DataArray) -> tuple[object, bool]:
+    """What a tile's numbers mean, however it spells that."""
+    unit = grid.attrs.get("units") or "m"
+    return unit_factor(unit) or unit, is_depth(grid.attrs)
+
+
 def mosaic(grids: Sequence[xr.DataArray]) -> xr.DataArray:
     """One lazy grid of tiles that have the dimensions (y, x), oriented as the first. What no tile covers is NaN."""
     sources = [grid.encoding["source"] for grid in grids]
@@ -61,11 +70,12 @@ def mosaic(grids: Sequence[xr.DataArray]) -> xr.DataArray:
         edges = np.array([*np.sort(rows), *np.sort(columns)])
         window = Window(*np.round(edges).astype(int).tolist())
         is_aligned = np.abs(edges - np.round(edges)).max() < _ALIGNMENT_TOLERANCE and window.shape == grid.shape
-        has_same_unit = all(grid.attrs.get(key) == first.attrs.get(key) for key in ("units", "positive"))
+        has_same_unit = _unit_and_sign(grid) == _unit_and_sign(first)
         if not (same_crs(geometry.crs, reference.crs) and is_aligned and has_same_unit):
             raise InputError(
                 f"{source} does not fit the mosaic of {sources[0]}: tiles need the same CRS, spacing, alignment and "
-                "unit. Give such grids as separate DEMs, in a list or with one --dem each."
+                "unit. Give such grids as separate DEMs, "
+                + in_words_for(python="in a list.", command="with one --dem each.")
             )
         row_step = 1 if rows[1] > rows[0] else -1
         column_step = 1 if columns[1] > columns[0] else -1

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyproj
+import scipy.io
 import xarray as xr
 
 from gba_xr._errors import InputError
@@ -56,6 +57,7 @@ class _StoredGrid(Windowed):
 def open_store(path: str) -> xr.Dataset:
     """Open netCDF or Zarr. Grids stay in the file until they are needed, and the rest is read. It is not kept open."""
     try:
+        _require_whole(path)
         with _NETCDF_LOCK, _open(path) as stored:
             require_format(stored.attrs, path)
             bounds = cell_bounds(stored)
@@ -72,6 +74,21 @@ def open_store(path: str) -> xr.Dataset:
             dataset = with_crs(dataset, pyproj.CRS(gdal_crs.get("wkt") or gdal_crs.get("projjson") or gdal_crs["url"]))
     dataset.encoding["source"] = path
     return upgraded(dataset)
+
+
+def _require_whole(path: str) -> None:
+    """Refuse a classic netCDF file that is cut short, for whose missing part the netCDF library gives zeros."""
+    if os.path.isdir(path):
+        return
+    with open(path, "rb") as file:
+        if file.read(4) not in (b"CDF\x01", b"CDF\x02"):
+            return
+        file.seek(0)
+        try:
+            # This maps each variable onto the file, and reads none.
+            scipy.io.netcdf_file(file, mmap=True).close()
+        except (ValueError, IndexError, TypeError) as error:
+            raise InputError(f"{path} is shorter than its header says. It may be cut short: copy it again.") from error
 
 
 def _read_variables(stored: xr.Dataset, path: str, bounds: list[str]) -> dict[Hashable, xr.Variable]:

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr._remedy import in_words_for
 from gba_xr.dataset import flags, names
 from gba_xr.dataset.crs import WGS84, as_crs, transform, with_crs
 from gba_xr.io.format import require_format, upgraded
@@ -95,9 +96,12 @@ def pivoted(x: np.ndarray, y: np.ndarray, variables: dict[str, np.ndarray], axes
 
 
 def _stations_error(path: str) -> InputError:
+    how = in_words_for(
+        python="gba_xr.open_stations(path).gba.grid(variable, spacing=S, height=M)",
+        command=f"gba grid {path} --spacing S --height M -o FILE",
+    )
     return InputError(
-        f"{path} is a table of stations. Grid it first: gba grid {path} --spacing S --height M -o FILE. "
-        "In Python: gba_xr.open_stations(path).gba.grid(variable, spacing=S, height=M). "
+        f"{path} is a table of stations. Grid it first: {how}. "
         "A table opens as a grid only if it lists the nodes of a regular grid."
     )
 

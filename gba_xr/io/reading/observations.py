@@ -8,11 +8,14 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr._remedy import remedy
 from gba_xr.dataset import concatenation, names
 from gba_xr.dataset.crs import with_crs
 from gba_xr.dataset.roles import cell_bounds
 from gba_xr.dataset.survey import Survey, already_reduced_message, is_absolute
 from gba_xr.io.paths import PathLike, expand, file_behind
+from gba_xr.io.reading.grid_formats import icgem
+from gba_xr.io.reading.grid_formats.formats import grid_format_of
 from gba_xr.io.reading.grids import GRID_SUFFIXES, as_grid_dataset, data_grids, only_path, open_layers, placed
 from gba_xr.io.reading.node_lists import pivoted
 from gba_xr.io.reading.options import ReaderOptions
@@ -27,7 +30,7 @@ def _grids_in(path: str) -> xr.Dataset | None:
     stem = os.path.basename(file_behind(path)).lower().rstrip("/")
     for suffix in (".gz", ".xz", ".bz2", ".zip"):
         stem = stem.removesuffix(suffix)
-    if os.path.isfile(path) and not stem.endswith((*GRID_SUFFIXES, ".zarr")):
+    if os.path.isfile(path) and not (stem.endswith((*GRID_SUFFIXES, ".zarr")) or grid_format_of(path)):
         return None
     try:
         layers = open_layers(path)
@@ -59,7 +62,9 @@ def open_observations(
     warn_of_idle(name, **table_options)
     layers = layers.drop_vars(cell_bounds(layers)) if variable is None else _select(layers, variable, name)
     grid = _as_gravity_grid(layers.assign_attrs(source_file=name), name, reader_options)
-    grid = with_platform(placed(grid, name, reader_options.crs, may_be_heights=False), reader_options, name)
+    settled = ["unit"] if reader_options.units or reader_options.observation_unit else []
+    grid = placed(grid, name, reader_options.crs, may_be_heights=False, settled=settled)
+    grid = with_platform(grid, reader_options, name)
     grid.encoding = {"source": file_behind(path)}
     return grid
 
@@ -71,13 +76,19 @@ def _select(layers: xr.Dataset, variable: str, name: str) -> xr.Dataset:
 
 
 def _as_gravity_grid(layers: xr.Dataset, name: str, reader_options: ReaderOptions) -> xr.Dataset:
-    """The grids with their roles named. A file's only grid counts as gravity if its values are those of gravity."""
+    """The grids with their roles named. That of a file's only grid may follow from its header or its values."""
     layers = layers.drop_vars([key for key, values in layers.items() if ALPHA in values.attrs])
     names_observation = Survey(layers).has_observation or set(reader_options.columns) & set(names.OBSERVATIONS)
     grids = data_grids(layers)
+    for grid in grids:
+        if icgem.NO_ROLE in layers[grid].encoding:
+            raise InputError(layers[grid].encoding[icgem.NO_ROLE])
     if not names_observation and len(grids) == 1:
-        _require_absolute_gravity(layers[grids[0]], name, reader_options)
-        reader_options = dataclasses.replace(reader_options, columns={**reader_options.columns, "gravity": grids[0]})
+        role = layers[grids[0]].encoding.get(icgem.ROLE)
+        if role is None:
+            _require_absolute_gravity(layers[grids[0]], name, reader_options)
+        columns = {**reader_options.columns, role or "gravity": grids[0]}
+        reader_options = dataclasses.replace(reader_options, columns=columns)
     return with_roles(layers, name, reader_options)
 
 
@@ -90,9 +101,11 @@ def _require_absolute_gravity(grid: xr.DataArray, source: str, reader_options: R
     for label in map(str, (grid.name, grid.attrs.get("long_name"), source)):
         if names.is_reduced(label):
             raise InputError(already_reduced_message(label))
+    first, second, third = (
+        remedy("{}", "open_stations", columns={role: grid.name}) for role in names.OBSERVATIONS[::-1]
+    )
     raise InputError(
-        f"{source} does not say what its grid {grid.name!r} holds. Say so with --column free_air_anomaly={grid.name}, "
-        f"--column gravity_disturbance={grid.name} or --column gravity={grid.name}."
+        f"{source} does not say what its grid {grid.name!r} holds. Say so with {first}, {second} or {third}."
     )
 
 

@@ -2,7 +2,8 @@
 
 import xarray as xr
 
-from gba_xr.dataset import names, roles, vertical
+from gba_xr.dataset import names, roles, units, vertical
+from gba_xr.dataset.voids import DUMMIES
 from gba_xr.io.reading.options import ReaderOptions, warn_if_reduced
 from gba_xr.io.reading.tables.columns import find_column
 
@@ -18,12 +19,27 @@ def with_roles(dataset: xr.Dataset, name: str, options: ReaderOptions) -> xr.Dat
     vertical_axis = vertical.Vertical.of(options.crs) or vertical.Vertical.stated(dataset)
     for variable in candidates.get("height", []):
         dataset[variable].attrs = vertical.height_attributes(variable, dataset[variable].attrs, vertical_axis)
+    for role, variables in candidates.items():
+        if role not in ("longitude", "latitude", "x", "y"):
+            dataset = dataset.assign({key: _converted(dataset[key], names.KINDS[role]) for key in variables})
     if options.gravity_offset:
         gravity = dataset[roles.choose(candidates, "gravity")]
         in_mgal = roles.in_standard_units(gravity if gravity.ndim < 2 else gravity.chunk(512), "acceleration")
         attributes = gravity.attrs | {"units": "mGal", "gravity_offset": options.gravity_offset}
         dataset[gravity.name] = (in_mgal.dims, in_mgal.data + options.gravity_offset, attributes)
     return dataset
+
+
+def _converted(variable: xr.DataArray, kind: str) -> xr.Variable:
+    """The values of stations in metres or mGal, as a table's are. A grid stays in its file, and is converted on use."""
+    factor = units.lookup(str(roles.unit_of(variable, kind)), kind)
+    if factor in (None, 1) or variable.ndim > 1:
+        return variable.variable
+    attributes = {key: value for key, value in variable.attrs.items() if key != "actual_range"}
+    attributes["units"] = "m" if kind == "length" else "mGal"
+    values = roles.as_numbers(variable, factor or 1)
+    # A dummy would no longer be known for one once it was converted.
+    return xr.Variable(variable.dims, values.where(~variable.isin(DUMMIES).variable).data, attributes)
 
 
 def _renamed_to_roles(dataset: xr.Dataset, name: str, options: ReaderOptions) -> xr.Dataset:

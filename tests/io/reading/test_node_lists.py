@@ -105,8 +105,8 @@ def test_stations_are_told_to_be_gridded(scattered, tmp_path, opener, suffix, ki
         save(scattered, path)
     with pytest.raises(InputError) as caught:
         opener(path)
-    advice = f"{path} is a table of stations. Grid it first: gba grid {path} --spacing S --height M -o FILE."
-    assert str(caught.value).startswith(advice) and "open_stations(path).gba.grid(" in str(caught.value)
+    advice = f"{path} is a table of stations. Grid it first: gba_xr.open_stations(path).gba.grid("
+    assert str(caught.value).startswith(advice)
 
 
 def test_a_workbook_of_several_tables_counts_as_stations(scattered, tmp_path):
