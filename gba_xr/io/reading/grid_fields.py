@@ -25,6 +25,8 @@ from gba_xr.dataset.position import Position
 _FIELDS = "gba_unused_fields"
 #: The attribute that passes those fields through, one to a line.
 SOURCE_HEADER = "source_header"
+#: In a grid's encoding: its file gives a UTM zone, but no hemisphere.
+HEMISPHERE_ASSUMED = "gba_hemisphere_assumed"
 #: Two CRSs agree if they put a grid's corners this close, m. WGS84 and the datums on GRS80 differ by up to 2 m.
 _SAME_PLACE = 5.0
 #: No datum lies further from another, m.
@@ -42,6 +44,17 @@ def with_fields(dataset: xr.Dataset, fields: Mapping[str, Any], name: Hashable =
         if variable.ndim >= 2 and key in dataset.data_vars and name in (None, key):
             unused = _apply_common_fields(variable, {field: _as_text(value) for field, value in fields.items()})
             variable.encoding[_FIELDS] = variable.encoding.get(_FIELDS, {}) | unused
+    return dataset
+
+
+def with_axis_unit(dataset: xr.Dataset, unit: str) -> xr.Dataset:
+    """Note, in place, the unit that a header gives for x and y. They are converted to their CRS's when they are used.
+
+    Programs write metres where they know no unit, so that is only held against the CRS.
+    """
+    if units.lookup(unit, "length") in (None, 1):
+        return with_fields(dataset, {"axis unit": unit})
+    dataset["x"].attrs["units"] = dataset["y"].attrs["units"] = unit
     return dataset
 
 
@@ -99,6 +112,12 @@ def _contradicts_unit(key: str, value: str, grid: _Grid) -> bool:
     return factor != (unit_factor(in_use) or 1.0)
 
 
+def _contradicts_axis_unit(key: str, value: str, grid: _Grid) -> bool:
+    metres = units.lookup(value, "length")
+    crs = grid.position.crs
+    return metres is not None and crs.is_projected and abs(metres / crs.axis_info[0].unit_conversion_factor - 1) > 1e-4
+
+
 def _is_scale(key: str, value: str, grid: _Grid) -> bool:
     number = _number_in(value)
     is_map_scale = key == "scale" and (number > 1000 or ":" in value)
@@ -144,9 +163,10 @@ def _contradicts_crs(key: str, value: str, grid: _Grid) -> bool:
     if crs is None:
         is_plain = re.search(r"(?i)wgs.?(19)?84|grs.?(19)?80|geog|geodetic|lat.*lon|lon.*lat|sea.?level|geoid", value)
         return grid.is_crs_assumed and not (is_plain or _says_nothing(value))
-    if crs.is_geographic and grid.position.crs.is_projected:  # it names only the datum
-        return has_old_ellipsoid(crs) != has_old_ellipsoid(grid.position.crs)
-    return _distance_between(crs, grid.position) > _SAME_PLACE
+    if has_old_ellipsoid(crs) != has_old_ellipsoid(grid.position.crs):
+        return True
+    names_only_datum = crs.is_geographic and grid.position.crs.is_projected
+    return not names_only_datum and _distance_between(crs, grid.position) > _SAME_PLACE
 
 
 def _crs_in(key: str, value: str) -> pyproj.CRS | None:
@@ -193,6 +213,7 @@ _TOPICS = (
         _contradicts_unit,
         _unit_advice,
     ),
+    _Topic("axis unit", "(axis|xy|horizontal|map|linear|coordinate)units?", _contradicts_axis_unit, _crs_advice),
     _Topic(
         "scale",
         f"{_VALUE}?(scale|scalefactor|scaling|multiplier|factor|exaggeration)",
@@ -288,9 +309,13 @@ def _distance_between(crs: pyproj.CRS, position: Position) -> float:
     return float(distances.max()) if distances.size else math.inf
 
 
-def crs_conflict_issues(own_crs: pyproj.CRS, position: Position, source: str) -> list[QualityIssue]:
+def crs_conflict_issues(
+    dataset: xr.Dataset, own_crs: pyproj.CRS, position: Position, source: str
+) -> list[QualityIssue]:
     """An issue if the CRS that the user gave puts the grid elsewhere than the file's own does."""
-    if same_crs(own_crs, position.crs):
+    lacks_hemisphere = any(HEMISPHERE_ASSUMED in values.encoding for values in dataset.values())
+    adds_hemisphere = lacks_hemisphere and position.crs.utm_zone == str(own_crs.utm_zone).replace("N", "S")
+    if adds_hemisphere or same_crs(own_crs, position.crs):
         return []
     distance = _distance_between(own_crs, position)
     x, y = position.outline()

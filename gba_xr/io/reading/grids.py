@@ -337,7 +337,7 @@ def placed(
             position = find_position(dataset)
     source = os.path.basename(file_behind(path))
     if own_crs is not None and crs is not None:
-        warn_of(grid_fields.crs_conflict_issues(own_crs, position, source))
+        warn_of(grid_fields.crs_conflict_issues(dataset, own_crs, position, source))
     is_crs_assumed = own_crs is None and crs is None
     warn_of(grid_fields.field_issues(dataset, position, source, settled=settled, is_crs_assumed=is_crs_assumed))
     for name in data_grids(dataset):

@@ -13,6 +13,7 @@ import xarray as xr
 from rasterio.enums import ColorInterp
 
 from gba_xr._errors import InputError
+from gba_xr._quality import warn
 from gba_xr.dataset.crs import with_crs
 from gba_xr.dataset.outputs import ORIGIN
 from gba_xr.dataset.vertical import Vertical
@@ -52,6 +53,7 @@ def open_raster(path: str) -> xr.Dataset:
             shape = file.shape
             is_sequential = file.driver in _SEQUENTIAL
             limits.require_grid_size(path, shape, loaded=is_sequential)
+            _check_driver(file, path)
             files = list(dict.fromkeys(map(file_behind, _source_files(file))))
             missing = [name for name in files if not name.startswith("/vsi") and not os.path.exists(name)]
             stamps = tuple(stamp(name) for name in files if os.path.exists(name))
@@ -81,6 +83,30 @@ def open_raster(path: str) -> xr.Dataset:
     if crs and (crs.is_geographic or crs.is_projected):
         dataset = with_crs(dataset, pyproj.CRS(crs.to_wkt()))
     return dataset
+
+
+def _check_driver(file: rasterio.DatasetReader, path: str) -> None:
+    """Catch what some of GDAL's drivers pass over in silence."""
+    if file.driver in ("GXF", "ZMap"):
+        warn(
+            f"{os.path.basename(path)} is read by GDAL, whose {file.driver} driver may misplace the grid or leave it "
+            "unscaled. Give the file, or the archive that holds it, by its plain path."
+        )
+    if file.driver == "ENVI" and os.path.isfile(path):  # whose missing values would be zeros
+        header = file.tags(ns="ENVI")
+        size = file.width * file.height * sum(np.dtype(dtype).itemsize for dtype in file.dtypes)
+        if os.path.getsize(path) < size + int(header.get("header_offset", 0)):
+            raise InputError(f"{path} is shorter than its header says. It may be cut short: copy it again.")
+
+
+def _prj_fields(file: rasterio.DatasetReader) -> dict[str, str]:
+    """The unit of the values in an ArcInfo .prj file, of which GDAL takes only the CRS."""
+    for name in file.files:
+        if name.lower().endswith(".prj") and os.path.isfile(name):
+            with open(name, encoding="latin-1") as prj:
+                unit = re.search(r"(?im)^zunits[ \t]+(\S+)", prj.read(10_000))
+            return {"Zunits": unit[1]} if unit else {}
+    return {}
 
 
 def _source_files(file: rasterio.DatasetReader, seen: frozenset[str] = frozenset()) -> Iterator[str]:
@@ -135,7 +161,7 @@ def _band_attributes(file: rasterio.DatasetReader, band: int) -> dict[str, Any]:
 
 def _unused_tags(file: rasterio.DatasetReader, band: int) -> dict[str, str]:
     """The tags of the file and of a band, less those that say what is applied. A result of ours has none."""
-    tags = file.tags() | file.tags(band)
+    tags = _prj_fields(file) | file.tags() | file.tags(band)
     if ORIGIN in tags:
         return {}
     applied = {"scale_factor": file.scales[band - 1], "add_offset": file.offsets[band - 1]}

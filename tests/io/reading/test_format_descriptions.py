@@ -181,7 +181,7 @@ def test_zmap_limits_are_nodes_and_that_is_stated(files, name):
 
 def test_zmap_from_gdal_has_its_limits_at_edges(files, tmp_path):
     rasterio.shutil.copy(files / "upper.ERS", tmp_path / "a.dat", driver="ZMap")
-    assert_is(open_grid(tmp_path / "a.dat", crs=32633))
+    assert_is(open_grid(tmp_path / "a.dat"))
 
 
 def test_zmap_fields_that_touch_with_implied_decimals(tmp_path):
@@ -208,6 +208,26 @@ def test_gravsoft_with_further_grids(tmp_path):
     assert_is(grid, x=[6, 7, 8, 9], y=[40, 41, 42])
     with pytest.raises(InputError, match="has 18 values"):
         open_grid(written(tmp_path / "dtm.gri", first + "100 102 100 102 1 1"))
+
+
+def test_a_gravsoft_label_has_no_hemisphere(files):
+    assert open_grid(files / "utm.gri", crs=32732).rio.crs.to_epsg() == 32732
+
+
+def test_what_gdals_drivers_pass_over(files, tmp_path):
+    rasterio.shutil.copy(files / "upper.ERS", tmp_path / "a.bil", driver="ENVI")
+    assert_is(open_grid(tmp_path / "a.bil"))
+    with pytest.raises(InputError, match="cut short"):
+        open_grid(written(tmp_path / "a.bil", (tmp_path / "a.bil").read_bytes()[:-8]))
+
+    rasterio.shutil.copy(files / "upper.ERS", tmp_path / "b.asc", driver="AAIGrid")
+    written(tmp_path / "b.prj", "Projection UTM\nZone 33\nDatum WGS84\nZunits FEET\nUnits METERS\nParameters\n")
+    assert open_grid(tmp_path / "b.asc").units == "FEET"
+
+    with zipfile.ZipFile(tmp_path / "c.zip", "w") as archive:
+        archive.write(files / "scaled.gxf", "c.gxf")
+    with pytest.warns(GravityWarning, match="GXF driver"):
+        open_grid(f"/vsizip/{tmp_path}/c.zip/c.gxf", crs=32633)
 
 
 def test_the_new_mexico_dem(data):

@@ -28,7 +28,7 @@ def stored(path, **attributes):
 def height_in_use(dem):
     """What the terrain correction takes the middle of a DEM for, and the warnings about the DEM."""
     result, messages = warned(at(*ORIGIN, 0).gba.assign_terrain, dem, radius=300, station_height="dem")
-    return result.dem_height.item(), [text for text in messages if "converted" in text or "corners" in text]
+    return result.dem_height.values.item(), [text for text in messages if "converted" in text or "corners" in text]
 
 
 def test_units_that_rioxarray_wrote_as_tags_of_the_file(gba, cases):
@@ -55,6 +55,7 @@ def test_units_that_rioxarray_wrote_as_tags_of_the_file(gba, cases):
         {"datum": "NAD27"},
         {"terrain_correction": "applied"},
         {"dummy": "-1"},
+        {"xy_units": "ft"},
     ],
 )
 def test_a_field_that_may_bear_on_the_result_gets_one_warning(tmp_path, make, name, field):

@@ -7,12 +7,11 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset import units
 from gba_xr.dataset.crs import stated_crs
 from gba_xr.io.paths import file_beside
-from gba_xr.io.reading.grid_fields import with_fields
+from gba_xr.io.reading.grid_fields import with_axis_unit, with_fields
 from gba_xr.io.reading.grid_formats.text import read_text, require_count
-from gba_xr.io.reading.rasters import open_raster
+from gba_xr.io.reading.rasters import open_raster, rotated
 
 #: The entries that GDAL uses, in lower case and with the block that they stand in.
 _USED = re.compile(
@@ -36,17 +35,16 @@ def read(path: str) -> xr.Dataset:
     """Each band as a lazy variable. `path` is that of the header or of the values."""
     path = _header_path(path) or path
     entries = _read_entries(path)
+    if re.search("[1-9]", entries.get("coordinatespace.rotation", "")):  # which GDAL does not always heed
+        raise rotated(path)
     dataset = open_raster(path)
     _require_all_values(path, entries, dataset)
     crs = stated_crs(dataset)
-    unit = entries.get("coordinatespace.units", "")
-    metres_per_unit = units.lookup(unit, "length")
-    if metres_per_unit and (crs is None or crs.is_projected):
-        # GDAL knows metres and feet only, and neither beside an EPSG code. The axes are converted when they are used.
-        dataset["x"].attrs["units"] = dataset["y"].attrs["units"] = unit
     unused = {key.partition(".")[2]: value for key, value in entries.items() if not _USED.fullmatch(key)}
     if crs is not None:
         unused = {key: value for key, value in unused.items() if key not in ("datum", "projection")}
+    # GDAL knows metres and feet only, and neither beside an EPSG code.
+    dataset = with_axis_unit(dataset, entries.get("coordinatespace.units", ""))
     return with_fields(dataset, unused)
 
 

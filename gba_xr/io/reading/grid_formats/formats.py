@@ -5,12 +5,15 @@ import struct
 import zlib
 from collections.abc import Callable
 from typing import NamedTuple
+from xml.etree import ElementTree
 
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr.dataset.crs import as_crs, stated_crs, with_crs
+from gba_xr.io.paths import file_beside
 from gba_xr.io.reading.grid_formats import ermapper, geosoft, gravsoft, gxf, icgem, zmap
-from gba_xr.io.reading.grid_formats.text import tidied
+from gba_xr.io.reading.grid_formats.text import read_text, tidied
 
 #: A format is recognised by this many of a file's first bytes.
 _START_BYTES = 20_000
@@ -25,13 +28,24 @@ class GridFormat(NamedTuple):
 
     def open(self, path: str) -> xr.Dataset:
         try:
-            return self.read(path)
+            return _with_gdals_crs(self.read(path), path)
         except InputError:
             raise
         except (ValueError, IndexError, OverflowError, struct.error, zlib.error) as error:
             raise InputError(
                 f"{path} cannot be read as {self.name}: {error}. Correct that, or copy the file again."
             ) from error
+
+
+def _with_gdals_crs(dataset: xr.Dataset, path: str) -> xr.Dataset:
+    """Where a format has no room for a CRS, GDAL and the programs built on it write one to NAME.aux.xml."""
+    sidecar = file_beside(path, ".aux.xml")
+    if sidecar is None or stated_crs(dataset) is not None:
+        return dataset
+    try:
+        return with_crs(dataset, as_crs(ElementTree.fromstring(read_text(sidecar)).findtext("SRS")))
+    except (ElementTree.ParseError, InputError):  # the grid then has no CRS, which has an error of its own
+        return dataset
 
 
 #: The first that recognises a file reads it.

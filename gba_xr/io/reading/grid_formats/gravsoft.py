@@ -19,7 +19,7 @@ from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr.dataset.crs import with_crs
 from gba_xr.io.reading import limits
-from gba_xr.io.reading.grid_fields import with_fields
+from gba_xr.io.reading.grid_fields import HEMISPHERE_ASSUMED, with_fields
 from gba_xr.io.reading.grid_formats.text import as_words, label, numbers_in, read_text, require_count
 from gba_xr.io.reading.rasters import UNNAMED
 
@@ -58,10 +58,6 @@ def _is_geographic(numbers: np.ndarray) -> bool:
     return bool(np.abs(numbers[:2]).max() <= 90 and np.abs(numbers[2:4]).max() <= 720)
 
 
-def _starts_with_label(numbers: np.ndarray) -> bool:
-    return bool(_shapes([str(number).encode() for number in numbers[:6]]))
-
-
 def _layout(numbers: np.ndarray, shapes: list[tuple[int, int]]) -> tuple[int, tuple[int, int]] | None:
     """The length of the label and the shape of the first grid, which ends at the file's end or at another label."""
     layouts = list(itertools.product((6,) if _is_geographic(numbers) else (8, 6), shapes))
@@ -69,14 +65,16 @@ def _layout(numbers: np.ndarray, shapes: list[tuple[int, int]]) -> tuple[int, tu
         if length + math.prod(shape) == numbers.size:
             return length, shape
     for length, shape in layouts:
-        rest = numbers[length + math.prod(shape) :]
-        if _starts_with_label(rest) and _overlaps(numbers, rest):
+        if _is_further_grid(numbers, length + math.prod(shape)):
             return length, shape
     return None
 
 
-def _overlaps(first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether two labels are of one area. Six values in a row may look like a label by chance."""
+def _is_further_grid(numbers: np.ndarray, start: int) -> bool:
+    """Whether a label of the same area stands here. Six values in a row may look like some label by chance."""
+    first, second = numbers[:6], numbers[start : start + 6]
+    if not _shapes([str(number).encode() for number in second]):
+        return False
     for low, high in ((0, 1), (2, 3)):
         shared = min(first[high], second[high]) - max(first[low], second[low])
         if shared < max(first[high] - first[low], second[high] - second[low]) / 10:
@@ -108,7 +106,7 @@ def read(path: str) -> xr.Dataset:
     numbers = numbers_in(content)
     length, shape = _layout(numbers, shapes) or (6 if _is_geographic(numbers) else 8, shapes[0])
     end = length + math.prod(shape)
-    if _starts_with_label(numbers[end:]):
+    if _is_further_grid(numbers, end):
         warn(f"{label(path)} has further grids after its first, which alone is read. To read another, cut it out.")
         numbers = numbers[:end]
     require_count(path, max(numbers.size - length, 0), shape, "label")
@@ -125,6 +123,7 @@ def read(path: str) -> xr.Dataset:
     crs = _utm(ellipsoid, zone)
     if crs is None:
         return with_fields(dataset, {"projection": f"UTM zone {zone:g} on ellipsoid {ellipsoid:g}"})
+    dataset[UNNAMED].encoding[HEMISPHERE_ASSUMED] = True
     return with_crs(dataset, crs)
 
 

@@ -16,7 +16,7 @@ from gba_xr._quality import warn
 from gba_xr.dataset import units
 from gba_xr.dataset.crs import own_degrees, with_crs
 from gba_xr.io.reading import limits
-from gba_xr.io.reading.grid_fields import with_fields
+from gba_xr.io.reading.grid_fields import with_axis_unit, with_fields
 from gba_xr.io.reading.grid_formats.geosoft_crs import crs_from_parameters, crs_named, to_crs_unit
 from gba_xr.io.reading.grid_formats.text import label, numbers_in, read_text, require_count
 from gba_xr.io.reading.rasters import UNNAMED, rotated
@@ -67,9 +67,7 @@ def read(path: str) -> xr.Dataset:
     values, x, y = _oriented(path, header, stored * float(scale or 1) + float(offset or 0))
     crs, factor = _take_crs(header, x.mean(), y.mean())
     dataset = xr.Dataset({UNNAMED: (("y", "x"), values, attributes)}, {"y": y * factor, "x": x * factor})
-    length_unit = next(iter(_words(header.get("UNIT_LENGTH", [""])[0])), "")
-    if units.lookup(length_unit, "length"):  # there is no CRS, and the user's may be in another unit
-        dataset["x"].attrs["units"] = dataset["y"].attrs["units"] = length_unit
+    dataset = with_axis_unit(dataset, next(iter(_words(_take_line(header, "UNIT_LENGTH"))), ""))
     fields = {key: "; ".join(lines) for key, lines in header.items()}
     dataset = with_fields(dataset, {"z unit": unit, **fields})
     return dataset if crs is None else with_crs(dataset, crs)

@@ -13,7 +13,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
-from gba_xr._remedy import remedy
+from gba_xr._remedy import in_words_for, remedy
 from gba_xr.dataset import units
 from gba_xr.io.reading import limits
 from gba_xr.io.reading.grid_fields import with_fields
@@ -133,7 +133,8 @@ def _describe(grid: xr.Variable, path: str, header: dict[str, str], functional: 
             f"{source} holds gravitation, which lacks the centrifugal term of up to 3,400 mGal, and so is no gravity. "
             "Ask ICGEM for the functional gravity_ell or gravity_earth."
         )
-        warn(grid.encoding[NO_ROLE])
+        if in_words_for(python="warn", command=""):  # a command knows what it is used for, and refuses it then
+            warn(grid.encoding[NO_ROLE])
     elif known.role:
         grid.encoding[ROLE] = known.role
 

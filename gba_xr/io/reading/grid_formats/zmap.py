@@ -58,7 +58,7 @@ def read(path: str) -> xr.Dataset:
 
     comments = content[: first_line.start()].decode("latin-1")
     west, east, south, north = numbers_in(" ".join(fields[7:_FIELD_COUNT]).encode())
-    is_at_edges = "created by GDAL" in comments
+    is_at_edges = "created by gdal" in comments.lower()
     x = _axis(west, east, shape[1], is_at_edges)
     y = _axis(north, south, shape[0], is_at_edges)
     if not is_at_edges:
