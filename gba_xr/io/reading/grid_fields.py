@@ -277,7 +277,7 @@ def field_issues(
     """
     by_role = roles.variables_by_role(dataset)
     heights = {*by_role.get("height", ()), *by_role.get("ellipsoidal_height", ())}
-    issues = []
+    issues: list[QualityIssue] = []
     for name in dataset.data_vars:
         variable = dataset.variables[name]
         fields = variable.encoding.pop(_FIELDS, {})

@@ -181,7 +181,9 @@ def test_zmap_limits_are_nodes_and_that_is_stated(files, name):
 
 def test_zmap_from_gdal_has_its_limits_at_edges(files, tmp_path):
     rasterio.shutil.copy(files / "upper.ERS", tmp_path / "a.dat", driver="ZMap")
-    assert_is(open_grid(tmp_path / "a.dat"))
+    assert_is(open_grid(tmp_path / "a.dat", crs=32633))
+    written(tmp_path / "a.dat.aux.xml", f"<PAMDataset><SRS>{pyproj.CRS(32633).to_wkt()}</SRS></PAMDataset>")
+    assert open_grid(tmp_path / "a.dat").rio.crs.to_epsg() == 32633
 
 
 def test_zmap_fields_that_touch_with_implied_decimals(tmp_path):
