@@ -128,7 +128,8 @@ def unpacked(variable: xr.DataArray) -> xr.DataArray:
             f"{what} has a scale_factor or an add_offset, so it is unpacked.",
             "If you have applied them yourself, delete those two attributes.",
         )
-    packed = xr.Dataset({"values": (variable.dims, variable.data, variable.attrs)})
+    # From a copy, so that the caller's variable is not loaded.
+    packed = xr.Dataset({"values": (variable.dims, variable.variable.copy(deep=False).data, variable.attrs)})
     decoded = xr.decode_cf(packed, decode_timedelta=False)["values"].variable
     result = xr.DataArray(decoded, variable.coords, name=variable.name)
     result.encoding = {**variable.encoding, **packed["values"].encoding, "dtype": variable.dtype}

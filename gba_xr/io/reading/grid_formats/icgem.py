@@ -112,7 +112,8 @@ def _with_heights(dataset: xr.Dataset, header: dict[str, str], functional: str) 
     shape = tuple(dataset.sizes[axis] for axis in _AXES)
     if "height_over_ell" in header:
         height, unit = [*header.pop("height_over_ell").split(), "m"][:2]
-        return dataset.assign_coords(height_over_ell=(_AXES, np.full(shape, float(height)), {"units": unit}))
+        metres = float(height) * units.factor(unit, "length", "The header's height_over_ell")
+        return dataset.assign_coords(height_over_ell=(_AXES, np.full(shape, metres), {"units": "m"}))
     if functional == "gravity_disturbance_geoid" and "h_over_geoid" not in dataset.coords:
         return dataset.assign_coords(h_over_geoid=(_AXES, np.zeros(shape), {"units": "m"}))
     return dataset
