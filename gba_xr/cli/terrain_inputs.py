@@ -14,6 +14,7 @@ from gba_xr.cli.wording import opening
 from gba_xr.dataset.crs import as_crs, has_old_ellipsoid, is_ballpark
 from gba_xr.dataset.position import find_position
 from gba_xr.fetch.auto import GridOpener, is_auto
+from gba_xr.io.reading.grid_fields import HEMISPHERE_ASSUMED
 from gba_xr.physics.standard import as_standard
 from gba_xr.reduction.settings import Settings
 
@@ -87,7 +88,7 @@ def open_dems(flags: Flags) -> list[xr.DataArray]:
 
 
 def _read_dem(argument: str, crs: str | None, **options: Any) -> tuple[xr.DataArray, bool]:
-    """The DEM, and whether it has that CRS. It takes it only if it has none, or one without a usable datum."""
+    """The DEM, and whether it has that CRS. It takes it only if it has none, or one without a hemisphere or a datum."""
     if crs is None:
         return read_grid(argument, "dem", **options), False
     try:
@@ -95,7 +96,8 @@ def _read_dem(argument: str, crs: str | None, **options: Any) -> tuple[xr.DataAr
     except InputError:
         return read_grid(argument, "dem", crs=crs, **options), True
     position = find_position(dem)
-    if has_old_ellipsoid(position.crs) and is_ballpark(*position.outline(), position.crs):
+    lacks_datum = has_old_ellipsoid(position.crs) and is_ballpark(*position.outline(), position.crs)
+    if lacks_datum or HEMISPHERE_ASSUMED in dem.encoding:
         return read_grid(argument, "dem", crs=crs, **options), True
     return dem, position.crs.equals(as_crs(crs), ignore_axis_order=True)
 

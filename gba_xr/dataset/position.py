@@ -22,6 +22,7 @@ from gba_xr.dataset.crs import (
     is_ballpark,
     stated_crs,
     to_wgs84,
+    variables_of,
 )
 
 
@@ -134,6 +135,11 @@ def find_position(data: xr.Dataset | xr.DataArray, what: str = "The dataset") ->
         scale_of = _angle_scale
     elif has_xy:
         x, y = (data[roles.choose(by_role, role)] for role in ("x", "y"))
+        if crs is None and (mapping := _missing_grid_mapping(data)):
+            raise InputError(
+                f"{what} has its CRS in the variable {mapping!r}, which was left behind when it was taken from its "
+                "Dataset. Open the file with xarray.open_dataset(path, decode_coords='all'), or with gba_xr.open_grid."
+            )
         if crs is None:
             raise InputError(
                 f"{what} has the coordinates {x.name!r} and {y.name!r} but no CRS. Give "
@@ -153,6 +159,13 @@ def find_position(data: xr.Dataset | xr.DataArray, what: str = "The dataset") ->
     if x.chunks is None and y.chunks is None:
         require_on_earth(x.values, y.values, crs, (x.name, y.name))
     return Position(x, y, crs)
+
+
+def _missing_grid_mapping(data: xr.Dataset | xr.DataArray) -> str | None:
+    """The variable that the attribute `grid_mapping` names, if the data lack it."""
+    arrays = [data] if isinstance(data, xr.DataArray) else data.data_vars.values()
+    named = (array.attrs.get("grid_mapping") for array in arrays)
+    return next((str(name) for name in named if name and name not in variables_of(data)), None)
 
 
 def _angle_scale(variable: xr.DataArray, crs: pyproj.CRS) -> float:

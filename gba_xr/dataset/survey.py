@@ -9,6 +9,7 @@ import xarray as xr
 from gba_xr._errors import InputError
 from gba_xr._remedy import ANY, in_words_for, option, remedy
 from gba_xr.dataset import names, outputs, platforms, roles, units, vertical
+from gba_xr.dataset.conversions import state_unit_conversion
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.dataset.voids import DUMMIES
 
@@ -70,7 +71,14 @@ class Survey:
         if role == "height":
             vertical_axis = vertical.Vertical.stated(self.dataset)
             variable = variable.assign_attrs(vertical.height_attributes(variable.name, variable.attrs, vertical_axis))
-        values = roles.in_standard_units(variable, names.KINDS[role])
+        kind = names.KINDS[role]
+        values = roles.in_standard_units(variable, kind)
+        unit = roles.unit_of(variable, kind)
+        # Absolute gravity that is converted twice is refused by its size.
+        if role != "gravity" and units.lookup(str(unit), kind) not in (None, 1):
+            state_unit_conversion(
+                variable, f"The variable {variable.name!r}", unit, "m" if kind == "length" else "mGal"
+            )
         if role in names.OBSERVATIONS:
             values = values.where(~variable.isin(DUMMIES).variable)
         if role in ("height", "ellipsoidal_height") and vertical.is_depth(variable.attrs):

@@ -225,8 +225,8 @@ def test_a_join_of_two_height_systems_is_named(tmp_path):
     feet = levelled.assign(height=(levelled.height / 0.3048).assign_attrs(units="ft"))
     feet.to_netcdf(tmp_path / "feet.nc")
     for parts in ([levelled, open_stations(tmp_path / "feet.nc")], [open_stations(tmp_path / "feet.nc"), levelled]):
-        with pytest.warns(GravityWarning, match="30 of 60 stations came with other units"):
-            xr.concat(parts, "station").gba.free_air_anomaly()
+        anomaly = xr.concat(parts, "station").gba.free_air_anomaly()
+        assert_allclose(anomaly, np.tile(levelled.gba.free_air_anomaly(), 2), atol=1e-8)
 
     gnss = levelled.assign(ellipsoidal_height=levelled.height + 40).drop_vars("height")
     results = [quietly(part.gba.reduce, geoid=40.0) for part in (levelled, gnss)]

@@ -19,6 +19,7 @@ def bouguer(stations, dem, radius=2000, density=2400):
 
 
 @pytest.mark.filterwarnings("ignore:outer_ring")
+@pytest.mark.filterwarnings("ignore:converted")
 @pytest.mark.parametrize("is_quantified", [True, False], ids=["quantities", "their names"])
 def test_pints_units_are_converted(is_quantified):
     stations = STATIONS.assign(

@@ -104,5 +104,5 @@ def warned(function, *arguments, **options):
 
 def advised(message, flag):
     """The first row of flags in a message that has this one, with their values, as a user would copy them."""
-    one = r"--[a-z-]+ (?:'[^']*'|[^\s(),]*[^\s(),.])"
+    one = r"--[a-z-]+(?: '[^']*'| (?!--)[^\s(),]*[^\s(),.])?"
     return shlex.split(next(row for row in re.findall(rf"{one}(?: {one})*", message) if flag in row))

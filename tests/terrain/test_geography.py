@@ -179,3 +179,11 @@ def test_dem_in_feet(dem, stations):
 def test_bad_options_are_named(dem, stations, options):
     with pytest.raises(InputError, match=next(iter(options))):
         stations.gba.assign_terrain(dem, **options)
+
+
+def test_a_dem_that_xarray_parted_from_its_crs(dem, stations, tmp_path):
+    dem.to_dataset(name="elevation").to_netcdf(tmp_path / "dem.nc")
+    with pytest.raises(InputError, match="decode_coords='all'"):
+        stations.gba.assign_terrain(xr.load_dataset(tmp_path / "dem.nc").elevation)
+    whole = xr.load_dataset(tmp_path / "dem.nc", decode_coords="all").elevation
+    assert_allclose(correction(stations, whole, radius=1000), correction(stations, dem, radius=1000))

@@ -99,12 +99,14 @@ def test_a_missing_density_is_flagged(reduced):
         assert reduced.gba.reduce(density=density).flags.values.tolist() == [1, *[0] * 19]
 
 
+@pytest.mark.filterwarnings("ignore:converted")
 def test_names_units_and_cf_attributes():
     expected = table(ellipsoidal_height=304.8, gravity=980_500).gba.gravity_disturbance()
     stations = table(height=1000, g=9.805).rename(longitude="LON", latitude="Lat")
     stations["height"].attrs = {"units": "ft", "standard_name": "height_above_reference_ellipsoid"}
     stations["g"].attrs = {"units": "m s-2"}
-    assert_allclose(stations.gba.gravity_disturbance(), expected, atol=1e-8)
+    with pytest.warns(GravityWarning, match="'height' has the unit 'ft'.*set its attribute 'units' to 'm'"):
+        assert_allclose(stations.gba.gravity_disturbance(), expected, atol=1e-8)
     assert "ellipsoidal_height       'height' in ft" in repr(stations.gba)
     assert "Can compute: normal_gravity, gravity_disturbance, simple_bouguer_disturbance\nNeeds a geoid" in repr(
         stations.gba
