@@ -6,6 +6,7 @@ from gba_xr._errors import InputError
 from gba_xr._quality import issue_log
 from gba_xr.cli.flags import Flags, pick, split_variable
 from gba_xr.cli.wording import opening
+from gba_xr.dataset import outputs
 from gba_xr.dataset.survey import survey_around
 from gba_xr.io.reading.grids import data_grids, open_dataset
 from gba_xr.reduction.quantities import variable_of
@@ -29,7 +30,9 @@ def _levelled(grid: xr.Dataset, name: str, role: str | None, level: float) -> xr
     nodes = grid.coords.to_dataset().drop_vars(role, errors="ignore").assign({role: level})
     with issue_log(lambda issue: None):  # a grid's nodes are no stations to be checked
         model = grid.coords.to_dataset().assign({name: values, role: heights}).gba.fit(name)
-    return nodes.assign({name: model.predict(nodes).where(values.notnull())}).assign_attrs(grid.attrs)
+    levelled = model.predict(nodes).where(values.notnull()).assign_attrs({outputs.GRID_HEIGHT: level})
+    history = outputs.add_history(grid.attrs, outputs.call("filter", level=level))
+    return nodes.assign({name: levelled}).assign_attrs(grid.attrs, history=history)
 
 
 def run_filter(flags: Flags) -> None:

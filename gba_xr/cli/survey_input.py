@@ -1,6 +1,7 @@
 """Read the survey that the flags name, and say what was read."""
 
 import dataclasses
+import shlex
 
 import numpy as np
 import xarray as xr
@@ -67,6 +68,9 @@ def _say_what_was_read(survey: Survey, flags: Flags) -> None:
         taken.append(f"{column.attrs.get('source_column', name)!r} as {role}")
         if role != "line" and not unit_of(column, kind):
             assumed[role] = ("m", "ft") if kind == "length" else ("mGal", "uGal")
+    for name in pick(flags, "terrain_column", "error").values():
+        if name in survey.dataset and name not in further and not unit_of(survey.dataset[name], "acceleration"):
+            assumed[name] = ("mGal", "um/s2") if name == flags.get("terrain_column") else ("that of the values", "uGal")
     used += [*further, *ours, platforms.NAME]
     used += pick(flags, "variable", "terrain_column", "error", "offsets").values()
     unused = [repr(name) for name in survey.dataset if name not in used]
@@ -75,7 +79,8 @@ def _say_what_was_read(survey: Survey, flags: Flags) -> None:
         more = f" and {len(unused) - _MOST_LISTED} more" if len(unused) > _MOST_LISTED else ""
         print(f"Passed through: {', '.join(unused[:_MOST_LISTED])}{more}.")
     for role, (unit, other) in assumed.items():
-        print(f"The {role} states no unit, so {unit} is assumed. For another, give --unit {role}={other} or the like.")
+        example = shlex.quote(f"{role}={other}")
+        print(f"The {role} states no unit, so {unit} is assumed. For another, give --unit {example} or the like.")
     counts = {word: int((survey.platform == code).sum()) for word, code in platforms.WORDS.items()}
     if any(counts.values()) and survey.platform.ndim:
         print(f"Platforms: {', '.join(f'{count:,} {word}' for word, count in counts.items() if count)}.")

@@ -18,6 +18,7 @@ _GRID_FLAGS: dict[str, dict[str, str]] = {
     "dem": {"crs": "dem_crs", "nodata": "dem_nodata", "units": "unit"},
     "geoid": {"units": "unit"},
 }
+_PLACEHOLDERS = {"column": "HEADER", "unit": "UNIT"}
 _READERS = ("open_grid", "open_dataset", "open_stations")
 _flags_by_command = functools.cache(flags_by_command)
 
@@ -66,15 +67,15 @@ class CommandCall:
 def _as_flag(name: str, value: Any) -> str:
     flag = f"--{name.replace('_', '-')}"
     if isinstance(value, Mapping):
-        return " ".join(f"{flag} {_as_item(key, item)}" for key, item in value.items())
+        return " ".join(f"{flag} {_as_item(name, key, item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         return " ".join(_as_flag(name, item) for item in value)
     is_switch = value is True and name != "sea"
     return flag if is_switch or value is ANY else f"{flag} {shlex.quote(_as_word(value))}"
 
 
-def _as_item(key: str, value: Any) -> str:
-    return f"{shlex.quote(key)}=..." if value is ANY else shlex.quote(f"{key}={_as_word(value)}")
+def _as_item(flag: str, key: str, value: Any) -> str:
+    return shlex.quote(f"{key}={_PLACEHOLDERS.get(flag, 'FILE') if value is ANY else _as_word(value)}")
 
 
 def _as_word(value: Any) -> str:

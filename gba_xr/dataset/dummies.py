@@ -2,10 +2,13 @@
 
 import numpy as np
 
-#: Rows of nines, with or without decimals; the well loggers' 999.25; and the ends of the 16-bit and 32-bit integers.
-_MAGNITUDES = np.array(
-    [10.0**digits - last for digits in range(2, 10) for last in (1, 0.1, 0.01, 0.001)] + [999.25, 32767, 32768, 2**31]
-)
+#: In a table, these are dummies whatever the other values.
+USUAL = (
+    -999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768, 9999, 99999, 999999,
+)  # fmt: skip
+#: Runs of nines, with or without decimals, which a quantity may happen to be.
+NINES = tuple(round(10.0**digits - last, 3) for digits in range(2, 10) for last in (1, 0.1, 0.01, 0.001))
+_MAGNITUDES = np.unique(np.abs([*USUAL, *NINES, 2**31]))
 #: A value that looks like a dummy is one if it lies so far beyond all others, in mGal and as a part of their range;
 _GAP, _OF_RANGE = 10.0, 0.1
 #: or if it occurs so many times as often as any other value does.
@@ -17,9 +20,8 @@ def looks_like_dummy(values: np.ndarray) -> np.ndarray:
     magnitudes = np.abs(np.asarray(values, float))
     is_like = np.zeros(magnitudes.shape, bool)
     is_large = magnitudes > 98
-    known = np.sort(_MAGNITUDES)
     large = magnitudes[is_large]
-    nearest = known[np.searchsorted(known, large * (1 - 1e-7)).clip(max=known.size - 1)]
+    nearest = _MAGNITUDES[np.searchsorted(_MAGNITUDES, large * (1 - 1e-7)).clip(max=_MAGNITUDES.size - 1)]
     is_like[is_large] = np.abs(large - nearest) <= 1e-7 * nearest
     return is_like
 

@@ -14,6 +14,8 @@ from gba_xr.dataset.voids import Voids, unpacked
 
 #: Marks a column whose name claims a role that the reader gave to another. Renaming it to the role overrides that.
 UNUSED = "gba_unused"
+#: The attribute with the unit that a column had in its file, if the reader converted it.
+SOURCE_UNITS = "source_units"
 #: In a variable's encoding: the file stated no unit, and the reader wrote the standard one.
 UNIT_ASSUMED = "gba_unit_assumed"
 

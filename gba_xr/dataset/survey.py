@@ -131,12 +131,13 @@ class Survey:
             for name in map(str, self.dataset.variables):
                 if names.is_height_on_a_datum(name):
                     raise MissingInputError(ambiguous_height_message(name), "a height")
+            ships = remedy(" Data from ships or satellites need none: give {}.", "open_stations", platform="ship")
             raise MissingInputError(
                 f"There is no height among the variables ({', '.join(map(repr, self.dataset.variables))}). "
                 "Name it 'height' if it is above sea level, or 'ellipsoidal_height' if it is from GNSS"
                 + remedy(", as with {}", "open_stations", columns={"height": ANY})
                 + "."
-                + remedy(" Data from ships or satellites need none: give {}.", "open_stations", platform="ship")
+                + (ships if platforms.codes_in(self.dataset) is None else "")
                 + self._note_on_derived("height", "ellipsoidal_height"),
                 "a height",
             )

@@ -35,7 +35,8 @@ def unwrap_longitudes(longitude: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     gaps = np.diff(distinct)
     if gaps.max() < 1.01 * max(turn - (distinct[-1] - distinct[0]), np.median(gaps)):
         return longitude
-    return np.where(longitude <= distinct[gaps.argmax()], longitude + turn, longitude)
+    unwrapped = np.where(longitude <= distinct[gaps.argmax()], longitude + turn, longitude)
+    return unwrapped - turn if np.nanmax(unwrapped) > turn else unwrapped  # across Greenwich, −1 and not 359
 
 
 def circles_the_globe(longitude: np.ndarray, crs: pyproj.CRS) -> bool:

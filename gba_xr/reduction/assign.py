@@ -1,6 +1,7 @@
 """Assign what was made elsewhere: a geoid, and terrain corrections."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError, require_number
+from gba_xr._quality import QualityIssue, warn_of
+from gba_xr._remedy import remedy
 from gba_xr.dataset import concatenation, outputs, roles, units
 from gba_xr.dataset.crs import stated_crs
 from gba_xr.dataset.position import Position
@@ -80,7 +83,10 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
                 f"Choose one of: {', '.join(map(repr, dataset.data_vars))}."
             )
         given = dataset[corrections]
-        numbers = without_dummies(survey, roles.as_numbers(given), f"the terrain correction {corrections!r}")
+        numbers = without_dummies(
+            survey, roles.as_numbers(given), f"the terrain correction {corrections!r}", "terrain correction"
+        )
+        warn_of(_unit_issues(survey, given))
         values = numbers * units.factor(roles.unit_of(given, "acceleration"), "acceleration", repr(corrections))
     else:
         if not isinstance(corrections, xr.DataArray) and np.ndim(corrections):
@@ -91,7 +97,7 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
                 )
             corrections = _on_stations(survey, np.asarray(corrections))
         values = per_station(survey, "terrain correction", corrections, "mGal", "acceleration")
-        values = without_dummies(survey, values, "the terrain correction")
+        values = without_dummies(survey, values, "the terrain correction", "terrain correction")
     density = as_density(survey, density)
     if as_attribute(density) == 0:
         raise InputError("density=0 cannot have made terrain corrections. Give the density that did, in kg/m³.")
@@ -110,6 +116,19 @@ def assign_terrain_correction(dataset: xr.Dataset, corrections: Any, density: An
     described = outputs.describe(unit_terrain, "unit_terrain_correction", outputs.ASSIGNED, **settings)
     step = outputs.call("assign_terrain_correction", corrections=label, density=as_attribute(density), add=add)
     return outputs.joined(dataset, {"unit_terrain_correction": described}, step)
+
+
+def _unit_issues(survey: Survey, corrections: xr.DataArray) -> Iterator[QualityIssue]:
+    """A table whose gravity is not in mGal seldom has its corrections in mGal."""
+    if roles.unit_of(corrections, "acceleration") or not survey.has_observation:
+        return
+    attributes = survey.dataset[survey.variables_by_role[survey.observation_role][0]].attrs
+    unit = attributes.get(roles.SOURCE_UNITS, attributes.get("units"))
+    if units.lookup(str(unit), "acceleration") not in (None, 1):
+        yield QualityIssue(
+            f"{corrections.name!r} states no unit and is taken as mGal, though the gravity came in {unit}. "
+            + remedy("Say which it is, as with {}.", "open_stations", units={str(corrections.name): unit})
+        )
 
 
 def _on_stations(survey: Survey, values: np.ndarray) -> xr.DataArray:

@@ -129,16 +129,16 @@ def terrain_range_checks(context: StationContext) -> Iterator[StationCheck]:
     )
 
 
-def without_dummies(survey: Survey, values: xr.DataArray, what: str) -> xr.DataArray:
+def without_dummies(survey: Survey, values: xr.DataArray, what: str, cause: str = "") -> xr.DataArray:
     """With NaN for the dummies of a quantity that is seldom as large as they are, such as an error."""
     is_dummy = xr.apply_ufunc(looks_like_dummy, values, dask="parallelized", output_dtypes=[bool], keep_attrs=False)
     if is_dummy.chunks is None and not is_dummy.any():
         return values
-    warn_if_eager(survey, [dummy_check(is_dummy, values, what)])
+    warn_if_eager(survey, [dummy_check(is_dummy, values, what, cause)])
     return values.where(~is_dummy)
 
 
-def dummy_check(is_dummy: xr.DataArray, values: xr.DataArray, what: str) -> StationCheck:
+def dummy_check(is_dummy: xr.DataArray, values: xr.DataArray, what: str, cause: str = "") -> StationCheck:
     problem = f"have a dummy for {what}, as large as SIZE, and it is taken as no value"
     advice = "Fill them in, or leave the cells empty. If such a value is true, change its last digit."
-    return StationCheck(is_dummy, problem, advice, "dummy", values, ".10g")
+    return StationCheck(is_dummy, problem, advice, "dummy", values, ".10g", cause)

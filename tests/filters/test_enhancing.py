@@ -106,6 +106,7 @@ def test_a_draped_grid_gets_a_warning_and_its_remedy_levels_it(gba):
         ::2
     ] == (0, "")
     found, expected = open_dataset("up.tif")["field_derivative_up"], over_prism(heights=600.0)["up"][10:51, 20:81]
+    assert "filter(level=600.0)" in open_dataset("up.tif").history
     assert (found.isnull().values == draped["field"].isnull().values).all()
     assert np.nanmax(abs(found.values - expected.values)[5:-5, 5:-5]) < 0.02 * abs(expected).max()
 

@@ -115,3 +115,10 @@ def test_a_continued_field_is_not_reduced_at_its_old_height():
     with pytest.warns(GravityWarning, match="not at 3000 m"):
         higher.assign(geoid_height=0.0).gba.free_air_anomaly()
     higher.assign(height=higher.height + 2000, geoid_height=0.0).gba.free_air_anomaly()
+
+
+def test_a_grid_across_greenwich_has_longitudes_about_zero():
+    longitude, latitude = np.random.default_rng(0).uniform(-1, 1, (2, 60))
+    columns = {"longitude": longitude % 360, "latitude": 50 + latitude, "anomaly": longitude}
+    grid = xr.Dataset({name: ("station", values) for name, values in columns.items()}).gba.grid("anomaly", spacing=0.5)
+    assert grid.longitude.values.tolist() == [-1, -0.5, 0, 0.5, 1]

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from gba_xr.dataset.dummies import is_dummy
-from tests.support.scenes import at, table, warned
+from tests.support.scenes import advised, at, table, warned
 from tests.support.surveys import synthetic
 
 
@@ -106,3 +106,12 @@ def test_a_grid_of_shifts_that_proj_cannot_download(tmp_path):
     assert runs["ON"].stderr.count("could not download") == 1 and "could not" not in runs["OFF"].stderr
     on, off = (pd.read_csv(tmp_path / f"{state}.csv").free_air_anomaly.item() for state in runs)
     assert on == pytest.approx(off, abs=0.005)
+
+
+def test_the_unit_of_a_terrain_column_is_stated_and_can_be_changed(gba):
+    pd.DataFrame({"lon": [140], "lat": -31, "height": 520, "gravity": 9793100, "tc": 21}).to_csv("gu.csv", index=False)
+    command = ["reduce", "gu.csv", "--terrain-column", "tc", "--terrain-density", 2670, "--geoid", 0, "-o", "out.csv"]
+    _, printed, errors = gba(*command, "--unit", "gravity=um/s2")
+    assert "The tc states no unit, so mGal is assumed" in printed
+    assert gba(*command, "--unit", "gravity=um/s2", *advised(errors, "--unit"))[::2] == (0, "")
+    assert pd.read_csv("out.csv").terrain_correction.item() == pytest.approx(2.1)

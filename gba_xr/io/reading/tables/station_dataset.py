@@ -270,6 +270,8 @@ def _role_variable(
     attributes = {"source_column": header, **attributes}
     if final_unit:
         attributes["units"] = final_unit
+    if role in names.OBSERVATIONS and units.lookup(str(unit), "acceleration") not in (None, 1):
+        attributes[roles.SOURCE_UNITS] = unit
     if offset:
         attributes["gravity_offset"] = offset
     variable = xr.Variable("station", values, attributes)

@@ -11,7 +11,7 @@ import pandas as pd
 from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr._remedy import ANY, option, remedy
-from gba_xr.dataset import names, units
+from gba_xr.dataset import dummies, names, units
 from gba_xr.dataset.outputs import word_for
 from gba_xr.dataset.survey import GRAVITY_RANGE, require_plausible
 from gba_xr.io.reading.tables import numbers
@@ -19,9 +19,6 @@ from gba_xr.io.reading.tables.table import Table, cells_as_text, is_label_header
 
 #: A column with more than this share of unreadable cells is taken to be the wrong column.
 _MOST_UNREADABLE = 0.1
-_DUMMIES = (
-    -999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768, 9999, 99999, 999999,
-)  # fmt: skip
 #: What each role can be, in mGal or metres.
 _POSSIBLE_RANGES = {
     "gravity": GRAVITY_RANGE,
@@ -34,8 +31,6 @@ _POSSIBLE_RANGES = {
     "height_error": (0, 1000),
     "water_depth": (-12_000, 12_000),
 }
-#: Runs of nines that are dummies only where no other value is near, since a quantity may happen to be one of them.
-_NINES = (99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999)
 
 
 def _other_rows(table: Table, rows: np.ndarray) -> str:
@@ -212,16 +207,16 @@ def _is_dummy(role: str, values: np.ndarray) -> np.ndarray:
     """Some of the usual dummies are ordinary as projected coordinates, and as lengths among others like them."""
     lowest, highest = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
 
-    def is_among(dummies: Iterable[float]) -> np.ndarray:
-        return np.isin(values, [dummy for dummy in dummies if lowest <= dummy <= highest])
+    def is_among(candidates: Iterable[float]) -> np.ndarray:
+        return np.isin(values, [dummy for dummy in candidates if lowest <= dummy <= highest])
 
     is_huge = (values > 1e20) | (values < -1e20)
     if role in ("x", "y"):
-        return is_huge | is_among(dummy for dummy in _DUMMIES if dummy < 0)
+        return is_huge | is_among(dummy for dummy in dummies.USUAL if dummy < 0)
     is_length = role.endswith(("height", "depth"))
-    certain = [dummy for dummy in _DUMMIES if not (is_length and dummy in (-999, 9999))]
+    certain = [dummy for dummy in dummies.USUAL if not (is_length and dummy in (-999, 9999))]
     is_dummy = is_huge | is_among(certain)
-    is_nines = is_among(sign * nines for nines in _NINES for sign in (1, -1)) & ~is_dummy
+    is_nines = is_among(sign * nines for nines in dummies.NINES for sign in (1, -1)) & ~is_dummy
     if not is_nines.any():
         return is_dummy
     others = values[~(is_dummy | is_nines | np.isnan(values))]
