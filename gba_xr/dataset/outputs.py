@@ -33,6 +33,8 @@ _OUTPUTS = {
     "dem_coverage": ("share of the terrain zone that the DEM covers", "1"),
     "terrain_checksum": ("checksum of the place that the terrain was computed for", "1"),
     "water_depth": ("depth of the sea under the ship", "m"),
+    "layer_thickness": ("thickness of the ice and lakes at the station", "m"),
+    "layer_density": ("mean density of the ice and lakes at the station", "kg m-3"),
     "crs_checksum": ("checksum of the CRS and units that the station came in", "1"),
     "height_from_gnss": ("1 where the height comes from the ellipsoidal height and the geoid", "1"),
     "flags": ("station flags", None),

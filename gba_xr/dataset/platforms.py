@@ -7,16 +7,19 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr.dataset import outputs
 from gba_xr.dataset.roles import UNUSED
 
 NAME = "platform"
 #: Stored checksums depend on the codes.
-UNSTATED, GROUND, SHIP, AIR, SEABED, UNKNOWN = range(6)
-WORDS = {"ground": GROUND, "ship": SHIP, "air": AIR, "seabed": SEABED}
+UNSTATED, GROUND, SHIP, AIR, SEABED, UNKNOWN, UNDERGROUND = range(7)
+WORDS = {"ground": GROUND, "ship": SHIP, "air": AIR, "seabed": SEABED, "underground": UNDERGROUND}
 #: For the reader: a ship where the height is negative, and the ground elsewhere.
 SURFACE = "surface"
 #: A ship's height below this is that of the seabed, m.
 DEEPEST_SHIP = -20.0
+#: No ship's meter is higher above the water, m.
+HIGHEST_SHIP = 30.0
 #: No dry land lies lower, m. The shore of the Dead Sea is near −440.
 LOWEST_LAND = -450.0
 
@@ -25,6 +28,7 @@ _OTHER_WORDS = {
     SHIP: "marine shipborne satellite",
     AIR: "airborne aircraft helicopter drone",
     SEABED: "seafloor",
+    UNDERGROUND: "tunnel mine borehole",
     UNSTATED: "nan none na n/a <na>",
 }
 _CODES = {"": UNSTATED, **WORDS}
@@ -63,6 +67,14 @@ def codes_in(dataset: xr.Dataset) -> xr.DataArray | None:
             f"which is not known. Use {CHOICES}, or leave it empty."
         )
     return platform
+
+
+def on_layer(dataset: xr.Dataset) -> xr.DataArray:
+    """Where the terrain correction found ice or a lake at the station. A ship there is not at sea."""
+    thickness = dataset.variables.get("layer_thickness")
+    if thickness is None or outputs.ORIGIN not in thickness.attrs:
+        return xr.DataArray(False)
+    return xr.DataArray(thickness.data, dims=thickness.dims).notnull()
 
 
 def may_hold(platform: xr.DataArray, *kinds: int) -> bool:

@@ -11,7 +11,7 @@ from gba_xr.dataset.position import datum_shift_issues
 from gba_xr.dataset.station_checks import StationCheck
 from gba_xr.dataset.survey import MissingInputError, Survey
 from gba_xr.dataset.vertical import Vertical
-from gba_xr.reduction.height_checks import platform_checks
+from gba_xr.reduction.height_checks import own_correction_checks, platform_checks, water_above_checks
 from gba_xr.reduction.station_context import StationContext
 from gba_xr.terrain import checksum
 
@@ -19,6 +19,8 @@ from gba_xr.terrain import checksum
 GEOID_TOLERANCE = 1.0
 #: The height to which a variable was continued.
 LEVEL_ATTRIBUTE = "continued_to"
+#: They take no mass off, not even that above the meter.
+FREE_AIR_QUANTITIES = ("free_air_anomaly", "gravity_disturbance")
 
 
 def three_height_checks(survey: Survey) -> Iterator[StationCheck]:
@@ -42,6 +44,8 @@ def consistency_checks(
     join_checks = list(concatenation.join_checks(survey, compute))
     yield from join_checks
     yield from platform_checks(context)
+    if compute and _has_free_air_result(survey.dataset):
+        yield from water_above_checks(context)
     geoid = survey.name_of("geoid_height")
     if geoid is not None and outputs.ORIGIN not in survey.dataset[geoid].attrs:  # assign_geoid has checked its own
         yield from three_height_checks(survey)
@@ -49,6 +53,13 @@ def consistency_checks(
     yield from _continuation_checks(survey)
     if with_terrain:
         yield from _stale_terrain_checks(survey, join_checks)
+        yield from own_correction_checks(context)
+
+
+def _has_free_air_result(dataset: xr.Dataset) -> bool:
+    """Whether a free-air anomaly or a disturbance has been computed for a Dataset."""
+    origins = [outputs.origin_of(name, dataset[name]) for name in FREE_AIR_QUANTITIES if name in dataset]
+    return outputs.DERIVED in origins
 
 
 def _vertical_datum_checks(survey: Survey) -> Iterator[StationCheck]:

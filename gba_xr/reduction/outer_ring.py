@@ -78,6 +78,6 @@ def stored_ring_issues(context: StationContext, cap: Cap) -> list[QualityIssue]:
         check = StationCheck(abs(change) > 0.01, problem, advice, "stored_settings", change, ".2f")
         return eager_issues(context.survey, [check])
     if not cap.angle or context.terrain["radius"] < stored.get("cap_radius", 0):
-        text = f"Any {context.survey.position.points} at sea or in the air {problem}. {remedy}"
+        text = f"Any {context.survey.position.points} at sea or in the air {problem}. {advice}"
         return [QualityIssue(text, "stored_settings")]
     return []

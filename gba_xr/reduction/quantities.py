@@ -19,8 +19,8 @@ from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR
 from gba_xr.physics.normal import normal_gravity
 from gba_xr.physics.standard import Standard, as_standard
 from gba_xr.reduction import isostatic
-from gba_xr.reduction.consistency import consistency_checks, latitude_issues
-from gba_xr.reduction.height_checks import require_surface
+from gba_xr.reduction.consistency import FREE_AIR_QUANTITIES, consistency_checks, latitude_issues
+from gba_xr.reduction.height_checks import require_surface, water_above_checks
 from gba_xr.reduction.outer_ring import Ring, ring_of, stored_ring_issues
 from gba_xr.reduction.parameters import ReliefDensity, as_density, as_gradient, blockwise, per_station
 from gba_xr.reduction.settings import Settings, isostasy_attributes, quantity_attributes, warn_of_defaults
@@ -328,13 +328,18 @@ class Reduction:
         return -self._isostatic_effects + self.bouguer_disturbance
 
     def _slabs(self, thickness: xr.DataArray) -> xr.DataArray:
-        """The attraction of a slab up to the station. Under a ship or an aircraft it ends at the ground or seabed."""
+        """The attraction of the station's column as endless slabs, whose base lies `thickness` below the station.
+
+        What lies above the station pulls upward, and so counts against the rest: twice its thickness comes off.
+        """
         context = self.context
         if context.dem_height is None:
             require_surface(context)
-        rock = SLAB_FACTOR * self.density * (thickness - (context.height - context.surface))
-        water = SLAB_FACTOR * context.water_density * context.water_column
-        return rock + water + self._relief_excess(SLAB_FACTOR * context.surface, curved=False)
+        column = context.column
+        rock_level = column.rock_top - 2 * column.rock_above
+        rock = SLAB_FACTOR * self.density * (thickness - (context.height - rock_level))
+        cover = SLAB_FACTOR * column.cover_density * (column.cover_thickness - 2 * column.cover_above)
+        return rock + cover + self._relief_excess(SLAB_FACTOR * rock_level, curved=False)
 
 
 def quantity_of(dataset: xr.Dataset, name: str, settings: Settings, method: str = "") -> xr.DataArray:
@@ -342,6 +347,8 @@ def quantity_of(dataset: xr.Dataset, name: str, settings: Settings, method: str 
     reduction = Reduction(dataset, *map(settings.value, ("standard", "density", "datum", "vgg_anomaly")))
     values = reduction.quantity(name)
     warn_of(reduction.input_issues(with_terrain=name not in _WITHOUT_TERRAIN))
+    if name in FREE_AIR_QUANTITIES:
+        warn_of(eager_issues(reduction.survey, water_above_checks(reduction.context)))
     warn_of_defaults(dataset, settings, (*_DEPENDS_ON.get(name, ()), "standard"), method)
     return values
 

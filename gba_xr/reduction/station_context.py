@@ -1,6 +1,7 @@
-"""Whether each station is on the ground, afloat, aloft or on the seabed, and what lies under it."""
+"""Whether each station is on the ground, afloat, aloft, on the seabed or underground, and what lies around it."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,20 @@ from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.survey import Survey
 from gba_xr.physics.constants import WATER_DENSITY
 from gba_xr.reduction.settings import terrain_attributes
+from gba_xr.terrain.graph.at_stations import LAYER_OUTPUTS
 from gba_xr.terrain.placement import MISMATCH_RANGE, is_aloft
+
+
+class Column(NamedTuple):
+    """The rock at each station, and the water or ice on it. The simple Bouguer quantities make endless slabs of it."""
+
+    #: The height of the rock's top, m. NaN where nothing tells it.
+    rock_top: xr.DataArray
+    cover_thickness: xr.DataArray
+    cover_density: xr.DataArray
+    #: How much of each lies above the station, m.
+    rock_above: xr.DataArray
+    cover_above: xr.DataArray
 
 
 class StationContext:
@@ -55,7 +69,7 @@ class StationContext:
 
     @cached_property
     def afloat(self) -> xr.DataArray:
-        """On or above the sea."""
+        """On or above the sea, or on a lake."""
         return self.has_flag(Flag.AFLOAT) | self.is_on(platforms.SHIP)
 
     @cached_property
@@ -79,20 +93,47 @@ class StationContext:
         return self.is_on(platforms.SEABED) | guess
 
     @cached_property
-    def off_ground(self) -> xr.DataArray:
-        return self.afloat | self.aloft | self.submerged
+    def underground(self) -> xr.DataArray:
+        return self.is_on(platforms.UNDERGROUND)
 
     @cached_property
-    def surface(self) -> xr.DataArray:
-        """The top of the rock under each station: its own height on the ground, and NaN where nothing tells it."""
-        ground = xr.DataArray(np.nan) if self.dem_height is None else self.dem_height
-        if platforms.may_hold(self.survey.platform, platforms.SHIP):
+    def on_layer(self) -> xr.DataArray:
+        """Whether there is ice or a lake at the station's position."""
+        return platforms.on_layer(self.survey.dataset)
+
+    @cached_property
+    def off_ground(self) -> xr.DataArray:
+        return self.afloat | self.aloft | self.submerged | self.underground
+
+    @cached_property
+    def column(self) -> Column:
+        """A layer counts for the stations that float on it or lie in or under it. To all others it is rock."""
+        platform, zero = self.survey.platform, xr.DataArray(0.0)
+        dem_height = xr.DataArray(np.nan) if self.dem_height is None else self.dem_height
+        ground = dem_height
+        if platforms.may_hold(platform, platforms.SHIP):
             depth = self.survey.optional("water_depth", "length")
             sounded = ground if depth is None else ground.where(ground < 0, -abs(depth)).fillna(ground)
             ground = xr.where(self.is_on(platforms.SHIP), sounded.clip(max=0), ground)
-        return xr.where(self.afloat | self.aloft, ground, self.height)
+        rock_top = xr.where(self.afloat | self.aloft | self.underground, ground, self.height)
+        sea_above = xr.where(self.submerged, -self.height.clip(max=0), zero)
+        rock_above = zero
+        if platforms.may_hold(platform, platforms.UNDERGROUND):
+            under_sea = self.underground & self.has_flag(Flag.SEA_IN_ZONE)
+            sea_above = xr.where(under_sea, -dem_height.clip(max=0), sea_above)
+            rock_above = xr.where(self.underground, (rock_top - self.height).clip(min=0), zero)
+        sea = xr.where(self.afloat, -rock_top, sea_above)
+        column = Column(rock_top, sea, xr.DataArray(self.water_density), rock_above, sea_above)
+        if not self.on_layer.ndim or self.dem_height is None:
+            return column
+        counts = self.on_layer & (self.is_on(platforms.SHIP) | self.is_on(platforms.SEABED) | self.underground)
+        pairs = zip(self._layered_column(self.dem_height), column, strict=True)
+        return Column(*(xr.where(counts, layered, plain) for layered, plain in pairs))
 
-    @cached_property
-    def water_column(self) -> xr.DataArray:
-        """The thickness of the water under each station, m. Water above it counts as negative."""
-        return xr.where(self.afloat, -self.surface, xr.where(self.submerged, self.height.clip(max=0), 0.0))
+    def _layered_column(self, top: xr.DataArray) -> Column:
+        """The column of stations on, in or under a layer. A meter on a lake's bed marks that bed."""
+        thickness, density = (self.survey.dataset[name].reset_coords(drop=True) for name in LAYER_OUTPUTS)
+        depth = xr.where(self.afloat, 0.0, (top - self.height).clip(min=0))
+        thickness = xr.where(self.submerged, depth, thickness)
+        rock_top = xr.where(self.submerged, self.height, top - thickness)
+        return Column(rock_top, thickness, density, (depth - thickness).clip(min=0), depth.clip(max=thickness))

@@ -42,7 +42,8 @@ def propagated_error(survey: Survey, density: Any = None) -> xr.DataArray | None
     """The error of a free-air quantity or, with a density, of a Bouguer one. None if the stations state none.
 
     A station that is put a metre too high gains the free-air gradient, less the attraction of the metre of rock
-    that is put under it. Under a ship or an aircraft the ground stays where it is.
+    that is put under it. Under a ship or an aircraft the ground stays where it is. Underground, that metre
+    of rock was above the station, and so counts twice.
     """
     of_gravity = stated_error(survey.dataset, "gravity", "acceleration")
     of_height = stated_error(survey.dataset, "height", "length")
@@ -52,6 +53,7 @@ def propagated_error(survey: Survey, density: Any = None) -> xr.DataArray | None
     if density is not None:
         context = StationContext(survey)
         moved = xr.where(context.afloat | context.aloft, 0.0, density + context.water_density * context.submerged)
+        moved = xr.where(context.underground, 2 * density, moved)
         gradient = gradient - SLAB_FACTOR * moved
     return np.sqrt((gradient * of_height) ** 2 + (0.0 if of_gravity is None else of_gravity**2))
 

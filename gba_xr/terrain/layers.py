@@ -16,7 +16,7 @@ from gba_xr.raster.sampling import covering_window, interpolate
 from gba_xr.raster.source import GridSource, label_of
 
 #: Thinner than this is no layer, m. It lets the rounding of a surface less a bed pass.
-_THINNEST = 0.01
+THINNEST = 0.01
 #: A grid of up to so many cells is checked before any work, and a larger one as it is read.
 _CHECKED_AT_ONCE = 20_000_000
 #: A layer is sampled at most so many times along each side of a DEM's cell.
@@ -78,22 +78,30 @@ def describe_layers(layers: Sequence[Layer]) -> str | None:
     return ", ".join(descriptions) or None
 
 
-def thickness_source(layer: Layer) -> GridSource:
-    """A layer's thickness, ready to be read. It keeps its sign even if its grid is marked as a depth."""
+class LayerSource(GridSource):
+    """A layer's thickness, ready to be read, and its density."""
+
+    def __init__(self, thickness: xr.DataArray, density: float) -> None:
+        super().__init__(thickness, "The layer's thickness")
+        self.density = density
+
+
+def thickness_source(layer: Layer) -> LayerSource:
+    """The thickness keeps its sign even if its grid is marked as a depth."""
     grid = layer.thickness.copy(deep=False)
     grid.attrs = {key: value for key, value in grid.attrs.items() if key not in ("standard_name", "long_name")}
     grid.attrs["positive"] = "up"
-    return GridSource(grid, "The layer's thickness")
+    return LayerSource(grid, layer.density)
 
 
 def checked_thickness(values: np.ndarray, what: str) -> np.ndarray:
     """Thicknesses with NaN where there is no layer. Negative ones are refused."""
-    if (values < -_THINNEST).any():
+    if (values < -THINNEST).any():
         raise InputError(
             f"{what} is negative, down to {np.nanmin(values):.4g} m. If these are depths below the surface, turn their "
             "sign. If it is a surface less a bed that cross here and there, clip it at zero."
         )
-    return np.where(values > _THINNEST, values, np.nan)
+    return np.where(values > THINNEST, values, np.nan)
 
 
 @dataclass(frozen=True)
@@ -103,6 +111,7 @@ class LayerWindow:
     geometry: GridGeometry
     window: Window
     what: str
+    density: float
     values: np.ndarray
 
     def on_cells(self, geometry: GridGeometry, cells: Window) -> tuple[np.ndarray, np.ndarray]:

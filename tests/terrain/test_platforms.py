@@ -120,7 +120,7 @@ def test_the_global_grid_over_the_andes_takes_the_rim(data):
     options = {"geoid": data / "earth/earth-geoid-10arcmin.nc", "radius": 50_000}
     result, messages = warned(gravity.gba.reduce, data / "earth/earth-topography-10arcmin.nc", **options)
     assert_allclose(result.bouguer_disturbance, result.gba.bouguer_disturbance(standard=Standard(outer="rim")))
-    assert len(messages) == 1 and "--platform air" in messages[0]
+    assert len(messages) == 1 and "platform='air'" in messages[0]
     flown = gravity.assign(platform="air").gba.reduce(data / "earth/earth-topography-10arcmin.nc", **options)
     assert_allclose(flown.bouguer_disturbance, result.bouguer_disturbance)
 

@@ -17,6 +17,7 @@ from gba_xr.terrain.graph.at_stations import (
     output_rows,
     patches_of,
     reaches_dem,
+    sample_surroundings,
     summarise_zones,
     terrain_of_piece,
 )
@@ -62,6 +63,10 @@ def terrain_of_nodes(
 
     any_above_decks = height is not None and bool((height > SHORE_HEIGHT).any())
     sample = _sample_dem(patch, window, nodes, any_above_decks)
+    if height is not None or patch.layers is not None:
+        rows, columns = np.divmod(nodes, window.shape[1])
+        u, v = columns + window.left + 0.5, rows + window.top + 0.5
+        sample_surroundings(sample, np.isfinite(sample.height), patch, u, v, platform, height)
     placement = place_stations(height, platform, sample, sea_level, options, bend)
 
     # From here on, a NaN in `heights` leaves a node to the general method.
@@ -129,8 +134,12 @@ def _sample_dem(patch: Patch, window: Window, nodes: np.ndarray, any_above_decks
     )
     sizes = patch.metric.scales(patch.metric.frames(u.ravel(), v.ravel())).size.reshape(u.shape)
     sizes = np.repeat(sizes, TILE_COLUMNS, axis=1)
-    return DemSample(
-        heights.ravel()[nodes].astype(float), sea.ravel()[nodes], near_land.ravel()[nodes], sizes.ravel()[nodes]
+    return dataclasses.replace(
+        DemSample.unknown(nodes.size),
+        height=heights.ravel()[nodes].astype(float),
+        in_sea_cell=sea.ravel()[nodes],
+        near_land=near_land.ravel()[nodes],
+        cell_size=sizes.ravel()[nodes],
     )
 
 

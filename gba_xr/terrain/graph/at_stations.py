@@ -8,12 +8,20 @@ import numpy as np
 import pyproj
 
 from gba_xr.dataset.flags import Flag
+from gba_xr.dataset.platforms import SHIP, UNSTATED
 from gba_xr.physics.constants import GRAVITATIONAL_CONSTANT
 from gba_xr.raster.geometry import Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.kernels.block_expansion import ATTRACTION, COVERED_AREA, RIM_HEIGHT, RIM_WEIGHT
 from gba_xr.terrain.options import TerrainOptions
-from gba_xr.terrain.placement import SHORE_CELLS, SHORE_HEIGHT, DemSample, StationPlacement, place_stations
+from gba_xr.terrain.placement import (
+    CANOPY_HEIGHT,
+    SHORE_CELLS,
+    SHORE_HEIGHT,
+    DemSample,
+    StationPlacement,
+    place_stations,
+)
 from gba_xr.terrain.pyramid import levels, windows
 from gba_xr.terrain.pyramid.exact_prisms import exact_sums
 from gba_xr.terrain.pyramid.levels import ROCK, VOID, WATER, Pyramid
@@ -22,6 +30,7 @@ from gba_xr.terrain.pyramid.patch import Patch
 from gba_xr.terrain.pyramid.sums import Stations, empty_sums, pyramid_sums
 
 OUTPUTS = ("unit_terrain_correction", "water_correction", "dem_height", "rim_height", "dem_coverage", "flags", "height")
+LAYER_OUTPUTS = ("layer_thickness", "layer_density")
 #: The outputs that are sums over the zone, and so are NaN for a station off the DEM.
 _ZONE_ROWS = [
     OUTPUTS.index(name) for name in ("unit_terrain_correction", "water_correction", "rim_height", "dem_coverage")
@@ -33,7 +42,9 @@ _BATCH_SIZE = 16_384
 
 def outputs_for(options: TerrainOptions) -> tuple[str, ...]:
     """The names of a job's outputs. With layers, the sums for their beds need each station's placement too."""
-    return (*OUTPUTS, "evaluation_height", "bend") if options.layers and not options.layers_removed else OUTPUTS
+    if options.layers and not options.layers_removed:
+        return (*OUTPUTS, *LAYER_OUTPUTS, "evaluation_height", "bend")
+    return OUTPUTS
 
 
 class ZoneSummary(NamedTuple):
@@ -163,6 +174,7 @@ def _terrain_of_batch(
         if height is not None:
             above_decks = is_new & in_sea_cell & (height - sea_level > SHORE_HEIGHT)
             sample.near_land[above_decks] = dem.patch.is_near_land(u[above_decks], v[above_decks], SHORE_CELLS)
+        sample_surroundings(sample, is_new, dem.patch, u, v, platform, height)
 
     placement = place_stations(height, platform, sample, sea_level, options, given_bend)
     is_valid = (dem_under_station >= 0) & np.isfinite(placement.height)
@@ -179,6 +191,26 @@ def _terrain_of_batch(
     result[np.ix_(_ZONE_ROWS, ~is_valid)] = np.nan
     result[_FLAGS_ROW, ~is_valid] = Flag.OFF_DEM.value
     return result
+
+
+def sample_surroundings(
+    sample: DemSample,
+    on_patch: np.ndarray,
+    patch: Patch,
+    u: np.ndarray,
+    v: np.ndarray,
+    platform: np.ndarray,
+    height: np.ndarray | None,
+) -> None:
+    """Fill in the lowest ground nearby and the layers, for the stations `on_patch` that need them."""
+    if height is not None:
+        low = on_patch & (platform == UNSTATED) & (height < sample.height - CANOPY_HEIGHT)
+        sample.lowest_height[low] = patch.lowest_height(u[low], v[low], 1)
+    if patch.layers is not None:
+        sample.layer_thickness[on_patch], sample.layer_density[on_patch] = patch.sample_layers(u[on_patch], v[on_patch])
+        ships = on_patch & (platform == SHIP) & ~sample.in_sea_cell
+        sample.lake_level[ships], density = patch.nearest_layer(u[ships], v[ships], SHORE_CELLS)
+        sample.layer_density[ships] = density
 
 
 def patches_of(dems: list[DemAroundPiece]) -> list[Patch]:
@@ -237,6 +269,8 @@ def output_rows(
         "dem_coverage": zones.coverage,
         "flags": placement.flags + incomplete + sea_in_zone,
         "height": placement.height,
+        "layer_thickness": placement.layer_thickness,
+        "layer_density": placement.layer_density,
         "evaluation_height": placement.evaluation_height,
         "bend": placement.bend,
     }

@@ -21,7 +21,7 @@ from gba_xr.raster.sampling import approximate_window, covering_window
 from gba_xr.raster.source import GridSource
 from gba_xr.terrain.graph.at_nodes import terrain_of_nodes
 from gba_xr.terrain.graph.at_stations import DemAroundPiece, outputs_for, terrain_of_piece
-from gba_xr.terrain.layers import LayerWindow
+from gba_xr.terrain.layers import LayerSource, LayerWindow
 from gba_xr.terrain.nodes.bands import MARGIN, BandPlan
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid import levels, windows
@@ -42,7 +42,7 @@ class TerrainJob:
         self,
         dems: Sequence[GridSource],
         mask: GridSource | None,
-        layers: list[GridSource],
+        layers: Sequence[LayerSource],
         options: TerrainOptions,
         nodes: Position | None,
     ) -> None:
@@ -91,7 +91,7 @@ class _DemTasks:
         finer: list["_DemTasks"],
         is_last: bool,
         mask: GridSource | None,
-        layers: list[GridSource],
+        layers: Sequence[LayerSource],
         options: TerrainOptions,
     ) -> None:
         self.source = source
@@ -196,12 +196,13 @@ class _DemTasks:
             )
         return Task(None, functools.partial(SeaMask, geometry, window), self.mask.task(window))
 
-    def _layer(self, layer: GridSource, cells: Window) -> Task | None:
+    def _layer(self, layer: LayerSource, cells: Window) -> Task | None:
         """A task that gives the `LayerWindow` over some cells; None if the layer lies elsewhere."""
         window = covering_window(self.geometry, cells, layer.geometry)
         if window is None:
             return None
-        return Task(None, functools.partial(LayerWindow, layer.geometry, window, layer.what), layer.task(window))
+        make = functools.partial(LayerWindow, layer.geometry, window, layer.what, layer.density)
+        return Task(None, make, layer.task(window))
 
     def _covers(self, window: Window, name: str, graph: dict[Any, Any]) -> tuple[list[Window], List]:
         """Where the tiles of finer DEMs lie in a window, and the tasks that mark what each of them covers."""

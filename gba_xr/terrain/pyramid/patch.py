@@ -1,5 +1,8 @@
 """A window of one DEM at full resolution, with its sea and with what finer DEMs cover of it."""
 
+import itertools
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +14,7 @@ from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.sampling import locate_in
 from gba_xr.terrain.kernels import surface
 from gba_xr.terrain.kernels.cover import PARTS
-from gba_xr.terrain.layers import LayerWindow
+from gba_xr.terrain.layers import THINNEST, LayerWindow
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.pyramid.metric import GridMetric
 
@@ -40,11 +43,16 @@ class SeaMask:
         return self.values[rows, columns] > 0
 
 
+def _with_border(values: np.ndarray) -> np.ndarray:
+    return np.pad(values, ((1, 1), (1, 1 + PADDING)), constant_values=np.nan)
+
+
 class Patch:
     """A window of a DEM.
 
     `heights` has NaN for voids. `sea` is True in sea cells, and `cover` has the bits of `kernels.cover`. Either is
-    empty where there is none.
+    empty where there is none. `layers` has the thickness of all layers together, m, and their mass, kg/m². It is
+    None if there are none, or if some are stripped.
     """
 
     def __init__(
@@ -84,6 +92,7 @@ class Patch:
 
     def _apply_layers(self, layers: list[LayerWindow | None]) -> None:
         """Take the sea off cells that a layer covers, and lower the land to the bed of the layers that are stripped."""
+        self.layers: np.ndarray | None = None
         stripped = []
         for number, layer in enumerate(layers):
             if layer is None:
@@ -93,6 +102,11 @@ class Patch:
                 self.sea &= ~is_covered
             if number < self.options.layers_removed:
                 stripped.append(thickness)
+            elif not self.options.layers_removed:
+                column = np.array([thickness, layer.density * thickness], np.float32)
+                self.layers = column if self.layers is None else self.layers + column
+        if self.layers is not None and self.sea.size:
+            self.layers[:, self.sea] = 0
         for thickness in stripped:
             if self.sea.size:
                 thickness[self.sea] = 0
@@ -101,7 +115,11 @@ class Patch:
     @cached_property
     def bordered(self) -> np.ndarray:
         """The heights as the kernels take them: with a border of one void cell, and padded for whole vectors."""
-        return np.pad(self.heights, ((1, 1), (1, 1 + PADDING)), constant_values=np.nan)
+        return _with_border(self.heights)
+
+    @cached_property
+    def _bordered_layers(self) -> list[np.ndarray]:
+        return [] if self.layers is None else [_with_border(values) for values in self.layers]
 
     def part(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The heights and the sea of any window. Beyond the patch they are NaN and False."""
@@ -137,15 +155,48 @@ class Patch:
             sea[inside] = self.sea[v.astype(int), u.astype(int)]
         return heights, sea
 
+    def sample_layers(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The layers' thickness and mean density at some positions in the patch. Both are NaN where there are none."""
+        samples = np.zeros((2, u.size))
+        for values, row in zip(self._bordered_layers, samples, strict=False):
+            surface.sample(values, u - self.window.left + 1, v - self.window.top + 1, self.options.smooth, row)
+        thickness = np.where(samples[0] > THINNEST, samples[0], np.nan)
+        return thickness, samples[1] / thickness
+
+    def _cells_around(self, u: np.ndarray, v: np.ndarray, cells: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The rows and columns of the cells within so many of the cell of each position, the nearest first."""
+        if not u.size:
+            return
+        rows = np.floor(v - self.window.top).astype(int)
+        columns = np.floor(u - self.window.left).astype(int)
+        steps = itertools.product(range(-cells, cells + 1), repeat=2)
+        for down, across in sorted(steps, key=lambda step: math.hypot(*step)):
+            row = np.clip(rows + down, 0, self.window.shape[0] - 1)
+            column = np.clip(columns + across, 0, self.window.shape[1] - 1)
+            yield row, column
+
     def is_near_land(self, u: np.ndarray, v: np.ndarray, cells: int) -> np.ndarray:
         """Whether any cell within so many of the cell of each position has a height and no water."""
         near_land = np.zeros(u.size, bool)
-        if not u.size:
-            return near_land
-        rows = np.floor(v - self.window.top).astype(int)
-        columns = np.floor(u - self.window.left).astype(int)
-        for down, across in np.ndindex(2 * cells + 1, 2 * cells + 1):
-            row = np.clip(rows + down - cells, 0, self.window.shape[0] - 1)
-            column = np.clip(columns + across - cells, 0, self.window.shape[1] - 1)
-            near_land |= np.isfinite(self.heights[row, column]) & ~self.sea[row, column]
+        for cell in self._cells_around(u, v, cells):
+            near_land |= np.isfinite(self.heights[cell]) & ~self.sea[cell]
         return near_land
+
+    def lowest_height(self, u: np.ndarray, v: np.ndarray, cells: int) -> np.ndarray:
+        """The least height within so many cells of the cell of each position."""
+        lowest = np.full(u.size, np.nan)
+        for cell in self._cells_around(u, v, cells):
+            lowest = np.fmin(lowest, self.heights[cell])
+        return lowest
+
+    def nearest_layer(self, u: np.ndarray, v: np.ndarray, cells: int) -> tuple[np.ndarray, np.ndarray]:
+        """The height of the top and the mean density in the nearest cell that has a layer, if one is within so many."""
+        top, density = np.full((2, u.size), np.nan)
+        if self.layers is None:
+            return top, density
+        for row, column in self._cells_around(u, v, cells):
+            thickness, mass = self.layers[:, row, column]
+            is_new = np.isnan(top) & (thickness > THINNEST)
+            top[is_new] = self.heights[row, column][is_new]
+            density[is_new] = mass[is_new] / thickness[is_new]
+        return top, density
