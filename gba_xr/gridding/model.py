@@ -2,8 +2,9 @@
 
 import copy
 import dataclasses
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from gba_xr._remedy import option, remedy
 from gba_xr.dataset import names, outputs, platforms
 from gba_xr.dataset.survey import Survey
 from gba_xr.gridding import diagnostics, estimation
+from gba_xr.gridding.buried import FieldUnderWater
 from gba_xr.gridding.collocation import MOST_ITERATIONS
 from gba_xr.gridding.covariance import Points
 from gba_xr.gridding.diagnostics import RowResiduals
@@ -124,6 +126,8 @@ class _Result(NamedTuple):
     groups: Groups | None
     readings: RowResiduals
     held_out_misfits: np.ndarray
+    #: Whether the slope, if there is one, tells of the density.
+    slope_is_on_height: bool
 
 
 def _solve(data: Observations, options: FitOptions) -> _Result:
@@ -136,11 +140,12 @@ def _solve(data: Observations, options: FitOptions) -> _Result:
                 "Values that no smooth field can have may cause that. Check them, or state their noise with "
                 f"{option('fit', 'error')}. " + remedy("Otherwise use {}.", "fit", interpolator="linear")
             ) from None
-        return _Result(field, problem.groups, readings, _held_out_misfits(field, problem, readings, options))
+        misfits = _held_out_misfits(field, problem, readings, options)
+        return _Result(field, problem.groups, readings, misfits, problem.least_slope > 0)
 
 
 def _described(data: Observations, variable: xr.DataArray, result: _Result, options: FitOptions) -> FittedField:
-    field, groups, readings, misfits = result
+    field, groups, readings, misfits, slope_is_on_height = result
     solution = field.solution
     attributes: dict[str, Any] = {"interpolator": options.interpolator, "block_size": 0.0}
     if np.isfinite(misfits).any():
@@ -152,7 +157,8 @@ def _described(data: Observations, variable: xr.DataArray, result: _Result, opti
     if options.offsets:
         attributes["offsets"] = options.offsets
     variable_attributes = lasting_attributes(variable) | ({"units": "mGal"} if data.is_absolute else {})
-    attributes |= diagnostics.slope_attributes(data, field, variable_attributes)
+    if slope_is_on_height:
+        attributes |= diagnostics.slope_attributes(data, field, variable_attributes)
 
     unit = {"units": variable_attributes["units"]} if "units" in variable_attributes else {}
     offsets = diagnostics.offset_table(data, groups, solution, options, unit)
@@ -199,7 +205,7 @@ def _fit_field(data: Observations, options: FitOptions) -> tuple[Field, Problem,
     readings = RowResiduals(residual, score, is_outlier[station_of] | is_bad_repeat)
 
     columns = data.places, data.heights, data.values, data.errors, data.groups, data.lines, data.is_airborne
-    field = Field(
+    field = _kind_of_field(data, layout, is_flat)(
         solution,
         stations,
         layout.base,
@@ -208,7 +214,7 @@ def _fit_field(data: Observations, options: FitOptions) -> tuple[Field, Problem,
         is_flat=is_flat,
         depth=2 * float(solution.covariance.depths.min()),
         slope_is_relief=abs(solution.trend.slope) * data.to_mgal > SLAB_FACTOR * _RELIEF_DENSITY,
-        token=tokenize(*columns, data.name, data.ground_height, repr(options)),
+        token=tokenize(*columns, data.depths, data.is_buried, data.name, data.ground_height, repr(options)),
         known_surface=layout.surface,
     )
     if options.interpolator == "linear":
@@ -243,6 +249,19 @@ class _Layout:
     surface: GroundSurface | None
 
 
+def _kind_of_field(data: Observations, layout: _Layout, is_flat: bool) -> Callable[..., Field]:
+    """What was added for the water above the stations comes off again where the field is read under water."""
+    wet = data.water_terms > 0
+    if is_flat or not wet.any():
+        return Field
+    return functools.partial(
+        FieldUnderWater,
+        water_level=float(np.median((data.heights + data.depths)[wet])) - layout.base,
+        water_gradient=float(np.median(data.water_terms[wet] / data.depths[wet])),
+        has_top=data.has_top,
+    )
+
+
 def _layout_of(data: Observations) -> _Layout:
     """Repeats of a place are one station, so that they do not vouch for each other."""
     station_of = repeats(data.places, data.heights, data.groups)
@@ -251,12 +270,36 @@ def _layout_of(data: Observations) -> _Layout:
     heights, is_on_ground = means(station_of, data.heights), ~data.is_airborne[rows]
     base = float(heights.min())
     stations = Stations(Points.of(means(station_of, data.places), heights - base), is_on_ground)
+    if data.has_top:
+        return _layout_under_top(data, _Layout(stations, station_of, rows, base, is_on_ground, None))
     if is_on_ground.all() or is_on_ground.sum() < FEWEST_PLACES:
         return _Layout(stations, station_of, rows, base, np.ones(rows.size, bool), None)
     surface, points = GroundSurface(stations.subset(is_on_ground)), stations.points
     clearances = np.where(is_on_ground, 0.0, points.heights - surface.height(points.directions))
     stations = Stations(dataclasses.replace(points, clearances=clearances), is_on_ground)
     return _Layout(stations, station_of, rows, base, is_on_ground, surface)
+
+
+def _layout_under_top(data: Observations, layout: _Layout) -> _Layout:
+    """The surface runs over the stations on the seabed and underground, and not through them."""
+    points, is_on_ground = layout.stations.points, layout.stations.is_on_ground
+    tops = np.full(len(points), np.nan)
+    np.fmax.at(tops, layout.station_of, data.heights + data.depths - layout.base)
+    depths = tops - points.heights
+    # One station of each place tells its top: the least deep.
+    known = np.flatnonzero(is_on_ground & np.isfinite(tops))
+    known = known[np.argsort(depths[known], kind="stable")]
+    is_on_surface = np.zeros(tops.size, bool)
+    is_on_surface[known[np.unique(points.places[known].round(), axis=0, return_index=True)[1]]] = True
+    if is_on_surface.sum() < FEWEST_PLACES:
+        tops = np.where(is_on_surface, tops, tops[is_on_surface].mean())
+        is_on_surface[:] = True
+    surface = GroundSurface(Stations(Points.of(points.directions, tops), is_on_ground).subset(is_on_surface))
+    clearances = -depths
+    unknown = ~is_on_ground | np.isnan(depths)
+    clearances[unknown] = points.heights[unknown] - surface.height(points.directions[unknown])
+    stations = Stations(dataclasses.replace(points, clearances=clearances), is_on_ground)
+    return dataclasses.replace(layout, stations=stations, is_on_surface=is_on_surface, surface=surface)
 
 
 def _row_weights(data: Observations) -> np.ndarray:
@@ -267,14 +310,14 @@ def _row_weights(data: Observations) -> np.ndarray:
 
 def _problem_of(data: Observations, layout: _Layout, is_flat: bool) -> Problem:
     stations, rows, weights = layout.stations, layout.rows, _row_weights(data)
-    has_relief = stations.is_on_ground.any() and np.ptp(stations.points.heights[layout.is_on_surface]) > _LEAST_RELIEF
+    relief, is_depth = _slope_column(data, layout) if data.to_mgal and not is_flat else (None, False)
     return Problem(
         stations.flattened() if is_flat else stations,
         values=means(layout.station_of, data.values, weights),
         errors=np.sqrt(means(layout.station_of, data.errors**2, weights)),
         rows=rows,
-        relief=_relief(stations, layout.surface, data.name) if has_relief and data.to_mgal and not is_flat else None,
-        least_slope=SLAB_FACTOR * _LEAST_DENSITY / (data.to_mgal or 1.0),
+        relief=relief,
+        least_slope=0.0 if is_depth else SLAB_FACTOR * _LEAST_DENSITY / (data.to_mgal or 1.0),
         groups=Groups.of(stations, data.groups[rows], np.bincount(data.groups)) if data.labels.size else None,
         lines=None if data.lines is None else Lines.of(stations, data.lines[rows], rows),
         biases_are_offsets=data.are_lines_labels,
@@ -293,6 +336,22 @@ def _without_bad_repeats(
     sound_values = means(station_of, data.values, _row_weights(data) * np.where(is_bad, 1e-12, 1))
     mended = dataclasses.replace(problem, values=np.where(is_mended, sound_values, problem.values))
     return mended, is_outlier & ~is_mended, is_bad
+
+
+def _slope_column(data: Observations, layout: _Layout) -> tuple[np.ndarray | None, bool]:
+    """What a slope is solved against, if anything, and whether that is the depth in the water and not the relief."""
+    stations = layout.stations
+    is_on_ground, clearances = stations.is_on_ground, stations.points.clearances
+    if not data.has_top:
+        has_relief = is_on_ground.any() and np.ptp(stations.points.heights[layout.is_on_surface]) > _LEAST_RELIEF
+        return _relief(stations, layout.surface, data.name) if has_relief else None, False
+    at_top = _relief(stations, layout.surface, data.name) - is_on_ground * clearances
+    # The rock above a station pulls against that below it.
+    relief = at_top - 2 * means(layout.station_of, data.rock_above)
+    if np.ptp(relief[is_on_ground]) > _LEAST_RELIEF:
+        return relief, False
+    # The ocean beyond the Bouguer cap has a vertical gradient, which would be a step between ships and the seabed.
+    return at_top + is_on_ground * clearances if np.ptp(clearances[is_on_ground]) > _LEAST_RELIEF else None, True
 
 
 def _relief(stations: Stations, surface: GroundSurface | None, name: str) -> np.ndarray:

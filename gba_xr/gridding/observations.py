@@ -9,11 +9,12 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import QualityIssue
-from gba_xr._remedy import option, remedy
+from gba_xr._remedy import in_words_for, option, remedy
 from gba_xr.dataset import names, platforms, roles, units
 from gba_xr.dataset.geocentric import flattened
 from gba_xr.dataset.station_checks import StationCheck, run_checks
 from gba_xr.dataset.survey import Survey, is_absolute
+from gba_xr.gridding.buried import buried_columns
 from gba_xr.gridding.options import FitOptions
 from gba_xr.gridding.stations import count_places
 from gba_xr.physics.normal import normal_gravity
@@ -22,6 +23,8 @@ from gba_xr.reduction.uncertainty import error_of
 
 FEWEST_PLACES = 5
 _MOST_LABELS = 5000
+#: An underground station that is less deep is as good as one on the ground, m.
+_AT_SURFACE = 1.0
 
 
 def normal_at(latitude: xr.DataArray, height: xr.DataArray) -> xr.DataArray:
@@ -52,6 +55,7 @@ class Observations:
         ground = survey.optional("dem_height", "length")
         if ground is not None and platforms.may_hold(survey.platform, platforms.AIR):
             columns["ground"] = ground
+        columns |= buried_columns(survey)
         columns["value"] = roles.as_numbers(variable)
         if extra := {dimension for column in columns.values() for dimension in column.dims} - set(self._sizes):
             raise InputError(
@@ -72,9 +76,14 @@ class Observations:
             self.to_mgal = 1.0
 
         self._used = np.flatnonzero(np.isfinite(flat["place"][:, 0] + flat["height"] + flat["value"]))
+        observed = [name for role in names.OBSERVATIONS for name in survey.variables_by_role.get(role, ())]
+        keeps_masses = bool(self.to_mgal) and (self.name in observed or names.role_in(self.name) in names.OBSERVATIONS)
+        if keeps_masses and "underground" in flat:
+            self._leave_out_underground(flat)
         flat = {name: column[self._used] for name, column in flat.items()}
         self.places, self.heights, self.values = flat["place"], flat["height"], flat["value"]
         self.is_airborne = flat["airborne"]
+        self._allow_for_depths(flat, keeps_masses, options)
         self._require_spread()
         #: The usual height of the ground under an aircraft, m. Sea level, if no DEM has told it.
         self.ground_height = float(np.median(np.nan_to_num(flat.get("ground", 0.0)).clip(0)))
@@ -89,6 +98,35 @@ class Observations:
         result = np.full(tuple(self._sizes.values()), fill, values.dtype)
         result.flat[self._used] = values
         return xr.DataArray(result, dims=list(self._sizes))
+
+    def _leave_out_underground(self, flat: dict[str, np.ndarray]) -> None:
+        """Of a variable that keeps the attraction of the rock, if other stations can make the grid."""
+        is_buried = (flat["underground"] & ~(flat["depth"] < _AT_SURFACE))[self._used]
+        if is_buried.all() or not is_buried.any():
+            return
+        where = self.on_stations(is_buried, False)
+        outcome = "They are too many to leave out, so the grid has a step at the others"
+        if count_places(flat["place"][self._used[~is_buried]]) >= FEWEST_PLACES:
+            outcome = "They are left out of its grid"
+            self._used = self._used[~is_buried]
+        problem = f"are underground, where {self.name!r} holds the upward pull of the rock above. {outcome}"
+        advice = "To use all, grid a Bouguer quantity, or restore the terrain with " + in_words_for(
+            python="regional_grid.", command=f"{option('regional_grid', 'dem')}."
+        )
+        self.issues += run_checks(self.survey, [StationCheck(where, problem, advice, "underground")])[0]
+
+    def _allow_for_depths(self, flat: dict[str, np.ndarray], keeps_masses: bool, options: FitOptions) -> None:
+        zeros = np.zeros(self.values.size)
+        self.is_buried = flat["submerged"] | flat["underground"] if "depth" in flat else zeros > 0
+        #: Whether the grid lies on the ground and the water, over the buried stations. If not, it runs through them.
+        self.has_top = bool(self.is_buried.any() and not (self.is_buried | self.is_airborne).all())
+        #: Below the ground or the water's surface, NaN if that is not known; and how much of it is rock. Both in m.
+        self.depths, self.rock_above = flat.get("depth", zeros), np.nan_to_num(flat.get("rock_above", zeros))
+        #: What was added to each value for the water above it.
+        self.water_terms = zeros
+        if keeps_masses and "depth" in flat and (self.has_top or options.interpolator == "equivalent_sources"):
+            self.water_terms = flat["water_term"] / self.to_mgal
+            self.values = self.values + self.water_terms
 
     def _require_spread(self) -> None:
         distinct = count_places(self.places[:100])  # which spares sorting them all

@@ -16,6 +16,7 @@ from gba_xr.gridding.options import FitOptions
 from gba_xr.raster.graph import lazy_template
 from gba_xr.reduction.quality import checked
 from gba_xr.reduction.settings import Settings
+from gba_xr.reduction.station_context import StationContext
 from gba_xr.terrain.assign import has_own_corrections
 from gba_xr.terrain.options import TERRAIN_OPTIONS
 from gba_xr.workflows.pipeline import ReductionPipeline, with_geoid_and_terrain
@@ -41,7 +42,9 @@ def regional_grid(
     survey.require_height()
     fitted = fit(survey, stations["bouguer_anomaly"], fit_options)
     warn_of(fitted.issues)
-    reader = grid_options.reader(fitted, position, Placement.ON_GROUND)
+    context = StationContext(survey)
+    all_buried = bool((context.submerged | context.underground).all())
+    reader = grid_options.reader(fitted, position, Placement.UNKNOWN if all_buried else Placement.ON_GROUND)
     attributes = fitted.attributes | reader.grid_attributes(position, None)
 
     density, measured = settings.value("density"), {}
