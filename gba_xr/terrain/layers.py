@@ -86,8 +86,8 @@ class LayerSource(GridSource):
         self.density = density
 
 
-def thickness_source(layer: Layer) -> LayerSource:
-    """The thickness keeps its sign even if its grid is marked as a depth."""
+def thickness_source(layer: Layer) -> GridSource:
+    """A `LayerSource`. The thickness keeps its sign even if its grid is marked as a depth."""
     grid = layer.thickness.copy(deep=False)
     grid.attrs = {key: value for key, value in grid.attrs.items() if key not in ("standard_name", "long_name")}
     grid.attrs["positive"] = "up"
@@ -111,8 +111,9 @@ class LayerWindow:
     geometry: GridGeometry
     window: Window
     what: str
-    density: float
     values: np.ndarray
+    #: kg/m³.
+    density: float = 0.0
 
     def on_cells(self, geometry: GridGeometry, cells: Window) -> tuple[np.ndarray, np.ndarray]:
         """The mean thickness in some cells of a DEM, m, and whether the layer covers most of each."""

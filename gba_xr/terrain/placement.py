@@ -126,7 +126,7 @@ def place_stations(
     afloat = ship | (over_sea & ~on_bottom & ~seabed & ~underground) | (ashore & too_far)
     off_lake = on_lake & ((height > water_level + HIGHEST_SHIP) | (height < water_level - _LAKE_DRAUGHT))
     seems_underground = height < sample.lowest_height - CANOPY_HEIGHT - _GORGE_DEPTH * sample.cell_size
-    seems_underground &= unstated & ~over_sea & (rule != "dem")
+    seems_underground &= unstated & ~over_sea & (rule == "ground")
     has_layer = np.where(ship, on_lake, np.isfinite(sample.layer_thickness))
     surface = np.where(afloat | ashore, sea_level, dem_height)
     return StationPlacement(

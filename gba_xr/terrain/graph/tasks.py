@@ -42,7 +42,7 @@ class TerrainJob:
         self,
         dems: Sequence[GridSource],
         mask: GridSource | None,
-        layers: Sequence[LayerSource],
+        layers: list[GridSource],
         options: TerrainOptions,
         nodes: Position | None,
     ) -> None:
@@ -91,7 +91,7 @@ class _DemTasks:
         finer: list["_DemTasks"],
         is_last: bool,
         mask: GridSource | None,
-        layers: Sequence[LayerSource],
+        layers: list[GridSource],
         options: TerrainOptions,
     ) -> None:
         self.source = source
@@ -196,12 +196,13 @@ class _DemTasks:
             )
         return Task(None, functools.partial(SeaMask, geometry, window), self.mask.task(window))
 
-    def _layer(self, layer: LayerSource, cells: Window) -> Task | None:
+    def _layer(self, layer: GridSource, cells: Window) -> Task | None:
         """A task that gives the `LayerWindow` over some cells; None if the layer lies elsewhere."""
         window = covering_window(self.geometry, cells, layer.geometry)
         if window is None:
             return None
-        make = functools.partial(LayerWindow, layer.geometry, window, layer.what, layer.density)
+        assert isinstance(layer, LayerSource)
+        make = functools.partial(LayerWindow, layer.geometry, window, layer.what, density=layer.density)
         return Task(None, make, layer.task(window))
 
     def _covers(self, window: Window, name: str, graph: dict[Any, Any]) -> tuple[list[Window], List]:
