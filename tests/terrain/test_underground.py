@@ -270,7 +270,7 @@ def test_a_lake_that_is_missing_or_misplaced_is_named():
     boat = at(*ORIGIN, 400).assign(platform="ship")
     _, (message,) = warned(boat.gba.assign_terrain, dem, radius=3000)
     assert "layers=" in message
-    _, (message,) = warned(boat.gba.assign_terrain, dem - cover[0], radius=3000, layers=[Layer(*cover)])
+    _, (message,) = warned(boat.gba.assign_terrain, dem - 60, radius=3000, layers=[Layer(*cover)])
     assert "the lake's surface and not its bed" in message
     caspian = table(longitude=[50, 50.1, 50.2], height=[-27, -27.2, -26.9], gravity=980_600).assign(platform="ship")
     _, (message,) = warned(caspian.gba.free_air_anomaly)
