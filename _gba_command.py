@@ -146,7 +146,7 @@ def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
     add(
         "--station-height",
         choices=["ground", "given", "dem"],
-        help="how stations meet the DEM (ground); given for towers and boreholes",
+        help="how stations meet the DEM (ground); given for towers",
     )
     add("--sea", type=_sea, metavar="auto|true|false|FILE", help="which cells below zero hold water (auto)")
     add("--water-density", type=float, metavar="RHO", help="kg/m3 (1030)")

@@ -98,7 +98,7 @@ class ReductionMethods(Methods):
             The DEM's surface: bilinear through the cell centres (the default); flat-topped cells; or those same cells,
             each as a prism through Harmonica, which is a slow check.
         station_height : {"ground", "given", "dem"}, optional
-            Bend the DEM to meet the station (the default); bend nothing, for towers and boreholes; or compute at the
+            Bend the DEM to meet the station (the default); bend nothing, for towers; or compute at the
             DEM's height. It holds for the stations that have no ``platform``.
         sea : "auto", bool, DataArray or path, optional
             Which cells below zero hold water: all, none, or those of a mask. The default, ``"auto"``, is all, except
@@ -281,7 +281,7 @@ class ReductionMethods(Methods):
             The DEM's surface: bilinear through the cell centres (the default); flat-topped cells; or those same cells,
             each as a prism through Harmonica, which is a slow check.
         station_height : {"ground", "given", "dem"}, optional
-            Bend the DEM to meet the station (the default); bend nothing, for towers and boreholes; or compute at the
+            Bend the DEM to meet the station (the default); bend nothing, for towers; or compute at the
             DEM's height. It holds for the stations that have no ``platform``.
         sea : "auto", bool, DataArray or path, optional
             Which cells below zero hold water: all, none, or those of a mask. The default, ``"auto"``, is all, except

@@ -320,7 +320,7 @@ def _with_ships_at_sea_level(survey: Survey) -> xr.Dataset:
             return dataset
         return _with_filled_height(survey, "ellipsoidal_height", is_ship, survey.read("geoid_height"))
     height = survey.read("height")
-    is_seabed_height = is_ship & (height < platforms.DEEPEST_SHIP)
+    is_seabed_height = is_ship & (height < platforms.DEEPEST_SHIP) & ~platforms.on_layer(dataset)
     may_fill = is_ship
     if "ellipsoidal_height" in survey.variables_by_role:
         may_fill = is_ship & survey.read("ellipsoidal_height").isnull()

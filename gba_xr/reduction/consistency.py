@@ -11,8 +11,8 @@ from gba_xr.dataset.position import datum_shift_issues
 from gba_xr.dataset.station_checks import StationCheck
 from gba_xr.dataset.survey import MissingInputError, Survey
 from gba_xr.dataset.vertical import Vertical
-from gba_xr.reduction.ranges import range_checks
 from gba_xr.reduction.height_checks import own_correction_checks, platform_checks, water_above_checks
+from gba_xr.reduction.ranges import range_checks
 from gba_xr.reduction.station_context import StationContext
 from gba_xr.terrain import checksum
 

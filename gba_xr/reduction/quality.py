@@ -21,6 +21,7 @@ from gba_xr.physics.standard import standard_from_attributes
 from gba_xr.reduction import consistency, outer_ring
 from gba_xr.reduction.height_checks import dem_checks
 from gba_xr.reduction.ranges import terrain_range_checks
+from gba_xr.reduction.repeats import repeat_checks
 from gba_xr.reduction.settings import reduction_attributes
 from gba_xr.reduction.station_context import StationContext
 
@@ -167,6 +168,7 @@ def find_issues(
         *consistency.consistency_checks(context, with_terrain=not fresh_terrain, compute=True),
         *_gap_checks(context),
         *dem_checks(context),
+        *repeat_checks(survey),
         *terrain_range_checks(context),
         *_density_map_checks(dataset),
         *(_outer_ring_checks(context) if with_ring else ()),

@@ -19,7 +19,9 @@ from gba_xr.reduction.station_context import StationContext
 FREE_AIR_RANGE = (-400.0, 1000.0)
 #: The check's own formula is rough, and may lack the geoid, mGal.
 _SLACK = 40.0
-#: It holds up to this height, m.
+#: The rock or the water above a buried meter may lower it by so much more, mGal.
+_MOST_OVERHEAD = 1000.0
+#: The formula holds up to this height, m.
 _HIGHEST = 15_000.0
 #: The summit of Everest has a terrain correction of about 230 mGal.
 _LARGEST_TERRAIN = 300.0
@@ -50,9 +52,8 @@ def range_checks(context: StationContext) -> Iterator[StationCheck]:
     is_on_land = context.is_on(platforms.UNSTATED) | context.is_on(platforms.GROUND)
     if survey.has_observation and len(survey.variables_by_role[survey.observation_role]) == 1:
         free_air, (low, high) = _rough_free_air(context), FREE_AIR_RANGE
-        # Under the sea or the ground, the masses above pull upward.
-        is_on_top = is_on_land | context.is_on(platforms.SHIP) | context.is_on(platforms.AIR)
-        is_checked = is_on_top & (context.height > platforms.LOWEST_LAND) & (context.height < _HIGHEST)
+        is_buried = context.is_on(platforms.SEABED) | context.is_on(platforms.UNDERGROUND)
+        is_checked = (is_buried | (context.height > platforms.LOWEST_LAND)) & (context.height < _HIGHEST)
         causes = "the unit of the observation, and dummies in it"
         if survey.observation_role == "gravity":
             causes = (
@@ -60,7 +61,7 @@ def range_checks(context: StationContext) -> Iterator[StationCheck]:
                 "coordinates. Check also the unit of the heights, and dummies or a missing constant in the gravity"
             )
         yield StationCheck(
-            is_checked & ((free_air < low - _SLACK) | (free_air > high + _SLACK)),
+            is_checked & ((free_air + _MOST_OVERHEAD * is_buried < low - _SLACK) | (free_air > high + _SLACK)),
             f"have a free-air anomaly of up to SIZE mGal in size, where the Earth's lie from {low:.0f} to +{high:,.0f}",
             f"Check {causes}.",
             "implausible",

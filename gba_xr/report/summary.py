@@ -25,6 +25,10 @@ _NOTABLE = 0.1
 #: A DEM with wider cells misses most of the near terrain, m.
 _COARSE_CELL = 500.0
 _HEADINGS = {
+    "repeats": "Repeats that disagree",
+    "seabed": "Water above the meter",
+    "implausible": "Values that cannot be",
+    "density_map": "Gaps in the density map",
     "missing_input": "Missing values",
     "off_dem": "Off the DEM",
     "incomplete_dem": "The DEM ends early",
