@@ -32,7 +32,7 @@ def run_fetch(flags: Flags) -> None:
     advice = []
     for tiles in dems:
         pattern = f"{glob.escape(str(folder / tiles.name))}/*.tif"
-        advice += ["--dem", pattern, "--dem-nodata", str(tiles.nodata).lower()]
+        advice += ["--dem", pattern]
     for tiles in (geoid, relief):
         advice += [f"--{tiles.name}", str(folder / tiles.name / tiles.files[0].path.name)]
     print(f"The files are in {folder}, with the credits to quote in CREDITS.txt. To use them, give:")

@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr._remedy import in_words_for
 from gba_xr.fetch.cache import MAX_DOWNLOAD
-from gba_xr.fetch.grids import dem_tiles, fetch_geoid, fetch_relief
+from gba_xr.fetch.grids import download_dems, fetch_geoid, fetch_relief
+from gba_xr.fetch.products import with_products
 from gba_xr.fetch.tile_index import places_of
 from gba_xr.io.reading.grids import as_geoid, as_grid
 
@@ -39,14 +41,15 @@ class GridOpener:
         Those reach `radius` metres beyond the stations and grids in `around` or, without any, the first given DEM.
         """
         arguments = as_list(dem)
-        given = [as_grid(argument) for argument in arguments if not is_auto(argument)]
+        given = with_products([as_grid(argument) for argument in arguments if not is_auto(argument)])
         if len(given) == len(arguments):
             return given
         targets = around or given[:1]
         if not targets:
-            raise InputError("'auto' cannot give the nodes. Name a DEM first, such as grid from fetch_dem (gba fetch).")
+            fetcher = in_words_for(python="fetch_dem", command="gba fetch")
+            raise InputError(f"'auto' cannot give the nodes. Name a DEM first, such as one from {fetcher}.")
         places = np.hstack([places_of(target) for target in targets])
-        return given + [tiles.opened() for tiles in dem_tiles(places, self.resolution, radius, self.max_download)]
+        return given + download_dems(places, self.resolution, radius, self.max_download)
 
     def geoid(self, geoid: Any) -> Any:
         """The geoid as a grid. A number is returned as it is."""

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import ssl
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -55,7 +56,7 @@ def require_download_limit(max_download: float) -> float:
     """The limit in GB. Zero allows only what is in the cache."""
     limit = require_number("max_download", max_download, "GB")
     if limit < 0:
-        raise InputError(f"max_download={max_download!r} is negative. Give it in GB, or 0 to use only the cache.")
+        raise InputError(f"The download limit of {limit:g} is negative. Give it in GB, or 0 to use only the cache.")
     return limit
 
 
@@ -91,20 +92,38 @@ def _download(remote: Remote, label: str, later: Sequence[Remote]) -> None:
             return _download_once(remote, label)
         except (requests.RequestException, ValueError) as error:
             status = getattr(getattr(error, "response", None), "status_code", None)
-            if pause is None or (status is not None and status not in _TRANSIENT_STATUSES):
+            distrust = _certificate_fault(error)
+            if pause is None or distrust or (status is not None and status not in _TRANSIENT_STATUSES):
+                cause = f"{_cause(error, status)}. Try again later"
+                if distrust:
+                    cause = (
+                        f"the server's certificate is not trusted ({distrust}). If your network or mirror has a "
+                        "certificate authority of its own, name its PEM file in REQUESTS_CA_BUNDLE"
+                    )
                 others = "".join(f"\n  {other.url} as {other.path}" for other in later[:20])
                 if len(later) > 20:
                     others += " ..."
                 raise InputError(
-                    f"{remote.path.name} was not downloaded: {_cause(error, status)}. Try again later, or download "
+                    f"{remote.path.name} was not downloaded: {cause}, or download "
                     f"by hand:\n  {remote.url} as {remote.path}{others}"
                 ) from error
             time.sleep(pause)
         except OSError as error:
+            if "CA certificate bundle" in str(error):  # requests has no class for it
+                raise InputError(f"{error}. Correct REQUESTS_CA_BUNDLE, which must name a PEM file.") from error
             raise InputError(
                 f"{remote.path} cannot be written: {error.strerror or error}. Make room there, or name another folder "
                 "in GBA_XR_CACHE."
             ) from error
+
+
+def _certificate_fault(error: BaseException | None) -> str:
+    """Why the server's certificate was refused, if that lies behind an error."""
+    while error is not None:
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return str(getattr(error, "verify_message", error)).rstrip(".")
+        error = error.__cause__ or error.__context__
+    return ""
 
 
 def _cause(error: Exception, status: int | None) -> str:
@@ -113,6 +132,10 @@ def _cause(error: Exception, status: int | None) -> str:
 
     if status is not None:
         return f"the server answered {status}"
+    if isinstance(error, requests.exceptions.SSLError):
+        return "no secure connection could be made to the server"
+    if isinstance(error, requests.exceptions.ProxyError):
+        return "the proxy that your environment names did not connect to the server"
     if isinstance(error, requests.ConnectionError | requests.Timeout):
         return "the server cannot be reached"
     if isinstance(error, requests.exceptions.ChunkedEncodingError):

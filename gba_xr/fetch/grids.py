@@ -14,6 +14,7 @@ from gba_xr._public import public
 from gba_xr.dataset.outputs import CREDIT
 from gba_xr.fetch import providers
 from gba_xr.fetch.cache import MAX_DOWNLOAD, Remote, fetch, require_download_limit
+from gba_xr.fetch.products import with_products
 from gba_xr.fetch.tile_index import places_of, tiles_near
 from gba_xr.io.reading.grids import open_grid
 from gba_xr.physics.constants import CAP_RADIUS
@@ -30,12 +31,11 @@ class Tiles(NamedTuple):
     name: str
     files: list[Remote]
     credit: str
-    nodata: float | None = None
 
     def opened(self) -> xr.DataArray:
         """The mosaic of the files, which must be in the cache, with its provider's credit."""
         try:
-            grid = open_grid([file.path for file in self.files], nodata=self.nodata)
+            grid = open_grid([file.path for file in self.files])
         except InputError as error:
             raise InputError(f"{error} It is in the cache: delete it, and it will be downloaded again.") from error
         return grid.assign_attrs({CREDIT: self.credit})
@@ -53,7 +53,7 @@ def _read_listing(remote: Remote, what: str, read: Callable[[Path], _Content]) -
 def dem_tiles(places: np.ndarray, resolution: int, radius: float, max_download: float) -> list[Tiles]:
     """Download the DEMs that reach `radius` metres beyond the places, and list them, finest first."""
     if getattr(resolution, "ndim", 0) or resolution not in (30, 90):
-        raise InputError(f"resolution={resolution!r} is not offered. Give 30 or 90, in metres.")
+        raise InputError(f"A resolution of {resolution!r} is not offered. Give 30 or 90, in metres.")
     radius = require_number("radius", radius, "metres", positive=True)
     require_download_limit(max_download)
     copernicus = _copernicus_tiles(places, resolution, min(radius, _COPERNICUS_REACH))
@@ -62,6 +62,11 @@ def dem_tiles(places: np.ndarray, resolution: int, radius: float, max_download: 
     what = f"Copernicus GLO-{resolution:g} and ETOPO 2022" if copernicus else "ETOPO 2022"
     fetch([file for tiles in dems for file in tiles.files], what, max_download)
     return dems
+
+
+def download_dems(places: np.ndarray, resolution: int, radius: float, max_download: float) -> list[xr.DataArray]:
+    """The DEMs of `dem_tiles`, opened."""
+    return with_products([tiles.opened() for tiles in dem_tiles(places, resolution, radius, max_download)])
 
 
 def _copernicus_tiles(places: np.ndarray, finest: int, radius: float) -> list[Tiles]:
@@ -84,9 +89,8 @@ def _copernicus_tiles(places: np.ndarray, finest: int, radius: float) -> list[Ti
             else:
                 absent.append((south, west))
         uncovered = absent
-    # Copernicus has 0 for the sea. As a void, that lets ETOPO's depths through.
     return [
-        Tiles(f"copernicus-{resolution}-band-{band}", files, providers.COPERNICUS_CREDIT.format(resolution), nodata=0)
+        Tiles(f"copernicus-{resolution}-band-{band}", files, providers.COPERNICUS_CREDIT.format(resolution))
         for (resolution, band), files in sorted(mosaics.items())
     ]
 
@@ -139,7 +143,7 @@ def fetch_dem(
         Finest first, as :meth:`GravityAccessor.reduce` takes them. Heights are in metres above the
         EGM2008 geoid.
     """
-    return [tiles.opened() for tiles in dem_tiles(places_of(ds_or_region), resolution, radius, max_download)]
+    return download_dems(places_of(ds_or_region), resolution, radius, max_download)
 
 
 @public

@@ -1,6 +1,5 @@
 """Compute the terrain corrections of a Dataset, and add them to it as variables."""
 
-import copy
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -11,9 +10,9 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr._quality import warn, warn_of
-from gba_xr._remedy import remedy
+from gba_xr._remedy import option, remedy
 from gba_xr.dataset import outputs, platforms
-from gba_xr.dataset.crs import stated_crs, to_wgs84
+from gba_xr.dataset.crs import to_wgs84
 from gba_xr.dataset.flags import Flag
 from gba_xr.dataset.position import Position, dem_datum_shift_issues
 from gba_xr.dataset.survey import Survey, geoid_remedy
@@ -23,10 +22,16 @@ from gba_xr.raster.sampling import covering_window
 from gba_xr.raster.source import GridSource, label_of
 from gba_xr.terrain import checksum, dem_checks
 from gba_xr.terrain.averaging import averaged_to_grid
+from gba_xr.terrain.comparison import compare_dems
+from gba_xr.terrain.datums import datums_of
+from gba_xr.terrain.dem_list import DemList
 from gba_xr.terrain.graph.at_stations import outputs_for
 from gba_xr.terrain.graph.tasks import TerrainJob
 from gba_xr.terrain.layers import Layer, describe_layers, thickness_source
 from gba_xr.terrain.options import TERRAIN_OPTIONS, TerrainOptions
+from gba_xr.terrain.reconciling import DemAdjustments
+from gba_xr.terrain.sea_mask import sea_mask
+from gba_xr.terrain.soundings import check_soundings
 
 
 def assign_terrain(
@@ -36,6 +41,7 @@ def assign_terrain(
     sea: Any = TerrainOptions.sea,
     layers: Sequence[Layer] = (),
     average: bool = True,
+    dem_datum: Any = TerrainOptions.dem_datum,
     **given: Any,
 ) -> xr.Dataset:
     """The Dataset with the terrain variables from some DEMs: the accessor's method, without its closing check.
@@ -43,30 +49,32 @@ def assign_terrain(
     A grid without heights has its nodes put on the surface. With `average`, a DEM that is much finer than such a grid
     is averaged to its spacing first.
     """
-    options = TerrainOptions(sea=_sea_rule(sea), layers=describe_layers(layers), **given)
+    if not dems:
+        raise InputError("The list of DEMs is empty. Give at least one.")
+    datums = datums_of(dems, dem_datum)
+    # The datum of the sum: DEMs on both datums are brought to the geoid.
+    is_ellipsoidal = all(datum == "ellipsoid" for datum in datums)
+    common_datum = "ellipsoid" if is_ellipsoidal else "geoid"
+    options = TerrainOptions(sea=_sea_rule(sea), layers=describe_layers(layers), dem_datum=common_datum, **given)
     survey = Survey(_without_earlier_results(dataset))
     dataset = survey.dataset
     on_surface = not survey.has_own_height and survey.position.is_grid and "gravity" not in survey.variables_by_role
     settings = {name: getattr(options, name) for name in TERRAIN_OPTIONS if getattr(options, name) is not None}
     settings["dem"] = ", ".join(label_of(dem) or "unnamed" for dem in dems if isinstance(dem, xr.DataArray))
 
+    if "ellipsoid" in datums:
+        settings["dem_datum"] = "ellipsoid"
+
     sources = _finest_first(dems, options.fill_voids)
+    dem_list = DemList(sorted(sources, key=lambda source: source.given_order), datums)
     warn_of(dem_checks.check_nesting(sources))
-    # Copies, since a lazy graph chunks its sources, and the check of zeros leaves chunked ones alone.
-    unchunked_sources = [copy.copy(source) for source in sources]
     if on_surface and platforms.may_hold(survey.platform, platforms.AIR) and survey.platform.chunks is None:
         raise InputError("A grid from the air needs its flight height. Give it as the variable 'height'.")
-    if options.dem_datum == "geoid":
-        warn_of(dem_checks.check_vertical_datum(dems))
+    warn_of(dem_checks.check_vertical_datum(dems, dem_list))
     if has_own_corrections(dataset):
         warn("The DEM's terrain corrections replace those from assign_terrain_correction. To keep them, give no DEM.")
     warn_of(dem_checks.check_radius_unit(options.radius, sources[0]))
 
-    averaged = averaged_to_grid(sources, survey.position) if on_surface and average else None
-    if averaged:
-        sources, settings["dem_averaged"] = averaged
-    mask = _sea_mask(sea, dems[0], sources) if options.sea == "mask" else None
-    is_ellipsoidal = options.dem_datum == "ellipsoid"
     heights = []
     if not on_surface:
         heights.append(survey.ellipsoidal_height if is_ellipsoidal else survey.height)
@@ -76,6 +84,24 @@ def assign_terrain(
 
     position = Position(survey.position.x.compute(), survey.position.y.compute(), survey.position.crs)
     thicknesses = _thickness_sources(layers, sources)
+    mask = sea_mask(sea, dems[0], sources, position, options.reach) if options.sea == "mask" else None
+    adjustments = DemAdjustments.find(dems, sources, datums, layers, thicknesses, survey, position, options.reach)
+    settings |= adjustments.attributes
+
+    # Before the sum, which is long, and which chunks the DEMs if it is lazy.
+    comparable = []
+    for source, adjusted in zip(sources, adjustments.applied_to(sources), strict=True):
+        zeros = list(dem_checks.check_zeros(source, sources, position, options, dem_list))
+        warn_of(zeros)
+        if not zeros:  # they would be told of again, as a disagreement
+            comparable.append(adjusted)
+    warn_of(compare_dems(comparable, position, options, dem_list))
+    warn_of(check_soundings(survey, position, adjustments.applied_to(sources), thicknesses, options))
+
+    averaged = averaged_to_grid(sources, survey.position) if on_surface and average else None
+    if averaged:
+        sources, settings["dem_averaged"] = averaged
+    sources = adjustments.applied_to(sources)
     has_sea_off_zero = is_ellipsoidal and options.sea != "none"
     nodes = None if has_sea_off_zero else position
     job = TerrainJob(sources, mask, thicknesses, options, nodes)
@@ -96,9 +122,8 @@ def assign_terrain(
             results["unit_terrain_correction"] = bed_correction
             results["water_correction"] = results["water_correction"] - attraction
 
-    for source in unchunked_sources:
+    for source in sources:
         warn_of(dem_datum_shift_issues(position, source.geometry.crs, source.what))
-        warn_of(dem_checks.check_zeros(source, unchunked_sources, position, options))
 
     height_name, vertical_datum = "height", "geoid"
     if is_ellipsoidal and survey.has_geoid:
@@ -134,11 +159,12 @@ def _without_earlier_results(dataset: xr.Dataset) -> xr.Dataset:
 
 def _finest_first(dems: Sequence[xr.DataArray], fill_voids: float | None) -> list[GridSource]:
     """The DEMs in order of resolution. Only the last has its voids filled: the others' fall through to the next."""
-    if not dems:
-        raise InputError("The list of DEMs is empty. Give at least one.")
     sources = [GridSource(dem, "The DEM") for dem in dems]
+    names = [source.what for source in sources]
     for index, source in enumerate(sources):
         source.given_order = index
+        if names.count(source.what) > 1:
+            source.what += f" (number {index + 1})"
     # Rounded, so that DEMs of one resolution stay in the order given.
     sources.sort(key=lambda source: round(10 * math.log(math.prod(source.geometry.cell_size()) or 1)))
     sources[-1].decoder = dataclasses.replace(sources[-1].decoder, fill=fill_voids)
@@ -168,25 +194,7 @@ def _sea_rule(sea: Any) -> str:
         return "all" if sea else "none"
     if isinstance(sea, str) and sea == "auto":
         return sea
-    raise InputError(f"sea={sea!r} is not known. Use 'auto', True, False or a boolean DataArray.")
-
-
-def _sea_mask(sea: xr.DataArray, dem: xr.DataArray, dems: list[GridSource]) -> GridSource:
-    """The user's mask, which must cover every DEM. Without a CRS, it takes that of `dem`."""
-    if stated_crs(sea) is None and stated_crs(dem) is not None and set(sea.dims) <= set(dem.dims):
-        sea = sea.rio.write_crs(stated_crs(dem))
-    mask = GridSource(sea, "The sea mask", heights=False)
-    for source in dems:
-        geometry = source.geometry
-        x, y = geometry.coordinates(
-            np.linspace(0.5, geometry.columns - 0.5, 5), np.linspace(0.5, geometry.rows - 0.5, 5)
-        )
-        u, v = mask.geometry.locate(x[None, :], y[:, None], geometry.crs)
-        within_rows = (v > -1) & (v < mask.geometry.rows + 1)
-        within_columns = mask.geometry.wraps | ((u > -1) & (u < mask.geometry.columns + 1))
-        if not (within_rows & within_columns).all():
-            raise InputError(f"{mask.what} does not cover {source.what}. Extend the mask, or crop the DEM to it.")
-    return mask
+    raise InputError(f"{option('reduce', 'sea')} does not know {sea!r}. Use 'auto', True, False or a boolean grid.")
 
 
 def _ellipsoidal_sea(survey: Survey, options: TerrainOptions) -> tuple[xr.DataArray, TerrainOptions]:

@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from gba_xr._quality import QualityIssue
-from gba_xr._remedy import in_words_for, remedy
+from gba_xr._remedy import remedy
 from gba_xr.dataset.position import Position
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.raster.geometry import Window
 from gba_xr.raster.source import GridSource, label_of
+from gba_xr.terrain.dem_list import DemList
+from gba_xr.terrain.dem_samples import TooCostlyError, heights_at, is_plainly_stored, read_windows, window_of_zones
 from gba_xr.terrain.options import TerrainOptions
 
 #: Zeros are looked for along this many rows of a DEM.
@@ -47,18 +49,21 @@ def check_nesting(dems: list[GridSource]) -> Iterator[QualityIssue]:
             )
 
 
-def check_vertical_datum(dems: Sequence[xr.DataArray]) -> Iterator[QualityIssue]:
+def check_vertical_datum(dems: Sequence[xr.DataArray], given: DemList) -> Iterator[QualityIssue]:
     """Whether DEMs that are taken as heights above sea level say that they are ellipsoidal."""
-    for dem in dems:
+    for dem, datum in zip(dems, given.datums, strict=True):
         stated = Vertical.stated(dem)
-        if (
+        if datum == "geoid" and (
             dem.attrs.get("standard_name") == "height_above_reference_ellipsoid"
             or dem.attrs.get("vertical_datum") == "ellipsoid"
             or (stated and not stated.datum)
         ):
+            advice = remedy("Give {}.", "reduce", dem_datum="ellipsoid")
+            if sum(other is not None for other in given.datums) > 1:
+                advice = given.advice_on_datum()
             yield QualityIssue(
                 f"The DEM {label_of(dem)!r} says that its heights are above the ellipsoid, but they are taken as above "
-                "sea level. " + remedy("Give {}.", "reduce", dem_datum="ellipsoid")
+                f"sea level. {advice}"
             )
 
 
@@ -66,31 +71,28 @@ def check_radius_unit(radius: float, finest: GridSource) -> Iterator[QualityIssu
     """Whether the radius seems to be in kilometres: the customary 166.7, or hardly enough to reach the next cell."""
     if 166 <= radius <= 167 or radius < min(200, 2 * min(finest.geometry.cell_size())):
         yield QualityIssue(
-            f"radius={radius:g} is in metres, and takes in hardly any terrain. Did you mean {radius * 1000:.0f}?"
+            f"The radius of {radius:g} is in metres, and takes in hardly any terrain. Did you mean {radius * 1000:.0f}?"
         )
 
 
 def check_zeros(
-    dem: GridSource, dems: list[GridSource], position: Position, options: TerrainOptions
+    dem: GridSource, dems: list[GridSource], position: Position, options: TerrainOptions, given: DemList
 ) -> Iterator[QualityIssue]:
     """Whether one of `dems`, which come finest first, has 0 for the sea or for missing data around the survey.
 
-    Only a few profiles are read. A DEM whose values only dask can work out is skipped: that would compute it.
+    Only a few profiles are read. A DEM is skipped if dask must compute much of it, or run a user's function.
     """
-    if dem.dask_arrays:
+    window = window_of_zones(dem.geometry, position, options.reach)
+    if window is None or not is_plainly_stored(dem):
         return
-    window = _window_of_zones(dem, position, options.reach)
-    if window is None:
-        return
-    profiles = _read_profiles(dem, window)
-    in_given_order = sorted(dems, key=lambda source: source.given_order)
-    for_each_dem = [0 if source is dem else None for source in in_given_order]
-    advice = in_words_for(
-        python=remedy("Make those cells voids with {}.", "open_grid", nodata=0),
-        command=remedy("Make those cells voids with {}.", "open_grid", nodata=for_each_dem),
-    )
     coarsest = dems[-1]
-    if dem is not coarsest and options.sea != "none" and _hides_the_sea(dem, profiles, coarsest):
+    try:
+        profiles = _read_profiles(dem, window)
+        hides_the_sea = dem is not coarsest and options.sea != "none" and _hides_the_sea(dem, profiles, coarsest)
+    except TooCostlyError:
+        return
+    advice = given.advice_on_zeros(dem)
+    if hides_the_sea:
         yield QualityIssue(f"{dem.what} is 0 where {coarsest.what} has sea, and so hides its depths. {advice}")
         return
     cliff = _cliff_beside_zeros(profiles)
@@ -103,50 +105,39 @@ def check_zeros(
         )
 
 
-def _window_of_zones(dem: GridSource, position: Position, radius: float) -> Window | None:
-    """About the cells that lie within `radius` metres of the survey."""
-    geometry = dem.geometry
-    box = Window.around(*geometry.locate(*position.outline(), position.crs))
-    if box is None:
-        return None
-    width, length = np.maximum(geometry.cell_size(), 1e-3)
-    return box.grown(radius / length, radius / width).overlap(geometry.stored_cells)
-
-
 def _read_profiles(dem: GridSource, window: Window) -> list[_Profile]:
     """Some evenly spaced rows of a window, and then some of the columns in which those have a zero."""
-    whole = dem.read(window) if np.prod(window.shape) <= _FEW_CELLS else None
+    whole = read_windows(dem, [window])[0] if np.prod(window.shape) <= _FEW_CELLS else None
 
-    def profile(cells: Window) -> _Profile:
-        heights = dem.read(cells) if whole is None else whole[cells.within(window)]
-        v, u = np.mgrid[cells.top : cells.bottom, cells.left : cells.right].reshape(2, -1) + 0.5
-        return _Profile(heights.ravel(), u, v)
+    def along(lines: list[Window]) -> list[_Profile]:
+        parts = read_windows(dem, lines) if whole is None else [whole[line.within(window)] for line in lines]
+        profiles = []
+        for line, heights in zip(lines, parts, strict=True):
+            v, u = np.mgrid[line.top : line.bottom, line.left : line.right].reshape(2, -1) + 0.5
+            profiles.append(_Profile(heights.ravel(), u, v))
+        return profiles
 
     rows = np.unique(np.linspace(window.top, window.bottom - 1, _PROFILES).astype(int)).tolist()
-    profiles = [profile(window._replace(top=row, bottom=row + 1)) for row in rows]
+    profiles = along([window._replace(top=row, bottom=row + 1) for row in rows])
 
     with_zeros = np.unique(np.concatenate([row.u[row.heights == 0] for row in profiles])).astype(int)
     # To read one column can cost as much as the whole file.
     max_columns = 3 if whole is None else _PROFILES
     picks = np.linspace(0, with_zeros.size - 1, min(with_zeros.size, max_columns + 2)).astype(int)
     columns = with_zeros[picks[1:-1]].tolist()
-    return profiles + [profile(window._replace(left=column, right=column + 1)) for column in columns]
+    return profiles + along([window._replace(left=column, right=column + 1) for column in columns])
 
 
 def _hides_the_sea(fine: GridSource, profiles: list[_Profile], coarse: GridSource) -> bool:
     """Whether the coarse DEM has sea under most zeros of the fine one. DEMs of the land store the sea as 0."""
     heights, u, v = np.concatenate(profiles, axis=1)
     zeros = np.flatnonzero(heights == 0)
-    if coarse.dask_arrays or zeros.size < 0.02 * heights.size:
+    if zeros.size < 0.02 * heights.size:
         return False
     probes = zeros[np.linspace(0, zeros.size - 1, _PROBES).astype(int)]
     x, y = fine.geometry.coordinates(u[probes], v[probes])
-    at_sea = 0
-    for coarse_u, coarse_v in zip(*coarse.geometry.locate(x, y, fine.geometry.crs), strict=True):
-        cell = Window.around(coarse_u, coarse_v)
-        if cell and coarse.read(cell).item() < -_SHALLOW:
-            at_sea += 1
-    return at_sea > _PROBES / 2
+    under = heights_at(coarse, x, y, fine.geometry.crs, _PROBES).height
+    return bool((under < -_SHALLOW).sum() > _PROBES / 2)
 
 
 def _cliff_beside_zeros(profiles: list[_Profile]) -> tuple[float, float, float] | None:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, fields
 
 from gba_xr._errors import InputError, require_choice, require_number
+from gba_xr._remedy import option
 from gba_xr.physics.cap import chord
 from gba_xr.physics.constants import CAP_RADIUS, EARTH_RADIUS, WATER_DENSITY
 
@@ -30,12 +31,18 @@ class TerrainOptions:
     def __post_init__(self) -> None:
         require_number("radius", self.radius, "metres", positive=True)
         if not 0 <= require_number("inner_radius", self.inner_radius, "metres") < self.radius:
-            raise InputError(f"inner_radius={self.inner_radius!r} must lie from 0 up to the radius, {self.radius!r} m.")
+            raise InputError(
+                f"{option('reduce', 'inner_radius')} must lie from 0 up to the radius of {self.radius!r} m, but is "
+                f"{self.inner_radius!r}."
+            )
         require_choice("method", self.method, ("smooth", "blocks", "exact"))
         require_choice("station_height", self.station_height, ("ground", "given", "dem"))
         require_choice("dem_datum", self.dem_datum, ("geoid", "ellipsoid"))
         if require_number("water_density", self.water_density, "kg/m³") < 30 and self.water_density != 0:
-            raise InputError(f"water_density={self.water_density!r} is no density in kg/m³. Sea water has 1030.")
+            raise InputError(
+                f"{option('reduce', 'water_density')} takes kg/m³, in which {self.water_density!r} is no density. Sea "
+                "water has 1030."
+            )
         if self.fill_voids is not None:
             require_number("fill_voids", self.fill_voids, "metres")
 

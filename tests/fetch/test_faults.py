@@ -1,6 +1,7 @@
 """No fault leaves a bad file in the cache, or passes for sea."""
 
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import sys
 import pytest
 
 import gba_xr
-from tests.support.mirror import RELIEF, geotiff, tile_name
+from tests.support.mirror import RELIEF, Mirror, geotiff, tile_name
 from tests.support.scenes import advised, table
 
 REGION, TILE = (9.4, 9.6, 46.4, 46.6), tile_name(30, 46, 9)
@@ -110,6 +111,25 @@ def test_without_a_network_the_files_can_be_put_in_by_hand(mirror, monkeypatch):
                 with open(place, "wb") as file:
                     file.write(mirror.content(path))
         assert len(fetch()) == 2
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_an_untrusted_certificate_is_named_and_can_be_trusted(mirror, monkeypatch, tmp_path):
+    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 -subj /CN=mirror"
+    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
+    subprocess.run([*request.split(), *names], check=True, capture_output=True)
+    with Mirror((certificate, key)) as secure:
+        monkeypatch.setenv("GBA_XR_MIRROR", secure.url)
+        with pytest.raises(gba_xr.InputError, match=r"certificate is not trusted \(self.signed.*REQUESTS_CA_BUNDLE"):
+            fetch()
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "mistyped.pem"))
+        with pytest.raises(gba_xr.InputError, match=r"mistyped\.pem.*Correct REQUESTS_CA_BUNDLE"):
+            fetch()
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))
+        fetch()
+        secure.shutdown()
+    assert is_whole(mirror)
 
 
 @pytest.mark.slow

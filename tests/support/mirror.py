@@ -6,7 +6,10 @@ import http.server
 import itertools
 import json
 import re
+import ssl
 import threading
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from rasterio.io import MemoryFile
@@ -49,8 +52,15 @@ def _degrees(text):
     return int(text[1:]) * (-1 if text[0] in "SW" else 1)
 
 
+class World(NamedTuple):
+    """What each product holds, as a function of longitude and latitude."""
+
+    copernicus: Callable = lambda x, y: np.maximum(ground(x, y) + TREES, 0)
+    etopo: Callable = ground
+
+
 @functools.cache
-def _copernicus(code, south, west):
+def _copernicus(heights, code, south, west):
     """Cell centres lie on whole degrees, and the east and south edges are left out."""
     poleward = max(abs(south), abs(south + 1))
     widths = {50: 3600, 60: 2400, 70: 1800, 80: 1200, 85: 720, 90: 360}
@@ -58,12 +68,12 @@ def _copernicus(code, south, west):
     shape = [count * 10 // int(code) for count in (3600, columns)]
     steps = 1 / shape[1], 1 / shape[0]
     corner = west - steps[0] / 2, south + 1 + steps[1] / 2
-    return geotiff(lambda x, y: np.maximum(ground(x, y) + TREES, 0), *corner, steps, shape)
+    return geotiff(heights, *corner, steps, shape)
 
 
 @functools.cache
-def _etopo(north, west):
-    return geotiff(ground, west, north, (1 / 240, 1 / 240), (3600, 3600), -99999)
+def _etopo(heights, north, west):
+    return geotiff(heights, west, north, (1 / 240, 1 / 240), (3600, 3600), -99999)
 
 
 def tile_name(code, south, west):
@@ -76,9 +86,15 @@ def tile_name(code, south, west):
 class Mirror(http.server.ThreadingHTTPServer):
     """`faults` maps a part of a path to what goes wrong with its next requests: a status, "cut", or other bytes."""
 
-    def __init__(self):
+    def __init__(self, certificate=None):
+        """With the paths of a certificate and its key, it speaks HTTPS."""
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.url = f"http{'s' if certificate else ''}://127.0.0.1:{self.server_port}"
+        if certificate:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(*certificate)
+            self.socket = context.wrap_socket(self.socket, server_side=True)
+        self.world = World()
         self.requests = []
         self.faults = {}
         souths = [-35, -34, -17, 44, 45, 46, 49, 50]
@@ -95,11 +111,11 @@ class Mirror(http.server.ThreadingHTTPServer):
             return "\r\n".join(sorted(self.tiles)).encode()
         match = _COPERNICUS.fullmatch(path)
         if match and match[1] in self.tiles:
-            return _copernicus(match[2], _degrees(match[3]), _degrees(match[4]))
+            return _copernicus(self.world.copernicus, match[2], _degrees(match[3]), _degrees(match[4]))
         if match := _ETOPO.fullmatch(path):
             north, west = _degrees(match[1]), _degrees(match[2])
             if north % 15 == 0 and west % 15 == 0:
-                return _etopo(north, west)
+                return _etopo(self.world.etopo, north, west)
         return self.files.get(path)
 
     def next_fault(self, path):
