@@ -17,7 +17,7 @@ from gba_xr._remedy import option, remedy
 from gba_xr.dataset.position import Position
 from gba_xr.raster.source import GridSource
 from gba_xr.terrain.dem_list import FOOT, DemList
-from gba_xr.terrain.dem_samples import TooCostlyError, range_around
+from gba_xr.terrain.dem_samples import TooCostlyError
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.overlap import Overlap, sample_overlap, systematic_difference
 from gba_xr.terrain.seam_steps import LABEL, check_seam, in_sentence
@@ -28,10 +28,12 @@ _TREES = 10.0
 _GEOID_RANGE = 110.0
 #: A water surface is level within this, m.
 _LEVEL = 0.6
+#: Lower than any ground, m.
+_ABYSS = -1e5
 #: A lake counts if it is deeper than this, m, in so many blocks.
 _LAKE_DEPTH, _LAKE_BLOCKS = 15.0, 4
 #: So many cells of the coarser DEM show the ratio of two units.
-_RATIO_CELLS = 6
+_RATIO_CELLS = 4
 #: A shift counts beyond this many cells of the coarser DEM. Half a cell each way is 0.71.
 _SHIFT = 0.9
 #: With no other cause found, DEMs disagree if their ranges of height are this far apart, m, in this share of blocks.
@@ -46,7 +48,7 @@ class _Heights(NamedTuple):
     #: Its range within each block.
     lowest: np.ndarray
     highest: np.ndarray
-    #: Its lowest height in the 3 × 3 blocks around each.
+    #: Its lowest height in the blocks around each, or `_ABYSS` where that is not known.
     lowest_around: np.ndarray
 
 
@@ -65,7 +67,8 @@ class _Blocks:
     def of(cls, overlap: Overlap) -> "_Blocks":
         parts = []
         for tile in overlap.tiles:
-            fine_around = range_around(tile.fine_lowest, tile.fine_highest)[0]
+            fine_around = ndimage.minimum_filter(np.nan_to_num(tile.fine_lowest, nan=_ABYSS), 5, mode="nearest")
+            fine_around[[0, -1]] = fine_around[:, [0, -1]] = _ABYSS
             lowest, highest = tile.coarse_range()
             fine = [tile.fine, tile.fine_lowest, tile.fine_highest, fine_around]
             coarse = [tile.coarse(), lowest, highest, lowest]
@@ -112,7 +115,7 @@ def compare_dems(
             # One faulty DEM disagrees with every other in the same way.
             causes = {(finding.kind, fine.given_order), (finding.kind, coarse.given_order)}
             if not causes & reported:
-                yield QualityIssue(finding.text, LABEL)
+                yield QualityIssue(finding.text, LABEL, cause=(finding.kind, fine.what, coarse.what))
             reported |= causes
         yield from check_seam(overlaps, options)
 
@@ -291,10 +294,13 @@ def _offset(blocks: _Blocks, given: DemList) -> _Finding | None:
 def _unexplained(blocks: _Blocks) -> _Finding | None:
     """Whether the DEMs differ by more than the relief allows, in much of their overlap."""
     gap = np.where(_is_zero_over_sea(blocks), 0, _beyond_relief(blocks))
-    is_apart = gap > _GAP
-    if is_apart.mean() < _GAP_SHARE and not _median_offset(blocks):
-        return None
     sizes = np.abs(blocks.difference)
+    is_apart = gap > _GAP
+    # In rugged ground the ranges meet by chance, but the differences are as large as the relief.
+    relief = np.median(blocks.coarse.highest - blocks.coarse.lowest)
+    is_unrelated = blocks.overlap.blocks_per_cell <= 2 and sizes.size > 100 and np.median(sizes) > _GAP + 0.35 * relief
+    if is_apart.mean() < _GAP_SHARE and not (is_unrelated or _median_offset(blocks)):
+        return None
     worst = int(np.where(is_apart | ~is_apart.any(), sizes, 0).argmax())
     return _Finding(
         "other",

@@ -92,8 +92,11 @@ def check_zeros(
     except TooCostlyError:
         return
     advice = given.advice_on_zeros(dem)
+    cause = ("zeros", dem.what)
     if hides_the_sea:
-        yield QualityIssue(f"{dem.what} is 0 where {coarsest.what} has sea, and so hides its depths. {advice}")
+        yield QualityIssue(
+            f"{dem.what} is 0 where {coarsest.what} has sea, and so hides its depths. {advice}", cause=cause
+        )
         return
     cliff = _cliff_beside_zeros(profiles)
     if cliff is not None:
@@ -101,7 +104,8 @@ def check_zeros(
         x, y = dem.geometry.coordinates(u, v)
         yield QualityIssue(
             f"{dem.what} drops from {height:.0f} m to a plain of exactly 0, for instance at {x:.8g}, {y:.8g}. "
-            f"Unless that is a sea cliff, those cells hold no data, as a reprojection leaves them. {advice}"
+            f"Unless that is a sea cliff, those cells hold no data, as a reprojection leaves them. {advice}",
+            cause=cause,
         )
 
 

@@ -1,7 +1,7 @@
 """Read small parts of DEMs at the call, for the checks. They read the same cells however a DEM is chunked."""
 
 import math
-import operator
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +10,6 @@ import numpy as np
 import pyproj
 from dask.core import get_dependencies
 from dask.delayed import Delayed
-from dask.utils import key_split
 from scipy import ndimage
 
 from gba_xr._quality import QualityIssue
@@ -20,8 +19,12 @@ from gba_xr.raster.source import GridSource
 
 #: A check has dask compute no more tasks than this, and no more cells.
 _MAX_TASKS, _MAX_CELLS = 2000, 40_000_000
-#: The names in a dask graph of steps that only hold, read or rearrange values. numpy's and Python's own count too.
-_PLAIN_STEPS = ("xarray", "original", "open", "rechunk", "from")
+#: In a dask graph, the names of the steps that hold, read, rearrange or mask values, and of Python's operators.
+_PLAIN_STEPS = (
+    "array", "xarray", "original", "open", "from", "rechunk", "getitem", "setitem", "transpose", "concatenate",
+    "broadcast", "astype", "where", "clip", "sub", "mul", "truediv", "neg", "eq", "ne", "lt", "le", "gt",
+    "ge", "and", "or",
+)  # fmt: skip
 #: Scattered points are read in squares of this many cells a side.
 _SQUARE = 256
 
@@ -38,8 +41,8 @@ class TooCostlyError(Exception):
 
 def is_plainly_stored(dem: GridSource) -> bool:
     """Whether a DEM's values are stored, or follow from such by arithmetic. A user's function may cost anything."""
-    steps = {key_split(name).split("-")[0] for array in dem.dask_arrays for name in array.dask.layers}
-    return all(step.startswith(_PLAIN_STEPS) or hasattr(np, step) or hasattr(operator, step) for step in steps)
+    steps = {re.split("[-_]", name)[0] for array in dem.dask_arrays for name in array.dask.layers}
+    return all(step in _PLAIN_STEPS or isinstance(getattr(np, step, None), np.ufunc) for step in steps)
 
 
 def read_windows(dem: GridSource, windows: Sequence[Window]) -> list[np.ndarray]:

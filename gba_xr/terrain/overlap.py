@@ -1,7 +1,7 @@
 """A bounded sample of the ground that two DEMs share, averaged to blocks that both resolve."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -51,6 +51,11 @@ class Tile:
         if any(shift):
             index = index + shift[0] * np.gradient(index, axis=1) + shift[1] * np.gradient(index, axis=2)
         return ndimage.map_coordinates(self.coarse_cells, np.nan_to_num(index, nan=-9), order=1, cval=np.nan)
+
+    def with_coarse_extended(self, cells: int) -> "Tile":
+        """With the coarser DEM's edge carried on by so many cells."""
+        distance, nearest = ndimage.distance_transform_edt(np.isnan(self.coarse_cells), return_indices=True)
+        return replace(self, coarse_cells=np.where(distance <= cells, self.coarse_cells[tuple(nearest)], np.nan))
 
     def coarse_slopes(self) -> list[np.ndarray]:
         """By how much the coarser DEM rises in one of its `coarse_cells`, along its rows and its columns."""
@@ -184,7 +189,7 @@ def _chosen_tiles(
     centres, half_diagonal = (corners + side / 2) * cell, float(np.hypot(*(side * cell))) / 2
     distance = KDTree(places * cell).query(centres)[0]
     in_reach = distance < reach + half_diagonal
-    on_edge = ((corners == 0) | (corners + side == [geometry.rows, geometry.columns])).any(axis=1)
+    on_edge = ((corners < block) | (corners + side + block > [geometry.rows, geometry.columns])).any(axis=1)
     count = int(np.clip(_SHARE * math.prod(shape) / math.prod(side), *_TILE_COUNTS))
     nearness = 1 / np.maximum(distance, half_diagonal / 2) ** 2
     chosen = _spread(centres, nearness * in_reach, count) | _spread(

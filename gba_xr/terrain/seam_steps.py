@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from gba_xr._quality import QualityIssue
 from gba_xr.physics.constants import CRUST_DENSITY, EARTH_RADIUS, GRAVITATIONAL_CONSTANT
 from gba_xr.raster.source import GridSource
-from gba_xr.terrain.dem_samples import is_within
+from gba_xr.terrain.dem_samples import is_within, range_around
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.overlap import Overlap, Tile, systematic_difference
 
@@ -73,32 +73,40 @@ def check_seam(overlaps: Sequence[Overlap], options: TerrainOptions) -> Iterator
             f"{x:.7g}, {y:.7g}. Bring the two to one unit and vertical datum, or give a finer DEM that reaches "
             "further.",
             LABEL,
+            cause=("seam", fine.what),
         )
 
 
 def _stretch_in(overlap: Overlap, tile: Tile) -> _Stretch | None:
     """The seam within a tile: along the finer DEM's edge and its voids. None if the coarser DEM has none there."""
     geometry, window = overlap.fine.geometry, tile.window
-    is_beyond = np.pad(np.isnan(tile.fine), 1)
-    is_beyond[0] |= window.top == 0
-    is_beyond[-1] |= window.bottom == geometry.rows
-    is_beyond[:, 0] |= window.left == 0 and not geometry.wraps
-    is_beyond[:, -1] |= window.right == geometry.columns and not geometry.wraps
+    lowest, highest = tile.coarse_range()
+    # Where a land DEM ends at the sea, the step is the coast.
+    is_beyond = np.pad(np.isnan(tile.fine) & ~(lowest < 0), 1)
+    block_rows, block_columns = np.divide(window.shape, tile.fine.shape)
+    is_beyond[0] |= window.top < block_rows
+    is_beyond[-1] |= window.bottom > geometry.rows - block_rows
+    if not geometry.wraps:
+        is_beyond[:, 0] |= window.left < block_columns
+        is_beyond[:, -1] |= window.right > geometry.columns - block_columns
     if not is_beyond.any():
         return None
     is_beside = ndimage.binary_dilation(is_beyond, iterations=_WIDTH)[1:-1, 1:-1] & np.isfinite(tile.fine)
-    # The zeros of a land DEM are its sea, which has a check of its own.
-    lowest, highest = tile.coarse_range()
-    is_beside &= np.isfinite(lowest) & ~((tile.fine_lowest == 0) & (lowest < 0))
+    if not is_beside.any():
+        return None
+    allowed = _LOWEST_STEP
+    if not (is_beside & np.isfinite(tile.coarse())).any():
+        # The DEMs at most abut, so the slope between their blocks adds to the difference.
+        allowed += 2 * float(np.median(np.ptp(range_around(tile.fine_lowest, tile.fine_highest), axis=0)[is_beside]))
+        tile = tile.with_coarse_extended(_WIDTH + 1)
+        lowest, highest = tile.coarse_range()
     coarse = tile.coarse()
-    if (is_beside & np.isfinite(coarse)).any():
-        is_beside &= np.isfinite(coarse)
-    elif is_beside.any():  # the DEMs only abut
-        coarse = lowest / 2 + np.where(is_beside, highest, 0) / 2
-    else:
+    # The zeros of a land DEM are its sea, which has a check of its own.
+    is_beside &= np.isfinite(coarse) & ~((tile.fine_lowest == 0) & (lowest < 0))
+    if not is_beside.any():
         return None
     relief, slopes = highest[is_beside] - lowest[is_beside], np.array(tile.coarse_slopes())[:, is_beside]
-    step = -systematic_difference(overlap, tile.fine[is_beside], coarse[is_beside], relief, slopes, _LOWEST_STEP)
+    step = -systematic_difference(overlap, tile.fine[is_beside], coarse[is_beside], relief, slopes, allowed)
     return _Stretch(overlap, np.array([tile.u[is_beside], tile.v[is_beside]]), step)
 
 

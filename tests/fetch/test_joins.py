@@ -1,6 +1,5 @@
 """Downloaded DEMs beside the user's own, at a steep coast, and where one has a lake's surface and the other its bed."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,7 +78,7 @@ def test_etopo_puts_no_land_where_copernicus_has_sea(mirror, method):
     expected = prisms.terrain_corrections(truth, stations, 4000)
     if method == "smooth":
         expected = correction(stations, truth, radius=4000)
-    prisms.assert_within_limits(result.gba.terrain_correction(standard=ZONE_ONLY), expected, method)
+    assert_allclose(result.gba.terrain_correction(standard=ZONE_ONLY), expected, atol=0.05)
 
 
 @pytest.mark.slow
@@ -113,17 +112,17 @@ LAKES = {"bowl": (bowl, 450.0), "box": (box, 450.0), "below sea level": (bowl, -
 @pytest.mark.parametrize(("depth", "level"), LAKES.values(), ids=LAKES)
 def test_a_deep_lake_is_named_and_its_layer_gives_the_prisms(mirror, depth, level):
     mirror.world = lake_world(depth, level)
-    station, options = at(9.69, 46.5, level, 4326), {"radius": 60_000, "sea": False}
-    (message,) = mismatches(warned(station.gba.assign_terrain, "auto", radius=60_000)[1])
+    station, options = at(9.65, 46.5, level, 4326), {"radius": 65_000, "sea": False}
+    (message,) = mismatches(warned(station.gba.assign_terrain, "auto", radius=65_000)[1])
     assert "up to 900 m lower" in message and "layers=" in message
     assert ("sea=False" in message) == (level < 0)
 
     thickness = sampled(depth, (10.05, 46.5), (120, 200), 1 / 240)
     cells = prisms.Cells(thickness)
-    east, north = cells.around(9.69, 46.5)
+    east, north = cells.around(9.65, 46.5)
     expected = prisms.pull(east, north, cells.width, cells.length, level - cells.heights, level, 1670.0, level)
     # The second station brings the next tile of Copernicus, which has the surface of the rest of the lake.
-    for stations in (station, at([9.69, 10.55], 46.5, level, 4326)):
+    for stations in (station, at([9.65, 10.55], 46.5, level, 4326)):
         result = stations.gba.assign_terrain("auto", layers=[gba_xr.Layer(thickness, 1000)], **options)
         assert_allclose(result.gba.terrain_correction(standard=ZONE_ONLY)[0], expected, atol=0.05)
 
@@ -136,7 +135,7 @@ def test_a_lake_that_only_etopo_shows_is_not_deepened_by_its_layer(mirror, depth
     thickness = sampled(depth, (10.05, 46.5), (120, 200), 1 / 240)
     cells = prisms.Cells(thickness)
     expected = prisms.pull(*cells.around(10.05, 46.5), cells.width, cells.length, 450 - cells.heights, 450, 1670, 450)
-    result = terrain(at(10.05, 46.5, 450, 4326), "auto", radius=60_000, layers=[gba_xr.Layer(thickness, 1000)])
+    result = terrain(at(10.05, 46.5, 450, 4326), "auto", radius=65_000, layers=[gba_xr.Layer(thickness, 1000)])
     assert_allclose(result.gba.terrain_correction(standard=ZONE_ONLY), expected, atol=0.05)
     assert "ETOPO" in result.water_correction.attrs["dem_raised_to_lakes"]
 

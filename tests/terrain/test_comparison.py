@@ -81,7 +81,7 @@ FAULTS = {
     "datum": (lambda fine, coarse: [fine + 45, coarse], r"lies 4[4-6] m above.*vertical datum"),
     "sign": (lambda fine, coarse: [fine, -coarse], "signs are opposite"),
     "shift": (lambda fine, coarse: [fine, coarse.assign_coords(y=coarse.y + 600)], r"sideways by (59|60)\d m"),
-    "upside down": (lambda fine, coarse: [fine, coarse.copy(data=coarse.values[::-1])], r"differ by \d+ m"),
+    "upside down": (lambda fine, coarse: [fine, coarse.copy(data=coarse.data[::-1])], r"differ by \d+ m"),
     "ice": (lambda fine, coarse: [fine, coarse - 700], r"differ by (69|70)\d m.*layers="),
     "lake": (lambda fine, coarse: [fine.clip(min=1400), coarse], r"level at 1,400 m.*layers="),
     "zeros": (lambda fine, coarse: [fine.where(fine.x > X - 3500, 0), coarse], "plain of exactly 0"),
@@ -115,7 +115,7 @@ def test_datum_surfaces_and_regional_grid_warn_once(pair, chunks):
         mismatches(gba_xr.datum_surfaces, dems, radius=1000),
         mismatches(stations.gba.regional_grid, dems, spacing=1000, radius=4000, geoid=0),
     ):
-        assert sum("vertical datum" in message for message in messages) == 1
+        assert sum("another vertical datum" in message for message in messages) == 1
         assert sum("step of" in message for message in messages) <= 1
 
 
@@ -211,7 +211,7 @@ def test_soundings_agree_with_a_coarse_dem_of_a_rough_seabed():
 
 
 def test_the_soundings_of_southern_africa_agree_with_etopo1(data):
-    columns = {"latitude": 0, "longitude": 1, "height": 2, "gravity": 3}
+    columns = {"latitude": 1, "longitude": 2, "height": 3, "gravity": 4}
     path = data / "southern-africa/south-africa-gravity.ast.xz"
     survey = quietly(gba_xr.open_stations, path, columns=columns, platform="surface")
     assert survey.water_depth.count() > 100
