@@ -25,6 +25,7 @@ from gba_xr.terrain.averaging import averaged_to_grid
 from gba_xr.terrain.comparison import compare_dems
 from gba_xr.terrain.datums import datums_of
 from gba_xr.terrain.dem_list import DemList
+from gba_xr.terrain.dem_samples import preloaded
 from gba_xr.terrain.graph.at_stations import outputs_for
 from gba_xr.terrain.graph.tasks import TerrainJob
 from gba_xr.terrain.layers import Layer, describe_layers, thickness_source
@@ -89,14 +90,7 @@ def assign_terrain(
     settings |= adjustments.attributes
 
     # Before the sum, which is long, and which chunks the DEMs if it is lazy.
-    comparable = []
-    for source, adjusted in zip(sources, adjustments.applied_to(sources), strict=True):
-        zeros = list(dem_checks.check_zeros(source, sources, position, options, dem_list))
-        warn_of(zeros)
-        if not zeros:  # they would be told of again, as a disagreement
-            comparable.append(adjusted)
-    warn_of(compare_dems(comparable, position, options, dem_list))
-    warn_of(check_soundings(survey, position, adjustments.applied_to(sources), thicknesses, options))
+    _check_dems(sources, adjustments, thicknesses, survey, position, options, dem_list)
 
     averaged = averaged_to_grid(sources, survey.position) if on_surface and average else None
     if averaged:
@@ -146,6 +140,28 @@ def assign_terrain(
     if on_surface:
         variables[height_name] = outputs.describe(surface_height, height_name, outputs.FROM_DEM, **settings)
     return outputs.joined(dataset, variables, outputs.call("assign_terrain", **settings))
+
+
+def _check_dems(
+    dems: list[GridSource],
+    adjustments: DemAdjustments,
+    thicknesses: list[GridSource],
+    survey: Survey,
+    position: Position,
+    options: TerrainOptions,
+    dem_list: DemList,
+) -> None:
+    """Warn of what a sample of the DEMs' heights shows."""
+    dems = [preloaded(dem, position, options.reach) for dem in dems]
+    adjusted = adjustments.applied_to(dems)
+    comparable = []
+    for dem, as_summed in zip(dems, adjusted, strict=True):
+        zeros = list(dem_checks.check_zeros(dem, dems, position, options, dem_list))
+        warn_of(zeros)
+        if not zeros:  # they would be told of again, as a disagreement
+            comparable.append(as_summed)
+    warn_of(compare_dems(comparable, position, options, dem_list))
+    warn_of(check_soundings(survey, position, adjusted, thicknesses, options))
 
 
 def _without_earlier_results(dataset: xr.Dataset) -> xr.Dataset:

@@ -14,15 +14,20 @@ from gba_xr.dataset.vertical import Vertical
 from gba_xr.raster.geometry import Window
 from gba_xr.raster.source import GridSource, label_of
 from gba_xr.terrain.dem_list import DemList
-from gba_xr.terrain.dem_samples import TooCostlyError, heights_at, is_plainly_stored, read_windows, window_of_zones
+from gba_xr.terrain.dem_samples import (
+    FEW_CELLS,
+    TooCostlyError,
+    heights_at,
+    is_plainly_stored,
+    read_windows,
+    window_of_zones,
+)
 from gba_xr.terrain.options import TerrainOptions
 
 #: Zeros are looked for along this many rows of a DEM.
 _PROFILES = 9
 #: The coarsest DEM is read at this many of them.
 _PROBES = 12
-#: A window with no more cells than this is read whole.
-_FEW_CELLS = 2_000_000
 #: Water as shallow as this, m, may be an error of the coarser DEM.
 _SHALLOW = 5.0
 #: Zeros are no coast if the ground beside them is this high, m, and so many times higher than its own next step.
@@ -111,7 +116,7 @@ def check_zeros(
 
 def _read_profiles(dem: GridSource, window: Window) -> list[_Profile]:
     """Some evenly spaced rows of a window, and then some of the columns in which those have a zero."""
-    whole = read_windows(dem, [window])[0] if np.prod(window.shape) <= _FEW_CELLS else None
+    whole = read_windows(dem, [window])[0] if np.prod(window.shape) <= FEW_CELLS else None
 
     def along(lines: list[Window]) -> list[_Profile]:
         parts = read_windows(dem, lines) if whole is None else [whole[line.within(window)] for line in lines]

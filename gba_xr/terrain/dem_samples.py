@@ -10,6 +10,7 @@ import numpy as np
 import pyproj
 from dask.core import get_dependencies
 from dask.delayed import Delayed
+from dask.task_spec import Task
 from scipy import ndimage
 
 from gba_xr._quality import QualityIssue
@@ -25,6 +26,8 @@ _PLAIN_STEPS = (
     "broadcast", "astype", "where", "clip", "sub", "mul", "truediv", "neg", "eq", "ne", "lt", "le", "gt",
     "ge", "and", "or",
 )  # fmt: skip
+#: A window with no more cells than this is read whole.
+FEW_CELLS = 2_000_000
 #: Scattered points are read in squares of this many cells a side.
 _SQUARE = 256
 
@@ -43,6 +46,34 @@ def is_plainly_stored(dem: GridSource) -> bool:
     """Whether a DEM's values are stored, or follow from such by arithmetic. A user's function may cost anything."""
     steps = {re.split("[-_]", name)[0] for array in dem.dask_arrays for name in array.dask.layers}
     return all(step in _PLAIN_STEPS or isinstance(getattr(np, step, None), np.ufunc) for step in steps)
+
+
+class _Preloaded(GridSource):
+    """A DEM with one window in memory."""
+
+    def __init__(self, dem: GridSource, window: Window) -> None:
+        vars(self).update(vars(dem))
+        self._window = window
+        (self._heights,) = read_windows(dem, [window])
+
+    def task(self, window: Window) -> Task:
+        cells = window.overlap(self.geometry.bounds)
+        if cells is None or cells.overlap(self._window) != cells:
+            return super().task(window)
+        heights = np.full(window.shape, np.nan, np.float32)
+        heights[cells.within(window)] = self._heights[cells.within(self._window)]
+        return Task(None, np.asarray, heights)
+
+
+def preloaded(dem: GridSource, position: Position, reach: float) -> GridSource:
+    """The DEM for several checks. If the zones hold few cells, those are read once: each read opens a file."""
+    zones = window_of_zones(dem.geometry, position, reach)
+    if zones is None or math.prod(zones.shape) > FEW_CELLS or not is_plainly_stored(dem):
+        return dem
+    try:
+        return _Preloaded(dem, zones.grown(16, 16).overlap(dem.geometry.bounds) or zones)
+    except TooCostlyError:
+        return dem
 
 
 def read_windows(dem: GridSource, windows: Sequence[Window]) -> list[np.ndarray]:
