@@ -45,8 +45,10 @@ def with_products(dems: Sequence[Any]) -> list[Any]:
         if product is None:
             results.append(dem)
             continue
-        can_join = product == "Copernicus" and etopo is not None and dem.ndim == 2
-        marked = _with_sea(dem, etopo) if can_join else dem.copy(deep=False)
+        if product == "Copernicus" and etopo is not None and dem.ndim == 2:
+            marked = _with_sea(dem, etopo)
+        else:
+            marked = dem.copy(deep=False)
         marked.encoding = dem.encoding | {PRODUCT: product}
         results.append(marked)
     return results

@@ -24,6 +24,8 @@ _WATER = (980.0, 1300.0)
 _NODES, _BAND_CELLS = 500, 4_000_000
 #: So many of the layer's lakes are looked at, each at so many points and in so many squares of each DEM.
 _LAKES, _POINTS, _SQUARES = 12, 2000, 4
+#: A lake is looked at this far around the stations, however small their zones, m.
+_LEAST_REACH = 20_000.0
 #: Thinner water tells nothing, m.
 _SHALLOW = 5.0
 
@@ -84,7 +86,7 @@ def to_surface(
 
     `may_have_beds` marks the products that are known to have the beds of some lakes.
     """
-    window = window_of_zones(layer.geometry, position, reach)
+    window = window_of_zones(layer.geometry, position, max(reach, _LEAST_REACH))
     if window is None or not _WATER[0] <= density <= _WATER[1]:
         return [[] for _ in dems]
     lattice, thickness = _thinned(layer, window)

@@ -119,6 +119,7 @@ def sample_overlap(fine: GridSource, coarse: GridSource, position: Position, rea
     merged = np.maximum(np.ceil(smallest / ratio - 0.25), 1).astype(int)
     block = np.clip(np.round(ratio * merged), 1, largest).astype(int)
 
+    reach = max(reach, 2 * float((block * cell).max()))  # a small zone may hold no whole block
     shared = _shared_cells(geometry, coarse.geometry, position, reach, 2 * int(block.max()))
     if shared is None:
         return None

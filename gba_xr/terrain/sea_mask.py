@@ -49,6 +49,6 @@ def _rims(position: Position, reach: float) -> tuple[np.ndarray, np.ndarray]:
     outermost = np.unique([np.argmax(x * np.cos(angle) + y * np.sin(angle)) for angle in angles])
     longitude, latitude = to_wgs84(x[outermost, None], y[outermost, None], position.crs)
     azimuths = np.linspace(0, 360, 2 * _DIRECTIONS, endpoint=False)
-    starts = [np.ravel(values) for values in np.broadcast_arrays(longitude, latitude, azimuths, float(reach))]
-    longitude, latitude, _ = pyproj.Geod(ellps="WGS84").fwd(*starts)
+    rays = np.reshape(np.broadcast_arrays(longitude, latitude, azimuths, float(reach)), (4, -1))
+    longitude, latitude, _ = pyproj.Geod(ellps="WGS84").fwd(rays[0], rays[1], rays[2], rays[3])
     return longitude, latitude

@@ -76,6 +76,11 @@ def test_a_low_step_far_from_the_stations_and_a_dem_beyond_their_zones_are_let_b
     assert not mismatches(at(X + 20_000, Y, 900).gba.assign_terrain, plains(coarse=900.0), radius=10_000)
 
 
+def test_a_zone_that_is_narrower_than_the_coarse_cells_is_compared():
+    messages = mismatches(at(X + 4990, Y, 500).gba.assign_terrain, plains(coarse=560.0), radius=600)
+    assert "lies 60 m below" in messages[0] and "step of 60 m" in messages[1]
+
+
 FAULTS = {
     "feet": (lambda fine, coarse: [fine / 0.3048, coarse], r"\(number 1\) has 3.28 times"),
     "datum": (lambda fine, coarse: [fine + 45, coarse], r"lies 4[4-6] m above.*vertical datum"),
