@@ -11,6 +11,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice, require_number
 from gba_xr._public import public
+from gba_xr._remedy import option
 from gba_xr.dataset.outputs import CREDIT
 from gba_xr.fetch import providers
 from gba_xr.fetch.cache import MAX_DOWNLOAD, Remote, fetch, require_download_limit
@@ -53,7 +54,9 @@ def _read_listing(remote: Remote, what: str, read: Callable[[Path], _Content]) -
 def dem_tiles(places: np.ndarray, resolution: int, radius: float, max_download: float) -> list[Tiles]:
     """Download the DEMs that reach `radius` metres beyond the places, and list them, finest first."""
     if getattr(resolution, "ndim", 0) or resolution not in (30, 90):
-        raise InputError(f"A resolution of {resolution!r} is not offered. Give 30 or 90, in metres.")
+        raise InputError(
+            f"{option('fetch_dem', 'resolution')} takes 30 or 90, in metres. {resolution!r} is not offered."
+        )
     radius = require_number("radius", radius, "metres", positive=True)
     require_download_limit(max_download)
     copernicus = _copernicus_tiles(places, resolution, min(radius, _COPERNICUS_REACH))
