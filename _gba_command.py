@@ -42,6 +42,13 @@ def _unit(text: str) -> tuple[str, str]:
     return _assignment(text) if "=" in text else ("", text)
 
 
+class _CommaSeparated(list[str]):
+    """Choices, of which several may be joined by commas."""
+
+    def __contains__(self, value: object) -> bool:
+        return set(str(value).split(",")) <= set(self)
+
+
 def _nodata(text: str) -> float | None:
     try:
         return None if text.lower() == "none" else float(text)
@@ -151,7 +158,8 @@ def _add_terrain_and_standard(parser: argparse.ArgumentParser) -> None:
     add("--sea", type=_sea, metavar="auto|true|false|FILE", help="which cells below zero hold water (auto)")
     add("--water-density", type=float, metavar="RHO", help="kg/m3 (1030)")
     add("--fill-voids", type=float, metavar="M", help="the height of voids; 0 for a land-only DEM")
-    add("--dem-datum", choices=["geoid", "ellipsoid"], help="what the DEM's heights are above (geoid)")
+    add("--dem-datum", choices=_CommaSeparated(["geoid", "ellipsoid"]),
+        help="what the DEMs' heights are above (geoid); or one for each file, as in ellipsoid,geoid")  # fmt: skip
     add("--dem-crs", metavar="CRS", help="the CRS of DEM files that have none, or one without a datum")
     add("--dem-nodata", action="append", type=_nodata, metavar="VALUE",
         help="a value that stands for a void; once for all DEMs, or once for each, with none to skip one")  # fmt: skip

@@ -286,7 +286,7 @@ class GriddingMethods(Methods):
         sea: bool | Grid | None = None,
         water_density: float | None = None,
         fill_voids: float | None = None,
-        dem_datum: str | None = None,
+        dem_datum: str | list[str] | None = None,
         layers: Sequence[Layer] | None = None,
         full_output: bool = False,
     ) -> Any:

@@ -79,7 +79,7 @@ class ReductionMethods(Methods):
         sea: bool | Grid | None = None,
         water_density: float | None = None,
         fill_voids: float | None = None,
-        dem_datum: str | None = None,
+        dem_datum: str | list[str] | None = None,
         layers: Sequence[Layer] | None = None,
     ) -> xr.Dataset:
         """Compute terrain corrections on a curved Earth.
@@ -107,8 +107,8 @@ class ReductionMethods(Methods):
             Of the sea, kg/m³. By default 1030.
         fill_voids : float, optional
             The height of the DEM's voids, m. Without it they add nothing, and lower ``dem_coverage``.
-        dem_datum : {"geoid", "ellipsoid"}, optional
-            What the DEM's heights are above. By default the geoid.
+        dem_datum : {"geoid", "ellipsoid"} or list, optional
+            What the DEMs' heights are above: one word for all, or one for each of your own. By default the geoid.
         layers : list of Layer, optional
             Ice and lakes under the DEM's surface, from the top down. The correction for rock is then that of their bed,
             and their own attraction joins ``water_correction``.
@@ -245,7 +245,7 @@ class ReductionMethods(Methods):
         sea: bool | Grid | None = None,
         water_density: float | None = None,
         fill_voids: float | None = None,
-        dem_datum: str | None = None,
+        dem_datum: str | list[str] | None = None,
         layers: Sequence[Layer] | None = None,
     ) -> xr.Dataset:
         """The input with every quantity that it allows. A warning names those that it does not.
@@ -290,8 +290,8 @@ class ReductionMethods(Methods):
             Of the sea, kg/m³. By default 1030.
         fill_voids : float, optional
             The height of the DEM's voids, m. Without it they add nothing, and lower ``dem_coverage``.
-        dem_datum : {"geoid", "ellipsoid"}, optional
-            What the DEM's heights are above. By default the geoid.
+        dem_datum : {"geoid", "ellipsoid"} or list, optional
+            What the DEMs' heights are above: one word for all, or one for each of your own. By default the geoid.
         layers : list of Layer, optional
             Ice and lakes under the DEM's surface, from the top down. The correction for rock is then that of their bed,
             and their own attraction joins ``water_correction``.
@@ -332,7 +332,7 @@ def datum_surfaces(
     sea: bool | Grid | None = None,
     water_density: float | None = None,
     fill_voids: float | None = None,
-    dem_datum: str | None = None,
+    dem_datum: str | list[str] | None = None,
     layers: Sequence[Layer] | None = None,
 ) -> xr.Dataset:
     """Nozaki's datum surfaces on the nodes of a DEM. No gravity is needed.

@@ -64,7 +64,7 @@ class Settings:
     sea: str | bool | xr.DataArray | None = None
     water_density: float | None = None
     fill_voids: float | None = None
-    dem_datum: str | None = None
+    dem_datum: str | list[str] | None = None
     layers: list[Layer] | None = None
 
     @classmethod

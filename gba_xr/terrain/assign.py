@@ -20,13 +20,13 @@ from gba_xr.raster.geometry import GridGeometry
 from gba_xr.raster.graph import map_stations
 from gba_xr.raster.sampling import covering_window
 from gba_xr.raster.source import GridSource, label_of
-from gba_xr.terrain import checksum, dem_checks
+from gba_xr.terrain import checksum, dem_checks, lake_ships
 from gba_xr.terrain.averaging import averaged_to_grid
 from gba_xr.terrain.comparison import compare_dems
 from gba_xr.terrain.datums import datums_of
 from gba_xr.terrain.dem_list import DemList
 from gba_xr.terrain.dem_samples import preloaded
-from gba_xr.terrain.graph.at_stations import outputs_for
+from gba_xr.terrain.graph.at_stations import LAYER_OUTPUTS, outputs_for
 from gba_xr.terrain.graph.tasks import TerrainJob
 from gba_xr.terrain.layers import Layer, describe_layers, thickness_source
 from gba_xr.terrain.options import TERRAIN_OPTIONS, TerrainOptions
@@ -79,6 +79,8 @@ def assign_terrain(
     heights = []
     if not on_surface:
         heights.append(survey.ellipsoidal_height if is_ellipsoidal else survey.height)
+    if layers:
+        heights = [lake_ships.as_given(survey, height) for height in heights]
     sea_level = xr.DataArray(0.0)
     if is_ellipsoidal:
         sea_level, options = _ellipsoidal_sea(survey, options)
@@ -126,6 +128,9 @@ def assign_terrain(
     elif is_ellipsoidal:
         height_name, vertical_datum = "ellipsoidal_height", "ellipsoid"
     surface_height = results.pop("height")
+    if layers and not on_surface:
+        survey = lake_ships.with_ships_floated(survey, surface_height, results["layer_thickness"])
+        dataset = survey.dataset
     if not on_surface:
         results[checksum.NAME] = checksum.checksum(survey, settings)
     extra_attributes: dict[str, dict[str, Any]] = {
@@ -168,8 +173,9 @@ def _without_earlier_results(dataset: xr.Dataset) -> xr.Dataset:
     """The Dataset without what this package computed from an earlier DEM."""
     dataset = outputs.without_derived(dataset)
     dataset = outputs.without(dataset, outputs.FROM_DEM)
-    if checksum.NAME in dataset and outputs.origin_of(checksum.NAME, dataset[checksum.NAME]):
-        dataset = dataset.drop_vars(checksum.NAME)
+    for name in (checksum.NAME, *LAYER_OUTPUTS):
+        if name in dataset and outputs.origin_of(name, dataset[name]):
+            dataset = dataset.drop_vars(name)
     return dataset
 
 

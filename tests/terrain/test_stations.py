@@ -136,6 +136,15 @@ def test_rim_of_a_dry_basin_is_right_with_a_mask(form):
     assert abs(correction(rim, dem, radius=7000, method="blocks") - expected) > 1
 
 
+@pytest.mark.parametrize("chunks", [None, 64])
+def test_a_mask_may_end_where_the_zone_does(chunks):
+    dem = grid(rough((700, 700), 50))
+    station = on_ground(dem[395:396, 395:396].clip(min=0), 1)
+    mask = (dem < 0)[258:533, 258:533]
+    actual = correction(station, dem.chunk(chunks) if chunks else dem, radius=12_000, sea=mask)
+    assert_allclose(actual, correction(station, dem, radius=12_000, sea=dem < 0), atol=0.01)
+
+
 def test_mask_must_cover_the_dem(coast):
     with pytest.raises(InputError, match="does not cover"):
         terrain(at(*ORIGIN, 0), coast, sea=(coast < 0)[:50])

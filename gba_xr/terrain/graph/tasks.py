@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from dask.task_spec import DataNode, List, Task, TaskRef
 
-from gba_xr._errors import InputError
 from gba_xr.dataset.position import Position
 from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.sampling import approximate_window, covering_window
@@ -190,10 +189,8 @@ class _DemTasks:
             return None
         geometry = self.mask.geometry
         window = covering_window(self.geometry, cells, geometry)
-        if window is None:
-            raise InputError(
-                f"{self.mask.what} lies elsewhere than {self.source.what}. Give a mask that covers the DEM."
-            )
+        if window is None:  # these cells lie beyond every zone, since the mask covers those
+            return None
         return Task(None, functools.partial(SeaMask, geometry, window), self.mask.task(window))
 
     def _layer(self, layer: GridSource, cells: Window) -> Task | None:
