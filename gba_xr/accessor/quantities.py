@@ -134,7 +134,7 @@ class QuantityMethods(Methods):
         """The simple Bouguer anomaly FA − 2πGρ·Hp: the free-air anomaly less a slab, under every standard.
 
         Hp is the height above sea level. Under a station afloat or in the air the slab is that of the ground, with rock
-        in place of water.
+        in place of water. Underground, the rock above the station counts against that below.
 
         Parameters
         ----------

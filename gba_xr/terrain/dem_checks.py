@@ -9,6 +9,7 @@ import xarray as xr
 
 from gba_xr._quality import QualityIssue
 from gba_xr._remedy import remedy
+from gba_xr.dataset.dummies import looks_like_dummy
 from gba_xr.dataset.position import Position
 from gba_xr.dataset.vertical import Vertical
 from gba_xr.raster.geometry import Window
@@ -32,6 +33,8 @@ _PROBES = 12
 _SHALLOW = 5.0
 #: Zeros are no coast if the ground beside them is this high, m, and so many times higher than its own next step.
 _CLIFF_HEIGHT, _CLIFF_RATIO = 30.0, 4.0
+#: Undeclared voids lie at least so many metres from their neighbours, at so many places.
+_GREAT_STEP, _FEWEST_STEPS = 150.0, 6
 
 
 class _Profile(NamedTuple):
@@ -83,7 +86,7 @@ def check_radius_unit(radius: float, finest: GridSource) -> Iterator[QualityIssu
 def check_zeros(
     dem: GridSource, dems: list[GridSource], position: Position, options: TerrainOptions, given: DemList
 ) -> Iterator[QualityIssue]:
-    """Whether one of `dems`, which come finest first, has 0 for the sea or for missing data around the survey.
+    """Whether one of `dems`, which come finest first, has 0 for the sea, or 0 or a dummy for voids, around the survey.
 
     Only a few profiles are read. A DEM is skipped if dask must compute much of it, or run a user's function.
     """
@@ -92,11 +95,18 @@ def check_zeros(
         return
     coarsest = dems[-1]
     try:
-        profiles = _read_profiles(dem, window)
+        whole = read_windows(dem, [window])[0] if np.prod(window.shape) <= FEW_CELLS else None
+        profiles = _read_profiles(dem, window, whole)
         hides_the_sea = dem is not coarsest and options.sea != "none" and _hides_the_sea(dem, profiles, coarsest)
     except TooCostlyError:
         return
-    advice = given.advice_on_zeros(dem)
+    rows = np.array([row.heights for row in profiles if np.ptp(row.v) == 0]) if whole is None else whole
+    dummy = _dummy_among(rows)
+    if dummy is not None:
+        text = f"{dem.what} has cells of exactly {dummy:g}, far from all around them. They seem to be voids."
+        yield QualityIssue(f"{text} {given.advice_on_voids(dem, dummy)}", "dummy", ("dummy", dem.what))
+        return
+    advice = given.advice_on_voids(dem, 0)
     cause = ("zeros", dem.what)
     if hides_the_sea:
         yield QualityIssue(
@@ -114,9 +124,8 @@ def check_zeros(
         )
 
 
-def _read_profiles(dem: GridSource, window: Window) -> list[_Profile]:
+def _read_profiles(dem: GridSource, window: Window, whole: np.ndarray | None) -> list[_Profile]:
     """Some evenly spaced rows of a window, and then some of the columns in which those have a zero."""
-    whole = read_windows(dem, [window])[0] if np.prod(window.shape) <= FEW_CELLS else None
 
     def along(lines: list[Window]) -> list[_Profile]:
         parts = read_windows(dem, lines) if whole is None else [whole[line.within(window)] for line in lines]
@@ -135,6 +144,18 @@ def _read_profiles(dem: GridSource, window: Window) -> list[_Profile]:
     picks = np.linspace(0, with_zeros.size - 1, min(with_zeros.size, max_columns + 2)).astype(int)
     columns = with_zeros[picks[1:-1]].tolist()
     return profiles + along([window._replace(left=column, right=column + 1) for column in columns])
+
+
+def _dummy_among(rows: np.ndarray) -> float | None:
+    """A height such as −999 from which nearly every step to another height is a great one."""
+    before, after = rows[:, :-1], rows[:, 1:]
+    is_great = np.abs(after - before) > _GREAT_STEP
+    at_steps = np.append(before[is_great], after[is_great])
+    for candidate in np.unique(at_steps[looks_like_dummy(at_steps)]):
+        is_step = ((before == candidate) != (after == candidate)) & np.isfinite(before + after)
+        if is_step.sum() >= _FEWEST_STEPS and is_great[is_step].mean() > 0.9:
+            return float(candidate)
+    return None
 
 
 def _hides_the_sea(fine: GridSource, profiles: list[_Profile], coarse: GridSource) -> bool:

@@ -26,10 +26,10 @@ class DemList:
             return self.dems
         return self.dems[: sum(not (isinstance(name, str) and name == "auto") for name in names)]
 
-    def advice_on_zeros(self, dem: GridSource) -> str:
-        for_each = [0 if file.given_order == dem.given_order else None for file in self._files()]
+    def advice_on_voids(self, dem: GridSource, value: float) -> str:
+        for_each = [value if file.given_order == dem.given_order else None for file in self._files()]
         return in_words_for(
-            python=remedy("Make those cells voids with {}.", "open_grid", nodata=0),
+            python=remedy("Make those cells voids with {}.", "open_grid", nodata=value),
             command=remedy("Make those cells voids with {}.", "open_grid", nodata=for_each),
         )
 
