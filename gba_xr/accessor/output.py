@@ -49,7 +49,8 @@ class OutputMethods(Methods):
         Parameters
         ----------
         path : path
-            Ending in ``.csv``, ``.xlsx``, ``.nc``, ``.zarr`` or ``.tif``.
+            Ending in ``.csv``, ``.xlsx``, ``.nc``, ``.zarr``, ``.tif``, ``.gpkg`` or ``.parquet``. The last two
+            hold a point for each station or node, and need the extra ``gis``.
         resume : bool
             Go on with a lazy result that an earlier run left unfinished, if the inputs and settings are the same.
 

@@ -10,12 +10,12 @@ import xarray as xr
 from gba_xr import open_grid
 from gba_xr._errors import InputError
 from gba_xr.cli.wording import opening
-from gba_xr.io.writing.output import FORMATS, require_target
+from gba_xr.io.writing.output import FORMATS, STATION_FORMATS, require_target
 from gba_xr.report import HTML_SUFFIXES
 
 #: By the name of the Python argument. A flag that was left out is absent.
 Flags = dict[str, Any]
-TABLE_OUTPUT_SUFFIXES = (".csv", ".xlsx", ".nc", ".zarr")
+TABLE_OUTPUT_SUFFIXES = STATION_FORMATS
 
 
 def pick(flags: Flags, *names: str) -> Flags:

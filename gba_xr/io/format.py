@@ -1,8 +1,10 @@
 """What readers and writers agree on: the version of our files, its upgrades, and where the settings are kept."""
 
+import contextlib
 import hashlib
 import json
 import os
+import sqlite3
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -18,10 +20,14 @@ FORMAT_ATTRIBUTE = "gba_xr_format_version"
 FORMAT_VERSION = 2
 #: The first bytes of the kinds of netCDF file.
 STORE_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-#: A GeoTIFF's other tags are text for people and GIS programs. This one has the same as JSON, to be read back.
+#: The tag of a GeoTIFF, and the key in the metadata of a GeoPackage or a Parquet file, with the settings as JSON.
 SETTINGS_TAG = "gba_xr_settings"
 #: The settings of a CSV file are in a file with this after its name.
 SETTINGS_SUFFIX = ".json"
+#: Our GeoPackage's layer is described by this and the time of its last change, which any edit moves on.
+GEOPACKAGE_MARK = "Written by gba-xr at "
+#: The attribute with a variable's own name, where Zarr has it under another.
+OWN_NAME = "gba_name"
 #: A spreadsheet takes text that starts with one of these for a formula.
 FORMULA_START = r"^(?='*[=+\-@\t\r])"
 
@@ -52,10 +58,35 @@ def is_own_output(path: Path) -> bool:
         if suffix in (".tif", ".tiff"):
             with rasterio.open(path) as raster:
                 return SETTINGS_TAG in raster.tags()
+        if suffix == ".gpkg":
+            uri = f"{path.absolute().as_uri()}?immutable=1"
+            with contextlib.closing(sqlite3.connect(uri, uri=True)) as database:
+                query = "SELECT description = ? || last_change FROM gpkg_contents"
+                return database.execute(query, [GEOPACKAGE_MARK]).fetchall() == [(1,)]
+        if suffix == ".parquet":
+            import pyarrow.parquet
+
+            with path.open("rb") as table:
+                return SETTINGS_TAG.encode() in pyarrow.parquet.read_metadata(table).metadata
         with xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4", decode_cf=False) as store:
             return FORMAT_ATTRIBUTE in store.attrs
-    except (OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile):
+    except (OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile, sqlite3.Error):
         return False
+
+
+def has_pending_edits(path: str | Path) -> bool:
+    """Whether a program that has a GeoPackage open keeps changes to it in SQLite's write-ahead log."""
+    log = f"{path}-wal"
+    return os.path.isfile(log) and os.path.getsize(log) > 0
+
+
+def parsed_settings(text: str | bytes | None) -> dict[str, Any]:
+    """The settings that were stored as JSON. They are empty if there are none, or if they are not ours."""
+    try:
+        settings = json.loads(text or "")
+        return settings if all(isinstance(settings[key], dict) for key in ("attributes", "variables")) else {}
+    except (ValueError, KeyError, TypeError):
+        return {}
 
 
 def require_format(attributes: dict, path: str) -> None:
@@ -73,8 +104,22 @@ def _json_value(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
+def with_own_names(dataset: xr.Dataset) -> xr.Dataset:
+    """With the names that Zarr could not hold."""
+    renamed = {}
+    for name, variable in dataset.variables.items():
+        own_name = variable.attrs.get(OWN_NAME)
+        if own_name is not None and own_name not in dataset.variables and own_name not in renamed.values():
+            renamed[name] = variable.attrs.pop(OWN_NAME)
+    return dataset.rename(renamed) if renamed else dataset
+
+
 def upgraded(dataset: xr.Dataset) -> xr.Dataset:
-    """Give a file of an earlier format the meaning that it was written with. Only attributes change, in place."""
+    """Give a file the names and, if its format is an earlier one, the meaning that it was written with.
+
+    Attributes change in place.
+    """
+    dataset = with_own_names(dataset)
     if int(dataset.attrs.get(FORMAT_ATTRIBUTE, 0)) != 1:
         return dataset
     for name, variable in dataset.variables.items():

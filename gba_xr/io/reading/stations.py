@@ -11,9 +11,10 @@ import xarray as xr
 
 from gba_xr._errors import InputError, require_choice
 from gba_xr._public import public
-from gba_xr._quality import warn
-from gba_xr.dataset import concatenation
+from gba_xr._remedy import remedy
+from gba_xr.dataset import concatenation, names
 from gba_xr.dataset.crs import as_crs, with_crs
+from gba_xr.dataset.dataframes import with_row_index
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.survey import Survey
 from gba_xr.dataset.vertical import Vertical
@@ -23,8 +24,11 @@ from gba_xr.io.reading import axis_order, stored_settings
 from gba_xr.io.reading.netcdf_zarr import open_packed_store, open_store
 from gba_xr.io.reading.options import ReaderOptions, require_encoding
 from gba_xr.io.reading.station_platforms import with_platform
+from gba_xr.io.reading.tables import georeference
+from gba_xr.io.reading.tables.described import DescribedSheet, DescribedTable, Description
 from gba_xr.io.reading.tables.formats import TABLE_FORMATS, open_sheets, read_table
 from gba_xr.io.reading.tables.layout import SAMPLE_LINES, count_roles, infer_layout
+from gba_xr.io.reading.tables.packages import warn_of_idle
 from gba_xr.io.reading.tables.station_dataset import table_to_dataset
 from gba_xr.io.reading.tables.table import Sheet, Table, TableOptions
 from gba_xr.io.reading.tables.workbook import SETTINGS_TITLE, is_worksheet
@@ -55,19 +59,22 @@ def open_stations(
 
     Parameters
     ----------
-    path_or_dataframe : path or pandas.DataFrame
-        Delimited or aligned text, Geosoft XYZ, MGD77, xlsx, xls, netCDF or Zarr; also in gz, xz, bz2 or zip.
+    path_or_dataframe : path, pandas.DataFrame or geopandas.GeoDataFrame
+        Delimited or aligned text, Geosoft XYZ, MGD77, ASEG-GDF2, GeoJSON, xlsx, xls, netCDF or Zarr; with the extra
+        ``gis``, a GeoPackage, a Shapefile or Parquet; also in gz, xz, bz2 or zip. A DataFrame's index becomes the
+        coordinate ``station``, unless it counts from 0 or a column has that name.
     columns : dict, optional
         For a role, its column's header or its number from 1, as in ``{"height": "HT (m)"}``. The roles are
         longitude, latitude, x, y, height, ellipsoidal_height, geoid_height, gravity, gravity_disturbance,
         free_air_anomaly and platform. Degrees, minutes and seconds in columns of their own are ``"2+3+4"``.
     crs : optional
-        The CRS, which x and y need. Longitude and latitude are otherwise taken as WGS84. The vertical part of a
-        compound CRS gives the unit of a height that states none.
+        The CRS, which x and y need, in place of the file's own. It does not reproject. Longitude and latitude are
+        otherwise taken as WGS84. The vertical part of a compound CRS gives the unit of a height that states none.
     units : dict, optional
         For a role, its unit in place of what the file says, as in ``{"height": "ft"}``.
     sheet : str or int, optional
-        The sheet of a workbook, by name or by number from 1.
+        The sheet of a workbook or the layer of a GIS file, by name or by number from 1. In ASEG-GDF2, the type of
+        record.
     encoding : str, optional
         Of a text file that is neither UTF-8 nor UTF-16, such as ``"cp1250"``.
     decimal : {".", ","}, optional
@@ -108,14 +115,17 @@ def read_stations(
     table_options = TableOptions(named_headers=[str(header) for header in options.columns.values()], decimal=decimal)
     if isinstance(source, pd.DataFrame):
         warn_of_idle("a DataFrame", sheet=sheet, encoding=encoding)
-        return stations_from_table(read_table(open_sheets(source)[0], table_options), options, {})
+        table = read_table(open_sheets(source)[0], table_options)
+        return with_row_index(stations_from_table(table, options, {}, prefers_degrees=True), source.index)
 
     path, *other_paths = expand(source)
     if other_paths:
         raise InputError(f"{source} names {len(other_paths) + 1} files. Open each, and join them with xarray.concat.")
     name = os.path.basename(path)
     sheets = [] if is_store(path) else open_sheets(path, encoding=encoding, worksheet=sheet, only_suffixes=_SUFFIXES)
-    if sheets and is_worksheet(sheets[0]):
+    if sheets and isinstance(sheets[0], DescribedSheet):
+        dataset = stations_from_table(read_table(sheets[0], table_options), options, {})
+    elif sheets and is_worksheet(sheets[0]):
         warn_of_idle(name, encoding=encoding)
         dataset = _stations_from_workbook(sheets, name, sheet, options, table_options)
     elif not sheets or sheets[0].content.startswith(STORE_MAGIC):
@@ -130,16 +140,6 @@ def read_stations(
     dataset.attrs["source_file"] = name
     dataset.encoding["source"] = path
     return dataset
-
-
-def warn_of_idle(name: str, **options: Any) -> None:
-    """Warn of options for another format. They are no error, since a script may give them for all its files."""
-    for option, value in options.items():
-        if value is not None:
-            warn(
-                f"{option}= (--{option}) has no effect on {name}. "
-                "Check that this is the file you meant, or leave it out."
-            )
 
 
 def _stations_from_file(sheet: Sheet, path: str, options: ReaderOptions, table_options: TableOptions) -> xr.Dataset:
@@ -181,12 +181,43 @@ def _worksheet_of_stations(sheets: list[Sheet], name: str, named_headers: Collec
     candidates = with_headers or with_numbers or sheets[:1]
     if len(candidates) > 1:
         titles = ", ".join(repr(sheet.title) for sheet in candidates)
-        raise InputError(f"{name} has tables on the sheets {titles}. Choose one with sheet= (--sheet).")
+        advice = remedy("Choose one, as with {}.", "open_stations", sheet=candidates[0].title)
+        raise InputError(f"{name} has tables on the sheets {titles}. {advice}")
     return candidates[0]
 
 
-def stations_from_table(table: Table, options: ReaderOptions, settings: dict[str, Any]) -> xr.Dataset:
-    """A table's stations, with their CRS and platform. `settings` are those that gba-xr stored with it, if any."""
+def stations_from_table(
+    table: Table, options: ReaderOptions, settings: dict[str, Any], prefers_degrees: bool = False
+) -> xr.Dataset:
+    """A table's stations, with their CRS and platform. `settings` are those that gba-xr stored beside it, if any.
+
+    `prefers_degrees` is for a GeoDataFrame, whose longitude and latitude are its position as they are a DataFrame's.
+    """
+    if not isinstance(table, DescribedTable):
+        dataset = _checked_stations(table, options, settings)
+        return stored_settings.restore_scalars(dataset) if settings else dataset
+    settings = stored_settings.embedded_settings(table)
+    table = table.with_description(settings=settings)
+    table, options = georeference.georeferenced(table, options, prefers_degrees)
+    dataset = _checked_stations(table, options, settings)
+    if settings:
+        return stored_settings.restore_variables(dataset, table, settings)
+    headers = {name: variable.attrs.get("source_column", name) for name, variable in dataset.variables.items()}
+    georeference.warn_of_cut_headers(table, {role: headers[role] for role in names.KINDS if role in headers}, options)
+    return _with_notes(dataset, headers, table.description)
+
+
+def _with_notes(dataset: xr.Dataset, headers: dict[Any, str], description: Description) -> xr.Dataset:
+    """With what the file says in words, in place. `headers` has that of each variable."""
+    for name, header in headers.items():
+        if description.long_names.get(header, header) != header:
+            dataset.variables[name].attrs["long_name"] = description.long_names[header]
+    if description.comment:
+        dataset.attrs["comment"] = description.comment
+    return dataset
+
+
+def _checked_stations(table: Table, options: ReaderOptions, settings: dict[str, Any]) -> xr.Dataset:
     require_format(settings.get("attributes", {}), table.name)
     options = dataclasses.replace(options, crs=options.crs or settings.get("crs"))
     if options.platform is None and {"SURVEY_ID", "GRA_OBS"} <= set(table.headers):  # MGD77T, the form with tabs
@@ -197,8 +228,7 @@ def stations_from_table(table: Table, options: ReaderOptions, settings: dict[str
     if "longitude" in dataset.coords and dataset["longitude"].attrs["units"] != "gon":
         values = {role: np.asarray(dataset[role]) for role in Survey(dataset).variables_by_role if role in dataset}
         axis_order.check_latitude_by_gravity(values, table.name)
-    dataset = _with_crs_checksum(dataset, Vertical.of(crs))
-    return stored_settings.restore_scalars(dataset) if settings else dataset
+    return _with_crs_checksum(dataset, Vertical.of(crs))
 
 
 def _stations_from_store(dataset: xr.Dataset, name: str, options: ReaderOptions) -> xr.Dataset:

@@ -1,6 +1,7 @@
-"""The settings that gba-xr stores with a table: in a JSON file beside a CSV, and on a worksheet of an xlsx.
+"""The settings that gba-xr stores with a table: beside a CSV, on a worksheet, or in a GIS file's metadata.
 
 They are a dict with the Dataset's "attributes", its "crs", and under "variables" the attributes of each column.
+Those of a GIS file also have each variable's type under "types", and list the "scalars" and the "coordinates".
 """
 
 import csv
@@ -13,11 +14,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gba_xr._quality import warn
-from gba_xr.dataset import outputs
-from gba_xr.io.format import FORMULA_START, SETTINGS_SUFFIX
+from gba_xr.dataset import names, outputs
+from gba_xr.dataset.dataframes import plain_values
+from gba_xr.io.format import FORMULA_START, SETTINGS_SUFFIX, parsed_settings
+from gba_xr.io.reading.tables.described import DescribedTable
 from gba_xr.io.reading.tables.table import Sheet, Table
 
 #: The apostrophe that the writer puts before text that a spreadsheet would take for a formula.
@@ -27,11 +31,9 @@ _FORMULA_GUARD = re.compile(FORMULA_START.replace("^", "^'"))
 def read_sidecar(path: str, content: bytes) -> tuple[dict[str, Any], bool]:
     """The settings beside a CSV file, empty if there are none, and whether its `content` is as it was written."""
     try:
-        settings = json.loads(Path(path + SETTINGS_SUFFIX).read_text(encoding="utf-8"))
-        if not all(isinstance(settings[key], dict) for key in ("attributes", "variables")):
-            return {}, False
+        settings = parsed_settings(Path(path + SETTINGS_SUFFIX).read_text(encoding="utf-8"))
         return settings, settings["sha256"] == hashlib.sha256(content).hexdigest()
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError):
         return {}, False
 
 
@@ -71,6 +73,48 @@ def read_settings_worksheet(sheet: Sheet) -> dict[str, Any]:
     attributes = by_variable.pop("")
     crs = attributes.pop("crs", None) or None
     return {"crs": crs, "attributes": attributes, "variables": by_variable}
+
+
+def embedded_settings(table: DescribedTable) -> dict[str, Any]:
+    """The settings in a GIS file, for the columns that it still has. They are empty if it has none."""
+    settings = table.description.settings
+    if not settings:
+        return {}
+    missing = [name for name in settings["variables"] if name not in table.headers]
+    if missing:
+        warn(
+            f"{table.name} lacks the column {missing[0]!r} that its settings describe, so they are not used, and every "
+            "column counts as your own. Restore the column, or export the layer to a new file."
+        )
+    return {} if missing else settings
+
+
+def restore_variables(dataset: xr.Dataset, table: DescribedTable, settings: dict[str, Any]) -> xr.Dataset:
+    """The result in a GIS file, with its types, scalars and coordinates as they were, unless edits prevent that."""
+    restored = {}
+    for name, type_code in settings.get("types", {}).items():
+        if name not in dataset.variables:
+            continue
+        variable = dataset.variables[name].to_base_variable()
+        dtype = np.dtype(type_code)
+        values = variable.values
+        if dtype.kind in "OUST":
+            values = values if values.dtype == object else plain_values(table.cells(name))
+        elif values.dtype != dtype and values.dtype.kind != "O" and name not in names.KINDS:
+            values = _as_type(values, dtype)
+        is_scalar = name in settings.get("scalars", ()) and pd.unique(values).size == 1
+        if is_scalar or values is not variable.values:
+            variable = variable.copy(data=values)
+            restored[name] = variable[0] if is_scalar else variable
+    coordinates = [name for name in settings.get("coordinates", ()) if name in dataset.variables]
+    return dataset.assign(restored).set_coords(coordinates)
+
+
+def _as_type(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Values in another type, if that loses nothing."""
+    with np.errstate(invalid="ignore"):
+        converted = values.astype(dtype)
+    return converted if dtype.kind in "mM" or np.array_equal(converted, values, equal_nan=True) else values
 
 
 def restore_scalars(dataset: xr.Dataset) -> xr.Dataset:

@@ -1,7 +1,6 @@
 """Write a Dataset so that the output appears whole or not at all."""
 
 import os
-import re
 import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -15,16 +14,20 @@ from gba_xr._input_files import inputs_of_run, lists_its_inputs, note_written, w
 from gba_xr.dataset import concatenation, outputs, roles, vertical, voids
 from gba_xr.dataset.batching import is_lazy
 from gba_xr.dataset.crs import degrees_per_unit, stated_crs, with_crs
+from gba_xr.dataset.dataframes import with_plain_arrays, without_row_index
 from gba_xr.dataset.position import Position, find_position
 from gba_xr.dataset.station_checks import warn_if_eager
 from gba_xr.dataset.survey import Survey
-from gba_xr.io.format import FORMAT_ATTRIBUTE, FORMAT_VERSION, SETTINGS_SUFFIX, is_own_output, is_store
+from gba_xr.io.format import FORMAT_ATTRIBUTE, FORMAT_VERSION, SETTINGS_SUFFIX, is_own_output, is_store, with_own_names
 from gba_xr.io.paths import UNFINISHED
-from gba_xr.io.writing import geotiff, spreadsheets
+from gba_xr.io.writing import geotiff, gis, safe_names, spreadsheets
 from gba_xr.io.writing.staging import stage, to_zarr
 from gba_xr.reduction.quality import check
 
-FORMATS = (".csv", ".xlsx", ".nc", ".zarr", ".tif", ".tiff")
+_GIS_FORMATS = (".gpkg", ".parquet")
+#: Those that hold stations, and all.
+STATION_FORMATS = (".csv", ".xlsx", ".nc", ".zarr", *_GIS_FORMATS)
+FORMATS = (*STATION_FORMATS, ".tif", ".tiff")
 
 
 def require_target(path: str | os.PathLike, formats: Iterable[str], knows_inputs: bool = True) -> Path:
@@ -48,11 +51,13 @@ def require_target(path: str | os.PathLike, formats: Iterable[str], knows_inputs
         raise InputError(f"{path} is a folder with other things in it. Choose another name.")
     if target.exists() and _is_input(target, knows_inputs):
         raise InputError(f"{path} is an input, and is never replaced. Choose another name.")
+    if target.suffix.lower() in _GIS_FORMATS:
+        gis.require_fits_gis(target)
     return target
 
 
 def _is_input(target: Path, knows_inputs: bool) -> bool:
-    """Any file that this process has read is one, but for an earlier output that this result was not draft from."""
+    """Any file that this process has read is one, but for an earlier output that this result was not made from."""
     if any(os.path.exists(source) and target.samefile(source) for source in inputs_of_run()):
         return True
     if not was_read(target):
@@ -64,6 +69,9 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
     """Write a Dataset in the format of the path's suffix, by way of a folder beside it that ends in UNFINISHED."""
     target = require_target(path, FORMATS, lists_its_inputs(dataset))
     suffix = target.suffix.lower()
+    dataset = with_plain_arrays(dataset)
+    if suffix in (".csv", ".xlsx"):  # there its column would pass for the stations' names
+        dataset = without_row_index(dataset)
     if suffix not in (".nc", ".zarr"):
         dataset = dataset.drop_vars(roles.cell_bounds(dataset))
     if concatenation.CRS_CHECKSUM in dataset or concatenation.HEIGHT_FROM_GNSS in dataset:
@@ -75,7 +83,11 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
         geotiff.require_fits_geotiff(dataset)
     is_result = "flags" in dataset and outputs.ORIGIN in dataset["flags"].attrs
     lazy = is_lazy(dataset)
-    dataset = _for_storage(dataset, safe_names=lazy or suffix in (".nc", ".zarr"))
+    dataset = _for_storage(dataset)
+    if lazy or suffix in (".nc", ".zarr"):
+        dataset = safe_names.for_netcdf(dataset)
+    if lazy or suffix == ".zarr":
+        dataset = safe_names.for_zarr(dataset)
 
     folder = target.with_name(target.name + UNFINISHED)
     draft = folder / "output" / target.name
@@ -83,7 +95,7 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
         if lazy:
             # Workers write Zarr side by side. Every other format is then copied from that, in bounded memory.
             store = stage(dataset, folder, resume)
-            staged = xr.open_zarr(store, consolidated=True)[list(dataset.variables)]
+            staged = with_own_names(xr.open_zarr(store, consolidated=True)[list(dataset.variables)])
         shutil.rmtree(draft.parent, ignore_errors=True)
         draft.parent.mkdir(parents=True)
         with dask.config.set(scheduler="synchronous"):
@@ -94,7 +106,7 @@ def write(dataset: xr.Dataset, path: str | os.PathLike, resume: bool) -> None:
             elif suffix == ".zarr":
                 draft = store
             else:
-                _WRITERS[suffix](_for_storage(staged, safe_names=False), draft)
+                _WRITERS[suffix](_for_storage(staged), draft)
         _publish(draft, target)
     except BaseException as error:
         if not any(folder.glob("done/*")):  # there is nothing to resume
@@ -128,7 +140,7 @@ def _publish(draft: Path, target: Path) -> None:
         os.replace(sidecar, f"{target}{SETTINGS_SUFFIX}")
 
 
-def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
+def _for_storage(dataset: xr.Dataset) -> xr.Dataset:
     """With the CF attributes that GIS programs need, and without the packing of the files that it came from."""
     stacked = [name for name in dataset.dims if dataset.xindexes.get(name) and dataset.xindexes.is_multi(name)]
     dataset = dataset.reset_index(stacked).drop_vars(concatenation.CRS_CHECKSUM, errors="ignore")
@@ -154,7 +166,7 @@ def _for_storage(dataset: xr.Dataset, safe_names: bool) -> xr.Dataset:
         crs = stated_crs(dataset)
         if crs:
             dataset = with_crs(dataset, crs)
-    return _with_safe_names(dataset) if safe_names else dataset
+    return dataset
 
 
 def _decoded(dataset: xr.Dataset) -> xr.Dataset:
@@ -193,18 +205,6 @@ def _storable(value: object) -> object:
     return value if isinstance(value, str | int | float | np.number | np.ndarray | list | tuple) else str(value)
 
 
-def _with_safe_names(dataset: xr.Dataset) -> xr.Dataset:
-    """netCDF and Zarr allow no slash in a name. The column's own name stays in `long_name`."""
-    for name in [str(name) for name in dataset.variables]:
-        safe_name = re.sub(r"[/\\\x00-\x1f]|^[^\w]|\s$|^$", "_", name)
-        while safe_name != name and safe_name in dataset.variables:
-            safe_name += "_"
-        if safe_name != name:
-            dataset = dataset.rename({name: safe_name})
-            dataset[safe_name].attrs.setdefault("long_name", name)
-    return dataset
-
-
 def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """Grids are compressed, in chunks that can be read one by one."""
     for variable in dataset.variables.values():
@@ -219,6 +219,8 @@ _WRITERS = {
     ".xlsx": spreadsheets.write_xlsx,
     ".nc": _write_netcdf,
     ".zarr": to_zarr,
+    ".gpkg": gis.write_geopackage,
+    ".parquet": gis.write_parquet,
     ".tif": geotiff.write_geotiff,
     ".tiff": geotiff.write_geotiff,
 }

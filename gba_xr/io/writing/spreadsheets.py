@@ -28,7 +28,7 @@ def _columns(dataset: xr.Dataset) -> list[Any]:
     return list(dict.fromkeys([*labels, *position, *variables]))
 
 
-def _with_units_in_names(dataset: xr.Dataset) -> xr.Dataset:
+def with_units_in_names(dataset: xr.Dataset) -> xr.Dataset:
     """An input in feet would otherwise stand under a bare header, beside outputs in metres."""
     renamed = {}
     for role, variables in roles.variables_by_role(dataset).items():
@@ -39,7 +39,7 @@ def _with_units_in_names(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.rename(renamed)
 
 
-def _tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
+def batches_of_rows(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
     """The rows, a batch at a time, so that memory stays bounded. Flags are words."""
     if not dataset.dims:
         dataset = dataset.expand_dims("station")
@@ -60,7 +60,7 @@ def _tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
         yield table
 
 
-def _settings(dataset: xr.Dataset) -> dict[str, Any]:
+def table_settings(dataset: xr.Dataset) -> dict[str, Any]:
     """What a table cannot hold: the CRS, and the attributes of the Dataset and of each variable."""
     crs = stated_crs(dataset)
     return {
@@ -78,15 +78,15 @@ def _as_text(values: pd.Series) -> pd.Series:
 
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
     """Write the table, and its settings and checksum in a sidecar."""
-    dataset = _with_units_in_names(dataset)
+    dataset = with_units_in_names(dataset)
     with open(path, "w", encoding="utf-8", newline="") as file:
-        for number, table in enumerate(_tables(dataset)):
+        for number, table in enumerate(batches_of_rows(dataset)):
             for name in table.select_dtypes(["object", "string"]):
                 table[name] = _as_text(table[name])
             header = _as_text(pd.Series(table.columns)).tolist() if number == 0 else False
             table.to_csv(file, index=False, header=header, float_format="%.13g", lineterminator="\n")
     with open(path, "rb") as written:
-        settings = {"sha256": hashlib.file_digest(written, "sha256").hexdigest(), **_settings(dataset)}
+        settings = {"sha256": hashlib.file_digest(written, "sha256").hexdigest(), **table_settings(dataset)}
     Path(f"{path}{SETTINGS_SUFFIX}").write_text(as_json(settings, indent=1), encoding="utf-8")
 
 
@@ -96,7 +96,7 @@ def write_xlsx(dataset: xr.Dataset, path: Path) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    dataset = _with_units_in_names(dataset)
+    dataset = with_units_in_names(dataset)
     book = openpyxl.Workbook(write_only=True)
     data_sheet = book.create_sheet("data")
     settings_sheet = book.create_sheet("settings")
@@ -108,12 +108,12 @@ def write_xlsx(dataset: xr.Dataset, path: Path) -> None:
         text.data_type = "s"  # never a formula
         return text
 
-    for number, table in enumerate(_tables(dataset)):
+    for number, table in enumerate(batches_of_rows(dataset)):
         if number == 0:
             data_sheet.append([cell(header) for header in table.columns])
         for row in table.itertuples(index=False):
             data_sheet.append([cell(value) for value in row])
-    settings = json.loads(as_json(_settings(dataset)))
+    settings = json.loads(as_json(table_settings(dataset)))
     settings_sheet.append(["variable", "attribute", "value"])
     groups = {"": settings["attributes"] | {"crs": settings["crs"]}, **settings["variables"]}
     for name, attributes in groups.items():

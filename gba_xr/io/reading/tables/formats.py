@@ -3,7 +3,8 @@
 `open_sheets` unpacks a path or a DataFrame, and `read_table` reads any of its sheets.
 
 To add a format, write a module like `mgd77`, with one function that recognises a Sheet by its content and one that
-reads it into a Table. Then list the two in `TABLE_FORMATS`.
+reads it into a Table. Then list the two in `TABLE_FORMATS`. A format with side files, layers or a CRS of its own goes
+into `packages` instead.
 """
 
 import dataclasses
@@ -15,8 +16,10 @@ import numpy as np
 import pandas as pd
 
 from gba_xr._errors import InputError
+from gba_xr.dataset.dataframes import plain_values
 from gba_xr.io.reading import unpacking
-from gba_xr.io.reading.tables import mgd77, text, workbook
+from gba_xr.io.reading.tables import arrow, mgd77, packages, points, text, workbook
+from gba_xr.io.reading.tables.described import DescribedSheet, DescribedTable, as_sheet
 from gba_xr.io.reading.tables.table import HeaderNotFoundError, Sheet, Table, TableOptions, cells_as_text
 
 
@@ -30,26 +33,58 @@ class TableFormat:
     suffixes: tuple[str, ...] = ()
 
 
+def _read_described(sheet: Sheet, options: TableOptions) -> Table:
+    """A copy, since readers replace a table's columns."""
+    assert isinstance(sheet, DescribedSheet) and sheet.table is not None
+    return dataclasses.replace(sheet.table, columns=list(sheet.table.columns), decimal=options.decimal or ".")
+
+
 def _read_dataframe(sheet: Sheet, options: TableOptions) -> Table:
     """The columns keep their types, unless text is asked for."""
     if options.as_text:
         return text.read_text(sheet, options)
-    frame = sheet.frame
-    assert frame is not None
-    if frame.empty or frame.columns.astype(str).has_duplicates:
+    assert sheet.frame is not None
+    return dataclasses.replace(_frame_as_table(sheet.frame, sheet.name), decimal=options.decimal or ".")
+
+
+def _frame_as_table(frame: pd.DataFrame, name: str) -> Table:
+    if not len(frame) or frame.columns.astype(str).has_duplicates:
         raise InputError("The DataFrame is empty or repeats a column's name. Give it rows, and distinct names.")
     return Table(
-        sheet.name,
+        name,
         headers=[str(header) for header in frame.columns],
-        columns=[cells.reset_index(drop=True) for _, cells in frame.items()],
+        columns=[_in_numpy_type(cells) for _, cells in frame.items()],
         lines=np.arange(len(frame)),
         row_word="position",
-        decimal=options.decimal or ".",
     )
+
+
+def _in_numpy_type(cells: pd.Series) -> pd.Series:
+    """A time with a zone passes through as text, which keeps the zone."""
+    if getattr(cells.dtype, "tz", None) is not None:
+        return cells.reset_index(drop=True)
+    values = plain_values(cells)
+    return pd.Series(values, dtype=values.dtype)
+
+
+def _sheet_of_frame(frame: pd.DataFrame) -> Sheet:
+    """The levels of the index that have names become columns, and so do a GeoDataFrame's points."""
+    index_names = [level for level in frame.index.names if level is not None and level not in frame.columns]
+    if index_names:
+        frame = frame.reset_index(index_names)
+    geometries = [header for header, dtype in frame.dtypes.items() if dtype.name == "geometry"]
+    if not geometries:
+        return Sheet("The DataFrame", frame=frame)
+    active = getattr(frame, "active_geometry_name", None)
+    geometry = frame[active if active in geometries else geometries[0]].array
+    plain = _frame_as_table(frame.drop(columns=geometries), "The GeoDataFrame")
+    table = DescribedTable(plain.name, plain.headers, plain.columns, plain.lines, plain.row_word)
+    return as_sheet(points.with_points(table, points.points_of_geoseries(geometry), geometry.crs))
 
 
 #: The first that recognises a sheet reads it. Binary formats go above MGD77, whose test decodes the sheet as text.
 TABLE_FORMATS = (
+    TableFormat(lambda sheet: isinstance(sheet, DescribedSheet), _read_described),
     TableFormat(lambda sheet: sheet.frame is not None, _read_dataframe),
     TableFormat(workbook.is_worksheet, workbook.read_worksheet, (".xlsx", ".xls")),
     TableFormat(mgd77.is_mgd77, mgd77.read_mgd77, (".mgd77", ".a77")),
@@ -67,15 +102,21 @@ def open_sheets(
 ) -> list[Sheet]:
     """The sheets of a DataFrame or a file, at least one: each file of an archive, and each worksheet of a workbook.
 
-    `name` is what messages call the file, by default its base name. `worksheet` picks one by title or by number
-    from 1. With `only_suffixes`, an archive must hold exactly one file of those kinds, and the others are left out.
+    `name` is what messages call the file, by default its base name. `worksheet` picks one, or a GIS layer, by
+    title or by number from 1. With `only_suffixes`, an archive must hold exactly one file of those kinds, and the
+    others are left out.
     """
     if isinstance(source, pd.DataFrame):
-        index_names = [level for level in source.index.names if level is not None and level not in source.columns]
-        return [Sheet("The DataFrame", frame=source.reset_index(index_names) if index_names else source)]
+        return [_sheet_of_frame(source)]
 
     name = name or os.path.basename(source)
+    if arrow.is_parquet(source):  # straight from the disk, which is quicker
+        packages.warn_of_idle(name, sheet=worksheet, encoding=encoding)
+        return [as_sheet(arrow.read_parquet(source, name))]
     files = unpacking.unpack(source)
+    described = packages.read_package(source, files, name, encoding, worksheet)
+    if described is not None:
+        return [as_sheet(described)]
     if only_suffixes is not None or not files:
         member = unpacking.only_file(files, name, only_suffixes or ())
         files = {member: files[member]}
