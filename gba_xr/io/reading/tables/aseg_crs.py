@@ -67,6 +67,7 @@ def _crs_of_record(record: re.Match[str], name: str) -> pyproj.CRS | None:
     method = units.squeeze(record["method"] or "")
     on_datum = next(filter(None, map(_named_crs, (labels[-1], labels[0].partition("/")[0].strip()))), None)
     geographic = on_datum.geodetic_crs if on_datum else _on_ellipsoid(record)
+    assert geographic is not None
     if method in ("", "geographic", "geodetic"):
         return named or geographic
     if method != "transversemercator" or len(parameters) < 5:
@@ -74,8 +75,11 @@ def _crs_of_record(record: re.Match[str], name: str) -> pyproj.CRS | None:
 
     latitude, longitude, scale, easting, northing = parameters[:5]
     conversion = TransverseMercatorConversion(latitude, longitude, easting, northing, scale)
-    built = ProjectedCRS(conversion, name=labels[0], geodetic_crs=geographic)
-    crs = pyproj.CRS(built.to_wkt())
+    title = f"{geographic.name} / transverse Mercator on {longitude:g}°"
+    crs = pyproj.CRS(ProjectedCRS(conversion, name=title, geodetic_crs=geographic).to_wkt())
+    code = crs.to_epsg()
+    if code is not None:
+        crs = pyproj.CRS(code)
     if named is None or not named.is_projected:
         return crs
     place = pyproj.Transformer.from_crs(crs, named, always_xy=True).transform(easting, northing - 1e6)

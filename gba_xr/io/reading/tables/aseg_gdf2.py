@@ -88,6 +88,9 @@ def read_aseg_gdf2(
     if last_line in records:
         _require_whole_last_record(rows, fields, name, last_line)
 
+    if _aligned(next(iter(records.values())), fields):
+        _warn_of_implied_points(rows, fields, name)
+
     kept = {column: item for column, item in enumerate(fields) if item.letter != "X"}
     headers = [item.name for item in kept.values()]
     if len(set(headers)) < len(headers):
@@ -104,7 +107,7 @@ def read_aseg_gdf2(
     return DescribedTable(
         name,
         headers,
-        columns=[_values([row[column] for row in rows], item, name) for column, item in kept.items()],
+        columns=[_values([row[column] for row in rows], item) for column, item in kept.items()],
         lines=np.array(list(records)),
         units=[item.unit for item in kept.values()],
         description=description,
@@ -120,7 +123,9 @@ def _record_types(text: str, name: str) -> dict[str, list[_Field]]:
         place = f"{name}: line {number} of its .dfn"
         definition = _DEFINITION.fullmatch(line)
         if not definition:
-            raise InputError(f"{place} is no definition of a record. Mend it, or fetch the file again.")
+            raise InputError(
+                f"{place} is no definition of a record. Mend it. If it is the last, the file may be cut short."
+            )
         for order, entry in enumerate(map(str.strip, definition[2].split(";"))):
             if not entry or re.fullmatch(r"(?i)END\s*DEFN", entry):
                 continue
@@ -128,7 +133,9 @@ def _record_types(text: str, name: str) -> dict[str, list[_Field]]:
             if match:
                 definitions.setdefault(definition[1].upper(), []).extend(_fields(match, name))
             elif order == 0:  # a later one is the rest of a comment with a semicolon in it
-                raise InputError(f"{place} has no field and format, such as GRAV:F10.2. Mend it.")
+                raise InputError(
+                    f"{place} has no field and format, such as GRAV:F10.2. Mend it, unless the file is cut short."
+                )
     return definitions
 
 
@@ -204,9 +211,9 @@ def _split_records(records: dict[int, str], fields: list[_Field], name: str) -> 
         cells = _aligned(record, fields) or _delimited(record, fields, must_be_numbers=False)
         if cells is None:
             raise InputError(
-                f"{name}, line {number} fits neither the widths nor the number of the {len(fields)} fields in its .dfn. "
-                "Mend that line, and check that the two files belong together. If it is the last, the file may be cut "
-                "short."
+                f"{name}, line {number} fits neither the widths nor the number of the {len(fields)} fields in its "
+                ".dfn. Mend that line, and check that the two files belong together. If it is the last, the file may "
+                "be cut short."
             )
         rows.append(cells)
     return rows
@@ -267,7 +274,20 @@ def _require_whole_last_record(rows: list[list[str]], fields: list[_Field], name
         )
 
 
-def _values(cells: list[str], item: _Field, name: str) -> pd.Series:
+def _warn_of_implied_points(rows: list[list[str]], fields: list[_Field], name: str) -> None:
+    """Fortran reads 12345 as 123.45 under F8.2. Other programs write 12345 for 12345.00."""
+    for column, item in enumerate(fields):
+        if item.letter != "F" or not item.decimals or any("." in row[column] for row in rows):
+            continue
+        if any(len(row[column].lstrip("+-*0")) > item.decimals for row in rows):
+            warn(
+                f"{name}: the field {item.name!r} has the format F{item.width}.{item.decimals}, but no decimal point. "
+                f"It is read as whole numbers. If the point is implied, they are {10**item.decimals:,} times too "
+                "large: put it in."
+            )
+
+
+def _values(cells: list[str], item: _Field) -> pd.Series:
     """A field's values, without its nulls. It stays text if a cell is no number, for the checks that name the cell."""
     null = item.attributes.get("NULL", "")
     text = pd.Series(cells, dtype=object)
@@ -282,11 +302,6 @@ def _values(cells: list[str], item: _Field, name: str) -> pd.Series:
         null_value = float(re.sub("[dD]", "e", null))
         is_null = (values == null_value) | ((values == round(null_value, item.decimals)) & (abs(null_value) > 9))
         values, text = values.where(~is_null), text.where(~is_null, "")
-    if item.letter == "F" and item.decimals and values.abs().max() >= 10**item.decimals and "." not in "".join(text):
-        warn(
-            f"{name}: the field {item.name!r} has the format F{item.width}.{item.decimals}, but no decimal point. It is "
-            f"read as whole numbers. If the point is implied, they are {10**item.decimals:,} times too large: put it in."
-        )
     return text if is_unreadable.any() else values
 
 

@@ -167,7 +167,7 @@ def _with_position(
 def _kind_of_points(table: DescribedTable, geometry: Geometry, given: Any) -> tuple[str, str]:
     """Whether the points are degrees or projected. Numbers too large for degrees settle it before any CRS does."""
     sample = slice(None, None, 1 + len(table.lines) // 2000)
-    sizes = np.abs([table.cells(header).to_numpy()[sample] for header in (geometry.x, geometry.y)]).max(axis=0)
+    sizes = np.abs([_numbers(table, header)[sample] for header in (geometry.x, geometry.y)]).max(axis=0)
     if (sizes > 400).sum() > (sizes <= 400).sum():
         return PROJECTED
     crs = table.description.crs or given
@@ -224,7 +224,7 @@ def _numbers(table: DescribedTable, header: str) -> np.ndarray:
 def _unit(table: DescribedTable, header: str, role: str, options: ReaderOptions) -> str | None:
     stored = table.description.settings.get("variables", {}).get(header, {})
     in_file = table.unit(table.headers.index(header)) or names.unit_in(header, names.KINDS[role])
-    return options.units.get(role) or stored.get("units") or in_file
+    return options.units.get(role) or options.units.get(header) or stored.get("units") or in_file
 
 
 def _are_copies(table: DescribedTable, geometry: Geometry, columns: dict[str, str]) -> bool:
@@ -380,7 +380,7 @@ def warn_of_cut_headers(table: DescribedTable, headers_by_role: dict[str, str], 
         if is_open and header in table.description.cut_headers:
             unit = "m" if names.KINDS[role] == "length" else "mGal"
             warn(
-                f"{table.name}: a Shapefile cuts names to ten letters, so {header!r} may have lost its end. It is taken "
-                f"as the {role} in {unit}."
+                f"{table.name}: a Shapefile cuts names to ten letters, so {header!r} may have lost its end. It is "
+                f"taken as the {role} in {unit}."
                 + remedy(" Confirm that, or name another unit, with {}.", "open_stations", units={role: unit})
             )
