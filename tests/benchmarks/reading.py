@@ -4,6 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -38,6 +39,19 @@ if __name__ == "__main__":
         for label, options in forms.items():
             million.to_csv(other, index=False, **options)
             print(f"{label}: {seconds(lambda: gba_xr.open_stations(other)) / pace:.2f} times pandas's {pace:.2f} s")
+        points = gpd.points_from_xy(million["longitude"], million["latitude"], crs=4326)
+        layouts = {
+            "Parquet": million,
+            "Parquet without names": million.drop(columns="name"),
+            "GeoParquet": gpd.GeoDataFrame(million.drop(columns=["longitude", "latitude"]), geometry=points),
+        }
+        parquet = Path(folder, "stations.parquet")
+        for label, frame in layouts.items():
+            frame.to_parquet(parquet)
+            pace = seconds(lambda: pd.read_parquet(parquet), repeats=9)
+            ratio = seconds(lambda: gba_xr.open_stations(parquet), repeats=9) / pace
+            loaded = seconds(lambda: gba_xr.open_stations(parquet).load(), repeats=9) / pace
+            print(f"{label}: {ratio:.2f} times pandas's {pace:.3f} s, and {loaded:.2f} with text as Python's strings")
         for count in (1000, 1_000_000, 2_000_000, 4_000_000):
             table(count).to_csv(clean, index=False)
             _, peak = run_measured([sys.executable, "-c", f"import gba_xr; gba_xr.open_stations({str(clean)!r})"])

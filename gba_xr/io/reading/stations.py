@@ -5,14 +5,13 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError, require_choice
 from gba_xr._public import public
 from gba_xr._remedy import remedy
-from gba_xr.dataset import concatenation, names
+from gba_xr.dataset import concatenation, names, platforms
 from gba_xr.dataset.crs import as_crs, with_crs
 from gba_xr.dataset.dataframes import with_row_index
 from gba_xr.dataset.position import find_position
@@ -36,6 +35,7 @@ from gba_xr.io.reading.variable_roles import with_roles
 
 #: Of the file in an archive that holds the stations.
 _SUFFIXES = (".nc", *(suffix for table_format in TABLE_FORMATS for suffix in table_format.suffixes))
+_SAMPLE_STATIONS = 100_000
 _TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -223,10 +223,16 @@ def _checked_stations(table: Table, options: ReaderOptions, settings: dict[str, 
     if options.platform is None and {"SURVEY_ID", "GRA_OBS"} <= set(table.headers):  # MGD77T, the form with tabs
         options = dataclasses.replace(options, platform="ship")
     dataset, crs = table_to_dataset(table, options, settings)
-    dataset = _with_position(upgraded(dataset), table.name, crs)
-    dataset = with_platform(dataset, options, table.name, table.headers)
+    dataset = upgraded(dataset)
+    # The table's checks have seen every longitude and latitude, and each search for the position copies them all.
+    is_checked = "longitude" in dataset or (crs is not None and as_crs(crs).is_projected)
+    dataset = _with_position(dataset, table.name, crs, is_checked)
+    has_column = any(str(name).strip().lower() == platforms.NAME for name in dataset.variables)
+    if has_column or options.platform is not None or options.platform_column is not None:
+        dataset = with_platform(dataset, options, table.name, table.headers)
     if "longitude" in dataset.coords and dataset["longitude"].attrs["units"] != "gon":
-        values = {role: np.asarray(dataset[role]) for role in Survey(dataset).variables_by_role if role in dataset}
+        step = 1 + dataset.sizes["station"] // _SAMPLE_STATIONS
+        values = {role: dataset[role].values[::step] for role in Survey(dataset).variables_by_role if role in dataset}
         axis_order.check_latitude_by_gravity(values, table.name)
     return _with_crs_checksum(dataset, Vertical.of(crs))
 
@@ -245,14 +251,19 @@ def _stations_from_store(dataset: xr.Dataset, name: str, options: ReaderOptions)
 
 
 def _with_crs_checksum(dataset: xr.Dataset, vertical: Vertical | None) -> xr.Dataset:
-    return concatenation.with_crs_checksum(dataset, vertical.datum if vertical else "")
+    """One station shows whether they need it."""
+    datum = vertical.datum if vertical else ""
+    first = concatenation.with_crs_checksum(dataset.isel(station=slice(1)), datum)
+    if concatenation.CRS_CHECKSUM in first or concatenation.CRS_CHECKSUM in dataset:
+        return concatenation.with_crs_checksum(dataset, datum)
+    return dataset
 
 
-def _with_position(dataset: xr.Dataset, name: str, crs: Any) -> xr.Dataset:
-    """With the CRS, if there is one, and the position as coordinates."""
+def _with_position(dataset: xr.Dataset, name: str, crs: Any, is_checked: bool = False) -> xr.Dataset:
+    """With the CRS, if there is one, and the position as coordinates. `is_checked` says that all are on the Earth."""
     if crs is not None:
         dataset = with_crs(dataset, as_crs(crs))
-    position = find_position(dataset, name)
+    position = find_position(dataset.isel(station=slice(1)) if is_checked else dataset, name)
     return dataset.set_coords([position.x.name, position.y.name])
 
 

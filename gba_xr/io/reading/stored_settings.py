@@ -97,15 +97,12 @@ def restore_variables(dataset: xr.Dataset, table: DescribedTable, settings: dict
             continue
         variable = dataset.variables[name].to_base_variable()
         dtype = np.dtype(type_code)
-        values = variable.values
-        if dtype.kind in "OUST":
-            values = values if values.dtype == object else plain_values(table.cells(name))
-        elif values.dtype != dtype and values.dtype.kind != "O" and name not in names.KINDS:
-            values = _as_type(values, dtype)
-        is_scalar = name in settings.get("scalars", ()) and pd.unique(values).size == 1
-        if is_scalar or values is not variable.values:
-            variable = variable.copy(data=values)
-            restored[name] = variable[0] if is_scalar else variable
+        if variable.dtype not in (dtype, object) and name not in names.KINDS:
+            is_text = dtype.kind == "O"
+            values = plain_values(table.cells(name)) if is_text else _as_type(variable.values, dtype)
+            restored[name] = variable = variable.copy(data=values)
+        if name in settings.get("scalars", ()) and pd.unique(variable.values).size == 1:
+            restored[name] = variable[0]
     coordinates = [name for name in settings.get("coordinates", ()) if name in dataset.variables]
     return dataset.assign(restored).set_coords(coordinates)
 

@@ -49,7 +49,9 @@ def _settings(dataset: xr.Dataset) -> dict[str, Any]:
     settings = table_settings(dataset)
     variables = {name: dataset.variables[name] for name in settings["variables"]}
     return settings | {
-        "types": {name: variable.dtype.str for name, variable in variables.items()},
+        "types": {
+            name: "O" if variable.dtype.kind in "OUST" else variable.dtype.str for name, variable in variables.items()
+        },
         "scalars": [name for name, variable in variables.items() if not variable.ndim],
         "coordinates": [name for name in variables if name in dataset.coords],
     }

@@ -45,7 +45,7 @@ def test_a_result_comes_back_whole(tmp_path, stations, dem, suffix, lazy):
     assert_array_equal(frame.bouguer_anomaly, result.bouguer_anomaly)
 
     back = open_stations(tmp_path / f"out{suffix}")
-    xr.testing.assert_equal(back, result)
+    xr.testing.assert_equal(back, result.set_coords(["x", "y"]))
     assert back.rio.crs == result.rio.crs
     assert back.attrs["reduced_with"] == result.attrs["reduced_with"]
     for name, variable in result.data_vars.items():

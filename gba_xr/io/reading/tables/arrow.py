@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gba_xr._errors import InputError
+from gba_xr.dataset.dataframes import plain_values
 from gba_xr.io.extras import require_gis
 from gba_xr.io.format import SETTINGS_TAG, parsed_settings
 from gba_xr.io.reading import limits
@@ -122,11 +123,12 @@ def _cells(column: Any) -> pd.Series:
     elif types.is_timestamp(kind):
         column = column.cast(pa.timestamp(kind.unit))
     elif types.is_dictionary(kind):
-        return column.to_pandas().rename(None)
+        values = plain_values(column.to_pandas())
+        return pd.Series(values, dtype=values.dtype, copy=False)
     elif not (types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind) or types.is_duration(kind)):
         return pd.Series(["" if cell is None else str(cell) for cell in column.to_pylist()], dtype=object)
     values = column.to_numpy()
-    return pd.Series(values, copy=not values.flags.writeable)
+    return pd.Series(values, copy=not values.flags.writeable)  # a result may be changed in place
 
 
 def points_of_arrow(column: Any, name: str) -> Points:

@@ -163,14 +163,16 @@ def _data_records(
     prefixes = sorted(filter(None, {*definitions, *_NOTES, "DATA"}), key=len, reverse=True)
     # Writers leave out the name of the main type, or put DATA for one that has none.
     main_type = next((record_type for record_type in ("", "DATA") if record_type in definitions), data_types[0])
-    first_field = definitions[main_type][0]
-    starts_with_label = first_field.letter == "A" and first_field.name.upper() != "RT"
+    main_fields = [item for item in definitions[main_type] if item.name.upper() != "RT"]
+    has_type_field = len(main_fields) < len(definitions[main_type])
+    starts_with_label = any(item.letter == "A" for item in main_fields[:1])
     by_type: dict[str, dict[int, str]] = {}
     for number, line in enumerate(text.split("\n"), 1):
         if len(line) > limits.LINE_BYTES:
             raise InputError(f"{name}, line {number} has over {limits.LINE_BYTES:,} characters. Check the file.")
         prefix = next((prefix for prefix in prefixes if line.startswith(prefix)), "") if line[:1].isalpha() else ""
-        if starts_with_label and (prefix in (main_type, "DATA") or _is_label(line, prefix, definitions[main_type])):
+        is_needless = prefix in (main_type, "DATA") and not has_type_field
+        if starts_with_label and (is_needless or _is_label(line, prefix, main_fields)):
             prefix = ""
         record_type = prefix if prefix in definitions or prefix in _NOTES else main_type
         if line.strip(" \t,") and record_type not in _NOTES:
@@ -192,7 +194,7 @@ def _data_records(
 
 def _is_label(line: str, prefix: str, fields: list[_Field]) -> bool:
     """Whether a line is a station whose name begins like a type of record, as COMMON1 does."""
-    return prefix in _NOTES and (_delimited(line, fields) or _aligned(line, fields)) is not None
+    return prefix in _NOTES and line[4:5] != " " and (_delimited(line, fields) or _aligned(line, fields)) is not None
 
 
 def _without_type(line: str, prefix: str, fields: list[_Field]) -> str:
