@@ -25,7 +25,7 @@ def errors_at(model, points, truth):
 
 
 @pytest.mark.slow_except(shape="scattered")
-@pytest.mark.parametrize("shape", ["scattered", "roads", "lines", "prospect", "ships"])
+@pytest.mark.parametrize("shape", ["scattered", "roads", "lines", "prospect", "rugged", "ships"])
 def test_errors_are_honest_on_the_ground_and_aloft(shape):
     surveys = [synthetic(shape, 1000, seed) for seed in range(4)]
     models = [quietly(survey.stations.gba.fit, "anomaly") for survey in surveys]
@@ -115,6 +115,22 @@ def test_runs_of_stations_that_share_an_error_are_marked(shape):
     stations, is_bad = with_runs(synthetic(shape, 2000).stations, [2, 3, 5, 8, 12, 15])
     marked = quietly(stations.gba.fit, "anomaly").residuals.outlier.values
     assert marked[is_bad].mean() >= 0.9 and marked[~is_bad].mean() <= 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 4, 6], ids=["side by side", "beside a good station", "in a rough place"])
+def test_runs_that_are_hard_to_see_are_marked(seed):
+    stations, is_bad = with_runs(synthetic("scattered", 2000, seed).stations, [2, 3, 5, 8, 12, 15], seed)
+    marked = quietly(stations.gba.fit, "anomaly").residuals.outlier.values
+    assert marked[is_bad].mean() >= 0.9 and marked[~is_bad].mean() <= 0.01
+
+
+def test_a_level_grid_says_its_height_in_its_title_and_history():
+    level = synthetic("scattered", 200, shortest=20e3).stations.gba.grid("anomaly", spacing=2000, height=1500)
+    assert "height=1500" in level.history
+    assert level.gba.plot.map("anomaly").get_title() == "Anomaly, continued to 1,500 m"
+    higher = quietly(level.anomaly.gba.upward_continuation, distance=500)
+    assert higher.gba.plot.map().get_title().endswith(("to 2,000 m", "500 m up"))
 
 
 def test_repeats_do_not_vouch_for_each_other_or_flatter_the_cross_validation():

@@ -89,6 +89,12 @@ def embedded_settings(table: DescribedTable) -> dict[str, Any]:
     return {} if missing else settings
 
 
+def without_points(table: DescribedTable) -> tuple[Table, dict[str, Any]]:
+    """A table of nodes, and its settings. If there are any, the columns that they describe hold the position."""
+    settings = embedded_settings(table)
+    return (table.without(table.description.geometry or ()) if settings else table), settings
+
+
 def restore_variables(dataset: xr.Dataset, table: DescribedTable, settings: dict[str, Any]) -> xr.Dataset:
     """The result in a GIS file, with its types, scalars and coordinates as they were, unless edits prevent that."""
     restored = {}

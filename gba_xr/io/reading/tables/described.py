@@ -49,7 +49,7 @@ class DescribedTable(Table):
     def with_description(self, **changes: Any) -> "DescribedTable":
         return dataclasses.replace(self, description=dataclasses.replace(self.description, **changes))
 
-    def without(self, headers: Collection[str | None]) -> "DescribedTable":
+    def without(self, headers: Collection[object]) -> "DescribedTable":
         table = self.select([column for column, header in enumerate(self.headers) if header not in headers])
         assert isinstance(table, DescribedTable)
         return table
