@@ -234,7 +234,8 @@ def _checked_stations(table: Table, options: ReaderOptions, settings: dict[str, 
         step = 1 + dataset.sizes["station"] // _SAMPLE_STATIONS
         values = {role: dataset[role].values[::step] for role in Survey(dataset).variables_by_role if role in dataset}
         axis_order.check_latitude_by_gravity(values, table.name)
-    return _with_crs_checksum(dataset, Vertical.of(crs))
+    is_plain_wgs84 = crs is None and not settings
+    return dataset if is_plain_wgs84 else _with_crs_checksum(dataset, Vertical.of(crs))
 
 
 def _stations_from_store(dataset: xr.Dataset, name: str, options: ReaderOptions) -> xr.Dataset:

@@ -127,8 +127,7 @@ def _cells(column: Any) -> pd.Series:
         return pd.Series(values, dtype=values.dtype, copy=False)
     elif not (types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind) or types.is_duration(kind)):
         return pd.Series(["" if cell is None else str(cell) for cell in column.to_pylist()], dtype=object)
-    values = column.to_numpy()
-    return pd.Series(values, copy=not values.flags.writeable)  # a result may be changed in place
+    return pd.Series(column.to_numpy(), copy=False)
 
 
 def points_of_arrow(column: Any, name: str) -> Points:
