@@ -52,7 +52,7 @@ def _settings(dataset: xr.Dataset) -> dict[str, Any]:
         "types": {
             name: "O" if variable.dtype.kind in "OUST" else variable.dtype.str for name, variable in variables.items()
         },
-        "scalars": [name for name, variable in variables.items() if not variable.ndim],
+        "scalars": [name for name, variable in variables.items() if dataset.dims and not variable.ndim],
         "coordinates": [name for name in variables if name in dataset.coords],
     }
 

@@ -7,6 +7,7 @@ from contextlib import closing
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
@@ -87,6 +88,15 @@ def test_a_geopackage_that_the_user_has_added_to(tmp_path):
     by_geopandas(path).to_file(path, layer="mine")
     with pytest.raises(InputError, match="several layers"):
         open_stations(FRAME).gba.write(path)
+
+
+def test_points_that_were_moved_in_a_gis_program(tmp_path):
+    open_stations(FRAME).gba.write(tmp_path / "out.gpkg")
+    metadata = pyogrio.read_info(tmp_path / "out.gpkg")["layer_metadata"]
+    frame = by_geopandas(tmp_path / "out.gpkg")
+    frame.set_geometry(frame.translate(0.001)).to_file(tmp_path / "moved.gpkg", layer_metadata=metadata)
+    with pytest.warns(GravityWarning, match="disagree with the geometry, by up to 79 m"):
+        assert_allclose(open_stations(tmp_path / "moved.gpkg").longitude, FRAME.lon + 0.001)
 
 
 def test_a_geopackage_that_has_lost_a_column(tmp_path):

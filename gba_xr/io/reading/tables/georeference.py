@@ -279,7 +279,10 @@ def _distances(
         gaps = np.linalg.norm(places[0] - places[1], axis=-1)
     else:
         gaps = crs_unit * np.hypot(x[rows] - points[0][rows], y[rows] - points[1][rows])
-    rounding = _last_digit(typed[1]) * abs(scales[1]) * crs_unit * (_METRES_PER_DEGREE if is_geographic else 1)
+    step = max(map(_last_digit, typed))
+    if table.description.settings or step <= min(map(_last_digit, points)):  # the geometry is no more exact
+        step = 0.0
+    rounding = step / np.sqrt(2) * abs(scales[1]) * crs_unit * (_METRES_PER_DEGREE if is_geographic else 1)
     distances[rows] = np.where(gaps <= _POSITION_TOLERANCE + rounding, 0, np.nan_to_num(gaps, nan=np.inf))
     return distances
 

@@ -171,7 +171,7 @@ def _read_layer(path: Path, name: str, layer: str | None = None, encoding: str |
         if not re.search("(?i)utf-?8", str(error)):
             raise
         raise InputError(
-            f"{name} has text that is not in the encoding that it states. Name the right one, such as 'cp1252', with "
+            f"{name} states no encoding for its text, or a wrong one. Name the right one, such as 'cp1252', with "
             f"{option('open_stations', 'encoding')}."
         ) from error
     if about["geometry_type"] is None:
