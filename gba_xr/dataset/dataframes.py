@@ -49,12 +49,16 @@ def with_plain_arrays(dataset: xr.Dataset) -> xr.Dataset:
 def with_row_index(dataset: xr.Dataset, index: pd.Index) -> xr.Dataset:
     """With a DataFrame's index as the coordinate `station`, so that results go back to the rows that they came from.
 
-    An index that counts from 0 needs none. A column called "station" is that coordinate already.
+    An index that counts from 0 needs none. A column called "station" is that coordinate already. An index of text
+    that has a name is a column of labels, which row numbers cannot be mistaken for.
     """
     if "station" in dataset.variables or index.nlevels > 1 or index.equals(pd.RangeIndex(len(index))):
         return dataset
+    values = plain_values(index)
+    if index.name is not None and values.dtype == object:
+        return dataset
     attributes = {"long_name": "index of the DataFrame", ROW_INDEX: 1}
-    return dataset.assign_coords(station=("station", plain_values(index), attributes))
+    return dataset.assign_coords(station=("station", values, attributes))
 
 
 def without_row_index(dataset: xr.Dataset) -> xr.Dataset:

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import importlib
 import json
 import os
 import sqlite3
@@ -30,6 +31,18 @@ GEOPACKAGE_MARK = "Written by gba-xr at "
 OWN_NAME = "gba_name"
 #: A spreadsheet takes text that starts with one of these for a formula.
 FORMULA_START = r"^(?='*[=+\-@\t\r])"
+
+
+def require_gis(name: str, *libraries: str) -> None:
+    """Refuse the file that `name` calls, unless these libraries of the extra `gis` can be imported."""
+    for library in libraries:
+        try:
+            importlib.import_module(library)
+        except ImportError as error:
+            raise InputError(
+                f"{name} needs {' and '.join(libraries)}, of which {library} cannot be imported. Install gba-xr's "
+                'extra for GIS files: pip install "gba-xr[gis]", or pip install pyogrio pyarrow.'
+            ) from error
 
 
 def is_store(path: str) -> bool:
@@ -106,7 +119,7 @@ def _json_value(value: Any) -> Any:
 
 def with_own_names(dataset: xr.Dataset) -> xr.Dataset:
     """With the names that Zarr could not hold."""
-    renamed = {}
+    renamed: dict[Any, Any] = {}
     for name, variable in dataset.variables.items():
         own_name = variable.attrs.get(OWN_NAME)
         if own_name is not None and own_name not in dataset.variables and own_name not in renamed.values():

@@ -62,7 +62,7 @@ def open_stations(
     path_or_dataframe : path, pandas.DataFrame or geopandas.GeoDataFrame
         Delimited or aligned text, Geosoft XYZ, MGD77, ASEG-GDF2, GeoJSON, xlsx, xls, netCDF or Zarr; with the extra
         ``gis``, a GeoPackage, a Shapefile or Parquet; also in gz, xz, bz2 or zip. A DataFrame's index becomes the
-        coordinate ``station``, unless it counts from 0 or a column has that name.
+        coordinate ``station``, unless it counts from 0, holds named labels, or a column has that name.
     columns : dict, optional
         For a role, its column's header or its number from 1, as in ``{"height": "HT (m)"}``. The roles are
         longitude, latitude, x, y, height, ellipsoidal_height, geoid_height, gravity, gravity_disturbance,

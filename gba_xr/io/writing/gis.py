@@ -15,8 +15,7 @@ import xarray as xr
 
 from gba_xr._errors import InputError
 from gba_xr.dataset.position import find_position
-from gba_xr.io.extras import require_gis
-from gba_xr.io.format import GEOPACKAGE_MARK, SETTINGS_TAG, as_json, has_pending_edits
+from gba_xr.io.format import GEOPACKAGE_MARK, SETTINGS_TAG, as_json, has_pending_edits, require_gis
 from gba_xr.io.writing.safe_names import distinct_names
 from gba_xr.io.writing.spreadsheets import batches_of_rows, table_settings, with_units_in_names
 

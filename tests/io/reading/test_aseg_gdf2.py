@@ -88,14 +88,14 @@ def test_the_crs(survey):
 
 def test_a_second_type_of_record(survey):
     path = survey([*ALIGNED, "BASE  12.5"], dfn=DEFINITION + "DEFN 1 ST=RECD,RT=BASE;RT:A4;DRIFT:F6.1;END DEFN\n")
-    with pytest.raises(InputError, match="types 'DATA', 'BASE'.*sheet='DATA'"):
+    with pytest.raises(InputError, match=r"types 'DATA', 'BASE'.*sheet='DATA'"):
         open_stations(path)
     assert_true_values(open_stations(path, sheet="DATA"))
 
 
 @pytest.mark.parametrize("lost", [1, 3, 4, 10, 15, 30])
 def test_a_file_that_is_cut_short(survey, lost):
-    with pytest.raises(InputError, match="line 3.*cut short"):
+    with pytest.raises(InputError, match=r"line 3.*cut short"):
         open_stations(survey([*ALIGNED[:2], ALIGNED[2][:-lost]], end=""))
 
 
@@ -111,7 +111,7 @@ def test_an_array_beyond_the_limit(survey):
 
 
 def test_a_decimal_point_that_may_be_implied(survey):
-    with pytest.warns(GravityWarning, match="'ELEV' has the format F7.1, but no decimal point"):
+    with pytest.warns(GravityWarning, match=r"'ELEV' has the format F7.1, but no decimal point"):
         open_stations(survey([ALIGNED[1].replace(" 1000.0", "  10000")]))
 
 

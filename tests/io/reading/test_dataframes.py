@@ -18,7 +18,7 @@ FRAME = pd.DataFrame(
     [
         FRAME.sort_values("height"),
         FRAME[FRAME.height < 250],
-        FRAME.set_index("name"),
+        FRAME.set_axis(["c", "a", "b"]),
         FRAME.set_axis(pd.Index([2, 0, 1], name="id")),
         pd.concat([FRAME, FRAME.assign(faa=0.5)]),
     ],

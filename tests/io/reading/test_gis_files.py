@@ -138,7 +138,7 @@ def test_several_layers(saved):
     layer().set_geometry(layer().buffer(10)).to_file(path, layer="outline")
     assert_allclose(open_stations(path).height, HEIGHT)
     layer(height=[1.0, 2.0, 3.0]).to_file(path, layer="later")
-    with pytest.raises(InputError, match="layers '1998', 'later'.*sheet='1998'"):
+    with pytest.raises(InputError, match=r"layers '1998', 'later'.*sheet='1998'"):
         open_stations(path)
     assert_allclose(open_stations(path, sheet="later").height, [1, 2, 3])
     with pytest.raises(InputError, match="polygons"):
@@ -153,14 +153,14 @@ def test_geometry_that_is_empty_or_no_point(saved, form):
     frame.geometry = [shapely.MultiPoint([(X[0], Y[0])]), None, shapely.Point()]
     assert_allclose(open_stations(saved(frame, form)).x, [X[0], np.nan, np.nan])
     frame.geometry = [frame.geometry[0], shapely.LineString(zip(X, Y, strict=True)), None]
-    with pytest.raises(InputError, match="1 features, such as .* are lines"):
+    with pytest.raises(InputError, match=r"1 features, such as .* are lines"):
         open_stations(saved(frame, form))
     assert_allclose(open_stations(saved(frame.assign(x=X, y=Y), form)).x, X)
 
 
 def test_columns_that_disagree_with_the_geometry(saved):
     path = saved(layer(easting=np.add(X, [0, 250, 0]), northing=Y), "gpkg")
-    with pytest.warns(GravityWarning, match="disagree with the geometry, by up to 250 m, at 1 stations.*feature 2"):
+    with pytest.warns(GravityWarning, match=r"disagree with the geometry, by up to 250 m, at 1 stations.*feature 2"):
         assert_allclose(open_stations(path).x, X)
     assert_allclose(open_stations(path, columns={"x": "geometry_x", "y": "geometry_y"}).x, X)
     by_columns = open_stations(path, columns={"x": "easting", "y": "northing"})
@@ -179,7 +179,7 @@ def test_degrees_beside_a_projected_geometry(saved):
 def test_a_crs_that_conflicts_with_the_files(saved):
     path = saved(layer(), "gpkg")
     assert stated_crs(open_stations(path, crs="EPSG:32633")).to_epsg() == 32633
-    with pytest.warns(GravityWarning, match="states the CRS WGS 84 / UTM zone 33N.*not reprojected"):
+    with pytest.warns(GravityWarning, match=r"states the CRS WGS 84 / UTM zone 33N.*not reprojected"):
         assert stated_crs(open_stations(path, crs=32632)).to_epsg() == 32632
     with pytest.warns(GravityWarning, match="does not reproject"):
         assert stated_crs(open_stations(path, crs=4326)).to_epsg() == 32633
@@ -228,7 +228,7 @@ def test_a_cut_or_empty_file(saved, suffix, share):
 
 @pytest.mark.parametrize("form", ["gpkg", "shp", "geojson", "parquet"])
 def test_a_layer_with_no_features_or_too_many(saved, form, monkeypatch):
-    with pytest.raises(InputError, match="has no (feature|row)s"):
+    with pytest.raises(InputError, match=r"has no (feature|row)s"):
         open_stations(saved(layer().iloc[:0], form))
     path = saved(layer(), form)
     with monkeypatch.context() as patch:

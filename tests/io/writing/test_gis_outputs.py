@@ -24,6 +24,7 @@ def by_geopandas(path):
 
 
 @both_formats
+@pytest.mark.slow_except(lazy=False)
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_result_comes_back_whole(tmp_path, stations, dem, suffix, lazy):
     count = stations.sizes["station"]
@@ -115,6 +116,7 @@ def test_without_the_extra(tmp_path, monkeypatch, suffix):
         stations.gba.write(tmp_path / f"out{suffix}")
 
 
+@pytest.mark.slow_except(lazy=False)
 @pytest.mark.parametrize("lazy", [False, True])
 def test_zarr_has_names_that_any_disk_can_hold(tmp_path, cases, lazy):
     stations = open_stations(cases / "names.csv").assign(aux=("station", [1.0]))

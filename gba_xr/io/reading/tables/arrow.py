@@ -10,8 +10,7 @@ import pandas as pd
 
 from gba_xr._errors import InputError
 from gba_xr.dataset.dataframes import plain_values
-from gba_xr.io.extras import require_gis
-from gba_xr.io.format import SETTINGS_TAG, parsed_settings
+from gba_xr.io.format import SETTINGS_TAG, parsed_settings, require_gis
 from gba_xr.io.reading import limits
 from gba_xr.io.reading.tables.described import DescribedTable, damaged, numbered_table, require_size
 from gba_xr.io.reading.tables.points import Points, points_of_wkb, with_points

@@ -38,4 +38,5 @@ def deferred_text(cells: pd.Series) -> Any:
     sample = cells.iloc[:_SAMPLE_ROWS].dropna().tolist()
     if all(numbers.is_number(cell) or cell.lower() in numbers.BLANKS for cell in sample):
         return None
-    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(_ArrowText(cells))))
+    lazy: Any = indexing.LazilyIndexedArray(_ArrowText(cells))
+    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))

@@ -15,8 +15,7 @@ from pathlib import Path
 from gba_xr._errors import InputError
 from gba_xr._remedy import option, remedy
 from gba_xr.dataset import names
-from gba_xr.io.extras import require_gis
-from gba_xr.io.format import SETTINGS_TAG, parsed_settings
+from gba_xr.io.format import SETTINGS_TAG, parsed_settings, require_gis
 from gba_xr.io.reading import limits
 from gba_xr.io.reading.tables.arrow import from_arrow, points_of_arrow
 from gba_xr.io.reading.tables.described import DescribedTable, damaged, require_size
