@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-_OUTPUTS = ".csv, .xlsx, .nc, .zarr or .tif"
+_OUTPUTS = ".csv, .xlsx, .nc, .zarr, .tif, .gpkg or .parquet"
 
 
 def _number_or_word(text: str) -> float | str:
@@ -107,13 +107,14 @@ def _add_reading(parser: argparse.ArgumentParser, name: str) -> Any:
     add = parser.add_argument_group("input").add_argument
     add("--column", action="append", type=_assignment, metavar="NAME=HEADER",
         help="say which column, by header or number from 1, plays a role: longitude, latitude, x, y, height, "
-        "ellipsoidal_height, geoid_height, gravity, gravity_disturbance, free_air_anomaly or platform")  # fmt: skip
+        "ellipsoidal_height, geoid_height, gravity, gravity_disturbance, free_air_anomaly, platform, line, "
+        "gravity_error, height_error or water_depth")  # fmt: skip
     add("--unit", action="append", type=_unit, metavar="NAME=UNIT",
-        help="the unit of a role, of the DEM or of the geoid, such as height=ft or dem=ft")  # fmt: skip
+        help="the unit of a role, of any column, of the DEM or of the geoid, such as height=ft or dem=ft")  # fmt: skip
     add("--platform", choices=["ground", "ship", "air", "seabed", "underground", "surface"],
         help="what carried the meter; surface is ship for a negative height, and otherwise ground")  # fmt: skip
     add("--gravity-offset", type=float, metavar="MGAL", help="a constant that the archive took off, such as 900000")
-    add("--sheet", help="the sheet of a workbook, by name or number")
+    add("--sheet", help="the sheet of a workbook or the layer of a GIS file, by name or number")
     add("--encoding", help="of a text file that is not Unicode, such as cp1250")
     add(
         "--decimal",
@@ -233,7 +234,7 @@ def _add_adjustment(parser: argparse.ArgumentParser) -> None:
     add("--tide", choices=["computed", "meter", "none"], help="which tide is taken off (computed)")
     add("--gradient", type=float, metavar="MGAL_PER_M", help="between the mark and the sensor (0.3086)")
     add = parser.add_argument_group("output").add_argument
-    add("-o", "--output", required=True, metavar="OUT", help="the stations: .csv, .xlsx, .nc or .zarr")
+    add("-o", "--output", required=True, metavar="OUT", help="the stations: .csv, .xlsx, .nc, .zarr, .gpkg or .parquet")
     add("--residuals", metavar="FILE", help="also write each reading with its tide, drift and residual")
     add("--report", metavar="FILE", help="also write a report, as one .html file")
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gba_xr._input_files import input_files
 from gba_xr._pint import without_pint
+from gba_xr.dataset.dataframes import with_plain_arrays
 from gba_xr.fetch.auto import GridOpener
 from gba_xr.io.reading.grids import as_grid, as_sea
 from gba_xr.reduction.settings import Settings, warn_of_defaults
@@ -29,7 +30,7 @@ class Methods:
 
     @property
     def _dataset(self) -> xr.Dataset:
-        return without_pint(self._given)
+        return with_plain_arrays(without_pint(self._given))
 
     @property
     def _input_files(self) -> list[str]:

@@ -8,6 +8,7 @@ import xarray as xr
 from gba_xr._input_files import input_files
 from gba_xr._pint import without_pint
 from gba_xr._public import public
+from gba_xr.dataset.dataframes import with_plain_arrays
 from gba_xr.io.writing.output import write
 
 if TYPE_CHECKING:
@@ -30,7 +31,8 @@ class _ArrayMethods:
 
     @property
     def _dataset(self) -> xr.Dataset:
-        return without_pint(self._values.drop_vars(self._name, errors="ignore").to_dataset(name=self._name))
+        dataset = self._values.drop_vars(self._name, errors="ignore").to_dataset(name=self._name)
+        return with_plain_arrays(without_pint(dataset))
 
 
 class ArrayPlotter(_ArrayMethods):

@@ -57,11 +57,17 @@ def stated_crs(data: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
     return None if crs is None else _from_wkt(crs.to_wkt())
 
 
+def _cf_attributes(crs: pyproj.CRS) -> dict[str, Any]:
+    """CF cannot hold the skew of an oblique Mercator grid, such as the Swiss one. Its well-known text must do."""
+    wkt = crs.to_wkt()
+    return {"crs_wkt": wkt} if "Angle from Rectified to Skew Grid" in wkt else crs.to_cf()
+
+
 def with_crs(data: _Data, crs: pyproj.CRS) -> _Data:
     """The data with a CRS, as from rioxarray's write_crs, which fails on a variable called "name"."""
     variables = variables_of(data)
     stale = [name for name, variable in variables.items() if {"crs_wkt", "grid_mapping_name"} & set(variable.attrs)]
-    mapping = xr.Variable((), 0, {**crs.to_cf(), "spatial_ref": crs.to_wkt()})
+    mapping = xr.Variable((), 0, {**_cf_attributes(crs), "spatial_ref": crs.to_wkt()})
     result = data.drop_vars(stale).assign_coords(spatial_ref=mapping).copy(deep=False)
     if isinstance(result, xr.Dataset):
         data_variables = [result.variables[name] for name in result]

@@ -270,7 +270,8 @@ GRAVITY_RANGE = (9.5e5, 9.9e5)
 
 def _sample_median(values: np.ndarray) -> float:
     """The median of a sample; NaN if there is no value."""
-    finite = values[np.isfinite(values)]
+    is_finite = np.isfinite(values)
+    finite = np.ravel(values) if is_finite.all() else values[is_finite]
     return float(np.median(finite[:: 1 + finite.size // 10_000])) if finite.size else np.nan
 
 

@@ -5,7 +5,7 @@ import warnings
 from unittest import mock
 
 import gba_xr
-from gba_xr.terrain import dem_checks
+from gba_xr.terrain import assign
 from gba_xr.workflows import early_checks
 from tests.benchmarks.measuring import hardware, mountains, projected, scattered, seconds
 from tests.benchmarks.terrain import STATIONS
@@ -14,9 +14,8 @@ from tests.benchmarks.terrain import STATIONS
 @contextlib.contextmanager
 def without_checks():
     """Of the DEMs, and of the result."""
-    of_dems = {name: lambda *_, **__: () for name in dir(dem_checks) if name.startswith("check_")}
     with (
-        mock.patch.multiple(dem_checks, **of_dems),
+        mock.patch.object(assign, "_check_dems"),
         mock.patch.object(early_checks, "checked", lambda result, *_: result),
     ):
         yield

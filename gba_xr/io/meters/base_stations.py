@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gba_xr._errors import InputError
+from gba_xr.dataset.dataframes import without_row_index
 from gba_xr.io.paths import expand
 from gba_xr.io.reading.tables.columns import STATION_SPELLINGS, columns_by_spelling
 from gba_xr.io.reading.tables.formats import find_table, open_sheets
@@ -29,7 +30,7 @@ def read_bases(bases: Any) -> pd.DataFrame:
     tables = []
     for source in bases if isinstance(bases, list | tuple) else [bases]:
         if isinstance(source, xr.Dataset):
-            tables += _read_source(_as_dataframe(source))
+            tables += _read_source(_as_dataframe(without_row_index(source)))
         elif isinstance(source, pd.DataFrame):
             tables += _read_source(source)
         elif isinstance(source, Mapping | pd.Series):

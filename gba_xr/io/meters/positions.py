@@ -11,6 +11,7 @@ from gba_xr._errors import ArgumentError, InputError
 from gba_xr._quality import warn
 from gba_xr.dataset import names
 from gba_xr.dataset.crs import to_wgs84
+from gba_xr.dataset.dataframes import with_plain_arrays, without_row_index
 from gba_xr.dataset.station_checks import label_variable
 from gba_xr.dataset.survey import Survey
 from gba_xr.io.paths import expand
@@ -40,7 +41,7 @@ def read_positions(source: Any, encoding: str | None, crs: Any) -> pd.DataFrame:
         if source.endswith((".nc", ".zarr")):
             source = open_stations(source, crs=crs)
     if isinstance(source, xr.Dataset):
-        return _named_positions(source)
+        return _named_positions(without_row_index(with_plain_arrays(source)))
     sheets = open_sheets(source, encoding=encoding)
     tables = position_tables(sheets, crs)
     if not tables:

@@ -22,7 +22,7 @@ from gba_xr.dataset.outputs import ORIGIN
 from gba_xr.dataset.position import find_position
 from gba_xr.dataset.units import EXAMPLES, FACTORS, lookup
 from gba_xr.dataset.voids import Voids
-from gba_xr.io.format import is_store
+from gba_xr.io.format import is_own_output, is_store
 from gba_xr.io.paths import PathLike, expand, file_behind, split_gdal_name
 from gba_xr.io.reading import axis_order, grid_fields, limits, node_lists, unpacking
 from gba_xr.io.reading.grid_formats import netcdf
@@ -242,7 +242,8 @@ def open_layers(path: str) -> xr.Dataset:
     if os.path.isfile(path) and not os.path.getsize(path):
         raise InputError(f"{path} is empty. Fetch or copy it again.")
     suffix = os.path.splitext(path)[1].lower()
-    if suffix in _WORKBOOK_SUFFIXES:
+    # Any other GeoPackage that is opened as a grid holds a raster.
+    if suffix in (*_WORKBOOK_SUFFIXES, ".parquet") or (suffix == ".gpkg" and is_own_output(Path(path))):
         return node_lists.open_node_list(path)
     if unpacking.is_packed(path):
         return _open_packed(path)

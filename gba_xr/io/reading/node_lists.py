@@ -12,6 +12,7 @@ from gba_xr.dataset import flags, names
 from gba_xr.dataset.crs import WGS84, as_crs, transform, with_crs
 from gba_xr.io.format import require_format, upgraded
 from gba_xr.io.reading import stored_settings
+from gba_xr.io.reading.tables.described import DescribedSheet
 from gba_xr.io.reading.tables.formats import open_sheets, read_table
 from gba_xr.io.reading.tables.numbers import parse_numbers
 from gba_xr.io.reading.tables.table import Sheet, Table, TableOptions, cells_as_text
@@ -129,6 +130,8 @@ def _read_with_settings(path: str) -> tuple[Table, dict[str, Any]]:
     if is_worksheet(sheets[0]):
         return _read_workbook(sheets, path)
     (sheet,) = sheets
+    if isinstance(sheet, DescribedSheet) and sheet.table is not None:
+        return stored_settings.without_points(sheet.table)
     settings, is_unedited = stored_settings.read_sidecar(path, sheet.content)
     table = read_table(sheet, TableOptions(decimal=".", delimiter=",") if is_unedited else TableOptions())
     if not (settings and stored_settings.sidecar_fits(table, settings)):

@@ -95,7 +95,7 @@ def _as_gravity_grid(layers: xr.Dataset, name: str, reader_options: ReaderOption
 def _require_absolute_gravity(grid: xr.DataArray, source: str, reader_options: ReaderOptions) -> None:
     """Only the middle of the grid is read for this."""
     middle = {axis: slice(max(size // 2 - 200, 0), size // 2 + 200) for axis, size in grid.sizes.items()}
-    unit = reader_options.units.get("gravity", reader_options.observation_unit or grid.attrs.get("units"))
+    unit = reader_options.unit_for("gravity") or reader_options.observation_unit or grid.attrs.get("units")
     if is_absolute(grid[middle].values, unit) or reader_options.gravity_offset:
         return
     for label in map(str, (grid.name, grid.attrs.get("long_name"), source)):

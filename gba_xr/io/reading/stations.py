@@ -66,12 +66,13 @@ def open_stations(
     columns : dict, optional
         For a role, its column's header or its number from 1, as in ``{"height": "HT (m)"}``. The roles are
         longitude, latitude, x, y, height, ellipsoidal_height, geoid_height, gravity, gravity_disturbance,
-        free_air_anomaly and platform. Degrees, minutes and seconds in columns of their own are ``"2+3+4"``.
+        free_air_anomaly, platform, line, gravity_error, height_error and water_depth. Degrees, minutes and seconds in
+        columns of their own are ``"2+3+4"``.
     crs : optional
         The CRS, which x and y need, in place of the file's own. It does not reproject. Longitude and latitude are
         otherwise taken as WGS84. The vertical part of a compound CRS gives the unit of a height that states none.
     units : dict, optional
-        For a role, its unit in place of what the file says, as in ``{"height": "ft"}``.
+        For a role or for any column's header, its unit in place of what the file says, as in ``{"height": "ft"}``.
     sheet : str or int, optional
         The sheet of a workbook or the layer of a GIS file, by name or by number from 1. In ASEG-GDF2, the type of
         record.
@@ -79,7 +80,7 @@ def open_stations(
         Of a text file that is neither UTF-8 nor UTF-16, such as ``"cp1250"``.
     decimal : {".", ","}, optional
         The decimal mark, where the numbers do not show it.
-    platform : {"ground", "ship", "air", "seabed", "surface"} or a list of them, optional
+    platform : {"ground", "ship", "air", "seabed", "underground", "surface"} or a list of them, optional
         What carried the meter, for all stations or for each. By default, a column of that name says it. A ship with no
         height is at sea level, and a ship's height below −20 m becomes its ``water_depth``. ``"surface"`` is a ship
         where the height is negative, and the ground elsewhere.
@@ -112,7 +113,11 @@ def read_stations(
     require_encoding(encoding)
     if decimal not in (None, ""):
         require_choice("decimal", decimal, (".", ","))
-    table_options = TableOptions(named_headers=[str(header) for header in options.columns.values()], decimal=decimal)
+    table_options = TableOptions(
+        named_headers=[str(header) for header in options.columns.values()],
+        decimal=decimal,
+        label_column=options.further_columns.get("line"),
+    )
     if isinstance(source, pd.DataFrame):
         warn_of_idle("a DataFrame", sheet=sheet, encoding=encoding)
         table = read_table(open_sheets(source)[0], table_options)
@@ -198,6 +203,7 @@ def stations_from_table(
         return stored_settings.restore_scalars(dataset) if settings else dataset
     settings = stored_settings.embedded_settings(table)
     table = table.with_description(settings=settings)
+    table.comments = table.description.comment.splitlines()
     table, options = georeference.georeferenced(table, options, prefers_degrees)
     dataset = _checked_stations(table, options, settings)
     if settings:
@@ -220,7 +226,8 @@ def _with_notes(dataset: xr.Dataset, headers: dict[Any, str], description: Descr
 def _checked_stations(table: Table, options: ReaderOptions, settings: dict[str, Any]) -> xr.Dataset:
     require_format(settings.get("attributes", {}), table.name)
     options = dataclasses.replace(options, crs=options.crs or settings.get("crs"))
-    if options.platform is None and {"SURVEY_ID", "GRA_OBS"} <= set(table.headers):  # MGD77T, the form with tabs
+    is_copy_of_mgd77t = {"SURVEY_ID", "GRA_OBS"} <= set(table.headers) and "platform" not in table.headers
+    if options.platform is None and is_copy_of_mgd77t:
         options = dataclasses.replace(options, platform="ship")
     dataset, crs = table_to_dataset(table, options, settings)
     dataset = upgraded(dataset)

@@ -12,7 +12,11 @@ def with_roles(dataset: xr.Dataset, name: str, options: ReaderOptions) -> xr.Dat
     """The dataset with the roles, the units and the gravity offset that the user states. `name` is the file's."""
     dataset = _renamed_to_roles(dataset, name, options)
     candidates = roles.variables_by_role(dataset)
-    options = options.applied_to(name, candidates)
+    role_by_variable = {str(key): names.further_role_in(str(key)) for key in dataset.variables}
+    role_by_variable |= {variable: role for role, variables in candidates.items() for variable in variables}
+    options = options.applied_to(name, candidates, role_by_variable)
+    for variable, unit in options.units_by_header.items():
+        dataset[variable].attrs["units"] = unit
     for role, unit in options.units.items():
         for variable in candidates.get(role, []):
             dataset[variable].attrs["units"] = unit
@@ -45,7 +49,8 @@ def _converted(variable: xr.DataArray, kind: str) -> xr.Variable:
 def _renamed_to_roles(dataset: xr.Dataset, name: str, options: ReaderOptions) -> xr.Dataset:
     """A copy in which each chosen variable has its role's name. One that had that name gets the suffix _input."""
     headers = [str(key) for key, variable in dataset.variables.items() if variable.ndim]
-    header_of_role = {role: headers[find_column(headers, choice, name)] for role, choice in options.columns.items()}
+    choices = options.columns | options.further_columns
+    header_of_role = {role: headers[find_column(headers, choice, name)] for role, choice in choices.items()}
     displaced = [role for role in header_of_role if role in dataset.variables and role not in header_of_role.values()]
     new_names = {role: f"{role}_input" for role in displaced}
     new_names |= {header: role for role, header in header_of_role.items() if header != role}
@@ -57,7 +62,7 @@ def _renamed_to_roles(dataset: xr.Dataset, name: str, options: ReaderOptions) ->
         stored = dataset[role].attrs
         warn_if_reduced(role, header, stored.get("long_name"), name if len(dataset.data_vars) == 1 else None)
         attributes = {"source_column": header}
-        if unit := stored.get("units") or names.unit_in(header, names.KINDS[role]):
+        if role != "line" and (unit := stored.get("units") or names.unit_in(header, names.kind_of(role))):
             attributes["units"] = unit
         if vertical.is_depth(stored):
             attributes["positive"] = "down"

@@ -318,3 +318,17 @@ def test_longitudes_may_run_past_360():
     assert_allclose(open_stations(pd.DataFrame({"lon": [359, 360, 361], "lat": 50})).longitude, [-1, 0, 1])
     with pytest.raises(InputError, match=r"450\.5 cannot be a longitude"):
         open_stations(pd.DataFrame({"lon": [45.04, 450.5], "lat": 50}))
+
+
+def test_a_named_line_keeps_its_digits(read):
+    survey = read(with_column(GRAVITY, "Profil", "1.10", "1.1"), columns={"line": "Profil"})
+    assert survey.line.values.tolist() == ["1.10", "1.1"]
+
+
+def test_netcdf_takes_the_same_options(tmp_path):
+    pd.DataFrame({"lon": [15.1], "lat": 45.1, "tc": 21.0, "sd": 30.0, "track": 7}).to_xarray().to_netcdf(
+        tmp_path / "a.nc"
+    )
+    columns = {"line": "track", "gravity_error": "sd"}
+    survey = open_stations(tmp_path / "a.nc", columns=columns, units={"tc": "gu", "gravity_error": "uGal"})
+    assert (survey.tc.units, survey.gravity_error.units, survey.line.item()) == ("gu", "uGal", 7)

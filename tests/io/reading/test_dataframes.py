@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from gba_xr import open_stations
+from gba_xr import open_readings, open_stations
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left out for lack")
 FRAME = pd.DataFrame(
@@ -47,3 +47,22 @@ def test_nullable_and_categorical_columns(backend):
     assert_allclose(stations.ok, [1, np.nan, 0])
     assert stations.key.values[0] == 2**60 + 1
     assert [list(stations[name].values) for name in ("name", "platform")] == [["007", "", "C"], ["ground", "", "air"]]
+
+
+@pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow"])
+def test_a_dataset_of_pandas_own_arrays_is_reduced_and_gridded(stations, backend):
+    frame = stations.drop_vars("spatial_ref").to_dataframe().reset_index(drop=True).assign(name="A")
+    frame = frame.assign(height=frame.height.round(), platform=pd.Categorical(["ground"] * len(frame)))
+    plain, nullable = (
+        rows.to_xarray().assign_coords(spatial_ref=stations.spatial_ref).gba.reduce(geoid=40.0)
+        for rows in (frame.astype({"platform": object}), frame.convert_dtypes(dtype_backend=backend))
+    )
+    assert_allclose(nullable.free_air_anomaly, plain.free_air_anomaly)
+    grids = [result.gba.grid("free_air_anomaly", spacing=3000, height=3000) for result in (plain, nullable)]
+    assert_allclose(grids[1].free_air_anomaly, grids[0].free_air_anomaly)
+
+
+def test_the_index_is_not_taken_for_the_names_of_stations():
+    book = pd.DataFrame({"station": ["A", "C"], "time": ["2024-05-01 10:00", "2024-05-01 11:00"], "reading": [5, 6]})
+    readings = open_readings(book, positions=open_stations(FRAME.sort_values("height")))
+    assert_allclose(readings.height, [300, 200])

@@ -175,3 +175,12 @@ def test_icgem_points(read):
     assert_allclose(read(text).gba.gravity_disturbance(), 10, atol=1e-3)
     with pytest.warns(GravityWarning, match="0.14 mGal lower"):
         read(text.replace("6 gravity ", "6 gravity_disturbance ").replace(f"{NORMAL + 10:.9E}", "10.0"))
+
+
+@pytest.mark.parametrize("suffix", ["a77", "m77t"])
+def test_a_header_in_a_file_of_its_own(read, tmp_path, suffix):
+    (tmp_path / "cruise.h77t").write_text(with_tabs({1: "XX01", 2: "MGD77T", 9: 8, 49: 2}))
+    with pytest.warns(GravityWarning, match="Potsdam"):
+        survey = read(record() if suffix == "a77" else TAB_RECORDS.splitlines()[0], f"cruise.{suffix}")
+    assert survey.platform == "seabed"
+    assert_allclose(survey.gravity, 978_207.5 if suffix == "a77" else 978_186.4)

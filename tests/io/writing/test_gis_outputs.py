@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gba_xr import GravityWarning, InputError, open_stations
+from gba_xr import GravityWarning, InputError, open_dataset, open_stations
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left out for lack")
 both_formats = pytest.mark.parametrize("suffix", [".gpkg", ".parquet"])
@@ -70,6 +70,9 @@ def test_a_grid_is_a_point_for_each_node(tmp_path, dem, suffix):
     frame = by_geopandas(tmp_path / f"out{suffix}")
     assert_array_equal(frame.geometry.x, np.tile(dem.x[:3], 2))
     assert_array_equal(frame.height, dem[:2, :3].values.ravel())
+    back = open_dataset(tmp_path / f"out{suffix}")
+    assert_array_equal(back.height, dem[:2, :3])
+    assert back.rio.crs == dem.rio.crs
 
 
 @both_formats
@@ -139,3 +142,11 @@ def test_pandas_own_types_are_written(tmp_path, suffix):
     back = open_stations(tmp_path / f"out{suffix}")
     assert list(back.crew.values) == ["a", "", "b"]
     assert_allclose(back.visits, [1, np.nan, 3])
+
+
+@pytest.mark.filterwarnings("error:angle from rectified")
+@pytest.mark.parametrize("suffix", [".nc", ".gpkg"])
+def test_an_oblique_projection_survives(tmp_path, cases, suffix):
+    stations = open_stations(cases / "swiss.csv", crs=2056, columns={"x": "x", "y": "y"})
+    stations.gba.write(tmp_path / f"out{suffix}")
+    assert open_stations(tmp_path / f"out{suffix}").rio.crs.to_epsg() == 2056

@@ -97,7 +97,7 @@ def _is_negative(cells: pd.Series, degrees: np.ndarray) -> np.ndarray:
 
 
 def _are_whole(degrees: np.ndarray) -> bool:
-    return bool((np.nan_to_num(degrees) % 1 == 0).all())
+    return all((np.nan_to_num(part) % 1 == 0).all() for part in (degrees[:100], degrees))
 
 
 def join_parts(table: Table, column: int, role: str, stated: list[Any], taken: Collection[int]) -> None:

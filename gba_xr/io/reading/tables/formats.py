@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from gba_xr._errors import InputError
+from gba_xr._input_files import note_read
 from gba_xr.dataset.dataframes import plain_values
 from gba_xr.io.reading import unpacking
 from gba_xr.io.reading.tables import arrow, mgd77, packages, points, text, workbook
@@ -117,6 +118,7 @@ def open_sheets(
     described = packages.read_package(source, files, name, encoding, worksheet)
     if described is not None:
         return [as_sheet(described)]
+    header_files = {member: _header_file(source, files, member) for member in files}
     if only_suffixes is not None or not files:
         member = unpacking.only_file(files, name, only_suffixes or ())
         files = {member: files[member]}
@@ -126,8 +128,20 @@ def open_sheets(
         if unpacking.is_workbook(content):
             sheets += workbook.open_worksheets(content, label, worksheet)
         else:
-            sheets.append(Sheet(label, content, encoding))
+            sheets.append(Sheet(label, content, encoding, header_file=header_files[member]))
     return sheets
+
+
+def _header_file(path: str, files: dict[str, bytes], member: str) -> bytes:
+    """The header of MGD77's records, if it is in their archive or their folder."""
+    for name in mgd77.header_file_names(member):
+        beside = os.path.join(os.path.dirname(path), name)
+        if name in files:
+            return files[name]
+        if os.path.isfile(beside):
+            note_read(beside)
+            return b"".join(unpacking.unpack(beside).values())
+    return b""
 
 
 def read_table(sheet: Sheet, options: TableOptions) -> Table:

@@ -15,6 +15,7 @@ from gba_xr.dataset import dummies, names, units
 from gba_xr.dataset.outputs import word_for
 from gba_xr.dataset.survey import GRAVITY_RANGE, require_plausible
 from gba_xr.io.reading.tables import numbers
+from gba_xr.io.reading.tables.deferred_text import deferred_text
 from gba_xr.io.reading.tables.table import Table, cells_as_text, is_label_header
 
 #: A column with more than this share of unreadable cells is taken to be the wrong column.
@@ -132,7 +133,8 @@ def role_values(
             + remedy("If their sign is already right, say so with {}.", "open_stations", units={role: "degrees"})
         )
     is_dummy = _is_dummy(role, typed)
-    values = np.where(is_dummy, np.nan, typed * scale + offset)
+    is_unchanged = scale == 1 and not offset and not is_dummy.any()
+    values = typed if is_unchanged else np.where(is_dummy, np.nan, typed * scale + offset)
     if role in names.OBSERVATIONS:
         try:
             _require_plausible_observation(table, column, role, values, offset)
@@ -199,7 +201,7 @@ def _require_plausible_observation(table: Table, column: int, role: str, values:
         place += f", with gravity_offset={offset:g}"
     # Zeros may stand for missing gravity, and must not pass for its typical value.
     if role == "gravity" and values.any():
-        values = values[values != 0]
+        values = values if values.all() else values[values != 0]
     require_plausible(values, role, place, partial(_unit_remedy, table.headers[column], role))
 
 
@@ -252,7 +254,8 @@ def _within_one_turn(longitude: np.ndarray) -> np.ndarray:
 
 
 def _require_degrees(table: Table, column: int, role: str, values: np.ndarray) -> None:
-    beyond = np.flatnonzero(np.abs(values) > (90 if role == "latitude" else 360))
+    limit = 90 if role == "latitude" else 360
+    beyond = np.flatnonzero((values > limit) | (values < -limit))
     if not beyond.size:
         return
     value = values[beyond[0]]
@@ -270,6 +273,9 @@ def pass_through_values(table: Table, column: int, *, is_label: bool = False) ->
         return cells.to_numpy()
     if cells.dtype.kind in "iuf":
         return cells.to_numpy(float, na_value=np.nan)
+    deferred = deferred_text(cells)
+    if deferred is not None:
+        return deferred
     text = cells.to_numpy(object)
     if pd.api.types.infer_dtype(text, skipna=False) != "string":  # a DataFrame's cells may be anything
         text = np.array(["" if pd.isna(cell) else str(cell) for cell in cells], object)
