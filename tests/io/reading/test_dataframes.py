@@ -20,7 +20,7 @@ FRAME = pd.DataFrame(
         FRAME[FRAME.height < 250],
         FRAME.set_axis(["c", "a", "b"]),
         FRAME.set_axis(pd.Index([2, 0, 1], name="id")),
-        pd.concat([FRAME, FRAME.assign(faa=0.5)]),
+        pd.concat([FRAME, FRAME.assign(name=list("DEF"), lon=16.0, height=[50, 60, 70])]),
     ],
 )
 def test_a_result_goes_back_to_its_own_rows(frame):
