@@ -73,7 +73,7 @@ def test_no_message_outside_the_commands_spells_out_a_flag():
     spelled = [
         (name, text)
         for name, tree in TREES.items()
-        if not name.startswith(("cli/", "io/reading/")) and name != "reduction/settings.py"
+        if not name.startswith("cli/") and name != "reduction/settings.py"
         for text in messages(tree)
         if re.search(r"--[a-z]{2}", text)
     ]

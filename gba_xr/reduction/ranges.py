@@ -84,7 +84,7 @@ def _height_unit_checks(context: StationContext, free_air: xr.DataArray) -> Iter
     position = context.survey.position
     if free_air.dims != position.x.dims or context.height.dims != position.x.dims or position.x.chunks:
         return
-    known = np.flatnonzero(np.isfinite(free_air.values))
+    known = np.flatnonzero(np.isfinite(free_air.values + position.x.values + position.y.values))
     known = known[:: 1 + known.size // _SLOPE_SAMPLE]
     if known.size < _FEWEST_FOR_SLOPE:
         return

@@ -42,7 +42,7 @@ def repeat_checks(survey: Survey) -> Iterator[StationCheck]:
     if position.is_grid or position.x.ndim != 1 or not survey.has_observation:
         return
     label = label_variable(survey)
-    error = stated_error(survey.dataset, "gravity", "acceleration")
+    error = stated_error(survey, "gravity", "acceleration")
     inputs = (
         position.x,
         position.y,
