@@ -87,7 +87,7 @@ class ArrayPlotter(_ArrayMethods):
         Examples
         --------
         >>> level.gba.tilt("gravity_disturbance").gba.plot.map().get_title()
-        'Tilt of the gravity disturbance'
+        'Tilt of the gravity disturbance, continued to 2,000 m'
         """
         return self._dataset.gba.plot.map(
             self._name,
@@ -116,7 +116,7 @@ class ArrayAccessor(_ArrayMethods):
     Examples
     --------
     >>> level.gba.upward_continuation("gravity_disturbance", distance=100).gba.tilt().gba.plot.map().get_title()
-    'Tilt of the gravity disturbance'
+    'Tilt of the gravity disturbance, continued to 2,100 m'
     """
 
     @public

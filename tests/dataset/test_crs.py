@@ -209,7 +209,11 @@ def test_a_join_of_two_crss_is_named_and_to_crs_mends_it(pair, minimal, tmp_path
 def test_sound_joins_and_corrections_get_no_warning():
     first, second = survey_in(32632), survey_in(32633, 12.5)
     x, y = pyproj.Transformer.from_crs(32633, 32632, always_xy=True).transform(second.x, second.y)
-    by_hand = at(first.x.values, first.y.values, 0).set_coords(["x", "y"]).assign(gravity=first.gravity.variable)
+    by_hand = (
+        at(first.x.values, first.y.values, first.height.values)
+        .set_coords(["x", "y"])
+        .assign(gravity=first.gravity.variable)
+    )
     for other in (survey_in(25832), second.assign_coords(x=("station", x), y=("station", y)), by_hand):
         assert not warned(xr.concat([first, other], "station").gba.check)[1]
     assert not warned(second.rio.write_crs(32634).gba.check)[1]

@@ -17,7 +17,8 @@ from tests.support.scenes import advised, grid, has_flag, quietly, table, warned
 
 def on_land(longitude, latitude):
     height = ground(np.array(longitude), np.array(latitude)) + TREES
-    return table(longitude=longitude, latitude=latitude, height=height, gravity=980_600 - 0.2 * height)
+    normal = 978_033 + 5186 * np.sin(np.radians(latitude)) ** 2
+    return table(longitude=longitude, latitude=latitude, height=height, gravity=normal - 0.2 * height)
 
 
 def asked(mirror):

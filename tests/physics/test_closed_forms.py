@@ -53,7 +53,7 @@ def test_second_order_height_formula_is_close_to_the_closed_form():
 
 def test_atmosphere_follows_hinze_and_fades_above_ten_kilometres():
     height = np.array([0, 2000, 10_000, 10_001, 20_000, 100_000])
-    stations = table(ellipsoidal_height=height, gravity=980_000)
+    stations = table(ellipsoidal_height=height, gravity=980_600 - 0.3 * height)
     air = (
         stations.gba.gravity_disturbance(standard=Standard(atmosphere=True)) - stations.gba.gravity_disturbance()
     ).values

@@ -31,7 +31,8 @@ def cases(draw, caps=("exact", "thin", "slab")):
     def number(low, high):
         return draw(st.floats(low, high))
 
-    c = SimpleNamespace(hp=number(-400, 6000), h0=number(-100, 100), g=number(978e3, 981e3), tc=number(-2e-3, 2e-2))
+    c = SimpleNamespace(hp=number(-400, 6000), h0=number(-100, 100), tc=number(-2e-3, 2e-2))
+    c.g = GAMMA_0 + BETA * c.hp + number(-400, 1000)
     c.rho, c.vgg, c.hd, radius = (
         number(1000, 3500),
         number(-0.02, 0.02),

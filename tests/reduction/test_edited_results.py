@@ -173,5 +173,6 @@ def test_a_compound_crs_gives_the_unit_of_bare_heights(tmp_path):
     feet = at(*ORIGIN, 1000, "EPSG:32632+8228").assign(gravity=980_600.0)
     metres = at(*ORIGIN, 304.8).assign(gravity=980_600.0)
     feet.gba.write(tmp_path / "feet.nc")
-    for survey in (feet, gba_xr.open_stations(tmp_path / "feet.nc")):
-        assert_allclose(survey.gba.free_air_anomaly(), metres.gba.free_air_anomaly())
+    with pytest.warns(GravityWarning, match="'foot', so it is converted to m"):
+        assert_allclose(feet.gba.free_air_anomaly(), metres.gba.free_air_anomaly())
+    assert_allclose(gba_xr.open_stations(tmp_path / "feet.nc").gba.free_air_anomaly(), metres.gba.free_air_anomaly())
