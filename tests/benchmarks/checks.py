@@ -1,28 +1,27 @@
 """What the checks add to a reduction. Run: python -m tests.benchmarks.checks"""
 
-import contextlib
 import warnings
+from functools import partial
 from unittest import mock
 
 import gba_xr
 from gba_xr.terrain import assign
 from gba_xr.workflows import early_checks
-from tests.benchmarks.measuring import hardware, mountains, projected, scattered, seconds
+from tests.benchmarks.measuring import hardware, mountains, projected, scattered, seconds_in_turn
 from tests.benchmarks.terrain import STATIONS
-
-
-@contextlib.contextmanager
-def without_checks():
-    """Of the DEMs, and of the result."""
-    with (
-        mock.patch.object(assign, "_check_dems"),
-        mock.patch.object(early_checks, "checked", lambda result, *_: result),
-    ):
-        yield
 
 
 def reduction(stations, dems):
     return stations.gba.reduce(dems, geoid=30.0).compute()
+
+
+def unchecked_reduction(stations, dems):
+    """Without the checks of the DEMs, and of the result."""
+    with (
+        mock.patch.object(assign, "_check_dems"),
+        mock.patch.object(early_checks, "checked", lambda result, *_: result),
+    ):
+        return reduction(stations, dems)
 
 
 if __name__ == "__main__":
@@ -34,9 +33,7 @@ if __name__ == "__main__":
     stations["gravity"] = 980_600 - 0.2 * stations.height.drop_attrs()
     reduction(stations.isel(station=slice(50)), [dem, coarse])
     for label, dems in (("One DEM", [dem]), ("Two DEMs", [dem, coarse]), ("A chunked DEM", [dem.chunk(1024)])):
-        checked, unchecked = [], []
-        for _ in range(3):  # in turn, since a machine's speed drifts
-            checked.append(seconds(lambda: reduction(stations, dems), 1))  # noqa: B023
-            with without_checks():
-                unchecked.append(seconds(lambda: reduction(stations, dems), 1))  # noqa: B023
-        print(f"{label}: {min(checked):.2f} s, of which the checks add {min(checked) / min(unchecked) - 1:.0%}")
+        checked, unchecked = seconds_in_turn(
+            partial(reduction, stations, dems), partial(unchecked_reduction, stations, dems), repeats=7
+        )
+        print(f"{label}: {checked:.2f} s, of which the checks add {checked / unchecked - 1:.0%}")

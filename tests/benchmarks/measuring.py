@@ -68,6 +68,11 @@ def seconds(function, repeats=3):
     return float(np.median(times))
 
 
+def seconds_in_turn(*functions, repeats):
+    """The median wall time of each. They take turns, since a machine's speed drifts."""
+    return np.median([[seconds(function, 1) for function in functions] for _ in range(repeats)], axis=0)
+
+
 def harmonica_pace(dem):
     """Harmonica's wall time per prism and station on all cores, for prisms of a projected DEM."""
     import harmonica

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import gba_xr
-from tests.benchmarks.measuring import hardware, run_measured, seconds
+from tests.benchmarks.measuring import hardware, run_measured, seconds, seconds_in_turn
 
 
 def table(count):
@@ -48,9 +48,13 @@ if __name__ == "__main__":
         parquet = Path(folder, "stations.parquet")
         for label, frame in layouts.items():
             frame.to_parquet(parquet)
-            pace = seconds(lambda: pd.read_parquet(parquet), repeats=9)
-            ratio = seconds(lambda: gba_xr.open_stations(parquet), repeats=9) / pace
-            loaded = seconds(lambda: gba_xr.open_stations(parquet).load(), repeats=9) / pace
+            pace, *ours = seconds_in_turn(
+                lambda: pd.read_parquet(parquet),
+                lambda: gba_xr.open_stations(parquet),
+                lambda: gba_xr.open_stations(parquet).load(),
+                repeats=21,
+            )
+            ratio, loaded = ours / pace
             print(f"{label}: {ratio:.2f} times pandas's {pace:.3f} s, and {loaded:.2f} with text as Python's strings")
         for count in (1000, 1_000_000, 2_000_000, 4_000_000):
             table(count).to_csv(clean, index=False)

@@ -103,8 +103,8 @@ def check_latitude_by_gravity(values: dict[str, np.ndarray], source: str) -> Non
     if not {"longitude", "latitude", "gravity"} <= set(values):
         return
     height = values.get("height", values.get("ellipsoidal_height", np.zeros_like(values["gravity"])))
-    stations = np.array([values["longitude"], values["latitude"], values["gravity"], height])
-    sample = stations[:, :: 1 + stations.shape[1] // 2000]
+    columns = (values["longitude"], values["latitude"], values["gravity"], height)
+    sample = np.array([column[:: 1 + column.size // 2000] for column in columns])
     longitude, latitude, gravity, height = sample[:, np.isfinite(sample).all(0)]
     height = np.where(height < LOWEST_LAND, 0, height)  # the depth under a ship
     if not longitude.size or np.abs(longitude).max() > 90:

@@ -32,6 +32,9 @@ _POSSIBLE_RANGES = {
     "height_error": (0, 1000),
     "water_depth": (-12_000, 12_000),
 }
+_LARGEST_ANGLES = {"longitude": 360, "latitude": 90}
+#: Anything larger is a dummy.
+_HUGE = 1e20
 
 
 def _other_rows(table: Table, rows: np.ndarray) -> str:
@@ -132,8 +135,10 @@ def role_values(
             f"{place}: the unit {unit!r} counts to the west or south, but the values are negative as well. "
             + remedy("If their sign is already right, say so with {}.", "open_stations", units={role: "degrees"})
         )
-    is_dummy = _is_dummy(role, typed)
-    is_unchanged = scale == 1 and not offset and not is_dummy.any()
+    extremes = _extremes(typed)
+    is_dummy = _is_dummy(role, typed, extremes)
+    has_dummies = is_dummy.any()
+    is_unchanged = scale == 1 and not offset and not has_dummies
     values = typed if is_unchanged else np.where(is_dummy, np.nan, typed * scale + offset)
     if role in names.OBSERVATIONS:
         try:
@@ -143,19 +148,25 @@ def role_values(
                 return values
             raise
 
-    values[_impossible_rows(table, column, role, typed, is_dummy | _is_out_of_range(role, values))] = np.nan
-    if role == "longitude":
-        values = _within_one_turn(values)
-    if role in ("longitude", "latitude"):
+    extremes = extremes * scale + offset
+    if has_dummies or _is_out_of_range(role, extremes).any():
+        values[_impossible_rows(table, column, role, typed, is_dummy | _is_out_of_range(role, values))] = np.nan
+    if role in _LARGEST_ANGLES and np.abs(extremes).max() > _LARGEST_ANGLES[role]:
+        values = _within_one_turn(values) if role == "longitude" else values
         _require_degrees(table, column, role, values)
     return values
+
+
+def _extremes(values: np.ndarray) -> np.ndarray:
+    """The least and the greatest. Where they are sound, a long column need not be searched."""
+    return np.array([np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)])
 
 
 def further_values(table: Table, column: int, role: str, unit: str | None) -> np.ndarray:
     """A column of errors or depths in its own unit, with NaN for dummies and for what it cannot be."""
     values = parse_role(table, column, role)
     scale = _scale_to_standard(unit, role, table.place(column))
-    is_impossible = _is_dummy(role, values) | _is_out_of_range(role, values * scale)
+    is_impossible = _is_dummy(role, values, _extremes(values)) | _is_out_of_range(role, values * scale)
     values[_impossible_rows(table, column, role, values, is_impossible)] = np.nan
     return values
 
@@ -205,20 +216,24 @@ def _require_plausible_observation(table: Table, column: int, role: str, values:
     require_plausible(values, role, place, partial(_unit_remedy, table.headers[column], role))
 
 
-def _is_dummy(role: str, values: np.ndarray) -> np.ndarray:
+def _is_dummy(role: str, values: np.ndarray, extremes: np.ndarray) -> np.ndarray:
     """Some of the usual dummies are ordinary as projected coordinates, and as lengths among others like them."""
-    lowest, highest = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    lowest, highest = extremes
 
     def is_among(candidates: Iterable[float]) -> np.ndarray:
         return np.isin(values, [dummy for dummy in candidates if lowest <= dummy <= highest])
 
-    is_huge = (values > 1e20) | (values < -1e20)
+    signed_nines = [sign * nines for nines in dummies.NINES for sign in (1, -1)]
+    is_suspect = is_among({*dummies.USUAL, *signed_nines})
+    if max(highest, -lowest) <= _HUGE and not is_suspect.any():
+        return is_suspect
+    is_huge = np.abs(values) > _HUGE
     if role in ("x", "y"):
         return is_huge | is_among(dummy for dummy in dummies.USUAL if dummy < 0)
     is_length = role.endswith(("height", "depth"))
     certain = [dummy for dummy in dummies.USUAL if not (is_length and dummy in (-999, 9999))]
     is_dummy = is_huge | is_among(certain)
-    is_nines = is_among(sign * nines for nines in dummies.NINES for sign in (1, -1)) & ~is_dummy
+    is_nines = is_among(signed_nines) & ~is_dummy
     if not is_nines.any():
         return is_dummy
     others = values[~(is_dummy | is_nines | np.isnan(values))]
@@ -254,7 +269,7 @@ def _within_one_turn(longitude: np.ndarray) -> np.ndarray:
 
 
 def _require_degrees(table: Table, column: int, role: str, values: np.ndarray) -> None:
-    limit = 90 if role == "latitude" else 360
+    limit = _LARGEST_ANGLES[role]
     beyond = np.flatnonzero((values > limit) | (values < -limit))
     if not beyond.size:
         return
