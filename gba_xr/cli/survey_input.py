@@ -40,7 +40,8 @@ def _reader_options(flags: Flags) -> ReaderOptions:
 def _further_roles(dataset: xr.Dataset) -> dict[str, str]:
     """By variable, the role of those that are used by their very name."""
     roles = {str(name): names.further_role_in(str(name)) for name in dataset}
-    return {name: role for name, role in roles.items() if role}
+    later_lines = [name for name, role in roles.items() if role == "line"][1:]
+    return {name: role for name, role in roles.items() if role and name not in later_lines}
 
 
 def _say_what_was_read(survey: Survey, flags: Flags) -> None:

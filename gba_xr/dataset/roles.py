@@ -98,7 +98,8 @@ def as_numbers(variable: xr.DataArray, scale: float = 1.0) -> xr.DataArray:
     values = stored.astype(np.float64)
     # An axis has no voids, and its valid_range is often that of another way to count longitudes.
     is_valid = np.isfinite(values) if variable.name in variable.dims else ~Voids.of(variable).among(stored)
-    values = values.where(is_valid)
+    if is_valid.chunks is not None or not is_valid.values.all():
+        values = values.where(is_valid)
     if scale != 1:
         values = values * scale
     indexes = {name: variable.coords[name] for name in variable.xindexes}

@@ -76,9 +76,10 @@ class Survey:
         unit = roles.unit_of(variable, kind)
         # Absolute gravity that is converted twice is refused by its size.
         if role != "gravity" and units.lookup(str(unit), kind) not in (None, 1):
-            state_unit_conversion(
-                variable, f"The variable {variable.name!r}", unit, "m" if kind == "length" else "mGal"
-            )
+            if kind == "length":
+                state_unit_conversion(variable, f"The variable {variable.name!r}", unit, "m")
+            else:  # not by its name, which a reduction changes
+                state_unit_conversion(variable, f"The given {outputs.word_for(role)}", unit, "mGal")
         if role in names.OBSERVATIONS:
             values = values.where(~variable.isin(DUMMIES).variable)
         if role in ("height", "ellipsoidal_height") and vertical.is_depth(variable.attrs):

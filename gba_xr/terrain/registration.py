@@ -29,7 +29,7 @@ def shift_issues(
     if known.size < _FEWEST or cell > _STEPS * _STEP / 2 or _scatter((height - dem_height)[known]) < _LEAST_MISFIT:
         return
     x, y = position.x.values[known], position.y.values[known]
-    central = np.argsort(np.hypot(x - np.median(x), y - np.median(y)))[:_MOST]
+    central = np.argpartition(np.hypot(x - np.median(x), y - np.median(y)), min(_MOST, x.size - 1))[:_MOST]
     east, north = _STEP * np.mgrid[-_STEPS : _STEPS + 1, -_STEPS : _STEPS + 1].reshape(2, -1, 1)
     moved = displaced(x[central], y[central], position.crs, np.degrees(np.arctan2(east, north)), np.hypot(east, north))
     longitude, latitude = (xr.DataArray(axis.ravel(), dims="trial") for axis in moved)

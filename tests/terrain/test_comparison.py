@@ -89,6 +89,7 @@ FAULTS = {
     "upside down": (lambda fine, coarse: [fine, coarse.copy(data=coarse.data[::-1])], r"differ by \d+ m"),
     "ice": (lambda fine, coarse: [fine, coarse - 700], r"differ by (69|70)\d m.*layers="),
     "lake": (lambda fine, coarse: [fine.clip(min=1400), coarse], r"level at 1,400 m.*layers="),
+    "dummies": (lambda fine, coarse: [fine.where(fine.x > X - 3500, -999), coarse], "cells of exactly -999"),
     "zeros": (lambda fine, coarse: [fine.where(fine.x > X - 3500, 0), coarse], "plain of exactly 0"),
 }
 
