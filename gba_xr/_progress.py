@@ -85,6 +85,8 @@ def compute_with_progress(collection: Any, label: str) -> Any:
 
 def active_client() -> Any:
     """The distributed Client that dask would use, or None."""
+    if "distributed" not in sys.modules:  # dask would import it to look, which takes a second
+        return None
     scheduler = dask.base.get_scheduler()
     client = getattr(scheduler, "__self__", None)
     return client if hasattr(client, "scheduler_info") else None

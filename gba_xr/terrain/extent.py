@@ -11,9 +11,9 @@ from gba_xr.raster.geometry import GridGeometry
 #: A zone's rim is tested at so many points, a little inside it.
 _RIM_POINTS, _OF_RADIUS = 48, 0.998
 #: In a large survey, one station stands for all in one of so many squares each way.
-_SQUARES = 32
+_SQUARES = 24
 #: Of so many zones with the least rim, the area is found roughly, and then of the worst closely; at so many points.
-_CANDIDATES, _ROUGHLY, _CLOSELY = 40, 500, 20_000
+_CANDIDATES, _ROUGHLY, _CLOSELY = 24, 400, 8000
 _GOLDEN_ANGLE = 137.50776405
 
 

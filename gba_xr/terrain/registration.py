@@ -13,7 +13,9 @@ from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import GridSource
 
 #: So many stations from the middle of the survey are tried, and no fewer than the second.
-_MOST, _FEWEST = 150, 15
+_MOST, _FEWEST = 80, 15
+#: They are chosen from at most so many.
+_CANDIDATES = 20_000
 #: They are moved by up to so many steps each way, each of so many metres. Old datums differ by up to 400 m.
 _STEPS, _STEP = 8, 50.0
 #: A shift counts if it leaves less than this part of the misfit of the heights, which is at least so many metres.
@@ -26,6 +28,7 @@ def shift_issues(
     """`height` is NaN for the stations that do not stand on the ground."""
     cell = max(dem.geometry.cell_size())
     known = np.flatnonzero(np.isfinite(height + dem_height))
+    known = known[:: 1 + known.size // _CANDIDATES]
     if known.size < _FEWEST or cell > _STEPS * _STEP / 2 or _scatter((height - dem_height)[known]) < _LEAST_MISFIT:
         return
     x, y = position.x.values[known], position.y.values[known]

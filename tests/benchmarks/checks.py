@@ -1,27 +1,37 @@
 """What the checks add to a reduction. Run: python -m tests.benchmarks.checks"""
 
+import time
 import warnings
-from functools import partial
 from unittest import mock
+
+import numpy as np
 
 import gba_xr
 from gba_xr.terrain import assign
 from gba_xr.workflows import early_checks
-from tests.benchmarks.measuring import hardware, mountains, projected, scattered, seconds_in_turn
+from tests.benchmarks.measuring import hardware, mountains, projected, scattered, seconds
 from tests.benchmarks.terrain import STATIONS
 
 
-def reduction(stations, dems):
-    return stations.gba.reduce(dems, geoid=30.0).compute()
+def seconds_and_checks(stations, dems):
+    """The wall time of a reduction, and the part of it that goes on the checks of the DEMs and of the result."""
+    spent = []
 
+    def timed(function):
+        def call(*args, **kwargs):
+            start = time.perf_counter()
+            result = function(*args, **kwargs)
+            spent.append(time.perf_counter() - start)
+            return result
 
-def unchecked_reduction(stations, dems):
-    """Without the checks of the DEMs, and of the result."""
+        return call
+
     with (
-        mock.patch.object(assign, "_check_dems"),
-        mock.patch.object(early_checks, "checked", lambda result, *_: result),
+        mock.patch.object(assign, "_check_dems", timed(assign._check_dems)),
+        mock.patch.object(early_checks, "checked", timed(early_checks.checked)),
     ):
-        return reduction(stations, dems)
+        total = seconds(lambda: stations.gba.reduce(dems, geoid=30.0).compute(), 1)
+    return total, sum(spent)
 
 
 if __name__ == "__main__":
@@ -31,9 +41,7 @@ if __name__ == "__main__":
     coarse = dem.coarsen(x=8, y=8).mean()
     stations = scattered(dem, STATIONS)
     stations["gravity"] = 980_600 - 0.2 * stations.height.drop_attrs()
-    reduction(stations.isel(station=slice(50)), [dem, coarse])
+    seconds_and_checks(stations.isel(station=slice(50)), [dem, coarse])
     for label, dems in (("One DEM", [dem]), ("Two DEMs", [dem, coarse]), ("A chunked DEM", [dem.chunk(1024)])):
-        checked, unchecked = seconds_in_turn(
-            partial(reduction, stations, dems), partial(unchecked_reduction, stations, dems), repeats=7
-        )
-        print(f"{label}: {checked:.2f} s, of which the checks add {checked / unchecked - 1:.0%}")
+        total, checks = np.median([seconds_and_checks(stations, dems) for _ in range(7)], axis=0)
+        print(f"{label}: {total:.2f} s, of which the checks add {checks / (total - checks):.1%}")

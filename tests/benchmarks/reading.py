@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import gba_xr
-from tests.benchmarks.measuring import hardware, run_measured, seconds, seconds_in_turn
+from tests.benchmarks.measuring import hardware, run_measured, seconds_in_turn
 
 
 def table(count):
@@ -25,7 +25,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         clean, other, million = Path(folder, "clean.csv"), Path(folder, "other.csv"), table(1_000_000)
         million.to_csv(clean, index=False)
-        pace = seconds(lambda: pd.read_csv(clean))
         forms = {
             "clean": {},
             "semicolons, decimal commas, CRLF, BOM": {
@@ -38,7 +37,16 @@ if __name__ == "__main__":
         }
         for label, options in forms.items():
             million.to_csv(other, index=False, **options)
-            print(f"{label}: {seconds(lambda: gba_xr.open_stations(other)) / pace:.2f} times pandas's {pace:.2f} s")
+            ours, with_objects, with_arrow = seconds_in_turn(
+                lambda: gba_xr.open_stations(other),
+                lambda: pd.read_csv(clean, dtype={"name": object}),
+                lambda: pd.read_csv(clean),
+                repeats=7,
+            )
+            print(
+                f"{label}: {ours:.2f} s, {ours / with_objects:.1f} times pandas's with text as Python's strings, "
+                f"and {ours / with_arrow:.1f} times with Arrow's"
+            )
         points = gpd.points_from_xy(million["longitude"], million["latitude"], crs=4326)
         layouts = {
             "Parquet": million,

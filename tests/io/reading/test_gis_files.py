@@ -296,3 +296,17 @@ def test_the_command_reads_a_layer_and_writes_one(saved, gba):
     assert gba("reduce", path, "--sheet", "a", "--geoid", "45", "-o", "out.parquet")[0] == 0
     expected = open_stations(pd.DataFrame({"x": X, "y": Y, "height": HEIGHT, "gravity": GRAVITY}), crs=32633)
     assert_array_equal(gpd.read_parquet("out.parquet").free_air_anomaly, expected.gba.free_air_anomaly())
+
+
+@pytest.mark.parametrize("form", [*FORMS, "csv"])
+def test_every_variable_can_be_edited_and_the_source_stays_as_it_was(saved, tmp_path, form):
+    frame = layer(slope=[0.5, 1.5, 2.5], visits=[1, 2, 3])
+    source = tmp_path / "survey.csv" if form == "csv" else saved(frame, form)
+    if form == "csv":
+        frame.drop(columns="geometry").assign(x=X, y=Y).to_csv(source, index=False)
+    stations = open_stations(source, crs=32633)
+    for name in ("x", "height", "gravity", "slope", "visits"):
+        stations[name][0] = 7
+        assert stations[name][0] == 7
+    stations["name"][0] = "new"
+    assert frame.equals(layer(slope=[0.5, 1.5, 2.5], visits=[1, 2, 3]))

@@ -126,7 +126,12 @@ def _cells(column: Any) -> pd.Series:
         return pd.Series(values, dtype=values.dtype, copy=False)
     elif not (types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind) or types.is_duration(kind)):
         return pd.Series(["" if cell is None else str(cell) for cell in column.to_pylist()], dtype=object)
-    return pd.Series(column.to_numpy(), copy=False)
+    values = column.to_numpy()
+    if not values.flags.writeable and column.num_chunks == 1 and values.dtype.kind in "iuf":
+        # The same memory, but open to writing, which saves the Dataset a copy.
+        chunk = column.chunk(0)
+        values = np.frombuffer(chunk.buffers()[1], values.dtype, len(chunk), chunk.offset * values.itemsize)
+    return pd.Series(values, copy=False)
 
 
 def points_of_arrow(column: Any, name: str) -> Points:

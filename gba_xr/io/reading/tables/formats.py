@@ -61,11 +61,11 @@ def _frame_as_table(frame: pd.DataFrame, name: str) -> Table:
 
 
 def _in_numpy_type(cells: pd.Series) -> pd.Series:
-    """A time with a zone passes through as text, which keeps the zone."""
+    """A copy, so that the Dataset shares nothing with the DataFrame. A time with a zone passes through as text."""
     if getattr(cells.dtype, "tz", None) is not None:
         return cells.reset_index(drop=True)
     values = plain_values(cells)
-    return pd.Series(values, dtype=values.dtype)
+    return pd.Series(values, dtype=values.dtype, copy=True)
 
 
 def _sheet_of_frame(frame: pd.DataFrame) -> Sheet:

@@ -81,7 +81,7 @@ def unit_factor(table: Table, column: int, kind: str) -> float | None:
 def parse_role(table: Table, column: int, role: str) -> np.ndarray:
     """The numbers or angles in a column of stations, in its own unit. A few unreadable cells are NaN, and a warning."""
     if table.columns[column].dtype.kind in "iuf":
-        return table.columns[column].to_numpy(float, na_value=np.nan, copy=True)
+        return _writable(table.columns[column].to_numpy(float, na_value=np.nan))
     cells = cells_as_text(table.columns[column]).str.strip()
     values = numbers.parse_numbers(cells, table.decimal)
     if names.kind_of(role) == "angle":
@@ -102,6 +102,15 @@ def parse_role(table: Table, column: int, role: str) -> np.ndarray:
             f"{finding} The {role} is NaN there{_consequence(role)}. Correct the file to use it.",
             cause=(word_for(role), unreadable.size),
         )
+    return values
+
+
+def _writable(values: np.ndarray) -> np.ndarray:
+    """pandas lends a column's memory for reading only. The Dataset takes it over, since the table is then dropped."""
+    try:
+        values.flags.writeable = True
+    except ValueError:
+        return values.copy()
     return values
 
 
@@ -150,6 +159,7 @@ def role_values(
 
     extremes = extremes * scale + offset
     if has_dummies or _is_out_of_range(role, extremes).any():
+        values = values.copy()
         values[_impossible_rows(table, column, role, typed, is_dummy | _is_out_of_range(role, values))] = np.nan
     if role in _LARGEST_ANGLES and np.abs(extremes).max() > _LARGEST_ANGLES[role]:
         values = _within_one_turn(values) if role == "longitude" else values
@@ -164,7 +174,7 @@ def _extremes(values: np.ndarray) -> np.ndarray:
 
 def further_values(table: Table, column: int, role: str, unit: str | None) -> np.ndarray:
     """A column of errors or depths in its own unit, with NaN for dummies and for what it cannot be."""
-    values = parse_role(table, column, role)
+    values = parse_role(table, column, role).copy()
     scale = _scale_to_standard(unit, role, table.place(column))
     is_impossible = _is_dummy(role, values, _extremes(values)) | _is_out_of_range(role, values * scale)
     values[_impossible_rows(table, column, role, values, is_impossible)] = np.nan
@@ -285,13 +295,13 @@ def pass_through_values(table: Table, column: int, *, is_label: bool = False) ->
     """A column with no role: numbers if every cell is one and none would lose a digit, and otherwise its text."""
     cells = table.columns[column]
     if cells.dtype.kind in "iufbmM" and isinstance(cells.dtype, np.dtype):
-        return cells.to_numpy()
+        return _writable(cells.to_numpy())
     if cells.dtype.kind in "iuf":
-        return cells.to_numpy(float, na_value=np.nan)
+        return _writable(cells.to_numpy(float, na_value=np.nan))
     deferred = deferred_text(cells)
     if deferred is not None:
         return deferred
-    text = cells.to_numpy(object)
+    text = _writable(cells.to_numpy(object))
     if pd.api.types.infer_dtype(text, skipna=False) != "string":  # a DataFrame's cells may be anything
         text = np.array(["" if pd.isna(cell) else str(cell) for cell in cells], object)
 
