@@ -97,7 +97,7 @@ def as_numbers(variable: xr.DataArray, scale: float = 1.0) -> xr.DataArray:
     stored = variable.variable.to_base_variable()
     values = stored.astype(np.float64)
     # An axis has no voids, and its valid_range is often that of another way to count longitudes.
-    is_valid = np.isfinite(values) if variable.name in variable.dims else ~Voids.of(variable).among(stored)
+    is_valid: Any = np.isfinite(values) if variable.name in variable.dims else ~Voids.of(variable).among(stored)
     if is_valid.chunks is not None or not is_valid.values.all():
         values = values.where(is_valid)
     if scale != 1:
