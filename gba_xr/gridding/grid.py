@@ -127,7 +127,7 @@ class FieldReader:
             points = Points.of(geocentric(x, y, nodes.crs))
             inside = np.flatnonzero(np.isfinite(points.directions[:, 0]))
             inside = inside[coverage.covers(points.places[inside])]
-        attributes = {"max_distance": max(coverage.reaches), "blank_share": 1 - inside.size / _SAMPLE}
+        attributes = {"max_distance": coverage.furthest, "blank_share": 1 - inside.size / _SAMPLE}
         if inside.size and self.fitted.options.interpolator != "linear":
             field, points = self.fitted.field, points[inside[:_ERROR_SAMPLE]]
             if not field.is_flat:  # near enough to the ground, with no need of the whole surface

@@ -65,6 +65,15 @@ def test_a_real_hole_stays_blank_and_its_share_is_told():
     assert_allclose(grid.blank_share, grid.isnull().mean(), atol=0.02)
 
 
+def test_a_lone_station_in_a_gap_near_the_edge_covers_the_gap_and_not_the_outside():
+    x, y = np.random.default_rng(0).uniform(-20e3, 20e3, (2, 3000))
+    is_kept = np.hypot(x - 12e3, y) > 7000
+    x, y = np.append(x[is_kept], 12e3), np.append(y[is_kept], 0)
+    survey = at(x, y, 0, CRS).assign(anomaly=("station", np.sin(x / 9000) + np.cos(y / 7000)))
+    grid = quietly(survey.gba.grid, "anomaly", spacing=500, extent=(0, 36e3, -10e3, 10e3)).anomaly
+    assert grid.sel(x=slice(0, 19e3)).notnull().all() and grid.sel(x=slice(25.5e3, None)).isnull().all()
+
+
 def test_the_typical_error_tells_what_cross_validation_along_roads_hides():
     survey = synthetic("roads", 1500)
     grid = quietly(survey.stations.gba.grid, "anomaly", spacing=500, extent=INNER)
