@@ -12,6 +12,10 @@ GRAVITATIONAL_CONSTANT = 6.6743e-11 * 1e5
 SLAB_FACTOR = 2 * math.pi * GRAVITATIONAL_CONSTANT
 #: Mean radius of the Earth, m.
 EARTH_RADIUS = 6_371_000.0
+#: The geoid lies no further from the ellipsoid, m.
+GEOID_RANGE = 110.0
+#: The international foot, m.
+FOOT = 0.3048
 #: Outer radius of the Hayford-Bowie zone O, m (LaFehr 1991).
 CAP_RADIUS = 166_735.0
 #: The customary density of the upper crust, kg/m³ (Hinze et al. 2005).

@@ -20,7 +20,7 @@ from gba_xr.dataset.platforms import (
 )
 from gba_xr.dataset.station_checks import StationCheck, warn_if_eager
 from gba_xr.dataset.survey import MissingInputError
-from gba_xr.physics.constants import CRUST_DENSITY, FREE_AIR_GRADIENT, SLAB_FACTOR, WATER_DENSITY
+from gba_xr.physics.constants import CRUST_DENSITY, FREE_AIR_GRADIENT, GEOID_RANGE, SLAB_FACTOR, WATER_DENSITY
 from gba_xr.reduction.station_context import StationContext
 
 #: A survey whose median height is further than this from the DEM is not on its ground or not on its datum, m.
@@ -31,8 +31,6 @@ _PORTAL = 10.0
 _ONE_LEVEL = 3.0
 #: The heights of ships' meters differ by less, m.
 _DECKS = 8.0
-#: The geoid lies no further from the ellipsoid, m.
-_GEOID_RANGE = 110.0
 
 #: What a metre of height does to the Bouguer anomaly, and a metre of water taken for rock; mGal.
 _PER_METRE = FREE_AIR_GRADIENT - SLAB_FACTOR * CRUST_DENSITY
@@ -68,7 +66,7 @@ def _measured_heights(context: StationContext) -> tuple[xr.DataArray, float] | N
         return None
     if survey.dataset[survey.name_of(survey.height_role)].attrs.get(outputs.ORIGIN) == outputs.FROM_DEM:
         return None
-    return context.height, _GEOID_RANGE if survey.heights_given == {"ellipsoidal_height"} else 0.0
+    return context.height, GEOID_RANGE if survey.heights_given == {"ellipsoidal_height"} else 0.0
 
 
 def _soundings(context: StationContext) -> xr.DataArray:

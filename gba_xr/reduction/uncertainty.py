@@ -1,6 +1,5 @@
 """The standard errors of the stations' quantities, from those of their gravity and height."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -35,8 +34,7 @@ def stated_error(survey: Survey, quantity: str, kind: str) -> xr.DataArray | Non
     """From a variable such as "gravity_error" or "Gravity error (µGal)", in mGal or metres."""
     dataset = survey.dataset
     for name in sorted(map(str, dataset.variables), key=len):
-        match = re.fullmatch(rf"(?i){quantity}[ _]?error(.*)", name.strip())
-        if match and (not match[1] or units.lookup(match[1].strip(" _,()[]{}"), kind) is not None):
+        if names.further_role_in(name) == f"{quantity}_error":
             scale = units.factor(roles.unit_of(dataset[name], kind), kind, f"The variable {name!r}")
             return as_errors(survey, dataset[name], scale)
     return None

@@ -15,8 +15,9 @@ from scipy import ndimage
 from gba_xr._quality import QualityIssue
 from gba_xr._remedy import option, remedy
 from gba_xr.dataset.position import Position
+from gba_xr.physics.constants import FOOT, GEOID_RANGE
 from gba_xr.raster.source import GridSource
-from gba_xr.terrain.dem_list import FOOT, DemList
+from gba_xr.terrain.dem_list import DemList
 from gba_xr.terrain.dem_samples import TooCostlyError
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.overlap import Overlap, sample_overlap, systematic_difference
@@ -24,8 +25,6 @@ from gba_xr.terrain.seam_steps import LABEL, check_seam, in_sentence
 
 #: A surface model may lie this far above a terrain model, m.
 _TREES = 10.0
-#: The geoid lies no further from the ellipsoid, m.
-_GEOID_RANGE = 110.0
 #: A water surface is level within this, m.
 _LEVEL = 0.6
 #: Lower than any ground, m.
@@ -163,7 +162,7 @@ def _other_unit(blocks: _Blocks, given: DemList) -> _Finding | None:
     size = float(np.median(np.abs(blocks.difference)))
     is_evident = _median_offset(blocks) or np.mean(_beyond_relief(blocks) > _TREES) > _GAP_SHARE
     # Over rugged ground the scatter hides the difference, but a few coarse cells still show the ratio.
-    has_cells = blocks.u.size > _RATIO_CELLS * blocks.overlap.blocks_per_cell and size > _GEOID_RANGE
+    has_cells = blocks.u.size > _RATIO_CELLS * blocks.overlap.blocks_per_cell and size > GEOID_RANGE
     if size < _TREES or not (is_evident or has_cells):
         return None
 
@@ -198,7 +197,7 @@ def _lake(blocks: _Blocks, surface: _Heights, bed: _Heights) -> _Finding | None:
         return None
     # Level ground on another datum is no lake: the depth must stand out from the differences elsewhere.
     usual = np.quantile(depth, 0.05) if is_deep.mean() > 0.9 else np.median(depth[~is_deep])
-    if 0 < usual < _GEOID_RANGE:
+    if 0 < usual < GEOID_RANGE:
         is_deep &= depth > usual + _LAKE_DEPTH
     if is_deep.sum() < _LAKE_BLOCKS * blocks.overlap.blocks_per_cell:
         return None
@@ -278,7 +277,7 @@ def _is_zero_over_sea(blocks: _Blocks) -> np.ndarray:
 def _offset(blocks: _Blocks, given: DemList) -> _Finding | None:
     """Whether one DEM is higher throughout."""
     offset = _median_offset(blocks)
-    if not offset or abs(offset) > 1.2 * _GEOID_RANGE or _spread(blocks.difference) > 3 * abs(offset):
+    if not offset or abs(offset) > 1.2 * GEOID_RANGE or _spread(blocks.difference) > 3 * abs(offset):
         return None
     if np.mean(_beyond_relief(blocks) > abs(offset) + _GAP) > _GAP_SHARE:
         return None

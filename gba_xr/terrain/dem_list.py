@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gba_xr._remedy import current_caller, in_words_for, option, remedy
+from gba_xr.physics.constants import FOOT
 from gba_xr.raster.source import GridSource
-
-#: Metres.
-FOOT = 0.3048
 
 
 @dataclass(frozen=True)

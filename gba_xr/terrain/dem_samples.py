@@ -161,6 +161,11 @@ def evenly_spaced(size: int, count: int) -> np.ndarray:
     return np.linspace(0, size - 1, min(size, count)).round().astype(int)
 
 
+def most_central(x: np.ndarray, y: np.ndarray, count: int) -> np.ndarray:
+    """The indices of at most `count` stations that are nearest to the middle of the survey."""
+    return np.argpartition(np.hypot(x - np.nanmedian(x), y - np.nanmedian(y)), min(count, x.size - 1))[:count]
+
+
 def sample_indices(position: Position, count: int) -> dict[Any, np.ndarray]:
     """For `isel`: about `count` of the stations or nodes, from all over the survey."""
     sizes = {**position.y.sizes, **position.x.sizes}

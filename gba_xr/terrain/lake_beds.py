@@ -16,7 +16,7 @@ from gba_xr.raster.geometry import GridGeometry, Window
 from gba_xr.raster.source import GridSource
 from gba_xr.terrain.adjusted import Adjustment
 from gba_xr.terrain.dem_samples import evenly_spaced, heights_at, read_windows, window_of_zones
-from gba_xr.terrain.layers import LayerWindow
+from gba_xr.terrain.layers import THINNEST, LayerWindow
 
 #: A layer whose density is in this range is water, kg/m³. The Dead Sea has 1240.
 _WATER = (980.0, 1300.0)
@@ -90,7 +90,7 @@ def to_surface(
     if window is None or not _WATER[0] <= density <= _WATER[1]:
         return [[] for _ in dems]
     lattice, thickness = _thinned(layer, window)
-    lakes, count = ndimage.label(thickness > 0.01, np.ones((3, 3)))
+    lakes, count = ndimage.label(thickness > THINNEST, np.ones((3, 3)))
     volumes = ndimage.sum_labels(np.where(thickness > _SHALLOW, thickness, 0), lakes, np.arange(count + 1))
 
     levels = np.full((len(dems), count + 1), np.nan)

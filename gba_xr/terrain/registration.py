@@ -11,6 +11,7 @@ from gba_xr.dataset.crs import WGS84, displaced
 from gba_xr.dataset.position import Position
 from gba_xr.raster.sampling import sample
 from gba_xr.raster.source import GridSource
+from gba_xr.terrain.dem_samples import most_central
 
 #: So many stations from the middle of the survey are tried, and no fewer than the second.
 _MOST, _FEWEST = 80, 15
@@ -32,7 +33,7 @@ def shift_issues(
     if known.size < _FEWEST or cell > _STEPS * _STEP / 2 or _scatter((height - dem_height)[known]) < _LEAST_MISFIT:
         return
     x, y = position.x.values[known], position.y.values[known]
-    central = np.argpartition(np.hypot(x - np.median(x), y - np.median(y)), min(_MOST, x.size - 1))[:_MOST]
+    central = most_central(x, y, _MOST)
     east, north = _STEP * np.mgrid[-_STEPS : _STEPS + 1, -_STEPS : _STEPS + 1].reshape(2, -1, 1)
     moved = displaced(x[central], y[central], position.crs, np.degrees(np.arctan2(east, north)), np.hypot(east, north))
     longitude, latitude = (xr.DataArray(axis.ravel(), dims="trial") for axis in moved)

@@ -7,7 +7,7 @@ import pyproj
 import xarray as xr
 
 from gba_xr._errors import InputError
-from gba_xr.dataset.crs import WGS84, stated_crs, to_wgs84
+from gba_xr.dataset.crs import WGS84, displaced, stated_crs
 from gba_xr.dataset.position import Position
 from gba_xr.raster.source import GridSource
 from gba_xr.terrain.dem_samples import is_within, sampled, window_of_zones
@@ -47,8 +47,5 @@ def _rims(position: Position, reach: float) -> tuple[np.ndarray, np.ndarray]:
     x, y = sampled(position, 400 if position.is_grid else position.x.size * position.y.size)
     angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)
     outermost = np.unique([np.argmax(x * np.cos(angle) + y * np.sin(angle)) for angle in angles])
-    longitude, latitude = to_wgs84(x[outermost, None], y[outermost, None], position.crs)
     azimuths = np.linspace(0, 360, 2 * _DIRECTIONS, endpoint=False)
-    rays = np.reshape(np.broadcast_arrays(longitude, latitude, azimuths, float(reach)), (4, -1))
-    longitude, latitude, _ = pyproj.Geod(ellps="WGS84").fwd(rays[0], rays[1], rays[2], rays[3])
-    return longitude, latitude
+    return displaced(x[outermost, None], y[outermost, None], position.crs, azimuths, float(reach))

@@ -9,9 +9,8 @@ from gba_xr._remedy import option
 from gba_xr.dataset import platforms
 from gba_xr.dataset.position import Position
 from gba_xr.dataset.survey import Survey
-from gba_xr.physics.constants import CRUST_DENSITY, SLAB_FACTOR
+from gba_xr.physics.constants import CRUST_DENSITY, FOOT, SLAB_FACTOR
 from gba_xr.raster.source import GridSource
-from gba_xr.terrain.dem_list import FOOT
 from gba_xr.terrain.dem_samples import TooCostlyError, heights_at, sampled
 from gba_xr.terrain.options import TerrainOptions
 from gba_xr.terrain.seam_steps import LABEL

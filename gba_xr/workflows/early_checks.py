@@ -21,6 +21,7 @@ from gba_xr.raster.source import GridSource
 from gba_xr.reduction import quality
 from gba_xr.reduction.settings import Settings
 from gba_xr.reduction.station_context import StationContext
+from gba_xr.terrain.dem_samples import most_central
 from gba_xr.terrain.extent import coverage_of
 from gba_xr.terrain.registration import shift_issues
 from gba_xr.workflows.pipeline import with_geoid_and_terrain
@@ -60,8 +61,7 @@ def _early_issues(stations: xr.Dataset, settings: Settings) -> tuple[xr.Dataset,
 
     has_own_geoid = isinstance(settings.geoid, xr.DataArray) and settings.geoid.dims == position.x.dims
     if position.x.size > _MANY and position.x.ndim == 1 and is_all_inside and not has_own_geoid:
-        x, y = position.x.values, position.y.values
-        central = np.argpartition(np.hypot(x - np.nanmedian(x), y - np.nanmedian(y)), _SAMPLE)[:_SAMPLE]
+        central = most_central(position.x.values, position.y.values, _SAMPLE)
         with contextlib.suppress(InputError):  # they may all lie on a void
             placed, issues = _placed(stations.isel({position.x.dims[0]: central}), settings)
             if not issues:

@@ -243,7 +243,7 @@ def _inferred_grid(table: Table, path: str) -> xr.Dataset:
         raise _stations_error(path)
     for column in value_columns:
         header = table.headers[column]
-        unit = table.unit(column) or names.unit_in(header, "length")
+        unit = table.stated_unit(column, "length")
         if unit:
             grid[header].attrs["units"] = unit
     if not is_geographic and "x" in column_of and "y" in column_of:

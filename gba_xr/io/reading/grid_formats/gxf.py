@@ -18,7 +18,7 @@ from gba_xr.dataset.crs import own_degrees, with_crs
 from gba_xr.io.reading import limits
 from gba_xr.io.reading.grid_fields import with_axis_unit, with_fields
 from gba_xr.io.reading.grid_formats.geosoft_crs import crs_from_parameters, crs_named, to_crs_unit
-from gba_xr.io.reading.grid_formats.text import label, numbers_in, read_text, require_count
+from gba_xr.io.reading.grid_formats.text import is_null, label, numbers_in, read_text, require_count, with_nan_for
 from gba_xr.io.reading.rasters import UNNAMED, rotated
 
 _KEYWORDS = (
@@ -119,11 +119,11 @@ def _stored_values(path: str, header: _Header, body: bytes) -> np.ndarray:
         return np.repeat(values, counts).reshape(shape)
     is_number = re.match(r"[-+]?\.?\d", dummy)
     if dummy and not is_number:
-        body = re.sub(rb"(?<!\S)" + re.escape(dummy.encode("latin-1")) + rb"(?!\S)", b"nan", body)
+        body = with_nan_for(dummy, body)
     values = numbers_in(body)
     require_count(path, values.size, shape)
     if is_number:
-        values[np.isclose(values, numbers_in(dummy.split()[0].encode())[0], rtol=1e-7, atol=0)] = np.nan
+        values[is_null(values, dummy.split()[0])] = np.nan
     return values.reshape(shape)
 
 

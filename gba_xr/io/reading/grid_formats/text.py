@@ -45,6 +45,16 @@ def numbers_in(content: bytes) -> np.ndarray:
     return np.concatenate(blocks)
 
 
+def with_nan_for(word: str, content: bytes) -> bytes:
+    """The text with "nan" wherever a word for a void stands alone."""
+    return re.sub(rb"(?<!\S)" + re.escape(word.encode("latin-1")) + rb"(?!\S)", b"nan", content)
+
+
+def is_null(values: np.ndarray, null: str) -> np.ndarray:
+    """The header and the values may give the null with different numbers of digits."""
+    return np.isclose(values, numbers_in(null.encode())[0], rtol=1e-7, atol=0)
+
+
 def require_count(path: str, count: int, shape: tuple[int, int], header: str = "header") -> None:
     """Refuse a file that has not as many values as its header says."""
     expected = shape[0] * shape[1]

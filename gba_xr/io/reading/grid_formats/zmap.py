@@ -13,7 +13,7 @@ from gba_xr._errors import InputError
 from gba_xr._quality import warn
 from gba_xr.io.reading import limits
 from gba_xr.io.reading.grid_fields import with_fields
-from gba_xr.io.reading.grid_formats.text import label, numbers_in, read_text, require_count
+from gba_xr.io.reading.grid_formats.text import is_null, label, numbers_in, read_text, require_count, with_nan_for
 from gba_xr.io.reading.rasters import UNNAMED
 
 _FIRST_LINE = re.compile(rb"(?im)^@[^\n]*,\s*GRID\s*,\s*\d+\s*,?\s*$")
@@ -44,12 +44,11 @@ def read(path: str) -> xr.Dataset:
     body = _COMMENT.sub(b"", body.partition(b"\n")[2])
     body = _in_words(body, int(width), int(start_column or 1))
     if null_text:
-        body = re.sub(rb"(?<!\S)" + re.escape(null_text.encode("latin-1")) + rb"(?!\S)", b"nan", body)
+        body = with_nan_for(null_text, body)
     values = numbers_in(body)
     require_count(path, values.size, shape)
     if null:
-        # The header and the values may give the null with different numbers of digits.
-        values[np.isclose(values, numbers_in(null.encode())[0], rtol=1e-7, atol=0)] = np.nan
+        values[is_null(values, null)] = np.nan
     if int(decimals or 0) and b"." not in body:
         warn(
             f"{label(path)} has no decimal points, so its values have the {decimals} decimals that its header implies."

@@ -22,6 +22,7 @@ from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.tables import implied_roles, numbers
 from gba_xr.io.reading.tables.columns import header_stem
 from gba_xr.io.reading.tables.table import Table, cells_as_text
+from gba_xr.physics.constants import GEOID_RANGE
 
 LABEL = "unused_input"
 #: The Dataset's attribute with the table's titles and comments.
@@ -495,7 +496,7 @@ def _geodetic_letters(reading: _Reading, column: int) -> str | None:
     if implied_roles.geodetic_pair(reading.table) == (reading.columns["height"], column):
         columns = {"ellipsoidal_height": used, "height": header}
     elif header_stem(header) == "n" and header.strip()[0] == "N" and "height" not in reading.options.columns:
-        if not (np.abs(np.nan_to_num(implied_roles.sampled_numbers(reading.table, column))) < 110).all():
+        if not (np.abs(np.nan_to_num(implied_roles.sampled_numbers(reading.table, column))) < GEOID_RANGE).all():
             return None
         columns = {"ellipsoidal_height": used, "geoid_height": header}
     else:

@@ -14,12 +14,12 @@ from gba_xr.dataset.crs import same_crs
 from gba_xr.io.reading.tables.points import earth_crs
 
 _WKT = re.compile(r"\s*[A-Z_]+\[")
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
+FORTRAN_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 #: The names of the CRS and the datum, the major axis, the eccentricity or the inverse flattening, the prime meridian,
 #: and for a projection its method and parameters.
 _RECORD = re.compile(
-    rf"(?m)^PROJ(?P<names>.*?)\s*(?P<major>6\d{{6}}\.?\d*)\s+(?P<shape>{_NUMBER})\s+(?P<meridian>{_NUMBER})"
-    rf"\s*(?P<method>[A-Za-z].*?)?(?P<parameters>(?:\s+{_NUMBER})*)\s*$"
+    rf"(?m)^PROJ(?P<names>.*?)\s*(?P<major>6\d{{6}}\.?\d*)\s+(?P<shape>{FORTRAN_NUMBER})"
+    rf"\s+(?P<meridian>{FORTRAN_NUMBER})\s*(?P<method>[A-Za-z].*?)?(?P<parameters>(?:\s+{FORTRAN_NUMBER})*)\s*$"
 )
 
 
@@ -63,7 +63,7 @@ def _crs_of_record(record: re.Match[str], name: str) -> pyproj.CRS | None:
     # Where single blanks part the two names, the CRS's ends at one of them.
     beginnings = [" ".join(words[:count]) for count in range(len(words), 0, -1)]
     named = next(filter(None, map(_named_crs, beginnings if len(labels) == 1 else labels[:1])), None)
-    parameters = [_number(text) for text in record["parameters"].split()]
+    parameters = [fortran_number(text) for text in record["parameters"].split()]
     method = units.squeeze(record["method"] or "")
     on_datum = next(filter(None, map(_named_crs, (labels[-1], labels[0].partition("/")[0].strip()))), None)
     geographic = on_datum.geodetic_crs if on_datum else _on_ellipsoid(record)
@@ -96,10 +96,10 @@ def _crs_of_record(record: re.Match[str], name: str) -> pyproj.CRS | None:
 
 def _on_ellipsoid(record: re.Match[str]) -> pyproj.CRS:
     """Longitude and latitude on a datum that is known only by its ellipsoid."""
-    shape = _number(record["shape"])
-    ellipsoid = {"a": _number(record["major"]), "rf" if shape > 1 else "e": shape}
-    return pyproj.CRS({"proj": "longlat", **ellipsoid, "pm": _number(record["meridian"])})
+    shape = fortran_number(record["shape"])
+    ellipsoid = {"a": fortran_number(record["major"]), "rf" if shape > 1 else "e": shape}
+    return pyproj.CRS({"proj": "longlat", **ellipsoid, "pm": fortran_number(record["meridian"])})
 
 
-def _number(text: str) -> float:
+def fortran_number(text: str) -> float:
     return float(re.sub("[dD]", "e", text))

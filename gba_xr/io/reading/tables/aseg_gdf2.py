@@ -15,7 +15,7 @@ from gba_xr._quality import warn
 from gba_xr._remedy import remedy
 from gba_xr.dataset import names, units
 from gba_xr.io.reading import limits
-from gba_xr.io.reading.tables.aseg_crs import stated_crs
+from gba_xr.io.reading.tables.aseg_crs import FORTRAN_NUMBER, fortran_number, stated_crs
 from gba_xr.io.reading.tables.decoding import as_utf8
 from gba_xr.io.reading.tables.described import DescribedTable, Description, require_size
 from gba_xr.io.reading.tables.points import GEOGRAPHIC, PROJECTED
@@ -27,7 +27,7 @@ _DEFINITION = re.compile(r"(?i)DEFN\s*\d*\s*ST\s*=\s*REC\w*\s*,\s*RT\s*=\s*(\w*)
 #: The name, the length of an array, the letter, the width, the decimals, and the attributes.
 _FIELD = re.compile(r"(?i)([^:]*?)\s*:\s*(\d*)\s*([AIFEDGLX])(\d*)(?:\.(\d+))?(?:E\d+)?\s*(?:[:,](.*))?")
 _ATTRIBUTE = re.compile(r"(?i)(?:^|[,:])\s*(UNITS?|NULL|NAME|COMMENTS?)\s*=\s*([^,:]*)")
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?")
+_NUMBER = re.compile(FORTRAN_NUMBER)
 #: A numeric field as Fortran writes it: to the right, or as asterisks if it overflows.
 _ALIGNED_NUMBER = re.compile(rf" *(?:{_NUMBER.pattern}|\*+|NaN)?")
 #: The spellings of units that are this format's own.
@@ -301,7 +301,7 @@ def _values(cells: list[str], item: _Field) -> pd.Series:
     is_unreadable = values.isna() & (text != "")
     if _NUMBER.fullmatch(null):
         # A null with more decimals than its format is rounded when it is written.
-        null_value = float(re.sub("[dD]", "e", null))
+        null_value = fortran_number(null)
         is_null = (values == null_value) | ((values == round(null_value, item.decimals)) & (abs(null_value) > 9))
         values, text = values.where(~is_null), text.where(~is_null, "")
     return text if is_unreadable.any() else values

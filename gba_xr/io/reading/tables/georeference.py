@@ -27,13 +27,13 @@ from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.tables.columns import find_column
 from gba_xr.io.reading.tables.described import DescribedTable, Geometry
 from gba_xr.io.reading.tables.points import GEOGRAPHIC, PROJECTED, claimants
+from gba_xr.physics.constants import FOOT, GEOID_RANGE
 
 _HEIGHTS = ("height", "ellipsoidal_height")
 #: Columns may lie this far from the geometry, beside their rounding, m. Earth-centred datums differ by up to 2 m.
 _POSITION_TOLERANCE = 3.0
-#: How far Z may be from a column of heights of the same kind, and from one that may differ by the geoid, m.
+#: How far Z may be from a column of heights of the same kind, m.
 _HEIGHT_TOLERANCE = 1.0
-_LARGEST_GEOID = 110.0
 _METRES_PER_DEGREE = 111_200.0
 
 
@@ -223,7 +223,7 @@ def _numbers(table: DescribedTable, header: str) -> np.ndarray:
 
 def _unit(table: DescribedTable, header: str, role: str, options: ReaderOptions) -> str | None:
     stored = table.description.settings.get("variables", {}).get(header, {})
-    in_file = table.unit(table.headers.index(header)) or names.unit_in(header, names.KINDS[role])
+    in_file = table.stated_unit(table.headers.index(header), names.KINDS[role])
     return options.units.get(role) or options.units.get(header) or stored.get("units") or in_file
 
 
@@ -362,8 +362,8 @@ def _compare_heights(
 ) -> None:
     """Warn if a column of heights and the points' Z, both in metres, differ by more than their datums can."""
     gaps = np.nan_to_num(np.abs(heights - z) * (z != 0))
-    is_apart = gaps > (_HEIGHT_TOLERANCE if is_same_kind else _LARGEST_GEOID)
-    is_in_feet = gaps.max() > _HEIGHT_TOLERANCE and np.allclose(0.3048 * heights, z, atol=0.1, equal_nan=True)
+    is_apart = gaps > (_HEIGHT_TOLERANCE if is_same_kind else GEOID_RANGE)
+    is_in_feet = gaps.max() > _HEIGHT_TOLERANCE and np.allclose(FOOT * heights, z, atol=0.1, equal_nan=True)
     if not (is_apart.any() or is_in_feet):
         return
     ((role, header),) = column.items()

@@ -10,9 +10,8 @@ from gba_xr.io.reading.options import ReaderOptions
 from gba_xr.io.reading.tables import numbers
 from gba_xr.io.reading.tables.columns import header_stem
 from gba_xr.io.reading.tables.table import Table, cells_as_text
+from gba_xr.physics.constants import GEOID_RANGE
 
-#: The geoid is nowhere further from the ellipsoid, m.
-_LARGEST_GEOID_HEIGHT = 110.0
 #: No tripod is higher, m.
 _HIGHEST_SENSOR = 3.0
 _SAMPLE_ROWS = 2000
@@ -34,7 +33,7 @@ def sampled_numbers(table: Table, column: int) -> np.ndarray:
 
 
 def sampled_metres(table: Table, column: int) -> np.ndarray:
-    unit = table.unit(column) or names.unit_in(table.headers[column], "length")
+    unit = table.stated_unit(column, "length")
     return sampled_numbers(table, column) * (units.lookup(unit or "m", "length") or 1.0)
 
 
@@ -90,7 +89,7 @@ def geodetic_pair(table: Table) -> tuple[int, int] | None:
     if not has_both.any():
         return None
     is_tripod = min(np.median(np.abs(lower[has_both])), np.median(np.abs(upper[has_both]))) < _HIGHEST_SENSOR
-    if is_tripod or np.median(np.abs(lower - upper)[has_both]) > _LARGEST_GEOID_HEIGHT:
+    if is_tripod or np.median(np.abs(lower - upper)[has_both]) > GEOID_RANGE:
         return None
     return letters["h"], letters["H"]
 

@@ -167,7 +167,7 @@ def _require_position(table: Table, columns: dict[str, int]) -> None:
 
 
 def _stated_unit(table: Table, column: int, role: str) -> str | None:
-    return table.unit(column) or names.unit_in(table.headers[column], names.kind_of(role))
+    return table.stated_unit(column, names.kind_of(role))
 
 
 def _completed_by_crs(table: Table, columns: dict[str, int], options: ReaderOptions) -> ReaderOptions:

@@ -129,6 +129,10 @@ class Table:
         """What the row of units has for a column."""
         return self.units[column].strip("()[] -") if self.units else ""
 
+    def stated_unit(self, column: int, kind: str) -> str | None:
+        """A column's unit, from the row of units or else from its header."""
+        return self.unit(column) or names.unit_in(self.headers[column], kind)
+
     def place(self, column: int, row: Any = None) -> str:
         """A column or a cell, as messages name it."""
         line = "" if row is None else f", {self.row_word} {self.lines[row]}"
